@@ -1,0 +1,1 @@
+"""See, tune and fit spectral Gaussian processes."""

@@ -1,0 +1,1 @@
+"""Observations: where they come from and what their coordinates mean."""

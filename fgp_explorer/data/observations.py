@@ -1,0 +1,45 @@
+"""Clean observations: what every reader and simulator produces, and every fit takes."""
+
+from dataclasses import dataclass, field, replace
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.frame import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What a simulator knows. `surface` and `local_range` lie on the grid `axes`, indexed [x, y, ...]."""
+
+    kernel: str
+    parameters: dict[str, float]
+    axes: tuple[Array, ...]
+    surface: Array
+    local_range: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Finite values at `sites`, (n, d), in the model coordinates of `frame`."""
+
+    sites: Array
+    values: Array
+    frame: Frame
+    value_name: str = "value"
+    covariates: dict[str, Array] = field(default_factory=dict)
+    errors: Array | None = None
+    """The known standard deviation of each value's error, on top of the fitted noise."""
+    notes: tuple[str, ...] = ()
+    """What the user should know about the reading, such as rows dropped and why."""
+    truth: Truth | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def subset(self, rows: Array) -> "Observations":
+        return replace(
+            self,
+            sites=self.sites[rows],
+            values=self.values[rows],
+            covariates={name: column[rows] for name, column in self.covariates.items()},
+            errors=None if self.errors is None else self.errors[rows],
+        )

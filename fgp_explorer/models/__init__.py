@@ -1,0 +1,1 @@
+"""Log densities, priors, and the linear algebra behind them."""

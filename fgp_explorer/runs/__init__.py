@@ -1,0 +1,1 @@
+"""Driving chains, and everything made from their draws."""

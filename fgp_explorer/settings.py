@@ -1,0 +1,187 @@
+"""Settings, declared once. Widgets, flags and the run file all derive from these classes."""
+
+import math
+from typing import Any, Self
+
+import param
+
+from fgp_explorer.errors import InputError
+
+KERNEL_NAMES = ("se", "matern12", "matern32", "matern52")
+DEFAULT_THRESHOLD = 0.01
+
+
+class Settings(param.Parameterized):
+    """Bounded, documented values that convert to and from plain dictionaries."""
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [name for name in cls.param if name != "name"]
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Self:
+        """Build settings from users' values, naming the first one that is not allowed."""
+        settings = cls()
+        for name, value in values.items():
+            if name not in cls.names():
+                raise InputError(f"There is no setting called {name!r}. Choose from: {', '.join(cls.names())}.")
+            plain = value.item() if getattr(value, "shape", None) == () else value
+            try:
+                if isinstance(plain, float) and not math.isfinite(plain):
+                    raise ValueError(plain)
+                setattr(settings, name, plain)
+            except (ValueError, TypeError):
+                raise InputError(f"{name} cannot be {plain!r}. Use {_allowed(cls.param[name])}.") from None
+        return settings
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.names()}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some values changed."""
+        return self.from_dict(self.to_dict() | changes)
+
+
+class KernelName(param.String):
+    """`auto`, one kernel, or a sum of up to three such as `se+matern12`."""
+
+    def __init__(self, default: str = "auto", **options: Any) -> None:
+        one = f"({'|'.join(KERNEL_NAMES)})"
+        super().__init__(default=default, regex=rf"^(auto|{one}(\+{one}){{0,2}})\Z", **options)
+
+
+def _allowed(parameter: Any) -> str:
+    if isinstance(parameter, KernelName):
+        return f"auto, one of {', '.join(KERNEL_NAMES)}, or a sum of up to three such as matern52+matern12"
+    if isinstance(parameter, param.Selector):
+        return "one of " + ", ".join(str(choice) for choice in parameter.objects if choice is not None)
+    if isinstance(parameter, param.Boolean):
+        return "true or false"
+    if isinstance(parameter, param.Number) and parameter.bounds:
+        kind = "a whole number" if isinstance(parameter, param.Integer) else "a number"
+        low, high = parameter.bounds
+        if high is None:
+            return f"{kind} {'of at least' if parameter.inclusive_bounds[0] else 'above'} {low}"
+        return f"{kind} from {low} to {high}"
+    return f"a value of the kind {type(parameter).__name__.lower()}"
+
+
+class FitSettings(Settings):
+    """What to fit, and how."""
+
+    model = param.Selector(
+        default="stationary",
+        objects=["stationary", "mixture", "blend"],
+        label="Model",
+        doc="stationary: one spectrum everywhere. mixture: each place picks one of several. "
+        "blend: each place mixes them smoothly, which usually predicts best where the field changes character.",
+    )
+    components = param.Integer(
+        default=3, bounds=(1, 16), label="Components K", doc="The most spectra that a mixture or blend may use."
+    )
+    kernel = KernelName(
+        label="Kernel",
+        doc="The covariance's shape, from rough to smooth: matern12, matern32, matern52, se; or a sum A+B. "
+        "auto picks the likeliest single one.",
+    )
+    time_kernel = param.Selector(
+        default="auto",
+        objects=["auto", *KERNEL_NAMES],
+        label="Kernel in time",
+        doc="Multiplies the kernel in space. Naming one marks the last coordinate as time.",
+    )
+    anisotropy = param.Selector(
+        default="none",
+        objects=["none", "axes", "rotated"],
+        label="Anisotropy",
+        doc="none: one range. axes: a range along each axis. rotated: a long and a short range, "
+        "the long one at an angle in degrees anticlockwise from the x axis (east).",
+    )
+    trend = param.Selector(
+        default="constant",
+        objects=["none", "constant", "linear", "quadratic"],
+        label="Trend",
+        doc="A polynomial in the coordinates, to which predictions return far from the data.",
+    )
+    transform = param.Selector(
+        default="none",
+        objects=["none", "log"],
+        label="Transform",
+        doc="log fits the logarithm of positive, skewed values and predicts in their own units.",
+    )
+    method = param.Selector(
+        default="hmc",
+        objects=["hmc", "gibbs", "mode"],
+        label="Method",
+        doc="hmc: the fast exact sampler. gibbs: the paper's sampler, slow but easy to follow. "
+        "mode: a quick point estimate.",
+    )
+    threshold = param.Number(
+        default=DEFAULT_THRESHOLD,
+        bounds=(0, 1e6),
+        label="Threshold",
+        doc="Keep the frequencies whose power g is at least threshold × noise. 0 keeps them all.",
+    )
+    chains = param.Integer(default=4, bounds=(1, 16), label="Chains", doc="Chains, each from its own start.")
+    ess = param.Integer(
+        default=400,
+        bounds=(10, 100_000),
+        label="Target ESS",
+        doc="Stop when every parameter has this bulk effective sample size, and R-hat is at most 1.01.",
+    )
+    draws = param.Integer(
+        default=None,
+        bounds=(4, 1_000_000),
+        allow_None=True,
+        label="Draws per chain",
+        doc="Take exactly this many draws in each chain, in place of a target ESS.",
+    )
+    max_draws = param.Integer(
+        default=None,
+        bounds=(4, 1_000_000),
+        allow_None=True,
+        label="Cap on draws",
+        doc="Stop with a warning after this many draws in each chain. By default it follows the model and method.",
+    )
+    holdout = param.Number(
+        default=0.0,
+        bounds=(0, 0.9),
+        label="Held-out share",
+        doc="Leave this share of the observations out of the fit, and score the predictions on them.",
+    )
+    seed = param.Integer(default=0, bounds=(0, 2**32 - 1), label="Seed", doc="The same seed gives the same draws.")
+    priors = param.Selector(
+        default="scaled",
+        objects=["scaled", "paper"],
+        label="Priors",
+        doc="scaled: weak priors that follow the data's spread and extent. "
+        "paper: IG(0.1, 0.1) and U(0, 1000), which depend on the units.",
+    )
+    spacing = param.Number(
+        default=None,
+        bounds=(0, None),
+        inclusive_bounds=(False, True),
+        allow_None=True,
+        label="Lattice spacing Δ",
+        doc="The lattice's step in space, in the coordinates' units. By default it follows the data.",
+    )
+    margin = param.Number(
+        default=None,
+        bounds=(0, None),
+        allow_None=True,
+        label="Lattice margin",
+        doc="Empty space on each side of the data, in the coordinates' units, that keeps opposite edges apart. "
+        "By default it follows the range.",
+    )
+    misaligned = param.Boolean(
+        default=False,
+        label="Snap to the lattice",
+        doc="The paper's misaligned model: move each site to its nearest cell, with noise ν²(1 + κ × distance).",
+    )
+    algebra = param.Selector(
+        default="auto",
+        objects=["auto", "spectral", "dense"],
+        label="Algebra",
+        doc="spectral: waves on a lattice. dense: the exact n³ Gaussian process, for small data. "
+        "auto takes dense for small data, where it is quicker, unless the lattice or a higher threshold is set.",
+    )

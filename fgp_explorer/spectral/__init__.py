@@ -1,0 +1,1 @@
+"""Kernels and their spectra, the lattice, the projection Q, and truncation."""

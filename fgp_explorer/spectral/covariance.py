@@ -1,0 +1,115 @@
+"""A covariance: a sum of terms, each a variance times a kernel in space and, if there is time, a kernel in time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.spectral.stretch import StretchedKernel
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """`theta` lists, term by term, the log variance and then each stretched kernel's parameters.
+
+    One isotropic kernel has theta = (log variance, log range).
+    """
+
+    kernel: str
+    dimensions: int
+    anisotropy: str = "none"
+    time_kernel: str | None = None
+
+    @cached_property
+    def terms(self) -> list[list[StretchedKernel]]:
+        space = tuple(range(self.dimensions - (self.time_kernel is not None)))
+        time = [StretchedKernel(self.time_kernel, (self.dimensions - 1,))] if self.time_kernel else []
+        anisotropy = self.anisotropy if len(space) > 1 else "none"
+        return [[StretchedKernel(name, space, anisotropy), *time] for name in self.kernel.split("+")]
+
+    @cached_property
+    def roles(self) -> list[str]:
+        """For each parameter: variance, range or shear."""
+        return [role for term in self.terms for role in ["variance", *(r for part in term for r in part.roles)]]
+
+    @cached_property
+    def spans(self) -> list[tuple[int, ...]]:
+        """For each parameter, the axes that it acts on."""
+        return [span for term in self.terms for span in [(), *(s for part in term for s in part.spans)]]
+
+    @property
+    def size(self) -> int:
+        return len(self.roles)
+
+    def unpack(self, theta: Array) -> Iterator[tuple[Array, list[tuple[StretchedKernel, Array]]]]:
+        """Each term's variance, and its stretched kernels with their parameters. `theta` is (..., p)."""
+        start = 0
+        for term in self.terms:
+            variance, parts = np.exp(theta[..., start]), []
+            start += 1
+            for part in term:
+                count = len(part.roles)
+                parts.append((part, theta[..., start : start + count]))
+                start += count
+            yield variance, parts
+
+    def combine(self, theta: Array, evaluate: Callable[[StretchedKernel, Array], Array]) -> Array:
+        """Sum the products of whatever `evaluate` stacks for each stretched kernel, derivatives included."""
+        values, slopes = [], []
+        for variance, parts in self.unpack(theta):
+            product = variance * evaluate(*parts[0])
+            for part, own in parts[1:]:
+                stack = evaluate(part, own)
+                product = np.concatenate([product * stack[0], product[0] * stack[1:]])
+            values.append(product[:1])
+            if len(product) > 1:
+                slopes.append(product)  # the derivative by the log variance is the term itself
+        total = sum(values[1:], values[0])
+        return np.concatenate([total, *slopes]) if slopes else total
+
+    def at(self, theta: Array, lags: Sequence[Array]) -> Array:
+        """The exact covariance at `lags`: one array for each axis, which broadcast together."""
+        return self.combine(theta, lambda part, own: part.correlation(own, lags))[0]
+
+    def between(self, theta: Array, first: Array, second: Array) -> Array:
+        """The exact covariance matrix of sites (..., n, d) and (..., m, d)."""
+        return self.at(theta, lags_between(first, second))
+
+    def density(self, theta: Array, frequencies: Sequence[Array]) -> Array:
+        """The spectral density at angular `frequencies`, given like lags."""
+        return self.combine(theta, lambda part, own: part.density(own, frequencies))[0]
+
+    def variance(self, theta: Array) -> Array:
+        return np.sum([variance for variance, _ in self.unpack(theta)], axis=0)
+
+    def ranges(self, theta: Array, in_reaches: bool = False) -> Array:
+        """The range of each term along each axis, (terms, d); or the distance that each term reaches."""
+        return np.array(
+            [
+                np.concatenate([p.axis_ranges(own) * (p.kernel.reach if in_reaches else 1) for p, own in parts])
+                for _, parts in self.unpack(theta)
+            ]
+        )
+
+    def log_range(self, theta: Array) -> Array:
+        """One log range in space for the whole covariance: averaged over axes, and over terms by their variance."""
+        total = np.zeros(theta.shape[:-1])
+        for variance, [(part, own), *_] in self.unpack(theta):
+            shares = [len(span) * (role == "range") for span, role in zip(part.spans, part.roles, strict=True)]
+            total += variance * (own @ shares) / len(part.axes)
+        return total / self.variance(theta)
+
+    def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
+        """The parameters by name, in the data's units. `theta` is (..., p)."""
+        named = {}
+        for number, (variance, [(space, own), *time]) in enumerate(self.unpack(theta), start=1):
+            term = {"variance": variance, **space.describe(own, axis_names)}
+            term |= {"range_time": np.exp(own[..., 0]) for _, own in time}
+            named |= {f"{name}_{number}" if len(self.terms) > 1 else name: value for name, value in term.items()}
+        return named
+
+
+def lags_between(first: Array, second: Array) -> list[Array]:
+    return [first[..., :, None, axis] - second[..., None, :, axis] for axis in range(first.shape[-1])]

@@ -1,0 +1,64 @@
+"""QᵀQ in Toeplitz form, whose cost does not depend on the number of sites.
+
+QᵀQ needs the sites' Fourier sums only up to twice the kept frequencies. So the sites can be replaced by
+fractional counts, some negative, on a coarse grid. See Greengard, Rachh and Barnett, arXiv:2210.10210.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.spectral.grid_transform import GridTransform, resolving_shape
+from fgp_explorer.spectral.projection import ScatteredProjection
+from fgp_explorer.spectral.waves import Waves
+
+
+class Gram:
+    """Qᵀ diag(weights) Q = Fᵀ diag(counts) F, for the grid transform F."""
+
+    def __init__(self, waves: Waves, sites: Array, weights: Array | None = None) -> None:
+        self.waves = waves
+        self.transform = GridTransform(waves, resolving_shape(waves, 4))
+        self.counts = _equivalent_counts(waves, self.transform.shape, sites, weights)
+
+    def __call__(self, coefficients: Array) -> Array:
+        field = self.transform.forward(coefficients)
+        field *= self.counts
+        return self.transform.adjoint(field)
+
+    def matrix(self, chosen: Array) -> Array:
+        """The rows and columns of the `chosen` waves, written out."""
+        shape = self.counts.shape
+        sums = fft.fftn(self.counts) / 2
+        numbers = self.waves.numbers[:, chosen]
+
+        def look_up(sign: int) -> Array:
+            pairs = tuple(along[:, None] + sign * along[None, :] for along in numbers)
+            return sums.take(np.ravel_multi_index(pairs, shape, mode="wrap"))
+
+        apart, together = look_up(-1), look_up(1)
+        block = np.empty((2 * len(apart), 2 * len(apart)))
+        block[0::2, 0::2], block[0::2, 1::2] = apart.real + together.real, together.imag - apart.imag
+        block[1::2, 0::2], block[1::2, 1::2] = together.imag + apart.imag, apart.real - together.real
+        return block
+
+
+def _equivalent_counts(waves: Waves, shape: tuple[int, ...], sites: Array, weights: Array | None) -> Array:
+    lattice = waves.lattice
+    weights = np.ones(len(sites)) if weights is None else weights
+    if lattice.gridded and shape == lattice.shape:
+        indices = np.rint(lattice.positions(sites)).astype(int)
+        cells = np.ravel_multi_index(tuple(indices.T), shape, mode="wrap")
+        return np.bincount(cells, weights, lattice.cells).reshape(shape)
+    coarse = lattice.resampled(shape)
+    numbers = [
+        np.arange(size) - (size - 1) // 2 if aligned else np.arange(-2 * limit, 2 * limit + 1)
+        for size, aligned, limit in zip(shape, coarse.aligned, waves.limits, strict=True)
+    ]
+    doubled = Waves(coarse, np.stack(np.meshgrid(*numbers, indexing="ij")).reshape(len(shape), -1))
+    placed = np.where(lattice.aligned, lattice.snap(sites), sites)
+    sums = np.zeros(shape, complex)
+    sums[tuple(doubled.numbers)] = ScatteredProjection(doubled, placed, 1e-13).adjoint(weights).view(complex)
+    return fft.ifftn(sums, norm="forward").real / math.prod(shape)

@@ -1,0 +1,83 @@
+"""A covariance's power on a lattice's waves, and what the waves leave out."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.stretch import StretchedKernel
+from fgp_explorer.spectral.waves import Waves
+
+# Aliases further out are nearly flat across the lattice's frequencies, so the remainder stands for them.
+ALIAS_RINGS = {1: 16, 2: 1, 3: 1}
+NEGLIGIBLE_REACHES = 7.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The paper's G. Methods return a stack: the value, then, if `slopes` is set, its derivative by each parameter."""
+
+    covariance: Covariance
+    waves: Waves
+
+    def g(self, theta: Array, slopes: bool = False) -> Array:
+        """g for each wave, scaled so that its mean over the whole lattice is the field's variance."""
+        on_box = self.covariance.combine(theta, lambda part, own: self._folded(part, own, slopes))
+        return on_box.reshape(len(on_box), -1).take(self._places, axis=1) / self.waves.lattice.cell_volume
+
+    def split(self, theta: Array, slopes: bool = False) -> tuple[Array, Array]:
+        """The variance that each wave carries, and the remainder: that of all frequencies dropped or beyond π."""
+        power = self.g(theta, slopes) * self._shares
+        remainder = self.covariance.combine(theta, lambda part, own: self._on_torus(part, own, slopes))
+        remainder = remainder - power.sum(axis=1)
+        return power, remainder if remainder[0] > 0 else np.zeros_like(remainder)
+
+    @cached_property
+    def _shares(self) -> Array:
+        return self.waves.multiplicity / self.waves.lattice.cells
+
+    @cached_property
+    def _box(self) -> tuple[Array, ...]:
+        """An open mesh of the frequencies round the waves, on which kernels in space and in time stay small."""
+        bounds = zip(self.waves.numbers.min(axis=1), self.waves.numbers.max(axis=1), strict=True)
+        steps = 2 * math.pi / self.waves.lattice.period
+        return np.ix_(*(np.arange(low, high + 1) * step for (low, high), step in zip(bounds, steps, strict=True)))
+
+    @cached_property
+    def _places(self) -> Array:
+        offsets = self.waves.numbers - self.waves.numbers.min(axis=1, keepdims=True)
+        return np.ravel_multi_index(tuple(offsets), [axis.size for axis in self._box])
+
+    def _folded(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
+        """The density plus its aliases: on a grid, ω and ω + 2π/Δ are the same wave."""
+        lattice = self.waves.lattice
+        shortest = math.sqrt(np.linalg.eigvalsh(part.metric(theta)[0])[0]) if any(lattice.aligned) else 0.0
+        shifts = [[0.0] for _ in lattice.shape]
+        for axis in part.axes:
+            if lattice.aligned[axis]:
+                turn = 2 * math.pi / lattice.spacing[axis]
+                rings = np.arange(1, ALIAS_RINGS[len(part.axes)] + 1)
+                nearest = (rings * turn - np.abs(self._box[axis]).max()) * shortest
+                felt = part.kernel.density(nearest**2, len(part.axes)) > 1e-13
+                shifts[axis] += [sign * ring * turn for ring in rings[felt] for sign in (1, -1)]
+        _, *rest = itertools.product(*shifts)
+        total = part.density(theta, self._box, slopes)
+        for shift in rest:
+            total += part.density(theta, [axis + by for axis, by in zip(self._box, shift, strict=True)], slopes)
+        return total
+
+    def _on_torus(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
+        """The sum of the power over all frequencies: by Poisson's formula, the correlation summed over whole turns."""
+        period = self.waves.lattice.period
+        turns = np.zeros(len(period), int)
+        far = NEGLIGIBLE_REACHES * part.kernel.reach * part.axis_ranges(theta)
+        turns[list(part.axes)] = np.minimum(far / period[list(part.axes)], 24)
+        if not turns.any():
+            return np.eye(1, 1 + len(theta) * slopes)[0]
+        lags = np.ix_(*(np.arange(-count, count + 1) * length for count, length in zip(turns, period, strict=True)))
+        stack = part.correlation(theta, lags, slopes)
+        return stack.reshape(len(stack), -1).sum(axis=1)

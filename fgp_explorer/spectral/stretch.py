@@ -1,0 +1,126 @@
+"""A kernel stretched over some axes by its ranges: isotropic, by axis, or rotated."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.spectral.kernels import KERNELS, Kernel
+
+
+@dataclass(frozen=True)
+class StretchedKernel:
+    """Squared distance is hᵀM⁻¹h, and squared frequency ωᵀMω, for a matrix M of squared ranges.
+
+    The free parameters `theta` are unconstrained:
+    - `none`: the log range;
+    - `axes`: a log range for each axis;
+    - `rotated`: (c, a, b), with M = exp(2 [[c + a, b], [b, c − a]]) on the first two axes, then a log range for a
+      third. Unlike an angle, these stay smooth where the field is nearly isotropic.
+
+    Methods return a stack: the value, then, if `slopes` is set, its derivative by each parameter.
+    """
+
+    name: str
+    axes: tuple[int, ...]
+    anisotropy: str = "none"
+
+    @property
+    def kernel(self) -> Kernel:
+        return KERNELS[self.name]
+
+    @property
+    def roles(self) -> list[str]:
+        if self.anisotropy == "rotated":
+            return ["range", "shear", "shear", "range"][: len(self.axes) + 1]
+        return ["range"] * (1 if self.anisotropy == "none" else len(self.axes))
+
+    @property
+    def spans(self) -> list[tuple[int, ...]]:
+        """The axes that each parameter acts on."""
+        if self.anisotropy == "rotated":
+            return [self.axes[:2]] * 3 + [(axis,) for axis in self.axes[2:]]
+        return [self.axes] if self.anisotropy == "none" else [(axis,) for axis in self.axes]
+
+    def metric(self, theta: Array) -> Array:
+        """M and its derivatives. M⁻¹ is the metric at −theta."""
+        size = len(self.axes)
+        stack = np.zeros((1 + len(theta), size, size))
+        for row, (value, span) in enumerate(zip(theta, self.spans, strict=True), start=1):
+            for place in map(self.axes.index, span):
+                stack[0, place, place] = math.exp(2 * value)
+                stack[row, place, place] = 2 * math.exp(2 * value)
+        if self.anisotropy == "rotated":
+            stack[:4, :2, :2] = _sheared_metric(*theta[:3])
+        return stack
+
+    def axis_ranges(self, theta: Array) -> Array:
+        """How far the ellipse of one range extends along each of this kernel's axes."""
+        return np.sqrt(np.diag(self.metric(theta)[0]))
+
+    def correlation(self, theta: Array, lags: Sequence[Array], slopes: bool = False) -> Array:
+        """At `lags`: one array for each axis of the data, which broadcast together."""
+        forms = _quadratic_forms(self.metric(-theta), [lags[axis] for axis in self.axes], slopes)
+        value = self.kernel.correlation(forms[0])
+        if not slopes:
+            return value[None]
+        slope = -self.kernel.correlation_slope(forms[0])
+        return np.stack([value, *(slope * form for form in forms[1:])])
+
+    def density(self, theta: Array, frequencies: Sequence[Array], slopes: bool = False) -> Array:
+        """The spectral density at angular `frequencies`, given like lags."""
+        size = len(self.axes)
+        volume_slopes = [len(span) * (role == "range") for span, role in zip(self.spans, self.roles, strict=True)]
+        forms = _quadratic_forms(self.metric(theta), [frequencies[axis] for axis in self.axes], slopes)
+        value = math.exp(np.dot(volume_slopes, theta)) * self.kernel.density(forms[0], size)
+        if not slopes:
+            return value[None]
+        slope = self.kernel.log_density_slope(forms[0], size)
+        return np.stack([value, *(value * (v + slope * f) for v, f in zip(volume_slopes, forms[1:], strict=True))])
+
+    def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
+        """Ranges in the data's units, and an angle in degrees anticlockwise from x. `theta` is (..., p)."""
+        if self.anisotropy == "none":
+            return {"range": np.exp(theta[..., 0])}
+        named = {
+            f"range_{axis_names[span[0]]}": np.exp(theta[..., i]) for i, span in enumerate(self.spans) if len(span) == 1
+        }
+        if self.anisotropy == "axes":
+            return named
+        centre, shear = theta[..., 0], theta[..., 1] + 1j * theta[..., 2]
+        # A direction repeats every 180°: cut the circle opposite the draws, so that their mean makes sense.
+        typical = np.angle(np.mean(shear)) % (2 * math.pi)
+        angle = np.degrees(typical + np.angle(shear * np.exp(-1j * typical))) / 2
+        major, minor = np.exp(centre + abs(shear)), np.exp(centre - abs(shear))
+        return {"range_major": major, "range_minor": minor, "angle": angle, **named}
+
+
+def _sheared_metric(centre: float, a: float, b: float) -> Array:
+    """exp(2cI + 2B) = e^2c (cosh t I + 2B sinh t / t) for traceless B and t = 2‖(a, b)‖; then its derivatives."""
+    t = 2 * math.hypot(a, b)
+    sinhc = math.sinh(t) / t if t > 1e-4 else 1 + t * t / 6
+    curve = (math.cosh(t) - sinhc) / t**2 if t > 1e-4 else 1 / 3
+    identity, along, across = np.eye(2), np.array([[1.0, 0], [0, -1]]), np.array([[0, 1.0], [1, 0]])
+    shear = 2 * (a * along + b * across)
+    value = math.cosh(t) * identity + sinhc * shear
+    radial = 4 * (sinhc * identity + curve * shear)
+    stack = [value, 2 * value, a * radial + 2 * sinhc * along, b * radial + 2 * sinhc * across]
+    return math.exp(2 * centre) * np.array(stack)
+
+
+def _quadratic_forms(matrices: Array, vectors: Sequence[Array], slopes: bool) -> list[Array]:
+    """vᵀMv for the first matrix, or for all of them."""
+    matrices = matrices if slopes else matrices[:1]
+    products = {
+        (i, j): vectors[i] * vectors[j] if i == j else 2 * vectors[i] * vectors[j]
+        for i, j in itertools.combinations_with_replacement(range(len(vectors)), 2)
+        if matrices[:, i, j].any()
+    }
+    forms = []
+    for matrix in matrices:
+        first, *rest = (matrix[pair] * product for pair, product in products.items())
+        forms.append(sum(rest, first))
+    return forms

@@ -1,0 +1,45 @@
+"""Truncation, in the paper's two steps: to the lattice's frequencies, then to those that rise above the noise."""
+
+import math
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.lattice import Lattice
+from fgp_explorer.spectral.spectrum import Spectrum
+from fgp_explorer.spectral.waves import Waves
+
+
+def truncate(lattice: Lattice, covariance: Covariance, theta: Array, floor: float) -> Waves:
+    """The waves with g ≥ `floor`, which is threshold × noise. The constant wave always stays."""
+    candidates = Waves.within(lattice, cycles_needed(lattice, covariance, theta, floor))
+    g = Spectrum(covariance, candidates).g(theta)[0]
+    return candidates.select((g >= floor) | ~candidates.numbers.any(axis=0))
+
+
+def cycles_needed(lattice: Lattice, covariance: Covariance, theta: Array, floor: float) -> tuple[int, ...]:
+    """For each axis, a number of cycles beyond which g is below `floor`, found without visiting the whole lattice."""
+    limits = []
+    for axis, size in enumerate(lattice.shape):
+        cycles = np.arange(size // 2 + 1)
+        peak = _ridge(covariance, theta, axis, 2 * math.pi * cycles / lattice.period[axis]) / lattice.cell_volume
+        # Aliases add to g: twice at this axis's edge, and up to spacing/range along each axis that is too coarse.
+        coarseness = np.array(lattice.spacing) / covariance.ranges(theta).min(axis=0)
+        allowance = np.prod(np.where(lattice.aligned, 2 + coarseness, 1))
+        limits.append(int(cycles[peak * allowance >= floor].max(initial=0)))
+    return tuple(limits)
+
+
+def _ridge(covariance: Covariance, theta: Array, axis: int, frequency: Array) -> Array:
+    """A bound on the density over all frequencies whose component along `axis` is `frequency`."""
+    total = np.zeros(len(frequency))
+    for variance, parts in covariance.unpack(theta):
+        term = variance
+        for part, own in parts:
+            volume = math.sqrt(np.linalg.det(part.metric(own)[0]))
+            along = part.axes.index(axis) if axis in part.axes else None
+            least = 0 * frequency if along is None else frequency**2 / part.metric(-own)[0, along, along]
+            term = term * volume * part.kernel.density(least, len(part.axes))
+        total += term
+    return total
