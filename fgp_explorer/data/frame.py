@@ -3,36 +3,128 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.column_names import listed, matching_columns, role_of
+from fgp_explorer.data.date_columns import parse_dates
+from fgp_explorer.data.map_projection import METRES_PER_KM, MapProjection, check_degrees
+from fgp_explorer.data.number_columns import ParsedColumn, parse_numbers, place
+from fgp_explorer.data.read_settings import ReadSettings
+from fgp_explorer.data.time_axis import ELAPSED_UNITS, TimeAxis
+from fgp_explorer.errors import InputError
 
 
 @dataclass(frozen=True)
 class Frame:
-    """The model's axes: x (east) first, then y (north), with time last."""
+    """The model's axes: x (east) first, then y (north), with time last.
+
+    `names` are the user's columns, and `units` are the model's: km where longitude and latitude were projected.
+    """
 
     names: tuple[str, ...]
     units: tuple[str, ...]
     has_time: bool = False
     crs: str | None = None
+    """The system of the model's x and y, once they are multiplied by `crs_scale`."""
+    projection: MapProjection | None = None
+    time_axis: TimeAxis | None = None
+    """Set where time was given as dates."""
+    date_order: str = "auto"
+
+    @property
+    def crs_scale(self) -> float:
+        """Units of `crs` in one unit of the model's x and y."""
+        return METRES_PER_KM if self.projection else 1.0
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        """A name for each model axis. Projected axes are no longer longitude and latitude."""
+        return ("easting", "northing", *self.names[2:]) if self.projection else self.names
 
     @property
     def labels(self) -> tuple[str, ...]:
         """A title for each model axis, with its units."""
-        return tuple(f"{name} ({unit})" if unit else name for name, unit in zip(self.names, self.units, strict=True))
+        units = (*self.units[:-1], self.time_axis.description) if self.time_axis else self.units
+        return tuple(
+            f"{name} ({unit})" if unit and not name.endswith((f"({unit})", f"[{unit}]")) else name
+            for name, unit in zip(self.axis_names, units, strict=True)
+        )
 
-    def to_sites(self, table: pd.DataFrame) -> Array:
+    def columns_in(self, table: pd.DataFrame) -> list[Any]:
+        """The table's column for each axis: by name, or else by meaning, such as `Longitude` for `lon`."""
+        labels = {str(label): label for label in table.columns}
+        found = []
+        for axis, name in enumerate(self.names):
+            role = ("lon", "lat")[axis] if self.projection and axis < 2 else role_of(name)
+            alike = [text for text in labels if role and role_of(text) == role and text not in self.names]
+            # `year` is no stand-in for `day`, nor `x (km)` for `x (m)`.
+            safe = role in ("lon", "lat") or (role == "time" and self.time_axis is not None)
+            matches = matching_columns(name, list(labels)) or (alike if safe else [])
+            if len(matches) != 1 or list(table.columns).count(labels[matches[0]]) != 1:
+                raise InputError(
+                    f"The points need one column {name!r}, as in the fitted data, but have {listed(list(labels))}. "
+                    f"Name their coordinates {listed(self.names)}."
+                )
+            found.append(labels[matches[0]])
+        return found
+
+    def to_sites(self, table: pd.DataFrame, settings: ReadSettings | None = None, file_decimal: str = "auto") -> Array:
         """Model coordinates, (n, d), of a table that has the user's coordinate columns."""
-        return table[list(self.names)].to_numpy(float)
+        settings = settings or ReadSettings()
+        columns = []
+        for axis, label in enumerate(self.columns_in(table)):
+            column = table[label]
+            if self.time_axis and axis == len(self.names) - 1:
+                parsed, _ = parse_dates(column, settings.date_order, self.time_axis.calendar, self.date_order)
+            else:
+                if column.dtype.kind == "m":
+                    column = column / pd.Timedelta(1, self.units[axis] if self.units[axis] in ELAPSED_UNITS else "s")
+                parsed = parse_numbers(column, settings, file_decimal, angles=bool(self.projection) and axis < 2)
+            require_complete(parsed, column, "coordinate")
+            columns.append(parsed.numbers)
+        return self.place_numbers(columns)
+
+    def place_numbers(self, columns: list[Array]) -> Array:
+        """Model coordinates of parsed columns: degrees if projected, and seconds since 1970 for dates."""
+        sites = np.column_stack(columns).astype(float)
+        if self.projection and len(sites):
+            check_degrees(sites[:, 0], sites[:, 1], self.names)
+            sites[:, :2] = self.projection.to_km(sites[:, 0], sites[:, 1])
+        if self.time_axis:
+            sites[:, -1] = self.time_axis.to_positions(sites[:, -1])
+        return sites
 
     def to_table(self, sites: Array) -> pd.DataFrame:
         """The inverse of `to_sites`."""
-        return pd.DataFrame(sites, columns=list(self.names))
+        sites = np.asarray(sites, float).reshape(-1, len(self.names))
+        columns = list(sites.T)
+        if self.projection and len(sites):
+            columns[:2] = self.projection.to_degrees(sites).T
+        if self.time_axis:
+            columns[-1] = self.time_axis.to_dates(sites[:, -1])
+        return pd.DataFrame(dict(zip(self.names, columns, strict=True)))
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | {"names": list(self.names), "units": list(self.units)}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Frame":
-        return cls(**(stored | {"names": tuple(stored["names"]), "units": tuple(stored["units"])}))
+        projection, time_axis = stored.get("projection"), stored.get("time_axis")
+        rebuilt = {
+            "names": tuple(stored["names"]),
+            "units": tuple(stored["units"]),
+            "projection": projection and MapProjection(**projection),
+            "time_axis": time_axis and TimeAxis(**time_axis),
+        }
+        return cls(**(stored | rebuilt))
+
+
+def require_complete(parsed: ParsedColumn, column: pd.Series, purpose: str) -> None:
+    """No point may be dropped, so a gap is an error."""
+    for reason, rows in parsed.gaps.items():
+        raise InputError(
+            f"The {purpose} {column.name!r} is missing at {rows.sum():,} of the {len(rows):,} points, first in "
+            f"{place(column, int(rows.argmax()))}: it {reason}. Fill in or remove those rows."
+        )

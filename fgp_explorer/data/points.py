@@ -1,0 +1,103 @@
+"""The places to predict at. Unlike observations, every row and column is kept."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.column_names import listed, matching_columns, role_of
+from fgp_explorer.data.frame import Frame, require_complete
+from fgp_explorer.data.map_projection import LONLAT, check_degrees, is_lonlat, parse_crs, transform
+from fgp_explorer.data.number_columns import ParsedColumn, discard_missing_codes, parse_numbers
+from fgp_explorer.data.readers.opening import open_source
+from fgp_explorer.data.source import Source
+from fgp_explorer.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """`table` is as the user wrote it. `sites`, in model coordinates, and `covariates` follow its rows."""
+
+    table: pd.DataFrame
+    sites: Array
+    covariates: dict[str, Array]
+
+
+def read_points(points: Any, frame: Frame, covariates: Sequence[str] = (), **options: Any) -> Points:
+    """Points from anything that `read` takes, or a `Source`, for a fit with this frame and these covariates.
+
+    Columns without names are the coordinates in order, then the covariates. Of a grid, the cells where a covariate
+    has no value are left out. `options` are `ReadSettings`.
+    """
+    source = open_source(points, as_written=True, **options)
+    if not source.has_header:
+        source = _name_by_position(source, (*frame.names, *covariates))
+    columns = {name: _covariate_column(source, name) for name in covariates}
+    if source.gridded and columns:
+        source = replace(source, table=source.table.dropna(subset=list(columns.values())))
+    numbers = {name: _complete(source, column, "covariate").numbers for name, column in columns.items()}
+
+    located = _in_system_of(frame, source)
+    for name in frame.columns_in(located):
+        if located[name].dtype.kind in "iuf":
+            _complete(replace(source, table=located), name, "coordinate")
+    sites = frame.to_sites(located, source.settings, source.decimal)
+    table = points.copy() if isinstance(points, pd.DataFrame) else source.table.reset_index(drop=True)
+    return Points(table, sites, numbers)
+
+
+def _name_by_position(source: Source, names: tuple[str, ...]) -> Source:
+    names = tuple(dict.fromkeys(names))
+    count = len(source.columns)
+    if count < len(names):
+        raise InputError(f"The points have {count} unnamed columns. Give them {len(names)}, in order: {listed(names)}.")
+    extra = [f"column {position + 1}" for position in range(len(names), count)]
+    return replace(source, table=source.table.set_axis([*names, *extra], axis=1), coords=())
+
+
+def _covariate_column(source: Source, name: str) -> str:
+    matches = matching_columns(name, source.columns)
+    if len(matches) != 1:
+        raise InputError(
+            f"The fit uses the covariate {name!r}, so the points need one column of that name, but they have "
+            f"{listed(source.columns)}. Add it, or fit without it."
+        )
+    return matches[0]
+
+
+def _complete(source: Source, name: str, purpose: str, angles: bool = False) -> ParsedColumn:
+    parsed = parse_numbers(source.table[name], source.settings, source.decimal, angles=angles)
+    discard_missing_codes(parsed, name, source.settings, is_coordinate=purpose == "coordinate")
+    require_complete(parsed, source.table[name], purpose)
+    return parsed
+
+
+def _in_system_of(frame: Frame, source: Source) -> pd.DataFrame:
+    """The table, with the frame's own coordinates worked out if the points are in another known system."""
+    table = source.table
+    if frame.crs is None or source.settings.crs.lower() == "none":
+        return table
+    named = tuple(match for name in frame.names[:2] for match in matching_columns(name, source.columns)[:1])
+    lonlat = tuple(name for role in ("lon", "lat") for name in source.columns if role_of(name) == role)
+    if source.crs and (len(named) < 2 or named == source.coords[:2]):
+        pair, system = source.coords[:2], source.settings.crs or source.crs
+    elif len(named) == 2 and source.settings.crs:
+        pair, system = named, source.settings.crs
+    elif len(named) < 2 and len(lonlat) == 2 and not frame.projection:
+        pair, system = lonlat, LONLAT
+    else:
+        return table
+
+    in_degrees = is_lonlat(parse_crs(system))
+    east, north = (_complete(source, name, "coordinate", in_degrees).numbers for name in pair)
+    if in_degrees:
+        check_degrees(east, north, pair)
+    target = frame.projection.geographic if frame.projection else frame.crs
+    if parse_crs(system).equals(parse_crs(target), ignore_axis_order=True):
+        moved = np.column_stack([east, north])
+    else:
+        moved = transform(east, north, system, target)
+    return table.assign(**dict(zip(frame.names[:2], moved.T, strict=True)))

@@ -1,0 +1,87 @@
+"""The options for reading a file. Flags and widgets derive from them."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import param
+
+from fgp_explorer.settings import Settings
+
+SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+_MARK_NAMES = {("separator", mark): name for name, mark in SEPARATORS.items()} | {
+    ("decimal", "."): "point",
+    ("decimal", ","): "comma",
+}
+
+
+def option(name: str) -> str:
+    """How a message names an option, so that it can be found on the page, in Python and on the command line."""
+    return f"{name} (--{name.replace('_', '-')})"
+
+
+class ReadSettings(Settings):
+    """Which columns to use, and how to settle what a file leaves open. Empty or `auto` means: find out."""
+
+    coords = param.String(default="", label="Coordinates", doc="One to three columns, such as x,y or lon,lat,date.")
+    value = param.String(default="", label="Value", doc="The column, variable or band to model.")
+    covariates = param.String(default="", label="Covariates", doc="Columns of numbers that help to predict the value.")
+    error = param.String(default="", label="Known error", doc="A column with each value's error standard deviation.")
+    crs = param.String(
+        default="",
+        label="Coordinate system",
+        doc="The system that the coordinates are in, such as EPSG:28992, or EPSG:4326 for longitude and latitude. "
+        "none takes them as plain numbers, whatever their names.",
+    )
+    missing = param.String(
+        default="",
+        label="Missing-value codes",
+        doc="Codes that mean no value, such as -1,0. Usual ones such as -9999 are found when they lie apart from "
+        "the data; none keeps those as numbers.",
+    )
+    censored = param.Selector(
+        default="drop",
+        objects=["drop", "half", "limit"],
+        label="Values like <0.5",
+        doc="drop: leave them out. half: use half the limit (and the limit itself for >). limit: use the limit.",
+    )
+    decimal = param.Selector(
+        default="auto", objects=["auto", "point", "comma"], label="Decimal mark", doc="point: 1,234.5. comma: 1.234,5."
+    )
+    date_order = param.Selector(
+        default="auto",
+        objects=["auto", "dmy", "mdy", "ymd"],
+        label="Date order",
+        doc="The order of day, month and year in dates such as 01/02/2024.",
+    )
+    calendar = param.Selector(
+        default="auto",
+        objects=["auto", "standard", "noleap", "all_leap", "360_day", "julian"],
+        label="Calendar",
+        doc="The calendar of dates from a climate model. NetCDF files state their own.",
+    )
+    encoding = param.String(default="", label="Encoding", doc="A text file's encoding, such as cp1251 or shift_jis.")
+    separator = param.Selector(
+        default="auto", objects=["auto", *SEPARATORS], label="Separator", doc="What parts the columns of a text file."
+    )
+    header_line = param.Integer(
+        default=None,
+        bounds=(0, 1_000_000),
+        allow_None=True,
+        label="Header line",
+        doc="The line or row that holds the column names, counted from 1. 0 means that there is none.",
+    )
+    sheet = param.String(default="", label="Sheet", doc="A workbook's sheet, by name or by number from 1.")
+    layer = param.String(
+        default="", label="Layer", doc="One slice of a NetCDF variable, such as depth=10 or time=2020-07-01."
+    )
+
+    def updated(self, options: dict[str, Any]) -> Self:
+        """A copy with a caller's options, where None changes nothing, and lists and numbers may stand for text."""
+        changes = {}
+        for name, given in options.items():
+            if given is None:
+                continue
+            if name in self.names() and isinstance(self.param[name], param.String) and not isinstance(given, str):
+                given = ",".join(map(str, given)) if isinstance(given, Iterable) else str(given)
+            changes[name] = _MARK_NAMES.get((name, given), given) if isinstance(given, str) else given
+        return self.replace(**changes)

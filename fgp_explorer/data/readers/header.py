@@ -1,0 +1,108 @@
+"""Finding the header among a table's first rows, below any title."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+
+from fgp_explorer.data.column_names import role_of
+from fgp_explorer.data.date_columns import spells_date
+from fgp_explorer.data.number_spellings import is_missing_word, spells_number
+from fgp_explorer.data.read_settings import option
+from fgp_explorer.errors import InputError
+
+_PLAIN_NUMBER = re.compile(r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?")
+_UNIT = re.compile(r"[(\[].*[)\]]|.{0,6}[/°%].{0,6}|deg\w*|[kcm]?m|met(?:er|re)s?|ft|pp[mb]|utc|[hm]?pa|k|s", re.I)
+_RULE = re.compile(r"[-=_+:| ]*")
+_MOST_NUMBERS_IN_TITLE = 20
+
+
+@dataclass(frozen=True)
+class Header:
+    """Positions among the rows that were looked at. `row` is None for a table without names."""
+
+    row: int | None
+    first_data_row: int
+    units_row: int | None = None
+
+
+@lru_cache(maxsize=4096)
+def kind_of(cell: str) -> str:
+    """`datum` for a number or a date, `blank`, or `word`."""
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return "datum"
+    if is_missing_word(cell):
+        return "blank"
+    return "datum" if re.search(r"\d", cell) and (spells_number(cell) or spells_date(cell)) else "word"
+
+
+def default_names(count: int) -> list[str]:
+    """For a table without a header: coordinates, then the value."""
+    if 2 <= count <= 4:
+        return [*"xyz"[: count - 1], "value"]
+    return [f"column {position + 1}" for position in range(count)]
+
+
+def stated_header(lines: list[int], header_line: int) -> Header:
+    """The header that the user named. `lines` numbers the rows."""
+    if header_line == 0:
+        return Header(None, 0)
+    if header_line not in lines:
+        raise InputError(f"Line {header_line} is empty or beyond the end. Change {option('header_line')}.")
+    return Header(lines.index(header_line), lines.index(header_line) + 1)
+
+
+def find_header(rows: list[list[str]]) -> Header:
+    """The header is the fullest row that has words where the rows below it have numbers."""
+    kinds = [[kind_of(cell) for cell in row] for row in rows]
+    with_data = [row for row in kinds if "datum" in row]
+    body = with_data[len(with_data) // 2 :]
+    if not body:
+        return Header(0, 1)
+    tally = Counter((column, kind) for row in body for column, kind in enumerate(row))
+    numeric = {column for column, _ in tally if tally[column, "datum"] > tally[column, "word"]}
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    filled_width = max(len(row) - row.count("blank") for row in body)
+
+    candidates, data_rows = [], []
+    for index, row in enumerate(kinds):
+        under = Counter(kind for column, kind in enumerate(row) if column in numeric)
+        filled = sum(bool(cell.strip()) for cell in rows[index])
+        named = not data_rows and any(role_of(cell) not in (None, "id") for cell in rows[index])
+        wordy = under["word"] > under["datum"] or (named and under["word"] >= min(2, len(numeric) / 2))
+        if wordy or (row.count("word") == len(row) and not data_rows):
+            if filled >= min(filled_width, max(2, filled_width / 2)) and not _RULE.fullmatch("".join(rows[index])):
+                candidates.append((index, min(filled, filled_width), len(data_rows)))
+        elif under["datum"] >= min(2, len(numeric)) and len(row) >= min(width, 3):
+            data_rows.append(index)
+    candidates = [
+        (index, filled, above)
+        for index, filled, above in candidates
+        if above == 0 or (above <= _MOST_NUMBERS_IN_TITLE and above < len(data_rows) / 2)
+    ]
+    if not candidates:
+        return Header(None, data_rows[0] if data_rows else 0)
+
+    def merit(candidate: tuple[int, int, int]) -> tuple[bool, bool, bool, int, int, int]:
+        index, filled, above = candidate
+        row = rows[index]
+        known = len({role_of(cell) for cell in row} - {None})
+        fits = len(row) in (width, width - 1) or filled == filled_width == sum(map(bool, row))
+        return not _are_units(row), fits and known >= 2, fits and above == 0, filled, known, index
+
+    chosen = rows.index(rows[max(candidates, key=merit)[0]])  # the first, if joined files repeat it
+    below = chosen + 1
+    while below < len(rows) and _RULE.fullmatch("".join(rows[below])):
+        below += 1
+    if below < len(rows) and below not in data_rows and _are_units(rows[below]):
+        return Header(chosen, below + 1, below)
+    return Header(chosen, below)
+
+
+def units_by_name(names: list[str], cells: list[str]) -> dict[str, str]:
+    return {name: cell.strip(" ()[]") for name, cell in zip(names, cells, strict=False) if kind_of(cell) == "word"}
+
+
+def _are_units(row: list[str]) -> bool:
+    cells = [cell.strip() for cell in row if kind_of(cell) != "blank"]
+    return sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells) / 2
