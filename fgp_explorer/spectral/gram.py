@@ -58,7 +58,7 @@ def _equivalent_counts(waves: Waves, shape: tuple[int, ...], sites: Array, weigh
         for size, aligned, limit in zip(shape, coarse.aligned, waves.limits, strict=True)
     ]
     doubled = Waves(coarse, np.stack(np.meshgrid(*numbers, indexing="ij")).reshape(len(shape), -1))
-    placed = np.where(lattice.aligned, lattice.snap(sites), sites)
+    placed = lattice.place(sites)
     sums = np.zeros(shape, complex)
     sums[tuple(doubled.numbers)] = ScatteredProjection(doubled, placed, 1e-13).adjoint(weights).view(complex)
     return fft.ifftn(sums, norm="forward").real / math.prod(shape)

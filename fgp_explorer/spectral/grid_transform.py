@@ -49,10 +49,10 @@ def as_complex(coefficients: Array) -> Array:
     return np.ascontiguousarray(coefficients).view(np.complex64 if coefficients.dtype == np.float32 else complex)
 
 
-def resolving_shape(waves: Waves, cells_per_cycle: float) -> tuple[int, ...]:
+def resolving_shape(waves: Waves, cells_per_cycle: float, at_least: int = 1) -> tuple[int, ...]:
     """The smallest fast shape with more than so many cells to the shortest wave; on a grid, at most the grid itself."""
     shape = []
     for limit, size, aligned in zip(waves.limits, waves.lattice.shape, waves.lattice.aligned, strict=True):
-        needed = fft.next_fast_len(int(cells_per_cycle * limit) + 1, real=True)
+        needed = fft.next_fast_len(max(int(cells_per_cycle * limit) + 1, at_least), real=True)
         shape.append(min(needed, size) if aligned else needed)
     return tuple(shape)

@@ -29,6 +29,9 @@ class Kernel(Protocol):
     def log_density_slope(self, w2: Array, dimensions: int) -> Array | float:
         """d log density / d w2."""
 
+    def draw_frequencies(self, rng: np.random.Generator, count: int, dimensions: int) -> Array:
+        """Random frequencies, (count, dimensions), in proportion to the density."""
+
 
 @dataclass(frozen=True)
 class SquaredExponential:
@@ -47,6 +50,9 @@ class SquaredExponential:
 
     def log_density_slope(self, w2: Array, dimensions: int) -> float:
         return -0.5
+
+    def draw_frequencies(self, rng: np.random.Generator, count: int, dimensions: int) -> Array:
+        return rng.standard_normal((count, dimensions))
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,9 @@ class Matern:
 
     def log_density_slope(self, w2: Array, dimensions: int) -> Array:
         return -(self.smoothness + dimensions / 2) / (1 + w2)
+
+    def draw_frequencies(self, rng: np.random.Generator, count: int, dimensions: int) -> Array:
+        return rng.standard_normal((count, dimensions)) / np.sqrt(rng.chisquare(2 * self.smoothness, (count, 1)))
 
 
 def _decay(x: Array) -> Array:

@@ -45,9 +45,10 @@ class Lattice:
         """Sites in units of cells from the origin."""
         return (sites - np.array(self.origin)) / np.array(self.spacing)
 
-    def snap(self, sites: Array) -> Array:
-        """Each site's nearest cell, in the data's units."""
-        return np.rint(self.positions(sites)) * np.array(self.spacing) + np.array(self.origin)
+    def place(self, sites: Array) -> Array:
+        """Sites with the rounding errors of a file removed: exactly on the cells of the aligned axes."""
+        nearest = np.rint(self.positions(sites)) * np.array(self.spacing) + np.array(self.origin)
+        return np.where(self.aligned, nearest, sites)
 
     def resampled(self, shape: tuple[int, ...]) -> "Lattice":
         """The same torus, cut into another number of cells."""

@@ -29,9 +29,13 @@ class Projection(Protocol):
 
 def project(waves: Waves, sites: Array, tolerance: float = 1e-9) -> Projection:
     """Q for the sites that the lattice was made for."""
+    lattice = waves.lattice
     if waves.size * len(sites) <= 100_000:
-        return MatrixProjection(waves, waves.lattice.snap(sites) if waves.lattice.gridded else sites)
-    return GridProjection(waves, sites) if waves.lattice.gridded else ScatteredProjection(waves, sites, tolerance)
+        return MatrixProjection(waves, lattice.place(sites))
+    # A few long waves on a vast torus are quicker by the non-uniform FFT, even from a grid.
+    if lattice.gridded and lattice.cells <= 16 * len(sites) + 4 * waves.size:
+        return GridProjection(waves, sites)
+    return ScatteredProjection(waves, lattice.place(sites), tolerance)
 
 
 class MatrixProjection:

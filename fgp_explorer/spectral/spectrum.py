@@ -12,7 +12,7 @@ from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.stretch import StretchedKernel
 from fgp_explorer.spectral.waves import Waves
 
-# Aliases further out are nearly flat across the lattice's frequencies, so the remainder stands for them.
+# Aliases further out are nearly flat across the lattice's frequencies, so they count as white.
 ALIAS_RINGS = {1: 16, 2: 1, 3: 1}
 NEGLIGIBLE_REACHES = 7.0
 
@@ -34,7 +34,15 @@ class Spectrum:
         power = self.g(theta, slopes) * self._shares
         remainder = self.covariance.combine(theta, lambda part, own: self._on_torus(part, own, slopes))
         remainder = remainder - power.sum(axis=1)
-        return power, remainder if remainder[0] > 0 else np.zeros_like(remainder)
+        if remainder[0] <= 0:  # by rounding
+            return power, np.zeros_like(remainder)
+        if self._whole_grid:  # what remains is far aliases, which fold evenly onto the waves
+            return power + remainder[:, None] * self._shares, np.zeros_like(remainder)
+        return power, remainder
+
+    @cached_property
+    def _whole_grid(self) -> bool:
+        return self.waves.lattice.gridded and self.waves.frequency_count == self.waves.lattice.cells
 
     @cached_property
     def _shares(self) -> Array:

@@ -1,0 +1,138 @@
+"""The Functional GP's exact likelihood, waves integrated out, by a Cholesky factor: for few waves or few sites."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import linalg
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.dense import DenseGP, Factored
+from fgp_explorer.models.problem import Problem
+from fgp_explorer.models.wave_model import WaveDraw, WaveModel
+
+MOST_OPERATIONS = 1.5e8
+
+
+class Conditioned(Protocol):
+    """A model at fixed parameters."""
+
+    @property
+    def log_likelihood(self) -> float: ...
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, WaveDraw | None]:
+        """The trend's coefficients, and the waves if there are any."""
+
+
+class Collapsed(Protocol):
+    problem: Problem
+
+    def condition(self, theta: Array) -> Conditioned: ...
+
+
+def collapse(model: WaveModel) -> Collapsed | None:
+    """The cheaper of the two forms, or None if both are slower than iterating."""
+    sites, size = len(model.problem.sites), model.waves.size
+    by_waves = size**3 / 3 + (0 if model.problem.noise.uniform else sites * size**2)
+    by_sites = sites**3 / 3 + size * sites**2
+    if min(by_waves, by_sites) > MOST_OPERATIONS:
+        return None
+    return FewWaves(model) if by_waves < by_sites else FewSites(model)
+
+
+class NoWaves:
+    """The dense GP in the same role."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._dense = DenseGP(problem)
+
+    def condition(self, theta: Array) -> Conditioned:
+        return _DenseConditioned(self._dense.factor(theta))
+
+
+class _DenseConditioned:
+    def __init__(self, factored: Factored) -> None:
+        self._factored = factored
+        self.log_likelihood = factored.log_likelihood
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, None]:
+        return self._factored.draw_trend(rng), None
+
+
+class FewSites:
+    """Factors S itself."""
+
+    def __init__(self, model: WaveModel) -> None:
+        self.model, self.problem = model, model.problem
+        self.basis = model.waves.basis(model.waves.lattice.place(model.problem.sites))
+
+    def condition(self, theta: Array) -> Conditioned:
+        return _SitesConditioned(self, theta)
+
+
+class _SitesConditioned:
+    def __init__(self, form: FewSites, theta: Array) -> None:
+        self._form, self._variances = form, form.model.variances(theta)
+        matrix = linalg.blas.dsyrk(1.0, (form.basis * np.sqrt(self._variances.power)).T, trans=True, lower=True)
+        matrix[np.diag_indices(len(matrix))] += self._variances.nugget
+        self._factored = Factored.of(matrix, form.problem.values, form.problem.design)
+        self.log_likelihood = self._factored.log_likelihood
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, WaveDraw]:
+        basis, variances = self._form.basis, self._variances
+        prior = np.sqrt(variances.power) * rng.standard_normal(basis.shape[1])
+        simulated = basis @ prior + np.sqrt(variances.nugget) * rng.standard_normal(len(basis))
+        mean, explained = (variances.power * (self._factored.weights(v)[1] @ basis) for v in (None, simulated))
+        draw = self._form.model.with_trend(variances, mean, prior - explained, rng)
+        return draw.trend_mean + draw.trend_deviation, draw
+
+
+class FewWaves:
+    """Factors A = I + √power Qᵀ W Q √power, where W is the noise's precision with the trend projected out."""
+
+    def __init__(self, model: WaveModel) -> None:
+        self.model, self.problem = model, model.problem
+        self._basis: Array | None = None
+        if model.problem.noise.uniform:
+            values = model.detrend(model.problem.values)
+            gram = model.gram.matrix(np.arange(len(model.waves))) - model.trend_waves.T @ model.trend_waves
+            self._uniform = gram, model.projection.adjoint(values), values @ values
+        else:
+            self._basis = model.waves.basis(model.waves.lattice.place(model.problem.sites))
+
+    def condition(self, theta: Array) -> Conditioned:
+        return _WavesConditioned(self, theta)
+
+    def sums(self, nugget: Array) -> tuple[Array, Array, float]:
+        """QᵀWQ, QᵀWy, and the log likelihood if there were no waves."""
+        values, design = self.problem.values, self.problem.design
+        if self._basis is None:
+            gram, pull, energy = self._uniform
+            freedom = len(values) - design.shape[1]
+            return gram / nugget, pull / nugget, float(-0.5 * (energy / nugget[0] + freedom * np.log(nugget[0])))
+        scale = 1 / np.sqrt(nugget)[:, None]
+        trend, root = np.linalg.qr(design * scale)
+        white = np.column_stack([self._basis, values]) * scale
+        white -= trend @ (trend.T @ white)
+        products = white.T @ white
+        volume = np.log(nugget).sum() / 2 + np.log(np.abs(np.diag(root))).sum()
+        return products[:-1, :-1], products[-1, :-1], float(-volume - products[-1, -1] / 2)
+
+
+class _WavesConditioned:
+    def __init__(self, form: FewWaves, theta: Array) -> None:
+        self._model, self._variances = form.model, form.model.variances(theta)
+        self._amplitude = np.sqrt(self._variances.power)
+        matrix, pull, baseline = form.sums(self._variances.nugget)
+        matrix = matrix * self._amplitude
+        matrix *= self._amplitude[:, None]
+        matrix[np.diag_indices(len(matrix))] += 1
+        self._lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        self._white = linalg.solve_triangular(self._lower, self._amplitude * pull, lower=True, check_finite=False)
+        self.log_likelihood = float(baseline + self._white @ self._white / 2 - np.log(np.diag(self._lower)).sum())
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, WaveDraw]:
+        both = np.column_stack([self._white, rng.standard_normal(len(self._white))])
+        solved = linalg.solve_triangular(self._lower, both, lower=True, trans="T", check_finite=False)
+        draw = self._model.with_trend(self._variances, *(solved.T * self._amplitude), rng)
+        return draw.trend_mean + draw.trend_deviation, draw

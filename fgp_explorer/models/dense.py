@@ -1,0 +1,108 @@
+"""The exact Gaussian process, by n³ algebra: the reference, and the quickest way for small data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.problem import Problem
+
+JITTER = 1e-12  # of the diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class Factored:
+    """A covariance matrix S = LLᵀ, with the values and the design whitened by it and the trend fitted."""
+
+    lower: Array
+    design: Array
+    trend_root: Array
+    """Upper triangular, with RᵀR = XᵀS⁻¹X."""
+    trend: Array
+    residual: Array
+
+    @classmethod
+    def of(cls, matrix: Array, values: Array, design: Array) -> "Factored":
+        """Reads the lower triangle of `matrix`, and overwrites it."""
+        matrix[np.diag_indices(len(values))] *= 1 + JITTER
+        lower = linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+        white = linalg.solve_triangular(lower, np.column_stack([values, design]), lower=True, check_finite=False)
+        basis, root = np.linalg.qr(white[:, 1:])
+        along = basis.T @ white[:, 0]
+        return cls(lower, white[:, 1:], root, np.linalg.solve(root, along), white[:, 0] - basis @ along)
+
+    @property
+    def log_likelihood(self) -> float:
+        """With the trend integrated out, up to a constant."""
+        volume = np.log(np.diag(self.lower)).sum() + np.log(np.abs(np.diag(self.trend_root))).sum()
+        return float(-volume - 0.5 * self.residual @ self.residual)
+
+    def whiten(self, columns: Array) -> Array:
+        return linalg.solve_triangular(self.lower, columns, lower=True, check_finite=False)
+
+    def weights(self, values: Array | None = None) -> tuple[Array, Array]:
+        """The fitted trend β, and S⁻¹(values − Xβ). By default, of the problem's own values."""
+        trend, residual = self.trend, self.residual
+        if values is not None:
+            white = self.whiten(values)
+            trend = np.linalg.solve(self.trend_root, np.linalg.solve(self.trend_root.T, self.design.T @ white))
+            residual = white - self.design @ trend
+        return trend, linalg.solve_triangular(self.lower, residual, lower=True, trans="T", check_finite=False)
+
+    def draw_trend(self, rng: np.random.Generator) -> Array:
+        return self.trend + np.linalg.solve(self.trend_root, rng.standard_normal(len(self.trend)))
+
+
+class DenseGP:
+    """Every frequency is kept, and there is no lattice."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        count = len(problem.sites)
+        columns, rows = np.triu_indices(count)
+        self._places = columns * count + rows
+        self._lags = [along[rows] - along[columns] for along in problem.sites.T]
+
+    def factor(self, theta: Array) -> Factored:
+        problem, count = self.problem, len(self.problem.sites)
+        flat = np.zeros(count * count)
+        # In pieces that stay in the cache, which halves the time.
+        for start in range(0, len(self._places), 12_000):
+            piece = slice(start, start + 12_000)
+            flat[self._places[piece]] = problem.covariance.at(theta, [lag[piece] for lag in self._lags])
+        flat[:: count + 1] += problem.noise_variances(theta)[0]
+        return Factored.of(flat.reshape(count, count, order="F"), problem.values, problem.design)
+
+    def log_likelihood(self, theta: Array) -> float:
+        return self.factor(theta).log_likelihood
+
+    def score(self, theta: Array) -> tuple[float, Array]:
+        """The log likelihood and its gradient: ½ tr((ααᵀ − R) ∂S), where R is S⁻¹ with the trend projected out."""
+        problem, factored = self.problem, self.factor(theta)
+        alpha = factored.weights()[1]
+        basis = np.linalg.solve(factored.trend_root.T, factored.design.T).T
+        spread = linalg.solve_triangular(factored.lower, basis, lower=True, trans="T", check_finite=False)
+        explained = np.column_stack([alpha, spread])
+        excess = explained @ explained.T - linalg.lapack.dpotri(factored.lower, lower=True)[0].T
+        diagonal = np.diag(excess).copy()
+        excess[np.diag_indices(len(alpha))] /= 2
+        slopes = problem.covariance.combine(theta, lambda part, own: part.correlation(own, self._lags, True))[1:]
+        by_noise = 0.5 * (problem.noise_variances(theta)[1:] * diagonal).sum(axis=1)
+        return factored.log_likelihood, np.concatenate([slopes @ excess.take(self._places), by_noise])
+
+    def predict(self, theta: Array, sites: Array, design: Array) -> tuple[Array, Array]:
+        """Universal kriging: the mean and variance of trend + field, without noise."""
+        problem, factored = self.problem, self.factor(theta)
+        trend, alpha = factored.weights()
+        inverse = np.asfortranarray(linalg.lapack.dtrtri(factored.lower, lower=True)[0])
+        mean, variance = design @ trend, np.full(len(sites), problem.covariance.variance(theta))
+        step = max(32, 60_000 // len(alpha))
+        for start in range(0, len(sites), step):
+            piece = slice(start, start + step)
+            cross = problem.covariance.between(theta, sites[piece], problem.sites)
+            mean[piece] += cross @ alpha
+            white = linalg.blas.dtrmm(1.0, inverse, cross.T, lower=True, overwrite_b=True)
+            unsure = np.linalg.solve(factored.trend_root.T, design[piece].T - factored.design.T @ white)
+            variance[piece] += np.einsum("ij,ij->j", unsure, unsure) - np.einsum("ij,ij->j", white, white)
+        return mean, np.maximum(variance, 0)

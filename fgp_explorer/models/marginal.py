@@ -1,0 +1,82 @@
+"""The posterior of the parameters with the waves integrated out, and with no determinant.
+
+The likelihood is |S|^−½ exp(−yᵀS⁻¹y/2). An auxiliary vector z ~ N(0, S⁻¹) has density |S|^½ exp(−zᵀSz/2), so in
+their joint density the determinants cancel (Ellam, Strathmann, Girolami and Murray, 2017, arXiv:1709.03312).
+To draw z, simulate data from the prior and solve for them; the same solve gives an exact draw of the waves.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.solvers.choice import choose_solver
+from fgp_explorer.models.solvers.interface import Solution, Solver
+from fgp_explorer.models.wave_model import Variances, WaveDraw, WaveModel
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Parameters with the data solved there: the part of the log density that does not involve z."""
+
+    variances: Variances
+    solution: Solution
+    log_density: float
+    gradient: Array
+
+    @property
+    def theta(self) -> Array:
+        return self.variances.theta
+
+
+@dataclass(frozen=True, eq=False)
+class Auxiliary:
+    """All that is needed of z."""
+
+    wave_squares: Array
+    site_squares: Array
+    deviation: Array
+    """A draw of the waves minus their mean, at the parameters where z was drawn."""
+
+
+class MarginalPosterior:
+    def __init__(self, model: WaveModel, reference: Array, solver: Solver | None = None) -> None:
+        """The solver is tuned for parameters near `reference`, and is right for any."""
+        self.model = model
+        self.solver = solver or choose_solver(model, reference)
+
+    def at(self, theta: Array, nearby: Point | None = None) -> Point:
+        variances = self.model.variances(theta, slopes=True)
+        solution = self.solver.solve_data(variances, None if nearby is None else nearby.solution)
+        prior, prior_gradient = self.model.problem.prior.log_density(theta)
+        slopes = variances.quadratic(solution.wave_squares, solution.site_squares)[1:]
+        return Point(variances, solution, prior - solution.quadratic / 2, prior_gradient + slopes / 2)
+
+    def draw_auxiliary(self, point: Point, rng: np.random.Generator) -> Auxiliary:
+        variances = point.variances
+        waves = np.sqrt(variances.power) * rng.standard_normal(len(variances.power))
+        noise = np.sqrt(variances.nugget) * rng.standard_normal(len(self.model.problem.values))
+        solution = self.solver.solve(variances, waves, noise)
+        return Auxiliary(solution.wave_squares, solution.site_squares, waves - variances.power * solution.waves)
+
+    def log_density(self, point: Point, auxiliary: Auxiliary) -> tuple[float, Array]:
+        """Of the parameters given z, with its gradient. Over draws of z, the gradient averages to the marginal's."""
+        stack = point.variances.quadratic(auxiliary.wave_squares, auxiliary.site_squares)
+        return point.log_density - stack[0] / 2, point.gradient - stack[1:] / 2
+
+    def draw_waves(self, point: Point, auxiliary: Auxiliary, rng: np.random.Generator) -> WaveDraw:
+        mean = point.variances.power * point.solution.waves
+        return self.model.with_trend(point.variances, mean, auxiliary.deviation, rng)
+
+    def information(self, point: Point) -> Array:
+        """The average of the observed and expected information, ½ (∂ᵢS α)ᵀ R (∂ⱼS α), at one solve a parameter."""
+        variances, projection = point.variances, self.model.projection
+        alpha = self.solver.at_sites(variances, point.solution)
+        changes = [
+            (np.repeat(power, 2) * point.solution.waves, remainder * alpha)
+            for power, remainder in zip(variances.wave_stack[1:], variances.remainder_stack[1:], strict=True)
+        ]
+        changes += [(np.zeros(len(variances.power)), slope * alpha) for slope in variances.noise_stack[1:]]
+        values = np.array([projection.forward(waves) + residual for waves, residual in changes])
+        rows = [values @ self.solver.at_sites(variances, self.solver.solve(variances, *change)) for change in changes]
+        return (np.array(rows) + np.array(rows).T) / 4

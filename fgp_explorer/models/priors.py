@@ -1,0 +1,81 @@
+"""Priors on unconstrained parameters, mostly logarithms. Each density includes its Jacobian."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+
+WALL_WIDTH = 0.1
+LEAST_NOISE = 1e-7  # of the data's variance: below it the algebra loses its digits
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """log p(x) = Σ −precision (x − centre)²/2 + tilt x − rate e^−x, with steep but smooth walls at `low` and `high`.
+
+    That one form covers a log-normal, an inverse gamma and a uniform.
+    """
+
+    centre: Array
+    precision: Array
+    tilt: Array
+    rate: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def normal(cls, centre: Sequence[float] | Array, sd: Sequence[float] | Array) -> "Prior":
+        zeros = np.zeros(len(centre))
+        return cls(np.array(centre, float), np.array(sd, float) ** -2, zeros, zeros, zeros - np.inf, zeros + np.inf)
+
+    @classmethod
+    def joined(cls, priors: Sequence["Prior"]) -> "Prior":
+        """The prior of several parameter vectors, end to end."""
+        return cls(*map(np.concatenate, zip(*(vars(prior).values() for prior in priors), strict=True)))
+
+    def select(self, places: Array | slice) -> "Prior":
+        return Prior(*(values[places] for values in vars(self).values()))
+
+    def log_density(self, theta: Array) -> tuple[float, Array]:
+        """Up to a constant, with its gradient."""
+        offset, pull = theta - self.centre, self._pull(theta)
+        beyond = (theta - np.minimum(np.maximum(theta, self.low), self.high)) / WALL_WIDTH
+        value = self.tilt @ theta - pull.sum() - 0.5 * (self.precision @ offset**2 + beyond @ beyond)
+        return float(value), self.tilt + pull - self.precision * offset - beyond / WALL_WIDTH
+
+    def curvature(self, theta: Array) -> Array:
+        """Minus the second derivative by each parameter."""
+        return self.precision + self._pull(theta) + ((theta < self.low) | (theta > self.high)) / WALL_WIDTH**2
+
+    def allows(self, theta: Array) -> bool:
+        """False far beyond a wall, where the density is nil and the algebra may overflow."""
+        return bool(((theta > self.low - 1) & (theta < self.high + 1)).all())
+
+    def capped(self, high: Array) -> "Prior":
+        return replace(self, high=np.minimum(self.high, high))
+
+    def _pull(self, theta: Array) -> Array:
+        return self.rate * np.exp(-np.maximum(theta, -600))
+
+
+def make_prior(kind: str, roles: Sequence[str], lengths: Sequence[float], variance: float) -> Prior:
+    """`scaled` follows the data's `variance` and each parameter's length scale; `paper` is IG(0.1, 0.1), U(0, 1000)."""
+    rows = []
+    for role, length in zip(roles, lengths, strict=True):
+        centre, sd, low, high = {
+            "variance": (variance, 2.0, 1e-9 * variance, 1e6 * variance),
+            "noise": (0.05 * variance, 2.5, LEAST_NOISE * variance, 1e2 * variance),
+            "range": (0.1 * length, 2.0, 1e-8 * length, 1e2 * length),
+            "shear": (1.0, 0.6, math.exp(-3), math.exp(3)),
+            "kappa": (1 / length, 1.5, 1e-4 / length, 1e4 / length),
+        }[role]
+        precision, tilt, rate = sd**-2, 0.0, 0.0
+        if kind == "paper" and role in ("variance", "noise"):
+            precision, tilt, rate, high = 0.0, -0.1, 0.1, max(high, 1e4)
+        elif kind == "paper" and role == "range":
+            precision, tilt, high = 0.0, 1.0, min(high, 1000.0)
+        rows.append((math.log(centre), precision, tilt, rate, math.log(low), math.log(high)))
+    return Prior(*np.array(rows).T)

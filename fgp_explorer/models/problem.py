@@ -1,0 +1,68 @@
+"""A regression problem, in plain arrays: values = design × β + field + noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.noise import Noise
+from fgp_explorer.models.priors import Prior, make_prior
+from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.lattice import Lattice
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`theta` is the covariance's parameters followed by the noise's."""
+
+    sites: Array
+    values: Array
+    design: Array
+    covariance: Covariance
+    noise: Noise
+    prior: Prior
+
+    @classmethod
+    def of(
+        cls,
+        sites: Array,
+        values: Array,
+        design: Array,
+        covariance: Covariance,
+        noise: Noise | None = None,
+        priors: str = "scaled",
+    ) -> "Problem":
+        """With priors of the named kind. `values` should have their least-squares trend removed."""
+        noise = noise or Noise()
+        extent = np.ptp(sites, axis=0)
+        lengths = [float(np.linalg.norm(extent[list(span)])) or 1.0 for span in covariance.spans] + [1.0]
+        if noise.moved is not None:
+            lengths.append(float(noise.moved.mean()) or 1.0)
+        prior = make_prior(priors, covariance.roles + noise.roles, lengths, float(np.mean(values**2)))
+        return cls(sites, values, design, covariance, noise, prior)
+
+    @cached_property
+    def roles(self) -> list[str]:
+        return self.covariance.roles + self.noise.roles
+
+    def noise_variances(self, theta: Array) -> Array:
+        return self.noise.variances(theta[self.covariance.size :])
+
+    def typical_noise(self, theta: Array) -> float:
+        """The harmonic mean, which the most precise observations dominate."""
+        return float(1 / np.mean(1 / self.noise_variances(theta)[0]))
+
+    def on(self, lattice: Lattice) -> "Problem":
+        """With ranges kept below half the torus, beyond which it cannot tell them apart."""
+        high = np.full(len(self.roles), np.inf)
+        for place, span in enumerate(self.covariance.spans):
+            if self.roles[place] == "range":
+                high[place] = np.log(lattice.period[list(span)].max() / 2)
+        return replace(self, prior=self.prior.capped(high))
+
+    def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
+        """The parameters by name, in the data's units. `theta` is (..., p)."""
+        own = {role: np.exp(theta[..., self.covariance.size + i]) for i, role in enumerate(self.noise.roles)}
+        return self.covariance.describe(theta, axis_names) | own

@@ -1,0 +1,33 @@
+"""Picking the solver. The choice rests on counts, never on timings, so that a seed always gives the same draws."""
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.solvers.among_sites import SiteSolver
+from fgp_explorer.models.solvers.among_waves import MOST_STRONG_WAVES, WaveSolver, signal_to_noise
+from fgp_explorer.models.solvers.interface import Solver
+from fgp_explorer.models.solvers.vecchia import Vecchia
+from fgp_explorer.models.wave_model import WaveModel
+
+# The waves outside the dense block may be this strong before the sites' solver is the quicker.
+TOLERABLE_RATIO = 1.0
+
+
+def choose_solver(model: WaveModel, theta: Array) -> Solver:
+    """The quicker solver near `theta`."""
+    problem, reference = model.problem, model.variances(theta)
+    density = crowding(model)
+    ratios = np.sort(signal_to_noise(model, reference, density))[::-1]
+    left_over = ratios[MOST_STRONG_WAVES] if len(ratios) > MOST_STRONG_WAVES else 0.0
+    # With many sites to a wave, an iteration among the waves is so much cheaper that more of them are affordable.
+    affordable = TOLERABLE_RATIO * max(1.0, len(problem.sites) / model.waves.size / 2) ** 2
+    if problem.noise.uniform and left_over <= affordable:
+        return WaveSolver(model, reference, density)
+    neighbours = 30 if len(problem.sites) <= 200_000 else 15
+    return SiteSolver(model, reference, Vecchia(problem.covariance, theta, problem.sites, reference.nugget, neighbours))
+
+
+def crowding(model: WaveModel) -> float:
+    """The torus's volume over that of the sites' bounding box."""
+    lattice = model.waves.lattice
+    return float(np.prod(lattice.period / (np.ptp(model.problem.sites, axis=0) + lattice.spacing)))

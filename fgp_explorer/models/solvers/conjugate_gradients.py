@@ -1,0 +1,53 @@
+"""Preconditioned conjugate gradients that stop on the error in the log likelihood.
+
+SciPy's stop on the residual's length, which says little here, and do not return the residual.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+
+# The squared error in the energy norm is twice the error in the log likelihood, whatever the number of sites.
+TOLERANCE = 0.004
+MOST_ITERATIONS = 3000
+
+
+def conjugate_gradients(
+    apply: Callable[[Array], Array],
+    precondition: Callable[[Array], Array],
+    target: Array,
+    start: Array | None = None,
+    tolerance: float = TOLERANCE,
+) -> tuple[Array, Array, int]:
+    """Solve A x = target. Returns x, the residual target − A x, and the number of iterations."""
+    solution = np.zeros_like(target) if start is None else start.copy()
+    residual = target.copy() if start is None else target - apply(start)
+    direction = precondition(residual)
+    size = residual @ direction
+    gains: list[float] = []
+    while size > 0:
+        image = apply(direction)
+        step = size / (direction @ image)
+        solution += step * direction
+        residual -= step * image
+        # Each step lowers the squared error by exactly this much (Hestenes and Stiefel, 1952).
+        gains.append(step * size)
+        if _error_left(gains) < tolerance:
+            break
+        if len(gains) >= MOST_ITERATIONS or not step > 0:
+            raise np.linalg.LinAlgError("conjugate gradients did not converge")
+        smoothed = precondition(residual)
+        size, previous = residual @ smoothed, size
+        direction = smoothed + size / previous * direction
+    return solution, residual, len(gains)
+
+
+def _error_left(gains: list[float]) -> float:
+    """The gains still to come, if they keep falling as they have lately; never less than the last ones."""
+    span = 1 + len(gains) // 8
+    if len(gains) < 2 * span:
+        return np.inf
+    recent, earlier = sum(gains[-span:]), sum(gains[-2 * span : -span])
+    return recent * max(0.25, recent / (earlier - recent)) if recent < earlier else np.inf

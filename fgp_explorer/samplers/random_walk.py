@@ -1,0 +1,35 @@
+"""Random-walk Metropolis, for the steps of a Gibbs sweep that have no closed form."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.pilot import invert_curvature
+from fgp_explorer.models.priors import Prior
+from fgp_explorer.samplers.interface import accepts
+
+
+def stride_for(information: Array) -> Array:
+    """The root of a well-scaled proposal for a density with this curvature."""
+    return 2.4 / math.sqrt(len(information)) * np.linalg.cholesky(invert_curvature(information))
+
+
+def walk(
+    theta: Array,
+    log_likelihood: Callable[[Array], float],
+    prior: Prior,
+    stride: Array,
+    rng: np.random.Generator,
+    moves: int = 2,
+) -> Array:
+    """Each move adds `stride` times a standard normal vector, shortened at random in case it is too bold."""
+    current = log_likelihood(theta) + prior.log_density(theta)[0]
+    for _ in range(moves):
+        proposal = theta + rng.choice((1.0, 1.0, 0.3)) * (stride @ rng.standard_normal(stride.shape[1]))
+        if prior.allows(proposal):
+            value = log_likelihood(proposal) + prior.log_density(proposal)[0]
+            if accepts(value - current, rng)[0]:
+                theta, current = proposal, value
+    return theta

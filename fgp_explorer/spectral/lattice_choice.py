@@ -1,0 +1,105 @@
+"""Choosing the lattice's spacing and margin from the sites and a first estimate of the covariance."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.errors import InputError
+from fgp_explorer.settings import DEFAULT_THRESHOLD
+from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.lattice import Lattice
+from fgp_explorer.spectral.layout import Layout
+from fgp_explorer.spectral.spectrum import Spectrum
+from fgp_explorer.spectral.truncation import cycles_needed, truncate
+
+MOST_FREQUENCIES = 30_000_000
+COMFORTABLE_FREQUENCIES = {1: 16_000, 2: 66_000, 3: 130_000}
+TOLERABLE_REMAINDER = 0.25  # of the noise
+
+
+def choose_lattice(
+    layout: Layout,
+    covariance: Covariance,
+    theta: Array,
+    noise: float,
+    *,
+    reach: Array | None = None,
+    spacing: float | None = None,
+    margin: float | None = None,
+    thrift: float = 1.0,
+) -> Lattice:
+    """The margin on each side is `reach`, as far as the cost allows. `spacing` and `margin` override in space.
+
+    `thrift` divides the number of frequencies that may be spent on a wider margin or a finer step.
+    """
+    dimensions, count = covariance.dimensions, len(layout.sites)
+    in_space = np.arange(dimensions) < dimensions - (covariance.time_kernel is not None)
+    steps = layout.spacing(covariance.ranges(theta).min(axis=0))
+    aligned = layout.steps > 0
+    margins = covariance.ranges(theta, in_reaches=True).max(axis=0) if reach is None else reach
+    margins = np.minimum(np.maximum(margins, 2 * steps), 6 * layout.extent)
+    free_steps, free_margins = ~aligned, np.ones(dimensions, bool)
+    if spacing is not None:
+        multiples = layout.steps / spacing
+        aligned = np.where(in_space, (multiples > 0.5) & np.isclose(multiples, np.rint(multiples)), aligned)
+        steps, free_steps = np.where(in_space, spacing, steps), free_steps & ~in_space
+    if margin is not None:
+        margins, free_margins = np.where(in_space, margin, margins), ~in_space
+
+    def build(steps: Array, margins: Array) -> Lattice:
+        return _lattice_round(layout, steps, margins, aligned)
+
+    def cost(lattice: Lattice) -> int:
+        limits = cycles_needed(lattice, covariance, theta, DEFAULT_THRESHOLD * noise)
+        return math.prod(min(2 * limit + 1, size) for limit, size in zip(limits, lattice.shape, strict=True))
+
+    def remainder(lattice: Lattice) -> float:
+        waves = truncate(lattice, covariance, theta, DEFAULT_THRESHOLD * noise)
+        return float(Spectrum(covariance, waves).split(theta)[1][0])
+
+    comfortable = max(COMFORTABLE_FREQUENCIES[dimensions] / thrift, 2 * count)
+    # Many sites screen one edge from the other, so they can do with less margin.
+    least_margins = np.minimum(margins, layout.extent * np.clip(0.5 * math.sqrt(3000 / count), 0.1, 0.5))
+    while cost(build(steps, margins)) > comfortable and (free_margins & (margins > least_margins)).any():
+        margins = np.where(free_margins, np.maximum(margins / 1.15, least_margins), margins)
+    if free_steps.any():
+        while cost(build(steps, margins)) > max(4 * comfortable, min(16 * count, 4_000_000)):
+            if (steps[free_steps] > layout.extent[free_steps]).all():
+                break
+            steps = np.where(free_steps, steps * 1.15, steps)
+        for _ in range(24):
+            finer = np.where(free_steps, steps / 1.25, steps)
+            if cost(build(finer, margins)) > comfortable:
+                break
+            if remainder(build(steps, margins)) <= TOLERABLE_REMAINDER * noise:
+                break
+            steps = finer
+    return build(steps, margins)
+
+
+def check_size(lattice: Lattice, limits: tuple[int, ...]) -> None:
+    """Refuse, before anything is allocated, more frequencies than memory can hold."""
+    box = math.prod(min(2 * limit + 1, size) for limit, size in zip(limits, lattice.shape, strict=True))
+    if box > MOST_FREQUENCIES:
+        workable = lattice.spacing[0] * (box / MOST_FREQUENCIES) ** (1 / lattice.dimensions) * 1.5
+        raise InputError(
+            f"The lattice would need {box:,} frequencies, and the limit is {MOST_FREQUENCIES:,}. "
+            f"Use a spacing of at least {workable:.2g}, a smaller margin or a higher threshold."
+        )
+
+
+def _lattice_round(layout: Layout, steps: Array, margins: Array, aligned: Array) -> Lattice:
+    """The data sit in the middle, and the sizes are fast for the FFT."""
+    inner = np.ceil(layout.extent / steps - 1e-6) + 1
+    needed = inner + 2 * np.ceil(margins / steps - 1e-6)
+    if needed.max() > MOST_FREQUENCIES:
+        workable = (layout.extent + 2 * margins).max() / 1000
+        raise InputError(
+            f"The lattice would have {needed.max():,.0f} cells along one axis, and the limit is "
+            f"{MOST_FREQUENCIES:,}. Use a larger spacing, such as {workable:.2g}, or a smaller margin."
+        )
+    shape = np.array([fft.next_fast_len(int(size), real=True) for size in needed])
+    origin = layout.low - (shape - inner) // 2 * steps
+    return Lattice(*(tuple(values.tolist()) for values in (origin, steps, shape, aligned)))
