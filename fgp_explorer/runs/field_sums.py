@@ -1,0 +1,61 @@
+"""Running sums of the draws' maps. Their memory does not grow with the number of draws."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.fields import FieldSample
+
+KEPT_VALUES = 2_000_000
+
+
+@dataclass(eq=False)
+class FieldSums:
+    count: int = 0
+    sums: dict[str, Array] = field(default_factory=dict)
+    kept: list[tuple[Array, Array]] = field(default_factory=list)
+    """Whole draws of the field and the trend, every `stride`-th."""
+    stride: int = 1
+    likeliest: "FieldSums | None" = None
+
+    def add(self, sample: FieldSample) -> None:
+        parts = [(sample.mean, sample.trend_mean)]
+        if sample.deviation is not None and sample.trend_deviation is not None:
+            parts.append((sample.deviation, sample.trend_deviation))
+        for name, values in {"mean": sample.mean, "trend": sample.trend_mean, **sample.maps}.items():
+            self._add(name, values)
+        for grid, trend in parts:
+            self._add("square", np.square(grid, dtype=float))
+            self._add("trend_square", np.outer(trend, trend))
+            if "cross" not in self.sums:
+                self.sums["cross"] = np.zeros((len(trend), *grid.shape))
+            for row, coefficient in zip(self.sums["cross"], trend, strict=True):
+                row += coefficient * grid
+        if self.count % self.stride == 0:
+            grid, trend = (np.sum(pieces, axis=0) for pieces in zip(*parts, strict=True))
+            self.kept.append((grid.astype(np.float32), trend))
+            if len(self.kept) > np.clip(KEPT_VALUES // grid.size, 6, 200):
+                # A third are kept, so that an even number of chains still take turns.
+                self.kept, self.stride = self.kept[::3], 3 * self.stride
+        self.count += 1
+        if sample.likeliest is not None:
+            self.likeliest = self.likeliest or FieldSums()
+            self.likeliest.add(sample.likeliest)
+
+    def summary(self) -> dict[str, Array]:
+        """Averages of the maps, with `variance`, `trend_covariance` and `cross`, the trend's covariance with the field."""
+        maps = {name: np.asarray(total / self.count) for name, total in self.sums.items()}
+        mean, trend = maps["mean"], maps["trend"]
+        maps["variance"] = maps.pop("square") - mean**2
+        maps["trend_covariance"] = maps.pop("trend_square") - np.outer(trend, trend)
+        for row, coefficient in zip(maps["cross"], trend, strict=True):
+            row -= coefficient * mean
+        maps["draws"], maps["trend_draws"] = (np.array(pieces) for pieces in zip(*self.kept, strict=True))
+        return maps
+
+    def _add(self, name: str, values: Array | float) -> None:
+        if name in self.sums:
+            self.sums[name] += values
+        else:
+            self.sums[name] = np.array(values, float)
