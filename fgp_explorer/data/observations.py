@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+import pandas as pd
+
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
 
@@ -43,3 +45,8 @@ class Observations:
             covariates={name: column[rows] for name, column in self.covariates.items()},
             errors=None if self.errors is None else self.errors[rows],
         )
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The coordinates as the user gave them, the value, the covariates and any known `error`."""
+        errors = {} if self.errors is None else {"error": self.errors}
+        return self.frame.to_table(self.sites).assign(**(errors | {self.value_name: self.values} | self.covariates))

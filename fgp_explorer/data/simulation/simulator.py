@@ -1,0 +1,136 @@
+"""From settings to observations with their truth."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.frame import Frame
+from fgp_explorer.data.observations import Observations, Truth
+from fgp_explorer.data.simulation.at_sites import draw_at_sites
+from fgp_explorer.data.simulation.local_shapes import local_range, local_sd
+from fgp_explorer.data.simulation.on_grid import draw_on_grid
+from fgp_explorer.data.simulation.presets import PRESETS
+from fgp_explorer.data.simulation.scale_mixture import se_parts
+from fgp_explorer.data.simulation.settings import SimulationSettings
+from fgp_explorer.data.simulation.varying_range import draw_varying, varying_correlation
+from fgp_explorer.spectral.kernels import KERNELS
+
+_PICTURE_CELLS = {1: 1000, 2: 128, 3: 24}  # along each axis of the truth, where the data have no grid
+
+
+def simulate(preset: str = "paper", seed: int = 0, **settings: Any) -> Observations:
+    """Observations of a simulated field, with `truth`. `settings` are `SimulationSettings`.
+
+    >>> simulate("paper-1d", seed=1, points=50).sites.shape
+    (50, 1)
+    """
+    chosen, usual = SimulationSettings.of(preset, seed=seed, **settings), SimulationSettings.of(preset)
+    idle = [name for name in settings if name not in PRESETS[preset].applies]
+    idle = [name for name in idle if not np.array_equal(getattr(chosen, name), getattr(usual, name))]
+    notes = tuple(f"Warning: {name} has no effect on the preset {preset}, and was ignored." for name in idle)
+    return replace(simulate_from(chosen), notes=notes)
+
+
+def simulate_from(settings: SimulationSettings) -> Observations:
+    """Settings that do not apply to the preset are ignored."""
+    settings = SimulationSettings.of(settings.preset, **settings.changes())
+    names = PRESETS[settings.preset].coordinates
+    timed = names[-1] == "time"
+    # Apart, so that moving one slider leaves the other draws as they were.
+    for_sites, for_field, for_noise = np.random.default_rng([settings.seed, 2]).spawn(3)
+    if timed or settings.layout == "grid":
+        axes = _data_axes(settings, len(names), timed)
+        sites, surface = _cells(axes), _gridded_field(settings, axes, timed, for_field)
+        count = round(len(sites) * (1 - settings.missing * timed))
+        kept = np.sort(for_sites.permutation(len(sites))[:count])
+        sites, field = sites[kept], surface.ravel()[kept]
+    else:
+        axes = _cell_centres(settings.extent, _PICTURE_CELLS[len(names)], len(names))
+        sites = settings.extent * for_sites.random((settings.points, len(names)))
+        field, surface = _scattered_field(settings, sites, axes, for_field)
+    values = local_sd(settings, sites) * field + math.sqrt(settings.noise) * for_noise.standard_normal(len(sites))
+    return Observations(sites, values, Frame(names, ("",) * len(names), timed), truth=_truth(settings, axes, surface))
+
+
+def exact_covariance(preset: str = "paper", seed: int = 0, **settings: Any) -> Callable[[Array, Array], Array]:
+    """The field's covariance matrix between sites (n, d) and (m, d), without the noise. The seed does not change it."""
+    chosen = SimulationSettings.of(preset, **SimulationSettings.of(preset, seed=seed, **settings).changes())
+    space = len([name for name in PRESETS[preset].coordinates if name != "time"])
+
+    def covariance(first: Array, second: Array) -> Array:
+        first_ranges, second_ranges = local_range(chosen, first), local_range(chosen, second)
+        if first_ranges is not None and second_ranges is not None:
+            correlation = varying_correlation(first, second, first_ranges, second_ranges)
+        else:
+            squares = cdist(first[:, :space], second[:, :space], "sqeuclidean")
+            correlation = KERNELS[chosen.kernel].correlation(squares / chosen.range**2)
+        if first.shape[1] > space:
+            correlation *= np.exp(-0.5 * (np.subtract.outer(first[:, -1], second[:, -1]) / chosen.time_range) ** 2)
+        return np.outer(local_sd(chosen, first), local_sd(chosen, second)) * correlation
+
+    return covariance
+
+
+def _data_axes(settings: SimulationSettings, dimensions: int, timed: bool) -> tuple[Array, ...]:
+    if timed:
+        return tuple(np.arange(count, dtype=float) for count in (settings.columns, settings.rows, settings.times))
+    return _cell_centres(settings.extent, round(settings.points ** (1 / dimensions)), dimensions)
+
+
+def _cell_centres(extent: float, count: int, dimensions: int) -> tuple[Array, ...]:
+    return ((np.arange(count) + 0.5) * extent / count,) * dimensions
+
+
+def _cells(axes: Sequence[Array]) -> Array:
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def _gridded_field(settings: SimulationSettings, axes: Sequence[Array], timed: bool, rng: np.random.Generator) -> Array:
+    cells, shape = _cells(axes), [len(axis) for axis in axes]
+    if (ranges := local_range(settings, cells)) is not None:
+        return draw_varying(cells, ranges, rng).reshape(shape)
+    field = np.zeros(shape)
+    for share, range_ in se_parts(settings.kernel, settings.range, finest=(axes[0][1] - axes[0][0]) / 4):
+        along = [range_] * (len(axes) - timed) + [settings.time_range] * timed
+        field += math.sqrt(share) * draw_on_grid(axes, along, rng)
+    return field
+
+
+def _scattered_field(
+    settings: SimulationSettings, sites: Array, axes: Sequence[Array], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    everywhere, shape = np.vstack([sites, _cells(axes)]), [len(axis) for axis in axes]
+    if (ranges := local_range(settings, everywhere)) is not None:
+        both = draw_varying(everywhere, ranges, rng)
+        return both[: len(sites)], both[len(sites) :].reshape(shape)
+    field, surface = np.zeros(len(sites)), np.zeros(shape)
+    # About one site in a hundred has a neighbour this close.
+    finest = settings.extent * (0.003 / len(sites)) ** (1 / len(axes))
+    for share, range_ in se_parts(settings.kernel, settings.range, finest):
+        at_sites, on_grid = draw_at_sites(sites, axes, range_, rng)
+        field += math.sqrt(share) * at_sites
+        surface += math.sqrt(share) * on_grid
+    return field, surface
+
+
+def _truth(settings: SimulationSettings, axes: tuple[Array, ...], unit_surface: Array) -> Truth:
+    preset, cells = PRESETS[settings.preset], _cells(axes)
+    parameters = {"noise": settings.noise}
+    if preset.stationary:
+        in_time = {"range_time": settings.time_range} if "time_range" in preset.applies else {}
+        parameters = {"variance": settings.variance, "range": settings.range, **in_time, **parameters}
+    ranges = local_range(settings, cells)
+    if ranges is None and not preset.stationary:
+        ranges = np.full(len(cells), float(settings.range))
+    return Truth(
+        settings.kernel,
+        {name: float(value) for name, value in parameters.items()},
+        axes,
+        local_sd(settings, cells).reshape(unit_surface.shape) * unit_surface,
+        None if ranges is None else ranges.reshape(unit_surface.shape),
+    )
