@@ -69,7 +69,7 @@ def _allowed(parameter: Any) -> str:
 class FitSettings(Settings):
     """What to fit, and how."""
 
-    model = param.Selector(
+    model: Any = param.Selector(
         default="stationary",
         objects=["stationary", "mixture", "blend"],
         label="Model",
@@ -84,32 +84,32 @@ class FitSettings(Settings):
         doc="The covariance's shape, from rough to smooth: matern12, matern32, matern52, se; or a sum A+B. "
         "auto picks the likeliest single one.",
     )
-    time_kernel = param.Selector(
+    time_kernel: Any = param.Selector(
         default="auto",
         objects=["auto", *KERNEL_NAMES],
         label="Kernel in time",
         doc="Multiplies the kernel in space. Naming one marks the last coordinate as time.",
     )
-    anisotropy = param.Selector(
+    anisotropy: Any = param.Selector(
         default="none",
         objects=["none", "axes", "rotated"],
         label="Anisotropy",
         doc="none: one range. axes: a range along each axis. rotated: a long and a short range, "
         "the long one at an angle in degrees anticlockwise from the x axis (east).",
     )
-    trend = param.Selector(
+    trend: Any = param.Selector(
         default="constant",
         objects=["none", "constant", "linear", "quadratic"],
         label="Trend",
         doc="A polynomial in the coordinates, to which predictions return far from the data.",
     )
-    transform = param.Selector(
+    transform: Any = param.Selector(
         default="none",
         objects=["none", "log"],
         label="Transform",
         doc="log fits the logarithm of positive, skewed values and predicts in their own units.",
     )
-    method = param.Selector(
+    method: Any = param.Selector(
         default="hmc",
         objects=["hmc", "gibbs", "mode"],
         label="Method",
@@ -150,7 +150,7 @@ class FitSettings(Settings):
         doc="Leave this share of the observations out of the fit, and score the predictions on them.",
     )
     seed = param.Integer(default=0, bounds=(0, 2**32 - 1), label="Seed", doc="The same seed gives the same draws.")
-    priors = param.Selector(
+    priors: Any = param.Selector(
         default="scaled",
         objects=["scaled", "paper"],
         label="Priors",
@@ -178,7 +178,7 @@ class FitSettings(Settings):
         label="Snap to the lattice",
         doc="The paper's misaligned model: move each site to its nearest cell, with noise ν²(1 + κ × distance).",
     )
-    algebra = param.Selector(
+    algebra: Any = param.Selector(
         default="auto",
         objects=["auto", "spectral", "dense"],
         label="Algebra",

@@ -134,5 +134,6 @@ class _WavesConditioned:
     def draw(self, rng: np.random.Generator) -> tuple[Array, WaveDraw]:
         both = np.column_stack([self._white, rng.standard_normal(len(self._white))])
         solved = linalg.solve_triangular(self._lower, both, lower=True, trans="T", check_finite=False)
-        draw = self._model.with_trend(self._variances, *(solved.T * self._amplitude), rng)
+        mean, deviation = solved.T * self._amplitude
+        draw = self._model.with_trend(self._variances, mean, deviation, rng)
         return draw.trend_mean + draw.trend_deviation, draw

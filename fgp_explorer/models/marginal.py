@@ -64,6 +64,14 @@ class MarginalPosterior:
         stack = point.variances.quadratic(auxiliary.wave_squares, auxiliary.site_squares)
         return point.log_density - stack[0] / 2, point.gradient - stack[1:] / 2
 
+    def draw(self, point: Point, auxiliary: Auxiliary, rng: np.random.Generator) -> tuple[Array, Array, WaveDraw]:
+        """What is reported of a step: the parameters, the trend and the waves."""
+        waves = self.draw_waves(point, auxiliary, rng)
+        return point.theta, waves.trend_mean + waves.trend_deviation, waves
+
+    def allows(self, theta: Array) -> bool:
+        return self.model.problem.prior.allows(theta)
+
     def draw_waves(self, point: Point, auxiliary: Auxiliary, rng: np.random.Generator) -> WaveDraw:
         mean = point.variances.power * point.solution.waves
         return self.model.with_trend(point.variances, mean, auxiliary.deviation, rng)

@@ -12,6 +12,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.models.problem import Problem
+from fgp_explorer.models.trend_draw import draw_trend
 from fgp_explorer.spectral.gram import Gram
 from fgp_explorer.spectral.grid_transform import GridTransform, resolving_shape
 from fgp_explorer.spectral.projection import Projection, project
@@ -93,18 +94,14 @@ class WaveModel:
 
     def with_trend(self, variances: Variances, mean: Array, deviation: Array, rng: np.random.Generator) -> WaveDraw:
         """Complete a draw of the waves with the trend's draw given them."""
-        problem, (basis, root) = self.problem, self.trend_basis
+        problem, root = self.problem, self.trend_basis[1]
         if problem.noise.uniform:
-            precision = np.eye(len(root)) / variances.nugget
             pulls = np.stack([self._along_trend - self.trend_waves @ mean, -self.trend_waves @ deviation])
-            pulls /= variances.nugget
+            pulls[1] += np.sqrt(variances.nugget) * rng.standard_normal(len(root))
+            trend_mean, trend_deviation = np.linalg.solve(root, pulls.T).T
         else:
-            weighted = basis / variances.nugget[:, None]
-            precision = basis.T @ weighted
             fields = self.projection.forward(np.stack([mean, deviation]))
-            pulls = np.stack([problem.values - fields[0], -fields[1]]) @ weighted
-        pulls[1] += np.linalg.cholesky(precision) @ rng.standard_normal(len(root))
-        trend_mean, trend_deviation = np.linalg.solve(precision @ root, pulls.T).T
+            trend_mean, trend_deviation = draw_trend(problem, variances.nugget, fields, rng)
         return WaveDraw(
             mean, deviation, trend_mean, trend_deviation, variances.theta, float(variances.remainder_stack[0])
         )

@@ -1,4 +1,4 @@
-"""Advancing chains. A chain carries its own generator, so its draws do not depend on where or in what chunks it runs."""
+"""Advancing chains. Each carries its own generator, so its draws do not depend on where or in what chunks it runs."""
 
 import copy
 import os

@@ -44,7 +44,7 @@ class FieldSums:
             self.likeliest.add(sample.likeliest)
 
     def summary(self) -> dict[str, Array]:
-        """Averages of the maps, with `variance`, `trend_covariance` and `cross`, the trend's covariance with the field."""
+        """The maps' averages, with `variance`, `trend_covariance` and `cross`: that of the trend with the field."""
         maps = {name: np.asarray(total / self.count) for name, total in self.sums.items()}
         mean, trend = maps["mean"], maps["trend"]
         maps["variance"] = maps.pop("square") - mean**2

@@ -40,7 +40,7 @@ class Record:
 
     def stacked(self, name: str, with_warmup: bool = False) -> Array:
         rows = self.rows[name]
-        return np.array(rows if with_warmup else rows[self.warmup if self.draws else self.steps // 2 :]).swapaxes(0, 1)
+        return np.stack(rows if with_warmup else rows[self.warmup if self.draws else self.steps // 2 :], axis=1)
 
     def field_sums(self) -> FieldSums:
         return self.sums if self.draws else self._sum(self._latest, FieldSums())

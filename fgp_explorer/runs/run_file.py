@@ -129,7 +129,7 @@ def _read(tree: xr.DataTree) -> Run:
     constants, stored = _arrays(tree["constant_data"]), details["trend"]
     observations = Observations(
         constants["sites"],
-        tree["observed_data/value"].values,
+        _arrays(tree["observed_data"])["value"],
         Frame.from_dict(details["frame"]),
         details["value_name"],
         {name: constants[f"covariate_{i}"] for i, name in enumerate(details["covariates"])},
@@ -154,7 +154,7 @@ def _read(tree: xr.DataTree) -> Run:
         PosteriorField(regression, *surfaces),
         draws["parameters"],
         draws["coefficients"],
-        tree["sample_stats/acceptance_rate"].values,
+        _arrays(tree["sample_stats"])["acceptance_rate"],
         tuple(details["warnings"]),
         details["report"],
         details["mode"],

@@ -14,7 +14,7 @@ from fgp_explorer.runs.engine import Canvas, Engine
 from fgp_explorer.runs.planning import Plan
 from fgp_explorer.samplers.collapsed import CollapsedMetropolis
 from fgp_explorer.samplers.gibbs import Gibbs
-from fgp_explorer.samplers.hmc import MarginalHmc
+from fgp_explorer.samplers.hmc import stationary_hmc
 from fgp_explorer.samplers.interface import Sampler
 from fgp_explorer.samplers.mode import ModeSampler, exact_mode, scored_mode
 
@@ -37,7 +37,7 @@ def stationary_engine(plan: Plan) -> Engine:
         assert model is not None
         sampler = Gibbs(target if isinstance(target, MarginalPosterior) else MarginalPosterior(model, mode.theta), mode)
     elif isinstance(target, MarginalPosterior):
-        sampler = MarginalHmc(target, mode)
+        sampler = stationary_hmc(target, mode)
     else:
         sampler = CollapsedMetropolis(target, mode, np.random.default_rng([settings.seed, 2]))
 

@@ -1,78 +1,113 @@
-"""Spectral HMC for the stationary model: Hamiltonian moves of the parameters, with the waves solved for exactly.
+"""Spectral HMC: Hamiltonian moves of the parameters, with the waves solved for exactly at every step.
 
 Since the waves never lag behind the parameters, wide gaps, wide margins and faint noise do not slow the mixing.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.marginal import Auxiliary, MarginalPosterior, Point
+from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate
+from fgp_explorer.samplers.charts import Chart, chart_for
 from fgp_explorer.samplers.interface import Draw, accepts
 from fgp_explorer.samplers.scatter import scattered_start
 
 # z holds half the information on the parameters. Swinging nearly half a turn makes up for its drag.
 TURN = 2.8
-TARGET_ACCEPTANCE = 0.8
-MOST_STEPS = 10
+TARGET_ACCEPTANCE = 0.78
+
+
+class AuxiliaryPosterior(Protocol):
+    """A posterior whose determinant an auxiliary vector z cancels. `MarginalPosterior` explains each method."""
+
+    def allows(self, theta: Array) -> bool: ...
+
+    def at(self, theta: Array, nearby: Any = None) -> Any: ...
+
+    def draw_auxiliary(self, point: Any, rng: np.random.Generator) -> Any: ...
+
+    def log_density(self, point: Any, auxiliary: Any) -> tuple[float, Array]: ...
+
+    def draw(self, point: Any, auxiliary: Any, rng: np.random.Generator) -> tuple[Array, Array, Any]: ...
 
 
 @dataclass(frozen=True, eq=False)
 class HmcState:
-    point: Point
+    position: Array
+    point: Any
     angle: float
     iteration: int = 0
 
 
+@dataclass(frozen=True, eq=False)
 class MarginalHmc:
-    default_cap = 3000
-
-    def __init__(self, posterior: MarginalPosterior, mode: Estimate) -> None:
-        self.posterior, self.mode = posterior, mode
-        self.warmup = 40 if mode.sd.max() > 0.1 else 16
-        # Given z, the likelihood is twice as sharp and the prior is the same.
-        sharpness = 2 * np.linalg.inv(mode.covariance) - np.diag(posterior.model.problem.prior.curvature(mode.theta))
-        values, vectors = np.linalg.eigh(sharpness)
-        self._root = vectors / np.sqrt(np.maximum(values, 0.2))
+    posterior: AuxiliaryPosterior
+    chart: Chart
+    root: Array
+    """Times its transpose, the position's covariance given z: the inverse of the mass."""
+    scatter: Callable[[np.random.Generator], Array]
+    warmup: int
+    default_cap: int = 3000
+    first_angle: float = TURN / 2
+    most_steps: int = 10
 
     def start(self, rng: np.random.Generator) -> HmcState:
-        theta = scattered_start(self.mode, self.posterior.model.problem.prior, rng)
-        return HmcState(self.posterior.at(theta), TURN / 2)
+        theta = self.scatter(rng)
+        return HmcState(self.chart.position(theta), self.posterior.at(theta), self.first_angle)
 
     def step(self, state: HmcState, rng: np.random.Generator) -> tuple[HmcState, Draw]:
-        here = state.point
-        auxiliary = self.posterior.draw_auxiliary(here, rng)
-        waves = self.posterior.draw_waves(here, auxiliary, rng)
+        auxiliary = self.posterior.draw_auxiliary(state.point, rng)
+        drawn = self.posterior.draw(state.point, auxiliary, rng)
         # An occasional short step frees a chain from a corner where the usual one is always refused.
         jitter = rng.uniform(0.92, 1.02) if rng.random() < 0.92 else rng.uniform(0.3, 0.7)
         steps = max(2, round(TURN / state.angle))
-        angle, steps = jitter * TURN / steps, min(steps, MOST_STEPS)
-        there, log_ratio = self._trajectory(here, auxiliary, rng.standard_normal(len(here.theta)), angle, steps)
+        momentum = rng.standard_normal(len(state.position))
+        position, point, log_ratio = self._trajectory(
+            state, auxiliary, momentum, jitter * TURN / steps, min(steps, self.most_steps)
+        )
         accepted, probability = accepts(log_ratio, rng)
+        if not accepted:
+            position, point = state.position, state.point
         angle = state.angle
         if state.iteration < self.warmup:
-            angle *= math.exp((probability - TARGET_ACCEPTANCE) / (2 + state.iteration) ** 0.7)
-        draw = Draw(here.theta, waves.trend_mean + waves.trend_deviation, waves, probability)
-        return HmcState(there if accepted else here, min(angle, TURN / 2), state.iteration + 1), draw
+            angle *= math.exp((probability - TARGET_ACCEPTANCE) / (2 + state.iteration) ** 0.5)
+        return HmcState(position, point, min(angle, TURN / 2), state.iteration + 1), Draw(*drawn, probability)
 
     def _trajectory(
-        self, point: Point, auxiliary: Auxiliary, momentum: Array, angle: float, steps: int
-    ) -> tuple[Point, float]:
-        """Leapfrog with drift sin(angle) and kick tan(angle/2), which is exact for a Gaussian of the mode's shape."""
-        value, gradient = self.posterior.log_density(point, auxiliary)
+        self, state: HmcState, auxiliary: Any, momentum: Array, angle: float, steps: int
+    ) -> tuple[Array, Any, float]:
+        """Leapfrog with drift sin(angle) and kick tan(angle/2), which is exact for a Gaussian of the mass's shape."""
+        position, point = state.position, state.point
+        value, gradient = self.chart.pull_back(position, *self.posterior.log_density(point, auxiliary))
         before = value - momentum @ momentum / 2
         for _ in range(steps):
-            momentum = momentum + math.tan(angle / 2) * (gradient @ self._root)
-            theta = point.theta + math.sin(angle) * (self._root @ momentum)
-            if not self.posterior.model.problem.prior.allows(theta) or momentum @ momentum > 2000:
-                return point, -math.inf
+            momentum = momentum + math.tan(angle / 2) * (gradient @ self.root)
+            position = position + math.sin(angle) * (self.root @ momentum)
+            theta = self.chart.theta(position)
+            if not self.posterior.allows(theta):
+                return position, point, -math.inf
             try:
                 point = self.posterior.at(theta, point)
             except np.linalg.LinAlgError:
-                return point, -math.inf
-            value, gradient = self.posterior.log_density(point, auxiliary)
-            momentum = momentum + math.tan(angle / 2) * (gradient @ self._root)
-        return point, value - momentum @ momentum / 2 - before
+                return position, point, -math.inf
+            value, gradient = self.chart.pull_back(position, *self.posterior.log_density(point, auxiliary))
+            momentum = momentum + math.tan(angle / 2) * (gradient @ self.root)
+            if not value - momentum @ momentum / 2 - before > -1000:  # diverged
+                return position, point, -math.inf
+        return position, point, value - momentum @ momentum / 2 - before
+
+
+def stationary_hmc(posterior: MarginalPosterior, mode: Estimate) -> MarginalHmc:
+    problem = posterior.model.problem
+    chart, likelihood, prior = chart_for(problem, mode)
+    # Given z, the likelihood is twice as sharp and the prior is the same.
+    values, vectors = np.linalg.eigh(2 * likelihood + prior)
+    root = vectors / np.sqrt(np.maximum(values, 0.2 * min(1.0, prior.diagonal().min())))
+    scatter = partial(scattered_start, mode, problem.prior)
+    return MarginalHmc(posterior, chart, root, scatter, warmup=25 if mode.sd.max() > 0.05 else 10)

@@ -21,10 +21,13 @@ class Draw:
 class Sampler(Protocol):
     """A sampler holds only what is fixed. All that changes, tuning included, is in the state."""
 
-    warmup: int
-    """The number of steps that tune it, whose draws do not count."""
-    default_cap: int
-    """The most draws that a chain takes, unless the user says otherwise."""
+    @property
+    def warmup(self) -> int:
+        """The number of steps that tune it, whose draws do not count."""
+
+    @property
+    def default_cap(self) -> int:
+        """The most draws that a chain takes, unless the user says otherwise."""
 
     def start(self, rng: np.random.Generator) -> Any:
         """A state away from the mode, so that R-hat can tell whether chains have met."""

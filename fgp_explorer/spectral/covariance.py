@@ -103,10 +103,11 @@ class Covariance:
 
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
         """The parameters by name, in the data's units. `theta` is (..., p)."""
-        named = {}
+        named: dict[str, Array] = {}
         for number, (variance, [(space, own), *time]) in enumerate(self.unpack(theta), start=1):
             term = {"variance": variance, **space.describe(own, axis_names)}
-            term |= {"range_time": np.exp(own[..., 0]) for _, own in time}
+            if time:
+                term["range_time"] = np.exp(time[0][1][..., 0])
             named |= {f"{name}_{number}" if len(self.terms) > 1 else name: value for name, value in term.items()}
         return named
 

@@ -14,37 +14,57 @@ from fgp_explorer.models.wave_model import Variances, WaveModel
 from fgp_explorer.spectral.projection import project
 
 
+class TrendFreeSolver:
+    """Conjugate gradients among the vectors that are orthogonal to the trend, whose orthonormal `basis` is given."""
+
+    def __init__(self, basis: Array, preconditioner: Callable[[Array], Array]) -> None:
+        self._basis, self._preconditioner = np.ascontiguousarray(basis.T), preconditioner
+        self._smoothed = np.array([preconditioner(row) for row in self._basis]).reshape(self._basis.shape)
+        self._inverse = np.linalg.inv(self._smoothed @ basis)
+
+    def solve(self, multiply: Callable[[Array], Array], values: Array, start: Array | None) -> tuple[Array, float, int]:
+        """α, valuesᵀα and the number of iterations, for the covariance that `multiply` applies."""
+        values = self._detrend(values)
+        alpha, residual, iterations = conjugate_gradients(
+            lambda vector: self._detrend(multiply(vector)), self._precondition, values, start
+        )
+        # Adding the residual makes the error second order.
+        return alpha, float(alpha @ (values + residual)), iterations
+
+    def _detrend(self, vector: Array) -> Array:
+        return vector - (self._basis @ vector) @ self._basis
+
+    def _precondition(self, vector: Array) -> Array:
+        return self._preconditioner(vector) - (self._inverse @ (self._smoothed @ vector)) @ self._smoothed
+
+
 class SiteSolver:
     def __init__(self, model: WaveModel, reference: Variances, preconditioner: Callable[[Array], Array]) -> None:
-        self._model = model
-        contrast = reference.wave_stack[0].sum() / reference.nugget.min()
-        self._projection = project(model.waves, model.problem.sites, max(1e-12, 1e-4 / max(contrast, 10)))
-        self._preconditioner = preconditioner
-        basis = model.trend_basis[0]
-        self._smoothed_trend = np.array([preconditioner(c.copy()) for c in basis.T]).reshape(-1, len(basis))
-        self._trend_inverse = np.linalg.inv(self._smoothed_trend @ basis)
+        self._values = model.problem.values
+        tolerance = transform_tolerance(reference.wave_stack[0].sum(), reference.nugget.min())
+        self._projection = project(model.waves, model.problem.sites, tolerance)
+        self._solver = TrendFreeSolver(model.trend_basis[0], preconditioner)
 
     def solve(self, variances: Variances, coefficients: Array, residual: Array) -> Solution:
         return self._solve(variances, self._projection.forward(coefficients) + residual, None)
 
     def solve_data(self, variances: Variances, nearby: Solution | None = None) -> Solution:
-        return self._solve(variances, self._model.problem.values, None if nearby is None else nearby.detail)
+        return self._solve(variances, self._values, None if nearby is None else nearby.detail)
 
     def at_sites(self, variances: Variances, solution: Solution) -> Array:
         return solution.detail
 
     def _solve(self, variances: Variances, values: Array, start: Array | None) -> Solution:
-        projection, detrend = self._projection, self._model.detrend
+        projection = self._projection
 
-        def apply(vector: Array) -> Array:
-            return detrend(projection.forward(variances.power * projection.adjoint(vector)) + variances.nugget * vector)
+        def multiply(vector: Array) -> Array:
+            return projection.forward(variances.power * projection.adjoint(vector)) + variances.nugget * vector
 
-        values = detrend(values)
-        alpha, residual, iterations = conjugate_gradients(apply, self._precondition, values, start)
+        alpha, quadratic, iterations = self._solver.solve(multiply, values, start)
         squares = np.array([alpha @ alpha]) if len(variances.nugget) == 1 else alpha * alpha
-        return Solution(projection.adjoint(alpha), squares, alpha @ (values + residual), iterations, alpha)
+        return Solution(projection.adjoint(alpha), squares, quadratic, iterations, alpha)
 
-    def _precondition(self, vector: Array) -> Array:
-        """The result is orthogonal to the trend, so every iterate is."""
-        along = self._trend_inverse @ (self._smoothed_trend @ vector)
-        return self._preconditioner(vector) - along @ self._smoothed_trend
+
+def transform_tolerance(variance: float, nugget: float) -> float:
+    """The non-uniform FFT's relative error at which its error in the field is far below the noise."""
+    return float(np.clip(1e-3 * np.sqrt(nugget / variance), 1e-12, 1e-5))

@@ -51,10 +51,11 @@ class WaveSolver:
         self._data = self._prepare(fitted, values - model.projection.forward(fitted), exactly=True)
 
     def solve(self, variances: Variances, coefficients: Array, residual: Array) -> Solution:
-        return self._solve(variances, self._prepare(coefficients, residual), None)
+        return self._solve(variances, self._prepare(coefficients, residual))
 
     def solve_data(self, variances: Variances, nearby: Solution | None = None) -> Solution:
-        return self._solve(variances, self._data, nearby)
+        # The data's own start, their fit at the reference, is as near as the last draw's would be.
+        return self._solve(variances, self._data)
 
     def at_sites(self, variances: Variances, solution: Solution) -> Array:
         values, change = solution.detail or (self._data, variances.power * solution.waves - self._data.coefficients)
@@ -63,9 +64,9 @@ class WaveSolver:
     def _prepare(self, coefficients: Array, residual: Array, exactly: bool = False) -> _Values:
         residual = self._model.detrend(residual)
         projection = self._model.projection if exactly else self._rough_projection
-        return _Values(coefficients, residual, projection.adjoint(residual), residual @ residual)
+        return _Values(coefficients, residual, projection.adjoint(residual), float(residual @ residual))
 
-    def _solve(self, variances: Variances, values: _Values, nearby: Solution | None) -> Solution:
+    def _solve(self, variances: Variances, values: _Values) -> Solution:
         gram, trend, strong = self._model.gram, self._model.trend_waves, self._strong
         amplitude, nugget = np.sqrt(variances.power), variances.nugget[0]
         weighted = amplitude / nugget
@@ -85,7 +86,6 @@ class WaveSolver:
 
         offset, pull = values.coefficients / amplitude, weighted * values.pull
         target = pull - offset
-        # The data's own start, the fit at the reference, is as near as the last draw's.
         change, residual, iterations = conjugate_gradients(apply, precondition, target)
         misfit = values.energy / nugget - change @ (2 * pull - target + residual + change)
         white = offset + change

@@ -6,7 +6,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.solvers.among_sites import SiteSolver
 from fgp_explorer.models.solvers.among_waves import MOST_STRONG_WAVES, WaveSolver, signal_to_noise
 from fgp_explorer.models.solvers.interface import Solver
-from fgp_explorer.models.solvers.vecchia import Vecchia
+from fgp_explorer.models.solvers.vecchia import Vecchia, neighbourhoods
 from fgp_explorer.models.wave_model import WaveModel
 
 # The waves outside the dense block may be this strong before the sites' solver is the quicker.
@@ -23,8 +23,10 @@ def choose_solver(model: WaveModel, theta: Array) -> Solver:
     affordable = TOLERABLE_RATIO * max(1.0, len(problem.sites) / model.waves.size / 2) ** 2
     if problem.noise.uniform and left_over <= affordable:
         return WaveSolver(model, reference, density)
-    neighbours = 30 if len(problem.sites) <= 200_000 else 15
-    return SiteSolver(model, reference, Vecchia(problem.covariance, theta, problem.sites, reference.nugget, neighbours))
+    sites, covariance = problem.sites, problem.covariance
+    groups = neighbourhoods(sites, covariance.ranges(theta).min(axis=0), 30 if len(sites) <= 200_000 else 15)
+    vecchia = Vecchia(groups, lambda rows: covariance.between(theta, sites[rows], sites[rows]), reference.nugget)
+    return SiteSolver(model, reference, vecchia)
 
 
 def crowding(model: WaveModel) -> float:

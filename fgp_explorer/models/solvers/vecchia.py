@@ -3,31 +3,39 @@
 In a random order, each site is regressed on its nearest predecessors. Gaps, edges and clusters cost it nothing.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.spectral.covariance import Covariance
+
+
+def neighbourhoods(sites: Array, scales: Array, neighbours: int) -> Array:
+    """A row for each site: its predecessors, padded with −1, and then itself. Nearness counts in units of `scales`."""
+    count = len(sites)
+    neighbours = min(neighbours, count - 1)
+    order = np.random.default_rng(0).permutation(count)
+    points = (sites[order] - sites[0]) / scales
+    # Nudged, so that a grid's ties fall the same way in any units.
+    points += 1e-6 * np.ptp(points, axis=0) * np.random.default_rng(1).random(points.shape) / count ** (1 / 3)
+    earlier = _earlier_neighbours(points, neighbours)
+    groups = np.empty((count, neighbours + 1), np.int32)
+    groups[order] = np.column_stack([np.where(earlier < 0, -1, order[earlier]), order])
+    return groups
 
 
 class Vecchia:
-    def __init__(self, covariance: Covariance, theta: Array, sites: Array, nugget: Array, neighbours: int) -> None:
-        count = len(sites)
-        neighbours = min(neighbours, count - 1)
-        order = np.random.default_rng(0).permutation(count)
-        points = (sites[order] - sites[0]) / covariance.ranges(theta).min(axis=0)
-        # Nudged, so that a grid's ties fall the same way in any units.
-        points += 1e-6 * np.ptp(points, axis=0) * np.random.default_rng(1).random(points.shape) / count ** (1 / 3)
-        earlier = _earlier_neighbours(points, neighbours)
-        groups = np.empty((count, neighbours + 1), np.int32)
-        groups[order] = np.column_stack([np.where(earlier < 0, -1, order[earlier]), order])
-        nugget = np.broadcast_to(nugget + 1e-11 * covariance.variance(theta), count)
-        weights = np.empty(groups.shape)
-        step = 1 + 100_000 // (neighbours + 1) ** 2
+    def __init__(self, groups: Array, covariances: Callable[[Array], Array], nugget: Array) -> None:
+        """`covariances` takes rows of `groups` to the field's covariance matrix for each."""
+        count, size = groups.shape
+        nugget, weights = np.broadcast_to(nugget, count), np.empty(groups.shape)
+        step = 1 + 40_000 // size**2
         for start in range(0, count, step):
-            weights[start : start + step] = _regress(covariance, theta, sites, nugget, groups[start : start + step])
-        rows = np.arange(0, groups.size + 1, neighbours + 1)
+            piece = groups[start : start + step]
+            weights[start : start + step] = _regress(covariances(piece), nugget[piece], piece >= 0)
+        rows = np.arange(0, groups.size + 1, size, dtype=np.int32 if groups.size < 2**31 else np.int64)
         self._root = sparse.csr_array((weights.ravel(), np.maximum(groups, 0).ravel(), rows), shape=(count, count))
         self._transposed = self._root.T
 
@@ -55,13 +63,12 @@ def _earlier_neighbours(points: Array, wanted: int) -> Array:
     return found
 
 
-def _regress(covariance: Covariance, theta: Array, sites: Array, nugget: Array, groups: Array) -> Array:
+def _regress(matrices: Array, nugget: Array, present: Array) -> Array:
     """The weights that turn each group's values into its last member's standardised residual."""
-    present, members = groups >= 0, sites[groups]
-    matrices = covariance.between(theta, members, members)
+    diagonal = np.arange(present.shape[1])
+    nugget = nugget + 1e-11 * matrices[:, diagonal, diagonal]
     if not present.all():
         matrices *= present[:, :, None] & present[:, None, :]
-    diagonal = np.arange(groups.shape[1])
-    matrices[:, diagonal, diagonal] += nugget[groups]
-    weights = np.linalg.solve(matrices, np.eye(groups.shape[1])[None, :, -1:])[..., 0]
+    matrices[:, diagonal, diagonal] += nugget
+    weights = np.linalg.solve(matrices, np.eye(len(diagonal))[None, :, -1:])[..., 0]
     return weights / np.sqrt(weights[:, -1:])
