@@ -20,8 +20,9 @@ from fgp_explorer.errors import InputError
 
 def to_observations(source: Source, **options: Any) -> Observations:
     """Observations from a source. `options` are `ReadSettings`, on top of those that it was opened with."""
-    settings = source.settings.updated(options)
-    guess = guess_columns(source, **options)
+    source = source.updated(**options)
+    settings = source.settings
+    guess = guess_columns(source)
     value = _checked_value(source, guess)
     coords, has_time = order_axes(source, guess.coords, guess.dates)
     system = system_of(source, coords[: len(coords) - has_time], settings)
@@ -56,12 +57,13 @@ def to_observations(source: Source, **options: Any) -> Observations:
 
 def _checked_value(source: Source, guess: ColumnGuess) -> str:
     if not guess.coords or guess.value is None:
-        found = f"only {listed(guess.numeric)} of" if guess.numeric else "none of"
+        usable = guess.numeric + guess.dates
+        found = f"only {listed(usable)} of" if usable else "none of"
         remedy = f"Name them with {option('coords')} and {option('value')}"
         if len(source.columns) == 1 and source.table.index.name == "line":
             remedy = f"Add a column, or set {option('separator')}"
         raise InputError(
-            f"A fit needs a coordinate and a value, but there are numbers in {found} the columns "
+            f"A fit needs a coordinate and a value, but there are numbers or dates in {found} the columns "
             f"{listed(source.columns)}. {remedy}."
         )
     if guess.value in (*guess.coords, *guess.covariates, guess.error):

@@ -8,8 +8,11 @@ from fgp_explorer.errors import InputError
 
 # A word in the first set gives the role wherever it stands; one in the second only amid filler words.
 _ROLE_WORDS = {
-    "lon": ("longitude longitud longitudine lon lng langengrad laengengrad", "long lons longitudes lange"),
-    "lat": ("latitude latitud latitudine lat breitengrad", "lats latitudes breite"),
+    "lon": (
+        "longitude longitud longitudine lon lng langengrad laengengrad долгота 经度 経度",
+        "long lons longitudes lange",
+    ),
+    "lat": ("latitude latitud latitudine lat breitengrad широта 纬度 緯度", "lats latitudes breite"),
     "x": (
         "easting eastings rechtswert ostwert xcoord xcoordinate utmx utme",
         "x east este xloc xlocation xpos xutm xc rlon",
@@ -21,7 +24,7 @@ _ROLE_WORDS = {
     "z": ("zcoord", "z depth zloc zlocation"),
     "time": (
         "date datetime timestamp datum fecha",
-        "t time times day days year years yr month months week hour hours zeit jahr data yyyymmdd yyyymm",
+        "t time times day days year years yr month months week hour hours zeit jahr yyyymmdd yyyymm",
     ),
     "value": ("", "value values val v obs observed observation response measurement"),
     "id": ("id fid objectid", "index row no nr number sample station site holeid unnamed code"),
@@ -38,8 +41,10 @@ _LENGTH_UNIT = re.compile(r"[(\[_ ](m|km|cm|mm|ft)[)\]]?$")
 def role_of(name: str) -> str | None:
     """lon, lat, x, y, z, time, value, id, or None where the name says nothing."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*?[)\]]", " ", name))
-    plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode().lower()
-    words = set(re.findall(r"[a-z]+", plain))
+    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced)).lower()
+    if re.fullmatch(r"x_?\d", unaccented):  # x1 and x2 are both inputs, and y is then the value
+        return None
+    words = set(re.findall(r"[^\W\d_]+", unaccented))
     core = words - _FILLER
     for role, (anywhere, alone) in _ROLES.items():
         if words & anywhere or (len(core) == 1 and core <= alone):
@@ -67,8 +72,11 @@ def distinct_names(names: Iterable[object]) -> list[str]:
 
 
 def matching_columns(name: str, columns: Sequence[str]) -> list[str]:
-    """The exact match, or else every column that differs only in case and white space."""
-    return [name] if name in columns else [column for column in columns if _folded(column) == _folded(name)]
+    """The exact match, or else every column that differs only in case and white space, or else in underscores."""
+    if name in columns:
+        return [name]
+    alike = [column for column in columns if _folded(column) == _folded(name)]
+    return alike or [column for column in columns if _folded(column, "_") == _folded(name, "_")]
 
 
 def find_column(name: str, columns: Sequence[str], purpose: str) -> str:
@@ -97,5 +105,5 @@ def listed(names: Sequence[str], most: int = 30) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def _folded(name: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+def _folded(name: str, ignored: str = " ") -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().replace(ignored, "").split())

@@ -13,7 +13,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.data import calendars
 from fgp_explorer.data.column_names import role_of
 from fgp_explorer.data.number_columns import BLANK, ParsedColumn, quoted_cell
-from fgp_explorer.data.number_spellings import is_missing_word
+from fgp_explorer.data.number_spellings import is_missing_word, spells_number
 from fgp_explorer.data.read_settings import option
 from fgp_explorer.errors import InputError
 
@@ -26,6 +26,9 @@ _CLOCK = re.compile(
     r"(?:t|\b)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]\.?m\.?)? ?(?:z|utc|gmt)? ?(?:([+-])(\d\d):?(\d\d)?)?$"
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t ]?(\d\d)(\d\d)?(\d\d)?z?)?")
+_GROUPED_COMPACT = re.compile(r"\d\d([,.\s])\d{3}\1\d{3}")
+_SERIAL = re.compile(r"[1-6]\d{4}(?:[.,]\d+)?", re.A)  # days from 1927 to 2091
+_SERIAL_ORIGIN = np.datetime64("1899-12-30", "s")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _PART = r"(\d{1,4}|[a-z]{3,10})"
 _PARTS = re.compile(rf"{_PART}[-/., ]+{_PART}(?:[-/., ]+{_PART})?\.?")
@@ -45,8 +48,8 @@ def holds_dates(column: pd.Series) -> bool:
     filled = column.dropna()
     cells = [cell for cell in filled.iloc[:: max(1, len(filled) // 50)] if not is_missing_word(str(cell))]
     named = role_of(str(column.name)) == "time"
-    texts = [_as_text(cell) for cell in cells]
-    if column.dtype.kind in "iufb" or sum(text.isdigit() for text in texts) > len(texts) / 2:
+    texts = [_as_text(cell, column) for cell in cells]
+    if column.dtype.kind in "iufb" or sum(spells_number(str(cell)) for cell in cells) > len(cells) / 2:
         return named and sum(map(spells_date, texts)) > 0.9 * len(texts) and _months_run_on(texts, str(column.name))
     return sum(map(spells_date, texts)) > len(texts) / 2
 
@@ -60,7 +63,7 @@ def parse_dates(column: pd.Series, order: str, calendar: str, usual_order: str =
         return parsed, order
 
     codes, distinct = pd.factorize(column)
-    texts = [*map(_as_text, distinct), ""]  # code -1, a missing cell, picks this last one
+    texts = [*(_as_text(cell, column) for cell in distinct), ""]  # code -1, a missing cell, picks this last one
     readings = [_readings(text) for text in texts]
     by_order = {
         name: calendars.to_seconds(np.array([r.get(name) or r.get("any", _NO_DATE) for r in readings]), calendar)
@@ -81,6 +84,15 @@ def parse_dates(column: pd.Series, order: str, calendar: str, usual_order: str =
 def _settle_order(by_order: dict[str, Array], usual_order: str, column: pd.Series, codes: Array) -> str:
     counts = {name: np.isfinite(seconds).sum() for name, seconds in by_order.items()}
     best = [name for name, count in counts.items() if count == max(counts.values())]
+    only_day_first, only_month_first = (
+        np.isfinite(by_order[one]) & np.isnan(by_order[other]) for one, other in (("dmy", "mdy"), ("mdy", "dmy"))
+    )
+    if only_day_first.any() and only_month_first.any() and best != ["ymd"]:
+        cells = (quoted_cell(column, int(rows[codes].argmax())) for rows in (only_day_first, only_month_first))
+        raise InputError(
+            f"{column.name!r} has both the day first and the month first: {' and '.join(cells)}. "
+            f"Write all dates alike, or set {option('date_order')} to drop the others."
+        )
     if usual_order in best:
         return usual_order
     first = by_order[best[0]]
@@ -99,8 +111,14 @@ def _months_run_on(texts: list[str], name: str) -> bool:
     return any(len(text) != 6 for text in texts) or bool(re.search("date|month|mm", name.lower()))
 
 
-def _as_text(cell: object) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+def _as_text(cell: object, column: pd.Series) -> str:
+    """A cell's text, undoing what a spreadsheet does to dates that it takes for numbers."""
+    text = str(cell).strip()
+    if _SERIAL.fullmatch(text) and re.search("date|datum|fecha", str(column.name).lower()):
+        return str(_SERIAL_ORIGIN + np.timedelta64(round(float(text.replace(",", ".")) * calendars.DAY), "s"))
+    if _GROUPED_COMPACT.fullmatch(text):
+        return re.sub(r"\D", "", text)
+    return text.removesuffix(".0") if text.removesuffix(".0").isdigit() else text
 
 
 def _readings(text: str) -> dict[str, _Fields]:
@@ -127,9 +145,9 @@ def _readings(text: str) -> dict[str, _Fields]:
     if not found:
         return {}
     parts = [part for part in found.groups() if part]
+    if re.fullmatch(r"\d+\.\d+|[\d.-]*\d[, ][\d.,\s-]*", text):  # a decimal number, or several numbers
+        return {}
     if len(parts) == 2:
-        if re.fullmatch(r"\d+[., ]+\d+", text):  # a decimal number
-            return {}
         year_text, month_text = sorted(parts, key=lambda part: not (part.isdigit() and len(part) == 4))
         fields = _fields(year_text, month_text, "1", second) if len(year_text) == 4 else None
         return {"any": fields} if fields else {}

@@ -9,7 +9,8 @@ import pandas as pd
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.column_names import listed, matching_columns, role_of
 from fgp_explorer.data.date_columns import parse_dates
-from fgp_explorer.data.map_projection import METRES_PER_KM, MapProjection, check_degrees
+from fgp_explorer.data.date_parts import with_joined_date
+from fgp_explorer.data.map_projection import METRES_PER_KM, MapProjection, check_degrees, parse_crs
 from fgp_explorer.data.number_columns import ParsedColumn, parse_numbers, place
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.time_axis import ELAPSED_UNITS, TimeAxis
@@ -73,6 +74,7 @@ class Frame:
     def to_sites(self, table: pd.DataFrame, settings: ReadSettings | None = None, file_decimal: str = "auto") -> Array:
         """Model coordinates, (n, d), of a table that has the user's coordinate columns."""
         settings = settings or ReadSettings()
+        table = with_joined_date(table) if self.time_axis else table
         columns = []
         for axis, label in enumerate(self.columns_in(table)):
             column = table[label]
@@ -112,7 +114,9 @@ class Frame:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Frame":
         projection, time_axis = stored.get("projection"), stored.get("time_axis")
-        rebuilt = {
+        if stored.get("crs"):
+            parse_crs(stored["crs"])  # it comes from a file, and goes on to libraries that would follow a path
+        rebuilt: dict[str, Any] = {
             "names": tuple(stored["names"]),
             "units": tuple(stored["units"]),
             "projection": projection and MapProjection(**projection),

@@ -61,7 +61,8 @@ def build_frame(
     """The frame for parsed coordinate `columns`, and notes. `calendar` is None unless the last holds dates."""
     names, numbers = tuple(columns), list(columns.values())
     units = [source.units.get(name) or length_unit_in(name) for name in names]
-    projection, time_axis, notes = None, None, []
+    projection, time_axis = None, None
+    notes: list[str] = []
     if system and is_lonlat(parse_crs(system)):
         check_degrees(numbers[0], numbers[1], names)
         projection, notes = choose_projection(numbers[0], numbers[1], system)

@@ -26,8 +26,8 @@ class ColumnGuess:
 
 def guess_columns(source: Source, **options: Any) -> ColumnGuess:
     """Fill in the roles that `options`, which are `ReadSettings`, leave open."""
-    settings = source.settings.updated(options)
-    table, columns = source.table, source.columns
+    source = source.updated(**options) if options else source
+    settings, table, columns = source.settings, source.table, source.columns
     coords = find_columns(settings.coords, columns, "coordinate")
     covariates = find_columns(settings.covariates, columns, "covariate")
     value = find_column(settings.value, columns, "value") if settings.value else None
@@ -38,7 +38,7 @@ def guess_columns(source: Source, **options: Any) -> ColumnGuess:
     taken = {value, error, *covariates}
     if not coords:
         free = [name for name in columns if (name in numeric or name in dates) and name not in {value, error}]
-        coords = _guess_coords(source, free, dates, covariates, value_known=value is not None)
+        coords = _guess_coords(source, free, dates, covariates, value)
     if value is None:
         value = _guess_value(source, [name for name in numeric if name not in taken and name not in coords])
     return ColumnGuess(coords, value, covariates, error, numeric, dates)
@@ -50,14 +50,14 @@ def _holds_numbers(column: pd.Series) -> bool:
     filled = column.dropna()
     texts = [text for text in map(str, filled.iloc[:: max(1, len(filled) // 50)]) if not is_missing_word(text)]
     angles = role_of(str(column.name)) in ("lon", "lat")
-    return sum(spells_number(text) or (angles and angle(text) is not None) for text in texts) > len(texts) / 2
+    return sum(spells_number(text) or (angles and angle(text) is not None) for text in texts) > len(texts) / 5
 
 
 def _guess_coords(
-    source: Source, free: list[str], dates: tuple[str, ...], covariates: tuple[str, ...], value_known: bool
+    source: Source, free: list[str], dates: tuple[str, ...], covariates: tuple[str, ...], value: str | None
 ) -> tuple[str, ...]:
-    table = source.table
-    if source.gridded and source.coords:
+    table, value_known = source.table, value is not None
+    if source.coords and (source.gridded or len(source.coords) != 2):
         return source.coords
 
     def named(role: str) -> list[str]:
@@ -65,18 +65,19 @@ def _guess_coords(
 
     measured = [name for name in free if name not in covariates and not _is_label(table[name])]
     times = [name for name in named("time") if name not in covariates and _varies(table[name])]
+    times = [name for name in times if name != "T" or "X" in free]  # otherwise a temperature
     times.sort(key=lambda name: (name not in dates, -table[name].nunique()))
     pairs = [(east[0], north[0]) for a, b in (("x", "y"), ("lon", "lat")) if (east := named(a)) and (north := named(b))]
     space = source.coords or (pairs[0] if pairs else ())
-    if len(space) == 2:
+    if space:
         others = [name for name in measured if name not in space]
-        if not others and not value_known and not source.coords and role_of(space[1]) == "y":
+        alone = all(name in space or _is_label(table[name]) for name in source.columns)
+        if alone and not value_known and not source.coords and role_of(space[1]) == "y":
             return space[:1]  # a curve, y against x
         for third in (*times, *(name for name in dates if name in free), *named("z")):
             rest = [name for name in others if name != third]
             if third in others and (rest or value_known) and _is_third_axis(table, space, third, rest):
                 return (*space, third)
-    if space:
         return space
 
     if times and (len(measured) > 1 or value_known):
@@ -85,9 +86,19 @@ def _guess_coords(
         return (dated[0],)
     if len(measured) < 2 - value_known:  # a column that counts 1, 2, 3 is then the axis
         measured = [name for name in free if name not in covariates]
-    if not value_known and (value := _guess_value(source, measured[::-1])):
-        measured.remove(value)
-    return tuple(measured if len(measured) <= 3 else measured[:2])
+    return _leading_columns(source, measured, value)
+
+
+def _leading_columns(source: Source, measured: list[str], value: str | None) -> tuple[str, ...]:
+    """Without a pair of telling names, the coordinates are what stands before the value."""
+    if value is None and measured:
+        by_name = [name for name in measured if name == source.value or role_of(name) == "value"]
+        value = [*by_name, measured[-1]][0]
+    others = [name for name in measured if name != value]
+    before = [name for name in others if value and source.columns.index(name) < source.columns.index(value)] or others
+    if axes := [name for name in before if role_of(name) in ("x", "y", "z", "lon", "lat")]:
+        return tuple(axes[:3])
+    return tuple(before if len(before) <= 3 else before[:2])
 
 
 def _is_third_axis(table: pd.DataFrame, space: tuple[str, ...], third: str, rest: list[str]) -> bool:
@@ -107,7 +118,7 @@ def _guess_value(source: Source, free: list[str]) -> str | None:
 
     def rank(name: str) -> tuple[bool, bool, int]:
         column = source.table[name]
-        return _is_label(column), not _varies(column), ranks.get(role_of(name), 3)
+        return _is_label(column), not _varies(column), 1 if name == "T" else ranks.get(role_of(name), 3)
 
     return min(free, key=rank, default=None)
 

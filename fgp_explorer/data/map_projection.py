@@ -19,7 +19,9 @@ LONLAT = "EPSG:4326"
 METRES_PER_KM = 1000.0
 _TOLERATED_STRETCH = 0.05
 _EARTH_RADIUS_KM = 6371.0
-_NAMES_A_FILE = re.compile(r"init\s*=(?!\s*(?:epsg|esri):\d+(?:\s|$))|grids\s*=(?!@null\s)|file|geoid_?model", re.I)
+_NAMES_A_FILE = re.compile(
+    r'init\s*=|grids\s*=(?!@null\s)|_grids|parameterfile|file\s*=|geoid_?model|"transformation"\s*:', re.I
+)
 
 
 def parse_crs(text: str) -> "pyproj.CRS":
@@ -38,6 +40,8 @@ def parse_crs(text: str) -> "pyproj.CRS":
             f"{text[:60]!r} is not a known coordinate system for maps. "
             f"Set {option('crs')} to a code such as EPSG:4326 or EPSG:32631, or to none."
         )
+    if crs.is_geographic and not np.isclose(crs.axis_info[0].unit_conversion_factor, np.radians(1)):
+        raise InputError(f"{crs.name!r} does not measure in degrees. Convert the data, or set {option('crs')} to none.")
     return crs
 
 

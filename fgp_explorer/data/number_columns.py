@@ -1,7 +1,7 @@
 """A column as numbers, with the reason for each cell that is not one."""
 
 from dataclasses import dataclass, field
-from numbers import Number
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -101,22 +101,33 @@ def _equals(numbers: Array, code: float) -> Array:
     return (numbers == code) | (numbers == float(np.float32(np.clip(code, -3e38, 3e38))))
 
 
+def _plain_numbers(cells: Array, decimal: str) -> Array:
+    """The cells that need no thought, quickly; NaN for the rest."""
+
+    def plain(cell: object) -> float:
+        try:
+            if isinstance(cell, str):
+                return float(cell) if "_" not in cell and (decimal == "point" or "." not in cell) else np.nan
+            return float(cell) if isinstance(cell, Real) else np.nan
+        except (ValueError, OverflowError):
+            return np.nan
+
+    return np.fromiter(map(plain, cells), float, len(cells))
+
+
 def _parse_cells(column: pd.Series, settings: ReadSettings, file_decimal: str, angles: bool) -> ParsedColumn:
     try:
         codes, distinct = pd.factorize(column.astype(object))
     except TypeError:  # cells that hold lists or dictionaries
         codes, distinct = pd.factorize(column.astype(str))
     cells = np.append(np.asarray(distinct, object), "")  # code -1, a missing cell, picks this last one
-    numbers = np.full(len(cells), np.nan)
+    numbers = _plain_numbers(cells, file_decimal if settings.decimal == "auto" else settings.decimal)
     kinds = np.full(len(cells), "", "U8")
-    undecided: dict[int, tuple[float | None, float | None]] = {}
-    marks, symbols, factors = set(), set(), {}
+    undecided: dict[np.intp, tuple[float | None, float | None]] = {}
+    marks, symbols, factors, bracketed = set(), set(), {}, ""
 
-    for index, cell in enumerate(cells):
-        if isinstance(cell, Number) and not isinstance(cell, complex):
-            numbers[index] = float(str(int(cell) if isinstance(cell, bool) else cell))
-            continue
-        text = str(cell)
+    for index in np.flatnonzero(np.isnan(numbers)):
+        text = str(cells[index])
         if spellings.is_missing_word(text):
             kinds[index] = "blank"
             continue
@@ -133,6 +144,8 @@ def _parse_cells(column: pd.Series, settings: ReadSettings, file_decimal: str, a
                 symbols.add(symbol)
             elif angles:
                 point = comma = spellings.angle(text)
+        if text.lstrip().startswith("(") and (point, comma) != (None, None):
+            bracketed = text
         if settings.decimal != "auto":
             point = comma = point if settings.decimal == "point" else comma
         if point is None and comma is None:
@@ -146,21 +159,24 @@ def _parse_cells(column: pd.Series, settings: ReadSettings, file_decimal: str, a
             undecided[index] = point, comma
 
     mark = file_decimal if not marks else marks.pop() if len(marks) == 1 else "auto"
-    notes = []
+    notes: list[str] = []
     for index, (point, comma) in undecided.items():
-        if mark == "auto" and "," in cells[index]:
+        text = str(cells[index])
+        if mark == "auto" and "," in text:
             raise InputError(
                 f"{column.name!r} has {quoted_cell(column, int(np.argmax(codes == index)))}, which could be "
                 f"{point:g} or {comma:g}. Set {option('decimal')} to point or comma."
             )
         numbers[index] = comma if mark == "comma" else point
-        if not notes and ("." if mark == "comma" else ",") in cells[index]:
+        if not notes and ("." if mark == "comma" else ",") in text:
             notes.append(
-                f"In {column.name!r}, {cells[index]!r} was read as {numbers[index]:g}, going by the other numbers. "
+                f"In {column.name!r}, {text!r} was read as {numbers[index]:g}, going by the other numbers. "
                 f"If that is wrong, set {option('decimal')}."
             )
     for index, factor in factors.items():
         numbers[index] *= factor
+    if bracketed:
+        notes.append(f"In {column.name!r}, numbers in brackets such as {bracketed!r} were read as negative.")
     if symbols - {"°"}:
         notes.append(f"The sign {' and '.join(sorted(symbols))} in {column.name!r} was ignored.")
 

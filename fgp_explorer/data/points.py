@@ -9,6 +9,7 @@ import pandas as pd
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.column_names import listed, matching_columns, role_of
+from fgp_explorer.data.date_parts import with_joined_date
 from fgp_explorer.data.frame import Frame, require_complete
 from fgp_explorer.data.map_projection import LONLAT, check_degrees, is_lonlat, parse_crs, transform
 from fgp_explorer.data.number_columns import ParsedColumn, discard_missing_codes, parse_numbers
@@ -27,7 +28,7 @@ class Points:
 
 
 def read_points(points: Any, frame: Frame, covariates: Sequence[str] = (), **options: Any) -> Points:
-    """Points from anything that `read` takes, or a `Source`, for a fit with this frame and these covariates.
+    """Points from anything that `read` takes, for a fit with this frame and these covariates.
 
     Columns without names are the coordinates in order, then the covariates. Of a grid, the cells where a covariate
     has no value are left out. `options` are `ReadSettings`.
@@ -41,9 +42,9 @@ def read_points(points: Any, frame: Frame, covariates: Sequence[str] = (), **opt
     numbers = {name: _complete(source, column, "covariate").numbers for name, column in columns.items()}
 
     located = _in_system_of(frame, source)
-    for name in frame.columns_in(located):
-        if located[name].dtype.kind in "iuf":
-            _complete(replace(source, table=located), name, "coordinate")
+    located = with_joined_date(located) if frame.time_axis else located
+    for name in frame.columns_in(located)[: len(frame.names) - frame.has_time]:
+        _complete(replace(source, table=located), name, "coordinate", angles=bool(frame.projection))
     sites = frame.to_sites(located, source.settings, source.decimal)
     table = points.copy() if isinstance(points, pd.DataFrame) else source.table.reset_index(drop=True)
     return Points(table, sites, numbers)

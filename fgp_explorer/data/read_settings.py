@@ -1,13 +1,16 @@
 """The options for reading a file. Flags and widgets derive from them."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
 import param
 
 from fgp_explorer.settings import Settings
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+OPENING_OPTIONS = ("encoding", "separator", "decimal", "header_line", "sheet", "layer")
+"""These act while a file is parsed, and so change its table."""
 _MARK_NAMES = {("separator", mark): name for name, mark in SEPARATORS.items()} | {
     ("decimal", "."): "point",
     ("decimal", ","): "comma",
@@ -38,29 +41,29 @@ class ReadSettings(Settings):
         doc="Codes that mean no value, such as -1,0. Usual ones such as -9999 are found when they lie apart from "
         "the data; none keeps those as numbers.",
     )
-    censored = param.Selector(
+    censored: param.Selector = param.Selector(
         default="drop",
         objects=["drop", "half", "limit"],
         label="Values like <0.5",
         doc="drop: leave them out. half: use half the limit (and the limit itself for >). limit: use the limit.",
     )
-    decimal = param.Selector(
+    decimal: param.Selector = param.Selector(
         default="auto", objects=["auto", "point", "comma"], label="Decimal mark", doc="point: 1,234.5. comma: 1.234,5."
     )
-    date_order = param.Selector(
+    date_order: param.Selector = param.Selector(
         default="auto",
         objects=["auto", "dmy", "mdy", "ymd"],
         label="Date order",
         doc="The order of day, month and year in dates such as 01/02/2024.",
     )
-    calendar = param.Selector(
+    calendar: param.Selector = param.Selector(
         default="auto",
         objects=["auto", "standard", "noleap", "all_leap", "360_day", "julian"],
         label="Calendar",
         doc="The calendar of dates from a climate model. NetCDF files state their own.",
     )
     encoding = param.String(default="", label="Encoding", doc="A text file's encoding, such as cp1251 or shift_jis.")
-    separator = param.Selector(
+    separator: param.Selector = param.Selector(
         default="auto", objects=["auto", *SEPARATORS], label="Separator", doc="What parts the columns of a text file."
     )
     header_line = param.Integer(
@@ -76,12 +79,14 @@ class ReadSettings(Settings):
     )
 
     def updated(self, options: dict[str, Any]) -> Self:
-        """A copy with a caller's options, where None changes nothing, and lists and numbers may stand for text."""
+        """A copy with a caller's options, in which lists and numbers may stand for text, and None for no change."""
         changes = {}
         for name, given in options.items():
-            if given is None:
+            if given is None and name != "header_line":
                 continue
             if name in self.names() and isinstance(self.param[name], param.String) and not isinstance(given, str):
-                given = ",".join(map(str, given)) if isinstance(given, Iterable) else str(given)
+                given = (
+                    ",".join(map(str, given)) if np.ndim(given) == 1 and not isinstance(given, Mapping) else str(given)
+                )
             changes[name] = _MARK_NAMES.get((name, given), given) if isinstance(given, str) else given
         return self.replace(**changes)

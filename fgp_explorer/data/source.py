@@ -1,10 +1,13 @@
 """A file or object parsed into one table, before any column has been given a role."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 
-from fgp_explorer.data.read_settings import ReadSettings
+from fgp_explorer.data.column_names import matching_columns
+from fgp_explorer.data.read_settings import OPENING_OPTIONS, ReadSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +28,22 @@ class Source:
     calendar: str = "standard"
     has_header: bool = True
     gridded: bool = False
+    as_written: bool = False
     sheets: tuple[str, ...] = ()
     settings: ReadSettings = field(default_factory=ReadSettings)
     """What the source was opened with, and so the defaults for the next step."""
+
+    reopen: Callable[..., "Source"] | None = field(default=None, repr=False)
+    """Parses the same content again, with other options."""
+
+    def updated(self, **options: Any) -> "Source":
+        """The source under other `ReadSettings`. It is parsed again only if they change the table."""
+        settings = self.settings.updated(options)
+        changed = any(getattr(settings, name) != getattr(self.settings, name) for name in OPENING_OPTIONS)
+        elsewhere = self.value and settings.value and not matching_columns(settings.value, self.columns)
+        if self.reopen and (changed or elsewhere):
+            return self.reopen(**settings.to_dict())
+        return replace(self, settings=settings)
 
     @property
     def columns(self) -> list[str]:

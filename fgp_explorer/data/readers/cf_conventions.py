@@ -120,7 +120,7 @@ def _unpack(variable: "xr.Variable") -> Array:
         kind = np.asarray(bound).dtype.kind
         if kind == "f" or (kind in "iu" and not already_unpacked and "_Unsigned" not in attrs):
             # Whole-number bounds refer to the packed numbers.
-            values[beyond(values if kind == "f" else stored, bound)] = np.nan
+            values[beyond(values if kind == "f" else stored, np.asarray(bound))] = np.nan
     return values
 
 

@@ -1,10 +1,12 @@
 """From a text file's bytes to text with plain line ends."""
 
 import codecs
+import re
 
 from fgp_explorer.data.read_settings import option
 from fgp_explorer.errors import InputError
 
+_PADDING = re.compile(r'(?<!\0)\0{1,255}(?=[,;|"\s])')  # fixed-width exports fill up their texts with NUL
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -34,7 +36,12 @@ def decode(content: bytes, encoding: str) -> tuple[str, list[str]]:
         notes.append(f"The file is not UTF-8, and was read as cp1252. If names look wrong, set {option('encoding')}.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", "").rstrip("\x1a\0"), notes
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        text = _PADDING.sub("", text)
+    if text.startswith("```"):  # pasted with its Markdown fence
+        text = re.sub(r"(?m)^```\w*$", "", text)
+    return text, notes
 
 
 def _evident_encoding(content: bytes) -> str | None:

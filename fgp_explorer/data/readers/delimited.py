@@ -5,12 +5,12 @@ import io
 import re
 import warnings
 from collections import Counter
-from itertools import islice
+from itertools import chain, islice
 
 import pandas as pd
 
 from fgp_explorer.data import limits
-from fgp_explorer.data.column_names import distinct_names
+from fgp_explorer.data.column_names import distinct_names, role_of
 from fgp_explorer.data.number_spellings import MISSING_WORDS
 from fgp_explorer.data.read_settings import SEPARATORS, ReadSettings, option
 from fgp_explorer.data.readers import sniffing
@@ -20,7 +20,6 @@ from fgp_explorer.errors import InputError
 
 _SAMPLE_LINES = 300
 _COMMENT = re.compile(r"^[ \t]*(?:#(?!N/A|NV|\w+[!?]|DIV/)|%|//).*$", re.M)
-_EXACT_BELOW_CHARACTERS = 10_000_000  # parsing to the last bit takes three times as long
 
 
 def read_delimited(text: str, settings: ReadSettings, as_written: bool) -> Source:
@@ -39,10 +38,7 @@ def read_delimited(text: str, settings: ReadSettings, as_written: bool) -> Sourc
 
     cells = _split_sample(sample, separator, settings.header_line)
     lines, rows = list(cells), list(cells.values())
-    if settings.header_line is None:
-        header = find_header(rows)
-    else:
-        header = stated_header(lines, settings.header_line)
+    header = find_header(rows, lines) if settings.header_line is None else stated_header(lines, settings.header_line)
     body = rows[header.first_data_row :]
     if not body:
         raise InputError(
@@ -51,7 +47,8 @@ def read_delimited(text: str, settings: ReadSettings, as_written: bool) -> Sourc
 
     width = Counter(len(_without_trailing_blanks(row)) for row in body).most_common(1)[0][0]
     if header.row is None:
-        names = default_names(max(width, *(len(_without_trailing_blanks(row)) for row in body if separator != " "), 0))
+        # The last cell may be empty in most rows, which white space cannot show.
+        names = default_names(width if separator == " " else _usual_length(body), body[0])
     else:
         names = _header_names(sample[lines[header.row]], rows[header.row], body, width, separator)
     notes = []
@@ -59,6 +56,8 @@ def read_delimited(text: str, settings: ReadSettings, as_written: bool) -> Sourc
         notes.append(f"Skipped {skipped} line{'s' * (skipped > 1)} above the table (see {option('header_line')}).")
 
     decimal = sniffing.find_decimal_mark(body, separator) if settings.decimal == "auto" else settings.decimal
+    if decimal == "auto" and separator == ";" and (dotted := sniffing.possible_thousands(chain(*body))):
+        notes.append(f"{dotted!r} was read with a decimal point. If it marks thousands, set {option('decimal')}.")
     table, body_notes = read_body(text, lines[header.first_data_row], separator, names, decimal, as_written)
     units = {} if header.units_row is None else units_by_name(names, rows[header.units_row])
     return Source(table, notes=(*notes, *body_notes), units=units, decimal=decimal, has_header=header.row is not None)
@@ -109,12 +108,13 @@ def _split_sample(sample: dict[int, str], separator: str, header_line: int | Non
     plain = [number for number, line in sample.items() if not _COMMENT.match(line)]
     width = Counter(len(cells[number]) for number in plain or sample).most_common(1)[0][0]
     remarks = [n for n in sample if _COMMENT.match(sample[n]) and _is_remark(sample[n], separator, width)]
-    kept = {number: row for number, row in cells.items() if number not in set(remarks)}
-    above = [number for number in remarks if number < min(kept, default=0)]
+    kept = {number: cells[number] for number in sorted(cells.keys() - remarks)}
+    first = min(kept, default=0)
+    above = [number for number in remarks if number < first]
     starts_with_data = bool(kept) and any(kind_of(cell) == "datum" for cell in next(iter(kept.values())))
     for number in [header_line] if header_line in remarks else above[::-1] if starts_with_data else []:
         bare = sniffing.split_line(sample[number].lstrip("#%/ "), separator)
-        if len(bare) == width or number == header_line:
+        if number == header_line or (len(bare) == width and (number == above[-1] or any(map(role_of, bare)))):
             return dict(sorted((kept | {number: bare}).items()))
     return kept or cells
 
@@ -135,7 +135,7 @@ def _header_names(line: str, cells: list[str], body: list[list[str]], width: int
                 return distinct_names(parts)
     if len(cells) == width - 1 and separator != ",":
         labels = [row[0] for row in body]
-        counts_up = all(label.isdigit() for label in labels) and sorted(set(labels), key=int) == labels
+        counts_up = all(label.isdecimal() for label in labels) and sorted(set(labels), key=int) == labels
         if counts_up or (line.startswith('"') and len(set(labels)) == len(labels)):
             return distinct_names(["row", *cells])  # R writes no name above its row names
     return distinct_names(cell[1:-1] if re.fullmatch("'.+'", cell) else cell for cell in cells)
@@ -155,7 +155,6 @@ def _parse(body: str, separator: str, width: int, decimal: str, as_written: bool
                 keep_default_na=False,
                 skipinitialspace=True,
                 skip_blank_lines=False,
-                float_precision="round_trip" if len(body) < _EXACT_BELOW_CHARACTERS else None,
             )
 
     # pandas would turn the surplus of a long first row into an index, and shift the columns.
@@ -214,6 +213,12 @@ def _without_short_rows(
     if as_written or len(short) > len(table) / 2:
         raise InputError(f"{len(short):,} rows have {cause}. Write NA in empty cells, or set {option('separator')}.")
     return table.drop(index=short), [f"Dropped {len(short):,} rows that have {cause}."]
+
+
+def _usual_length(rows: list[list[str]]) -> int:
+    """Without the empty cells that a separator at the end of every row makes."""
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    return max(len(_without_trailing_blanks(row)) for row in rows if len(row) == usual)
 
 
 def _without_trailing_blanks(row: list[str]) -> list[str]:

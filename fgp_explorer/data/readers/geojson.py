@@ -12,11 +12,11 @@ from fgp_explorer.data.map_projection import LONLAT, is_lonlat, parse_crs
 from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
 
-_GAP = re.compile(r"[\s\x1e]*")
+_GAP = re.compile(r"(?:[\s\x1e]|//.*)*+")
 
 
 def is_json(start: str) -> bool:
-    return bool(re.match(r'\x1e?(\{\s*["}]|\[\s*[{\]])', start))
+    return bool(re.match(_GAP.pattern + r'(\{\s*["}/]|\[\s*[{\]])', start))
 
 
 def read_geojson(text: str) -> Source:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -36,9 +37,9 @@ def kind_of(cell: str) -> str:
     return "datum" if re.search(r"\d", cell) and (spells_number(cell) or spells_date(cell)) else "word"
 
 
-def default_names(count: int) -> list[str]:
-    """For a table without a header: coordinates, then the value."""
-    if 2 <= count <= 4:
+def default_names(count: int, first_row: Sequence[str] = ()) -> list[str]:
+    """For a table without a header: coordinates, then the value, unless some column holds words."""
+    if 2 <= count <= 4 and "word" not in map(kind_of, first_row):
         return [*"xyz"[: count - 1], "value"]
     return [f"column {position + 1}" for position in range(count)]
 
@@ -52,7 +53,7 @@ def stated_header(lines: list[int], header_line: int) -> Header:
     return Header(lines.index(header_line), lines.index(header_line) + 1)
 
 
-def find_header(rows: list[list[str]]) -> Header:
+def find_header(rows: list[list[str]], lines: list[int]) -> Header:
     """The header is the fullest row that has words where the rows below it have numbers."""
     kinds = [[kind_of(cell) for cell in row] for row in rows]
     with_data = [row for row in kinds if "datum" in row]
@@ -64,7 +65,8 @@ def find_header(rows: list[list[str]]) -> Header:
     width = Counter(map(len, body)).most_common(1)[0][0]
     filled_width = max(len(row) - row.count("blank") for row in body)
 
-    candidates, data_rows = [], []
+    candidates = []
+    data_rows: list[int] = []
     for index, row in enumerate(kinds):
         under = Counter(kind for column, kind in enumerate(row) if column in numeric)
         filled = sum(bool(cell.strip()) for cell in rows[index])
@@ -79,6 +81,7 @@ def find_header(rows: list[list[str]]) -> Header:
         (index, filled, above)
         for index, filled, above in candidates
         if above == 0 or (above <= _MOST_NUMBERS_IN_TITLE and above < len(data_rows) / 2)
+        if not _is_title(rows[index], width, set_apart=lines[index] + 1 not in lines)
     ]
     if not candidates:
         return Header(None, data_rows[0] if data_rows else 0)
@@ -101,6 +104,10 @@ def find_header(rows: list[list[str]]) -> Header:
 
 def units_by_name(names: list[str], cells: list[str]) -> dict[str, str]:
     return {name: cell.strip(" ()[]") for name, cell in zip(names, cells, strict=False) if kind_of(cell) == "word"}
+
+
+def _is_title(row: list[str], width: int, set_apart: bool) -> bool:
+    return set_apart and len(row) != width and sum(role_of(cell) is not None for cell in row) < 2
 
 
 def _are_units(row: list[str]) -> bool:

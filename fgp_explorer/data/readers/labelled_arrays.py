@@ -40,7 +40,12 @@ def read_xarray(data: "xr.Dataset | xr.DataArray", settings: ReadSettings) -> So
     units, calendar = {}, "standard"
     for name in dict.fromkeys([*sizes, *along]):
         variable = dataset[name].variable  # a dimension without coordinates counts 0, 1, 2
-        values, unit, own_calendar = cf.decode(variable)
+        try:
+            values, unit, own_calendar = cf.decode(variable)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The variable {name!r} cannot be unpacked ({error}). Mend its scale, offset and fill attributes."
+            ) from None
         calendar = own_calendar or calendar
         units[name] = unit
         if name in sizes and values.dtype.kind == "f":
@@ -50,7 +55,7 @@ def read_xarray(data: "xr.Dataset | xr.DataArray", settings: ReadSettings) -> So
     table.index = pd.RangeIndex(1, len(table) + 1, name="cell")
 
     coords, in_degrees = _coordinates(dataset, list(sizes), [name for name in along if name != value], table)
-    notes = []
+    notes: list[str] = []
     crs = cf.grid_mapping(dataset, main, units.get(coords[0], "") if coords else "", in_degrees, notes)
     if elsewhere := [name for name in cf.measured_variables(dataset) if name not in along and dataset[name].ndim > 1]:
         notes.append(f"{listed(elsewhere, 8)} lie along other dimensions. To read one, set {option('value')} to it.")

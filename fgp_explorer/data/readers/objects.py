@@ -95,7 +95,9 @@ def _from_pair(sites: Any, values: Any) -> Source:
         raise InputError(
             f"The sites have the shape {table.shape} and the values {column.shape}. Give one row for each value."
         )
-    if list(table.columns) == list(range(table.shape[1])) and table.shape[1] <= 3:
+    if list(table.columns) == list(range(table.shape[1])):
+        if table.shape[1] > 3:
+            raise InputError(f"The sites have {table.shape[1]} columns. Give one to three, with a row for each value.")
         table.columns = ["time" if table[axis].dtype.kind == "M" else "xyz"[axis] for axis in table.columns]
     name = getattr(values, "name", None)
     *axes, value = distinct_names([*table.columns, "value" if name is None else name])

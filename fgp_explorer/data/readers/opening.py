@@ -4,10 +4,12 @@ import os
 import re
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fgp_explorer.data import limits
+from fgp_explorer.data.date_parts import with_joined_date
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.readers import geojson, gslib, netcdf, raster, workbook
 from fgp_explorer.data.readers.decoding import decode
@@ -35,15 +37,18 @@ _UNSUPPORTED = {
 def open_source(source: Any, *, as_written: bool = False, **options: Any) -> Source:
     """Parse a path or a Python object. `options` are `ReadSettings`. Never give this a visitor's text."""
     if isinstance(source, Source):
-        return replace(source, settings=source.settings.updated(options))
+        if as_written and not source.as_written and source.reopen:
+            return source.reopen(as_written=True, **source.settings.updated(options).to_dict())
+        return source.updated(**options)
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         return open_bytes(_read_file(path), path.name, as_written=as_written, **options)
     settings = ReadSettings().updated(options)
     xarray = sys.modules.get("xarray")  # not imported yet means that this is none of its objects
     if xarray and isinstance(source, xarray.Dataset | xarray.DataArray):
-        return replace(read_xarray(source, settings), settings=settings)
-    return replace(read_object(source), settings=settings)
+        reopen = partial(open_source, source, as_written=as_written)
+        return _finish(replace(read_xarray(source, settings), reopen=reopen), settings, as_written)
+    return _finish(read_object(source), settings, as_written)
 
 
 def open_bytes(content: bytes | str, filename: str = "the file", *, as_written: bool = False, **options: Any) -> Source:
@@ -67,7 +72,8 @@ def open_bytes(content: bytes | str, filename: str = "the file", *, as_written: 
         ) from error
     if source.table.empty:
         raise InputError(f"{filename!r} has no rows of data. Check that it was saved whole.")
-    return replace(source, name=filename, settings=settings)
+    reopen = partial(open_bytes, content, filename, as_written=as_written)
+    return _finish(replace(source, name=filename, reopen=reopen), settings, as_written)
 
 
 def _read_file(path: Path) -> bytes:
@@ -98,17 +104,28 @@ def _read_bytes(content: bytes, settings: ReadSettings, as_written: bool) -> Sou
 
 def _read_text(content: bytes, settings: ReadSettings, as_written: bool) -> Source:
     text, notes = decode(content, settings.encoding)
-    start = text[:2000].lstrip()
     if not text.strip():
         raise InputError("The file is empty. Check that it was saved whole.")
-    if "\0" in text or re.match(r"<(\?xml|!doctype|html|kml|VRTDataset|\w+>\s*<)", start, re.I):
+    if "\0" in text or re.match(r"\s*<(\?xml|!doctype|html|kml|VRTDataset|\w+>\s*<)", text, re.I):
         raise InputError(f"The file is damaged, or of a kind that cannot be read. Save the data as {FORMATS}.")
-    if geojson.is_json(start):
-        source = geojson.read_geojson(text)
-    elif raster.is_ascii_grid(start):
-        source = raster.read_ascii_grid(text)
-    elif header := gslib.find_header(text):
-        source = gslib.read_gslib(text, header, settings, as_written)
-    else:
-        source = read_delimited(text, settings, as_written)
+    try:
+        source = _parse_text(text, settings, as_written)
+    except InputError as error:  # an assumed encoding may be the cause
+        raise InputError(" ".join([str(error), *notes])) from None
     return replace(source, notes=(*notes, *source.notes))
+
+
+def _parse_text(text: str, settings: ReadSettings, as_written: bool) -> Source:
+    start = text[:2000].lstrip()
+    if geojson.is_json(start):
+        return geojson.read_geojson(text)
+    if raster.is_ascii_grid(start):
+        return raster.read_ascii_grid(text)
+    if header := gslib.find_header(text):
+        return gslib.read_gslib(text, header, settings, as_written)
+    return read_delimited(text, settings, as_written)
+
+
+def _finish(source: Source, settings: ReadSettings, as_written: bool) -> Source:
+    table = source.table if as_written or source.coords[2:] else with_joined_date(source.table)
+    return replace(source, table=table, settings=settings, as_written=as_written)

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterable
 
 from fgp_explorer.data.number_spellings import mark_shown, readings, tidy
 from fgp_explorer.data.read_settings import SEPARATORS, option
@@ -48,24 +49,28 @@ def find_separator(lines: list[str]) -> str:
 def find_decimal_mark(rows: list[list[str]], separator: str) -> str:
     """`point` or `comma` if the rows show one and not the other, else `auto`."""
     cells = {cell for row in rows for cell in row if "," in cell or "." in cell}
-    if separator != ";" and not any("," in cell for cell in cells):
-        return "point" if any(mark_shown(cell) for cell in cells) else "auto"
+    if not any("," in cell for cell in cells) and any(map(mark_shown, cells)):
+        return "point"
     marks = {mark_shown(tidy(cell)) for cell in cells} - {None}
     if len(marks) == 1:
         return str(marks.pop())
-    if not marks and separator == ";":
+    if not marks and separator in ";\t|":
         _refuse_possible_thousands(rows)
     return "auto"
 
 
+def possible_thousands(cells: Iterable[str]) -> str | None:
+    """The first cell such as 1.022."""
+    return next((cell for cell in cells if "." in cell and None not in readings(cell)), None)
+
+
 def _refuse_possible_thousands(rows: list[list[str]]) -> None:
-    """Semicolons come from places where 640 and 1.022 in one column are both whole numbers."""
+    """Spreadsheets write semicolons and tabs in places where 640 and 1.022 in one column are both whole numbers."""
     for column in zip(*rows, strict=False):
-        dotted = [cell for cell in column if "." in cell and None not in readings(cell)]
+        dotted = possible_thousands(column)
         if dotted and any(re.fullmatch(r"-?\d{1,3}", cell) for cell in column):
             raise InputError(
-                f"{dotted[0]!r} could be {float(readings(dotted[0])[0] or 0):g} or {dotted[0].replace('.', '')}. "
-                f"Set {option('decimal')} to point or comma."
+                f"The point in {dotted!r} could mark decimals or thousands. Set {option('decimal')} to point or comma."
             )
 
 

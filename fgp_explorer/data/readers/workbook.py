@@ -31,13 +31,19 @@ def read_workbook(content: bytes, settings: ReadSettings) -> Source:
     if not rows:
         raise InputError(f"The sheet {name!r} is empty. Set {option('sheet')} to one of {listed(list(sheets))}.")
 
-    limits.check_table_size(len(rows), max(map(len, rows.values())))
-    table = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="row"), dtype=object)
+    width = max(map(len, rows.values()))
+    limits.check_table_size(len(rows), width)
+    padded = [row + [None] * (width - len(row)) for row in rows.values()]
+    table = pd.DataFrame(padded, index=pd.Index(list(rows), name="row"), dtype=object)
     table = table.dropna(axis=1, how="all")
     head = table.head(_SAMPLE_ROWS + (settings.header_line or 0)).to_numpy()
     sample = [["" if pd.isna(cell) else str(cell) for cell in row] for row in head]
-    header = find_header(sample) if settings.header_line is None else stated_header(list(rows), settings.header_line)
-    names = default_names(table.shape[1]) if header.row is None else distinct_names(sample[header.row])
+    header = (
+        find_header(sample, list(rows)[: len(sample)])
+        if settings.header_line is None
+        else stated_header(list(rows), settings.header_line)
+    )
+    names = default_names(table.shape[1], sample[-1]) if header.row is None else distinct_names(sample[header.row])
     table = table.iloc[header.first_data_row :].set_axis(names, axis=1).infer_objects()
 
     notes = []
