@@ -1,1 +1,33 @@
 """See, tune and fit spectral Gaussian processes."""
+
+from typing import TYPE_CHECKING, Any
+
+from fgp_explorer.errors import InputError
+
+if TYPE_CHECKING:
+    from fgp_explorer.api import cross_validate, export, fit, load_run, rank_kernels, read, read_example, simulate
+
+__all__ = [
+    "InputError",
+    "cross_validate",
+    "export",
+    "fit",
+    "load_run",
+    "rank_kernels",
+    "read",
+    "read_example",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The numerical libraries take a second to load, so they wait for the first use."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from fgp_explorer import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

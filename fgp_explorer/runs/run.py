@@ -77,6 +77,15 @@ class Run:
             self.field.moments(observations.sites, observations.covariates, rule), True, errors
         )
 
+    def predict(self, at: Any = None, **options: Any) -> Any:
+        """A DataFrame of the points `at` with mean, sd, lower and upper added; or else the surface, as a Dataset.
+
+        `at` is anything that `read` takes. `options` are `PredictSettings`, and `ReadSettings` for the points.
+        """
+        from fgp_explorer.runs.prediction import predict  # it takes runs, so it imports this module
+
+        return predict(self, at, **options)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run file. An existing file is replaced only once the new one is whole."""
         from fgp_explorer.runs.run_file import save_run  # it reads runs too, so it imports this module

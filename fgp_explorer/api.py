@@ -1,0 +1,126 @@
+"""The Python interface: settings as keywords, and cautions as warnings."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.data import reading, simulation
+from fgp_explorer.data.examples import open_example
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.data.read_settings import ReadSettings
+from fgp_explorer.errors import InputError
+from fgp_explorer.runs import ranking, validation
+from fgp_explorer.runs.exports import export_prediction
+from fgp_explorer.runs.foreground import fit_in_foreground, progress_bar
+from fgp_explorer.runs.keywords import sort_keywords
+from fgp_explorer.runs.predict_settings import PredictSettings
+from fgp_explorer.runs.run import Run
+from fgp_explorer.runs.run_file import load_run
+from fgp_explorer.runs.validation_settings import ValidationSettings
+from fgp_explorer.settings import KERNEL_NAMES, FitSettings
+
+__all__ = ["cross_validate", "export", "fit", "load_run", "rank_kernels", "read", "read_example", "simulate"]
+
+
+def read(data: Any, values: Any = None, **options: Any) -> Observations:
+    """Observations from a path, a pandas or xarray object, a dict of columns, or arrays of sites and `values`.
+
+    `options` are `ReadSettings`, such as coords, value, covariates and crs. Columns that are not named are guessed,
+    and the result's `notes` tell how.
+    """
+    return _observations(data, values, options)
+
+
+def read_example(name: str, **options: Any) -> Observations:
+    """One of the real data sets that ship with the package. `options` are as for `read`."""
+    return _observations(open_example(name), None, options)
+
+
+def simulate(preset: str = "paper", seed: int = 0, **settings: Any) -> Observations:
+    """Observations of a simulated field, with its `truth`. `settings` are `SimulationSettings`."""
+    observations = simulation.simulate(preset, seed, **settings)
+    _warn(observations.notes)
+    return observations
+
+
+def fit(data: Any, values: Any = None, *, progress: bool = False, **options: Any) -> Run:
+    """Fit `Observations`, or anything that `read` takes. `options` are `ReadSettings` and `FitSettings`.
+
+    `progress` shows a bar on standard error. Ctrl-C returns the draws so far.
+    """
+    for_reading, for_fitting = sort_keywords(options, ReadSettings, FitSettings)
+    settings = FitSettings.from_dict(for_fitting)
+    run, _ = fit_in_foreground(_observations(data, values, for_reading), settings, progress)
+    _warn(run.warnings)
+    return run
+
+
+def export(run: Run, path: str | os.PathLike[str], at: Any = None, **options: Any) -> None:
+    """Write what `run.predict(at, **options)` gives to a .csv, .nc or .tif file."""
+    for_predicting, for_reading = sort_keywords(options, PredictSettings, ReadSettings)
+    export_prediction(run, path, at, PredictSettings.from_dict(for_predicting), **for_reading)
+
+
+def cross_validate(
+    data: Any, values: Any = None, *, progress: bool | Callable[[float], None] = False, **options: Any
+) -> validation.CrossValidation:
+    """Refit without each fold, and score the predictions of it.
+
+    `options` are `ValidationSettings`, `ReadSettings` and `FitSettings`. `folds` may also be each row's fold number.
+    `progress` is true for a bar, or a function that is told the share done.
+    """
+    observations, settings, plan, folds = _validation_inputs(data, values, options)
+    with progress_bar("Validating", progress is True) as bar:
+        report = progress if callable(progress) else bar
+        result = validation.cross_validate(observations, settings, plan, folds=folds, progress=report)
+    _warn(result.warnings)
+    return result
+
+
+def rank_kernels(
+    data: Any,
+    values: Any = None,
+    *,
+    kernels: str | Sequence[str] = KERNEL_NAMES,
+    progress: bool | Callable[[float], None] = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Cross-validate each kernel on the same folds, and list them best first. `options` are as for `cross_validate`."""
+    if "kernel" in options:
+        raise InputError("A ranking tries several kernels. List them as kernels, not kernel.")
+    observations, settings, plan, folds = _validation_inputs(data, values, options)
+    with progress_bar("Ranking", progress is True) as bar:
+        report = progress if callable(progress) else bar
+        return ranking.rank_kernels(observations, settings, plan, kernels=kernels, folds=folds, progress=report)
+
+
+def _validation_inputs(
+    data: Any, values: Any, options: dict[str, Any]
+) -> tuple[Observations, FitSettings, ValidationSettings, Array | None]:
+    for_validating, for_reading, for_fitting = sort_keywords(options, ValidationSettings, ReadSettings, FitSettings)
+    folds = for_validating.pop("folds") if pd.api.types.is_list_like(for_validating.get("folds")) else None
+    settings, plan = FitSettings.from_dict(for_fitting), ValidationSettings.of(**for_validating)
+    return _observations(data, values, for_reading, depth=2), settings, plan, folds
+
+
+def _observations(data: Any, values: Any, options: dict[str, Any], depth: int = 1) -> Observations:
+    if isinstance(values, str):
+        raise InputError(f"The second argument is for an array of values. To name a column, write value={values!r}.")
+    if isinstance(data, Observations):
+        if options or values is not None:
+            name = next(iter(options), "values")
+            raise InputError(f"These observations are already read, so {name} cannot change them. Give it to read().")
+        return data
+    observations = reading.read(data if values is None else (data, values), **options)
+    _warn((note for note in observations.notes if note.startswith(("Warning", "Dropped"))), depth)
+    return observations
+
+
+def _warn(messages: Iterable[str], depth: int = 0) -> None:
+    """`depth` counts the calls between the public function and this one, so that the user's line is named."""
+    for message in messages:
+        warnings.warn(message, stacklevel=3 + depth)

@@ -1,0 +1,33 @@
+"""`fgp-explorer fit`."""
+
+import argparse
+
+from fgp_explorer.cli.files import add_data_arguments, check_output, read_data
+from fgp_explorer.cli.flags import add_flags, given
+from fgp_explorer.cli.messages import INTERRUPTED, tell, warn
+from fgp_explorer.cli.reports import as_json, summary_text
+from fgp_explorer.settings import FitSettings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar="RUN.nc", help="The run file to write.")
+    parser.add_argument("--json", action="store_true", help="Print the summary as JSON.")
+    parser.add_argument("-q", "--quiet", action="store_true", help="Show no progress bar.")
+    add_data_arguments(parser)
+    add_flags(parser, "fitting", FitSettings)
+
+
+def run(options: argparse.Namespace) -> int:
+    settings = FitSettings.from_dict(given(options, FitSettings))
+    check_output(options.output, options.data, suffix=".nc")
+    observations = read_data(options)
+    from fgp_explorer.runs.foreground import fit_in_foreground
+
+    fitted, interrupted = fit_in_foreground(observations, settings, not options.quiet)
+    fitted.save(options.output)
+    tell(
+        f"Stopped early, and saved the draws so far in {options.output}." if interrupted else f"Saved {options.output}."
+    )
+    warn(fitted.warnings)
+    print((as_json if options.json else summary_text)(fitted.summary()))
+    return INTERRUPTED if interrupted else 0

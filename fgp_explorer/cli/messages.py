@@ -1,0 +1,15 @@
+"""What goes to standard error."""
+
+import sys
+from collections.abc import Iterable
+
+INTERRUPTED = 130  # the shell's status for Ctrl-C
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def warn(cautions: Iterable[str]) -> None:
+    for caution in cautions:
+        tell(f"Warning: {caution}")

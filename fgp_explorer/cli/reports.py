@@ -1,0 +1,78 @@
+"""Results as text for people, or as JSON for programs."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+SCORE_HEADINGS = {"rmse": "RMSE", "mae": "MAE", "mad": "MAD", "crps": "CRPS", "coverage": "95 % coverage"}
+
+
+def as_json(result: Any) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+    loose = json.dumps(result, default=lambda array: array.tolist())
+    return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2)
+
+
+def summary_text(summary: Mapping[str, Any]) -> str:
+    kernel = summary["kernel"] + (f" × {summary['time_kernel']} in time" if summary["time_kernel"] else "")
+    scale = "log " if summary["settings"]["transform"] == "log" else ""
+    lines = [
+        f"{scale}{summary['value']} over {', '.join(summary['coordinates'])}: {summary['observations']:,} observations",
+        f"{summary['model']} model, {kernel} kernel, {_algebra(summary['lattice'])}",
+        f"{_effort(summary)}, {summary['seconds']:.1f} s",
+    ]
+    columns = {"mean": "estimate", "sd": "sd"}
+    if summary["method"] != "mode":
+        columns = {"mean": "mean", "sd": "sd", "ess_bulk": "ESS", "r_hat": "R-hat"}
+    estimates = [*summary["parameters"].items(), *summary["coefficients"].items()]
+    lines += [
+        "",
+        table(["", *columns.values()], [[name, *(_figure(row, key) for key in columns)] for name, row in estimates]),
+    ]
+    if components := summary.get("components"):
+        rows = [
+            [str(number), *(f"{figure(own['mean'])} ± {figure(own['sd'])}" for own in component.values())]
+            for number, component in enumerate(components, start=1)
+        ]
+        lines += ["", table(["component", *components[0]], rows)]
+    if "holdout" in summary:
+        lines += ["", scores_text("held out", summary["holdout"])]
+    return "\n".join(lines)
+
+
+def scores_text(title: str, scores: Mapping[str, float]) -> str:
+    row = [title, f"{scores['count']:,}", *(figure(scores[key]) for key in SCORE_HEADINGS)]
+    return table(["", "rows", *SCORE_HEADINGS.values()], [row])
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    return "\n".join(
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) for name, *cells in (headings, *rows)
+    )
+
+
+def figure(number: float | None) -> str:
+    if number is None or not math.isfinite(number):
+        return "-"
+    return f"{number:.0f}" if 1000 <= abs(number) < 1e9 else f"{number:#.4g}" if number else "0"
+
+
+def _figure(estimate: Mapping[str, float | None], key: str) -> str:
+    number = estimate[key]
+    return f"{number:.0f}" if key == "ess_bulk" and number is not None else figure(number)
+
+
+def _algebra(lattice: Mapping[str, Any] | None) -> str:
+    if lattice is None:
+        return "dense algebra"
+    shape = " × ".join(map(str, lattice["shape"]))
+    return f"{lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies kept on a {shape} lattice"
+
+
+def _effort(summary: Mapping[str, Any]) -> str:
+    if summary["method"] == "mode":
+        return "posterior mode"
+    verdict = "converged" if summary["converged"] else "not converged"
+    return f"{summary['method']}, {summary['chains']} × {summary['draws']:,} draws, {verdict}"
