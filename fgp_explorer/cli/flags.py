@@ -17,7 +17,7 @@ def add_flags(
     for name in settings.names():
         if name in skip:
             continue
-        parameter = settings.param[name]
+        parameter: Any = settings.param[name]
         flag, text = "--" + name.replace("_", "-"), parameter.doc.replace("%", "%%")
         if isinstance(parameter, param.Boolean):
             group.add_argument(flag, action="store_true", default=argparse.SUPPRESS, help=text)

@@ -46,7 +46,8 @@ def _blocks(observations: Observations, settings: ValidationSettings) -> Array:
     # The larger of the two, so that a thin strip counts as a line.
     usual = max(sides[0] / wanted, (np.prod(sides) / wanted) ** (1 / len(sides))) or 1.0
     size = settings.block_size or usual
-    found, blocks = np.unique(np.floor(places / size * (1 - 1e-9)), axis=0, return_inverse=True)
+    last = np.maximum(np.ceil(places.max(axis=0) / size - 1e-9) - 1, 0)  # the far edge makes no block of its own
+    found, blocks = np.unique(np.minimum(places // size, last), axis=0, return_inverse=True)
     if len(found) < settings.folds:
         raise InputError(
             f"Blocks of side {size:.3g} cut the data into only {len(found)}, too few for {settings.folds} folds. "

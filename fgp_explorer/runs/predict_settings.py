@@ -43,7 +43,7 @@ class PredictSettings(Settings):
     draws = param.Integer(
         default=0, bounds=(0, 1000), label="Posterior draws", doc="Add this many draws of the field: draw_1 and so on."
     )
-    rule = param.Selector(
+    rule: Any = param.Selector(
         default="weighted",
         objects=["weighted", "likeliest"],
         label="Rule",

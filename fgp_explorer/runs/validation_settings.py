@@ -14,7 +14,7 @@ SCHEMES = {"kfold": ("folds",), "blocks": ("folds", "block_size"), "holdout": ("
 class ValidationSettings(Settings):
     """The fit's seed also deals the folds."""
 
-    scheme = param.Selector(
+    scheme: Any = param.Selector(
         default="kfold",
         objects=list(SCHEMES),
         label="Scheme",
@@ -36,7 +36,7 @@ class ValidationSettings(Settings):
     holdout = param.Number(
         default=0.2, bounds=(0.001, 0.9), label="Held-out share", doc="The share that the holdout scheme tests."
     )
-    method = param.Selector(
+    method: Any = param.Selector(
         default="mode",
         objects=list(FitSettings.param.method.objects),
         label="Method",

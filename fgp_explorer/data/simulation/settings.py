@@ -17,7 +17,7 @@ MOST_PAINTED_CELLS = 256 * 256
 class SimulationSettings(Settings):
     """Build one with `of`, which fills in the preset's own values."""
 
-    preset = param.Selector(default="paper", objects=list(PRESETS), label="Preset", doc="The kind of field.")
+    preset: Any = param.Selector(default="paper", objects=list(PRESETS), label="Preset", doc="The kind of field.")
     seed = param.Integer(
         default=0, bounds=(0, 2**32 - 1), softbounds=(0, 100), label="Seed", doc="The same seed gives the same data."
     )
@@ -28,10 +28,10 @@ class SimulationSettings(Settings):
         label="Points n",
         doc="The number of observations. A grid takes the nearest square or cube.",
     )
-    layout = param.Selector(
+    layout: Any = param.Selector(
         default="scattered", objects=["scattered", "grid"], label="Layout", doc="Uniformly scattered, or a full grid."
     )
-    kernel = param.Selector(
+    kernel: Any = param.Selector(
         default="se",
         objects=list(KERNEL_NAMES),
         label="Kernel",
@@ -109,9 +109,9 @@ class SimulationSettings(Settings):
 
     def painted_ranges(self) -> Array:
         if self.range_map is None:
-            ranges = np.full((10, 10), 8.0)
-            ranges[2:6, 4:8] = 2.0
-            return ranges
+            sea = np.full((10, 10), 8.0)
+            sea[2:6, 4:8] = 2.0
+            return sea
         try:
             ranges = np.asarray(self.range_map, float)
         except (TypeError, ValueError):

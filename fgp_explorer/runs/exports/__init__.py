@@ -1,6 +1,6 @@
 """Predictions as CSV, CF NetCDF and GeoTIFF files. Each is written whole or not at all."""
 
-from fgp_explorer.runs.exports.formats import export_prediction, write_observations, write_surface
+from fgp_explorer.runs.exports.formats import export_prediction, write_surface
 from fgp_explorer.runs.exports.tables import write_csv
 
-__all__ = ["export_prediction", "write_csv", "write_observations", "write_surface"]
+__all__ = ["export_prediction", "write_csv", "write_surface"]

@@ -6,7 +6,6 @@ from typing import Any
 
 import xarray as xr
 
-from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.atomic import check_writable
 from fgp_explorer.runs.exports.geotiff import check_is_map, write_geotiff
@@ -60,15 +59,3 @@ def write_surface(surface: xr.Dataset, path: str | os.PathLike[str]) -> None:
             write_netcdf(surface, path)
         case _:
             write_geotiff(surface, path)
-
-
-def write_observations(observations: Observations, path: str | os.PathLike[str]) -> None:
-    """A row for each observation, as .csv or .nc."""
-    table = observations.to_dataframe()
-    match check_export_path(path):
-        case "csv":
-            write_csv(table, path)
-        case "netcdf":
-            write_netcdf(points_dataset(table, observations.frame, observations.sites), path)
-        case _:
-            raise InputError(f"Observations are a table, which {path} cannot hold. Write .csv or .nc.")

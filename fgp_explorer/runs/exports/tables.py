@@ -18,12 +18,17 @@ _NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?\s*")
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Numbers keep every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = table.set_axis(range(table.shape[1]), axis=1)
+    header = [_guarded(str(name)) for name in table.columns]
+    has_return = any("\r" in name for name in header)
     for position in safe.columns:
         if safe[position].dtype.kind not in "iufbmM":
-            safe[position] = safe[position].astype(object).map(_guarded)
+            cells = [_guarded(cell) for cell in safe[position]]
+            has_return |= any(isinstance(cell, str) and "\r" in cell for cell in cells)
+            safe[position] = pd.Series(cells, safe.index, object)
+    # Some Pythons quote a carriage return only if it is part of the line's end. Unquoted, it would start a row.
+    ending = "\r\n" if has_return else "\n"
     with replacing(path) as temporary:
-        header = [_guarded(str(name)) for name in table.columns]
-        safe.to_csv(temporary, index=False, header=header, encoding="utf-8", lineterminator="\n")
+        safe.to_csv(temporary, index=False, header=header, encoding="utf-8", lineterminator=ending)
 
 
 def surface_table(surface: xr.Dataset) -> pd.DataFrame:
