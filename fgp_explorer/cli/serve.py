@@ -18,10 +18,4 @@ def run(options: argparse.Namespace) -> None:
         raise InputError(f"There is no port {options.port}. Use a number up to 65535, such as 5006.")
     from fgp_explorer.ui.server import serve
 
-    try:
-        serve(port=options.port, address=options.address, show=options.show)
-    except OSError as error:
-        raise InputError(
-            f"Cannot listen on {options.address}, port {options.port}: {error.strerror or error}. "
-            "Choose another --port or --address."
-        ) from error
+    serve(port=options.port, address=options.address, show=options.show)

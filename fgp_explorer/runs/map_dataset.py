@@ -62,4 +62,5 @@ def _axis(grid: MapGrid, axis: int) -> tuple[Array, dict[str, str]]:
     if parse_crs(frame.crs).is_geographic:  # about a rotated pole
         return values, attributes | {"standard_name": ("grid_longitude", "grid_latitude")[axis], "units": "degrees"}
     attributes["standard_name"] = f"projection_{'xy'[axis]}_coordinate"
-    return values * frame.crs_scale, attributes | ({"units": "m"} if frame.projection else {})
+    attributes["units"] = "m" if frame.projection else frame.units[axis].replace(" ", "_")  # as in US_survey_foot
+    return values * frame.crs_scale, attributes

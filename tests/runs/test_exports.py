@@ -11,7 +11,7 @@ import rasterio
 import xarray as xr
 from runs.map_cases import PEAK, SOUTH, WEST, peak_run, peak_table, quick_fit
 
-from fgp_explorer import InputError, export
+from fgp_explorer import InputError, export, simulate
 from fgp_explorer.runs.exports import write_csv
 
 
@@ -106,3 +106,17 @@ def test_text_stays_text_in_a_spreadsheet_and_numbers_stay_numbers(tmp_path):
         text, numbers = zip(*csv.reader(file), strict=True)
     assert list(text) == ["'=name", *(f"'{cell}" for cell in cells[:6]), *cells[6:]]
     assert set(numbers[1:]) == {"-1.5"}
+
+
+def test_a_blend_adds_its_local_range_and_its_weights(tmp_path):
+    data = simulate("chirp", points=150, short_range=2, long_range=15)
+    run = quick_fit(data, model="blend", components=2, kernel="se")
+    table = run.predict({"x": [10, 90]})
+    assert list(table.columns) == ["x", "mean", "sd", "lower", "upper", "local_range"]
+    assert table["local_range"][0] > 2 * table["local_range"][1]
+    for suffix in ("nc", "csv"):
+        export(run, tmp_path / f"curve.{suffix}", cell_size=5)
+    weights = xr.load_dataset(tmp_path / "curve.nc")["weights"]
+    assert weights.dims == ("component", "x") and weights.sum("component").values == pytest.approx(1)
+    assert weights.sel(component=1, x=92.5) > 0.5 > weights.sel(component=1, x=7.5)
+    assert pd.read_csv(tmp_path / "curve.csv")[["weight_1", "weight_2"]].values == pytest.approx(weights.values.T)

@@ -12,7 +12,7 @@ from fgp_explorer.runs.exports.flat_layers import without_components
 from fgp_explorer.runs.map_dataset import GRID_MAPPING
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
-_NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?\s*")
+_NUMBER = re.compile(r" *[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)? *")
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
