@@ -7,14 +7,14 @@ from fgp_explorer.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class FieldSample:
-    """The draw is mean + deviation. A sampler that knows the mean given its parameters passes that apart, because
+    """The draw is mean + deviation. The mean given the parameters is kept apart, because
     an average of such means has far less Monte Carlo error than an average of draws.
     """
 
     mean: Array
     trend_mean: Array
-    deviation: Array | None = None
-    trend_deviation: Array | None = None
+    deviation: Array
+    trend_deviation: Array
     maps: dict[str, Array | float] = field(default_factory=dict)
     """Anything else to average: grids, stacks of grids, or numbers that hold everywhere. Every model gives
     - `noise`, and `unresolved`, the field's variance that no kept wave carries;

@@ -14,22 +14,25 @@ LEAST_NOISE = 1e-7  # of the data's variance: below it the algebra loses its dig
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """log p(x) = Σ −precision (x − centre)²/2 + tilt x − rate e^−x, with steep but smooth walls at `low` and `high`.
+    """log p(x) = Σ −precision (x − centre)²/2 + tilt x − rate e^−x − growth e^x, between smooth walls.
 
-    That one form covers a log-normal, an inverse gamma and a uniform.
+    That one form covers a log-normal, an inverse gamma, a gamma and a uniform.
     """
 
     centre: Array
     precision: Array
     tilt: Array
     rate: Array
+    growth: Array
     low: Array
     high: Array
 
     @classmethod
     def normal(cls, centre: Sequence[float] | Array, sd: Sequence[float] | Array) -> "Prior":
         zeros = np.zeros(len(centre))
-        return cls(np.array(centre, float), np.array(sd, float) ** -2, zeros, zeros, zeros - np.inf, zeros + np.inf)
+        return cls(
+            np.array(centre, float), np.array(sd, float) ** -2, zeros, zeros, zeros, zeros - np.inf, zeros + np.inf
+        )
 
     @classmethod
     def joined(cls, priors: Sequence["Prior"]) -> "Prior":
@@ -41,14 +44,14 @@ class Prior:
 
     def log_density(self, theta: Array) -> tuple[float, Array]:
         """Up to a constant, with its gradient."""
-        offset, pull = theta - self.centre, self._pull(theta)
+        offset, (pull, push) = theta - self.centre, self._forces(theta)
         beyond = (theta - np.minimum(np.maximum(theta, self.low), self.high)) / WALL_WIDTH
-        value = self.tilt @ theta - pull.sum() - 0.5 * (self.precision @ offset**2 + beyond @ beyond)
-        return float(value), self.tilt + pull - self.precision * offset - beyond / WALL_WIDTH
+        value = self.tilt @ theta - pull.sum() - push.sum() - 0.5 * (self.precision @ offset**2 + beyond @ beyond)
+        return float(value), self.tilt + pull - push - self.precision * offset - beyond / WALL_WIDTH
 
     def curvature(self, theta: Array) -> Array:
         """Minus the second derivative by each parameter."""
-        return self.precision + self._pull(theta) + ((theta < self.low) | (theta > self.high)) / WALL_WIDTH**2
+        return self.precision + sum(self._forces(theta)) + ((theta < self.low) | (theta > self.high)) / WALL_WIDTH**2
 
     def allows(self, theta: Array) -> bool:
         """False far beyond a wall, where the density is nil and the algebra may overflow."""
@@ -57,8 +60,9 @@ class Prior:
     def capped(self, high: Array) -> "Prior":
         return replace(self, high=np.minimum(self.high, high))
 
-    def _pull(self, theta: Array) -> Array:
-        return self.rate * np.exp(-np.maximum(theta, -600))
+    def _forces(self, theta: Array) -> tuple[Array, Array]:
+        values = np.exp(np.clip(theta, -600, 600))
+        return self.rate / values, self.growth * values
 
 
 def make_prior(kind: str, roles: Sequence[str], lengths: Sequence[float], variance: float) -> Prior:
@@ -77,5 +81,5 @@ def make_prior(kind: str, roles: Sequence[str], lengths: Sequence[float], varian
             precision, tilt, rate, high = 0.0, -0.1, 0.1, max(high, 1e4)
         elif kind == "paper" and role == "range":
             precision, tilt, high = 0.0, 1.0, min(high, 1000.0)
-        rows.append((math.log(centre), precision, tilt, rate, math.log(low), math.log(high)))
+        rows.append((math.log(centre), precision, tilt, rate, 0.0, math.log(low), math.log(high)))
     return Prior(*np.array(rows).T)

@@ -7,7 +7,7 @@ from fgp_explorer.models.problem import Problem
 
 
 def draw_trend(problem: Problem, nugget: Array, fields: Array, rng: np.random.Generator) -> Array:
-    """Weighted least squares. `fields` holds the field's mean and a draw's deviation at the sites; so does the result."""
+    """Weighted least squares. `fields` and the result each hold a mean and one draw's deviation from it."""
     weighted = problem.design / nugget[:, None]
     precision = problem.design.T @ weighted
     pulls = np.stack([problem.values - fields[0], -fields[1]]) @ weighted

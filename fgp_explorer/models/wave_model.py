@@ -14,7 +14,7 @@ from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.trend_draw import draw_trend
 from fgp_explorer.spectral.gram import Gram
-from fgp_explorer.spectral.grid_transform import GridTransform, resolving_shape
+from fgp_explorer.spectral.grid_transform import GridTransform, canvas_shape
 from fgp_explorer.spectral.projection import Projection, project
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
@@ -109,7 +109,7 @@ class WaveModel:
     @cached_property
     def canvas(self) -> GridTransform:
         """The grid on which fields are summarised: fine enough for a spline to pass between its cells."""
-        return GridTransform(self.waves, resolving_shape(self.waves, 3, at_least=32))
+        return GridTransform(self.waves, canvas_shape(self.waves))
 
     def render(self, draw: WaveDraw) -> FieldSample:
         mean, deviation = self.canvas.forward(draw.mean), self.canvas.forward(draw.deviation)

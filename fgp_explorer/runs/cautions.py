@@ -1,12 +1,16 @@
 """Warnings that the lattice or the data cannot support what the draws ask for. Each says what to change."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.runs.planning import DENSE_AT_MOST, Plan
 from fgp_explorer.settings import DEFAULT_THRESHOLD
+from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import cycles_needed, truncate
+from fgp_explorer.spectral.waves import Waves
 
 
 def range_cautions(plan: Plan, thetas: Array) -> list[str]:
@@ -22,12 +26,22 @@ def range_cautions(plan: Plan, thetas: Array) -> list[str]:
 
 def lattice_cautions(plan: Plan, thetas: Array) -> list[str]:
     theta = np.median(thetas, axis=0)
-    found = [_wrap_round(plan, theta), _dropped_detail(plan, theta), _wanted_waves(plan, thetas)]
+    detail = _dropped_detail(plan, plan.waves, theta, plan.problem.typical_noise(theta))
+    found = [_wrap_round(plan, plan.lattice, theta), detail, _wanted_waves(plan, thetas)]
     return [*(range_cautions(plan, thetas) if not found[0] else []), *filter(None, found)]
 
 
-def _wrap_round(plan: Plan, theta: Array) -> str | None:
-    covariance, gap = plan.problem.covariance, plan.lattice.period - plan.layout.extent
+def component_cautions(plan: Plan, waves: Waves, typical: Callable[[Array], Array], reports: Array) -> list[str]:
+    """The first warning of each kind among the components in use."""
+    components = typical(reports)
+    wrapped = (_wrap_round(plan, waves.lattice, own) for own in components)
+    noise = max(plan.noise, *np.exp(components[:, -1]))
+    dropped = (_dropped_detail(plan, waves, own, noise) for own in components)
+    return [message for kind in (wrapped, dropped) if (message := next(filter(None, kind), None))]
+
+
+def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> str | None:
+    covariance, gap = plan.problem.covariance, lattice.period - plan.layout.extent
     across = covariance.at(theta, list(np.diag(gap))) / covariance.variance(theta)
     axis = int(np.argmax(across))
     if across[axis] < 0.1:
@@ -42,15 +56,15 @@ def _wrap_round(plan: Plan, theta: Array) -> str | None:
     )
 
 
-def _dropped_detail(plan: Plan, theta: Array) -> str | None:
-    covariance, noise = plan.problem.covariance, plan.problem.typical_noise(theta)
-    remainder = Spectrum(covariance, plan.waves).split(theta)[1][0]
+def _dropped_detail(plan: Plan, waves: Waves, theta: Array, noise: float) -> str | None:
+    covariance = plan.problem.covariance
+    remainder = Spectrum(covariance, waves).split(theta)[1][0]
     if remainder < noise or remainder < 1e-5 * covariance.variance(theta):
         return None
     if plan.settings.threshold > DEFAULT_THRESHOLD:
         remedy = "Lower the threshold to map it"
     else:
-        remedy = f"A spacing of {plan.lattice.spacing[0] / 3:.2g} resolves more of it, more slowly"
+        remedy = f"A spacing of {waves.lattice.spacing[0] / 3:.2g} resolves more of it, more slowly"
     return (
         f"Detail finer than the kept waves has a variance of {remainder:.3g}, more than the noise ({noise:.3g}). "
         f"The intervals allow for it, but the map smooths it over and the noise is hard to tell from it. "

@@ -4,12 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.fields import FieldSample
+from fgp_explorer.runs.interpolation import HalfCells
 from fgp_explorer.runs.planning import Plan
 from fgp_explorer.samplers.interface import Sampler
 from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.waves import Waves
+
+MOST_HALF_CELLS = 1_500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +24,14 @@ class Canvas:
     waves: Waves
     grid: Lattice
     render: Callable[[Any], FieldSample]
+    refine: Callable[[Array], Array]
+
+    @classmethod
+    def of(cls, plan: Plan, waves: Waves, shape: tuple[int, ...], render: Callable[[Any], FieldSample]) -> "Canvas":
+        grid = waves.lattice.resampled(shape)
+        if any(grid.aligned) and grid.cells * 2**grid.dimensions <= MOST_HALF_CELLS:
+            return cls(waves, grid, render, HalfCells(grid, plan.problem.covariance, plan.estimate.theta))
+        return cls(waves, grid, render, np.asarray)
 
 
 @dataclass(frozen=True, eq=False)

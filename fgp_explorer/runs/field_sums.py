@@ -1,5 +1,6 @@
 """Running sums of the draws' maps. Their memory does not grow with the number of draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +13,8 @@ KEPT_VALUES = 2_000_000
 
 @dataclass(eq=False)
 class FieldSums:
+    refine: Callable[[Array], Array] = np.asarray
+    """Takes a field to the grid on which its variance is kept."""
     count: int = 0
     sums: dict[str, Array] = field(default_factory=dict)
     kept: list[tuple[Array, Array]] = field(default_factory=list)
@@ -20,12 +23,11 @@ class FieldSums:
     likeliest: "FieldSums | None" = None
 
     def add(self, sample: FieldSample) -> None:
-        parts = [(sample.mean, sample.trend_mean)]
-        if sample.deviation is not None and sample.trend_deviation is not None:
-            parts.append((sample.deviation, sample.trend_deviation))
+        parts = [(sample.mean, sample.trend_mean), (sample.deviation, sample.trend_deviation)]
         for name, values in {"mean": sample.mean, "trend": sample.trend_mean, **sample.maps}.items():
             self._add(name, values)
-        for grid, trend in parts:
+        for coarse, trend in parts:
+            grid = self.refine(coarse)
             self._add("square", np.square(grid, dtype=float))
             self._add("trend_square", np.outer(trend, trend))
             if "cross" not in self.sums:
@@ -40,13 +42,13 @@ class FieldSums:
                 self.kept, self.stride = self.kept[::3], 3 * self.stride
         self.count += 1
         if sample.likeliest is not None:
-            self.likeliest = self.likeliest or FieldSums()
+            self.likeliest = self.likeliest or FieldSums(self.refine)
             self.likeliest.add(sample.likeliest)
 
     def summary(self) -> dict[str, Array]:
         """The maps' averages, with `variance`, `trend_covariance` and `cross`: that of the trend with the field."""
         maps = {name: np.asarray(total / self.count) for name, total in self.sums.items()}
-        mean, trend = maps["mean"], maps["trend"]
+        mean, trend = self.refine(maps["mean"]), maps["trend"]
         maps["variance"] = maps.pop("square") - mean**2
         maps["trend_covariance"] = maps.pop("trend_square") - np.outer(trend, trend)
         for row, coefficient in zip(maps["cross"], trend, strict=True):

@@ -42,14 +42,14 @@ class GridSurface:
     def moments(self, sites: Array, design: Array, components: bool = False) -> Moments:
         maps, (reader, memory) = self.maps, self._reader(sites)
         field, lost = reader.read_field(maps["mean"])
-        near = reader.read(maps["variance"]) + np.maximum(reader.read(maps["unresolved"]), 0) + lost
         shared = sum(reader.read(cross) * column for cross, column in zip(maps["cross"], design.T, strict=True))
         of_trend = ((design @ maps["trend_covariance"]) * design).sum(axis=1)
 
         def fade(here: Array, far: Array) -> Array:
             return memory**2 * here + (1 - memory**2) * far
 
-        variance = np.maximum(fade(near, maps["far_variance"]) + 2 * memory * shared + of_trend, 0)
+        resolved = np.maximum(memory**2 * reader.read(maps["variance"]) + 2 * memory * shared + of_trend, 0)
+        variance = resolved + fade(np.maximum(reader.read(maps["unresolved"]), 0) + lost, maps["far_variance"])
         noise = fade(np.maximum(reader.read(maps["noise"]), maps["noise"].min()), maps["far_noise"])
         trend, local = design @ self.trend_mean, {}
         if "log_range" in maps:

@@ -27,13 +27,15 @@ class GridReader:
         )
         self._between = np.flatnonzero((positions != nearest).any(axis=1))
         self._cells = np.ravel_multi_index(tuple(nearest.astype(int).T), grid.shape, mode="wrap")
-        self._positions = positions[self._between]
+        self._everywhere, self._positions = positions, positions[self._between]
         self._coarse = any(grid.aligned)
 
     def read(self, values: Array) -> Array:
         """A smooth map, such as a variance, or a number that holds everywhere."""
         if values.ndim == 0:
             return np.full(len(self._cells), values)
+        if values.shape != self._grid.shape:  # made by `HalfCells`
+            return ndimage.map_coordinates(values, 2 * self._everywhere.T, float, 1, "grid-wrap")
         return self._spline(values, 1 if self._coarse else 3)
 
     def read_field(self, values: Array) -> tuple[Array, Array]:
@@ -55,16 +57,39 @@ class GridReader:
 
     def _krige(self, values: Array, positions: Array) -> tuple[Array, Array]:
         """Ordinary kriging from the surrounding 8, 6² or 4³ cells."""
-        grid, covariance, theta = self._grid, self._covariance, self._theta
-        reach = 5 - grid.dimensions
+        grid, reach = self._grid, 5 - self._grid.dimensions
         stencil = np.array(list(itertools.product(range(1 - reach, reach + 1), repeat=grid.dimensions)))
-        corners, places, variance = np.floor(positions), stencil * grid.spacing, covariance.variance(theta)
-        system = np.ones((len(stencil) + 1,) * 2)
-        system[:-1, :-1] = covariance.between(theta, places, places) / variance + 1e-12 * np.eye(len(stencil))
-        system[-1, -1] = 0
-        wanted = np.ones((len(stencil) + 1, len(positions)))
-        wanted[:-1] = covariance.between(theta, places, (positions - corners) * grid.spacing) / variance
-        weights = np.linalg.solve(system, wanted)
+        corners = np.floor(positions)
+        weights, lost = _kriging(
+            self._covariance, self._theta, stencil * grid.spacing, (positions - corners) * grid.spacing
+        )
         around = (corners.astype(int)[None] + stencil[:, None]).transpose(2, 0, 1)
         near = values.take(np.ravel_multi_index(tuple(around), grid.shape, mode="wrap"))
-        return (weights[:-1] * near).sum(axis=0), variance * np.maximum(1 - (weights * wanted).sum(axis=0), 0)
+        return (weights * near).sum(axis=0), lost
+
+
+class HalfCells:
+    """Doubles a field's grid along each axis. Between cells their errors partly cancel, so variances are summed here."""
+
+    def __init__(self, grid: Lattice, covariance: Covariance, theta: Array) -> None:
+        steps = np.diag(grid.spacing)
+        stencil = np.arange(-3, 5)[:, None]
+        self._filters = [_kriging(covariance, theta, stencil * step, step[None] / 2)[0][:, 0] for step in steps]
+
+    def __call__(self, field: Array) -> Array:
+        for axis, weights in enumerate(self._filters):
+            halves = ndimage.correlate1d(field, weights, axis, mode="wrap", origin=-1)
+            shape = (*field.shape[:axis], -1, *field.shape[axis + 1 :])
+            field = np.stack([field, halves], axis=axis + 1).reshape(shape)
+        return field
+
+
+def _kriging(covariance: Covariance, theta: Array, known: Array, wanted: Array) -> tuple[Array, Array]:
+    """Ordinary kriging's weights, (known, wanted), and its variance."""
+    variance = covariance.variance(theta)
+    system, right = np.ones((len(known) + 1,) * 2), np.ones((len(known) + 1, len(wanted)))
+    system[:-1, :-1] = covariance.between(theta, known, known) / variance + 1e-12 * np.eye(len(known))
+    system[-1, -1] = 0
+    right[:-1] = covariance.between(theta, known, wanted) / variance
+    weights = np.linalg.solve(system, right)
+    return weights[:-1], variance * np.maximum(1 - (weights * right).sum(axis=0), 0)

@@ -21,7 +21,7 @@ from fgp_explorer.spectral.layout import Layout
 from fgp_explorer.spectral.truncation import cycles_needed, truncate
 from fgp_explorer.spectral.waves import Waves
 
-DENSE_BY_DEFAULT_UP_TO = 600
+DENSE_BY_DEFAULT_UP_TO = 1000
 DENSE_AT_MOST = 5000
 # Real fields are rough more often than smooth, so `auto` leaves matern32 only on some evidence.
 HANDICAPS = {"matern32": 0.0, "matern12": 1.0, "matern52": 1.5, "se": 2.0}

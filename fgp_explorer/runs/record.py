@@ -16,7 +16,7 @@ class Record:
     def __init__(self, warmup: int, canvas: Canvas | None) -> None:
         self.warmup, self._canvas = warmup, canvas
         self.rows: dict[str, list[Array]] = {"parameters": [], "trend": [], "acceptance": []}
-        self.sums = FieldSums()
+        self.sums = FieldSums() if canvas is None else FieldSums(canvas.refine)
         self._latest: Sequence[Draw] = ()
 
     @property
@@ -43,7 +43,7 @@ class Record:
         return np.stack(rows if with_warmup else rows[self.warmup if self.draws else self.steps // 2 :], axis=1)
 
     def field_sums(self) -> FieldSums:
-        return self.sums if self.draws else self._sum(self._latest, FieldSums())
+        return self.sums if self.draws else self._sum(self._latest, FieldSums(self.sums.refine))
 
     def _sum(self, draws: Sequence[Draw], sums: FieldSums) -> FieldSums:
         if self._canvas is not None:

@@ -32,7 +32,7 @@ def stationary_engine(plan: Plan) -> Engine:
 
     sampler: Sampler
     if settings.method == "mode":
-        sampler = ModeSampler(target, mode, default_cap=_field_draws(len(plan.problem.values)))
+        sampler = ModeSampler(target, mode, default_cap=field_draws(len(plan.problem.values)))
     elif settings.method == "gibbs":
         assert model is not None
         sampler = Gibbs(target if isinstance(target, MarginalPosterior) else MarginalPosterior(model, mode.theta), mode)
@@ -45,7 +45,7 @@ def stationary_engine(plan: Plan) -> Engine:
     point = mode.theta if settings.method == "mode" else None
     if model is None:
         return Engine(plan, sampler, describe, None, partial(range_cautions, plan), point)
-    canvas = Canvas(model.waves, plan.lattice.resampled(model.canvas.shape), model.render)
+    canvas = Canvas.of(plan, model.waves, model.canvas.shape, model.render)
     return Engine(plan, sampler, describe, canvas, partial(lattice_cautions, plan), point)
 
 
@@ -67,6 +67,6 @@ def settle(plan: Plan) -> tuple[Plan, WaveModel, Collapsed | MarginalPosterior, 
     return plan, model, target, mode
 
 
-def _field_draws(count: int) -> int:
+def field_draws(count: int) -> int:
     """In all chains together. The sd of the field is then good to 1/√(2 × draws)."""
     return 400 if count <= 10_000 else 120 if count <= 200_000 else 48

@@ -12,7 +12,7 @@ from fgp_explorer.models.completion import Completed, Completion
 from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.trend_trade import imitate
-from fgp_explorer.models.wave_model import Variances, WaveDraw
+from fgp_explorer.models.wave_model import Variances
 from fgp_explorer.samplers.interface import Draw
 from fgp_explorer.samplers.random_walk import stride_for, walk
 from fgp_explorer.samplers.scatter import scattered_start
@@ -72,9 +72,10 @@ class Gibbs:
         for _ in range(self.sweeps_per_draw):
             before, state = state, self.sweep(state, rng)
             moved += state.variances.theta[0] != before.variances.theta[0]
-        theta, remainder = state.variances.theta, float(state.variances.remainder_stack[0])
-        waves = WaveDraw(state.coefficients, 0 * state.coefficients, state.trend, 0 * state.trend, theta, remainder)
-        return state, Draw(theta, state.trend, waves, moved / self.sweeps_per_draw)
+        # The chain's own Y creeps through the gaps, so the maps use an exact draw that it never sees.
+        point = self.posterior.at(state.variances.theta)
+        drawn = self.posterior.draw(point, self.posterior.draw_auxiliary(point, rng), rng)
+        return state, Draw(*drawn, moved / self.sweeps_per_draw)
 
     def sweep(self, state: GibbsState, rng: np.random.Generator) -> GibbsState:
         problem = self.model.problem

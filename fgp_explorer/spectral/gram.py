@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.spectral.grid_transform import GridTransform, resolving_shape
+from fgp_explorer.spectral.grid_transform import GridTransform, product_shape
 from fgp_explorer.spectral.projection import ScatteredProjection
 from fgp_explorer.spectral.waves import Waves
 
@@ -20,7 +20,7 @@ class Gram:
 
     def __init__(self, waves: Waves, sites: Array, weights: Array | None = None) -> None:
         self.waves = waves
-        self.transform = GridTransform(waves, resolving_shape(waves, 4))
+        self.transform = GridTransform(waves, product_shape(waves))
         self.counts = _equivalent_counts(waves, self.transform.shape, sites, weights)
 
     def __call__(self, coefficients: Array) -> Array:

@@ -49,10 +49,22 @@ def as_complex(coefficients: Array) -> Array:
     return np.ascontiguousarray(coefficients).view(np.complex64 if coefficients.dtype == np.float32 else complex)
 
 
-def resolving_shape(waves: Waves, cells_per_cycle: float, at_least: int = 1) -> tuple[int, ...]:
-    """The smallest fast shape with more than so many cells to the shortest wave; on a grid, at most the grid itself."""
-    shape = []
-    for limit, size, aligned in zip(waves.limits, waves.lattice.shape, waves.lattice.aligned, strict=True):
-        needed = fft.next_fast_len(max(int(cells_per_cycle * limit) + 1, at_least), real=True)
-        shape.append(min(needed, size) if aligned else needed)
-    return tuple(shape)
+def product_shape(waves: Waves) -> tuple[int, ...]:
+    """The smallest fast grid on which sums of products of two waves come out right; on a grid, at most that grid."""
+    shape = [fft.next_fast_len(4 * limit + 1, real=True) for limit in waves.limits]
+    return tuple(np.where(waves.lattice.aligned, np.minimum(shape, waves.lattice.shape), shape).tolist())
+
+
+def canvas_shape(waves: Waves, extra_cycles: Array | int = 0) -> tuple[int, ...]:
+    """A grid with three cells to the shortest wave, between which a spline can pass.
+
+    Where the waves of gridded data reach π, aliases hide what lies between the cells, and the data's grid is used.
+    So it is if it is smaller and the other would be vast.
+    """
+    lattice, limits = waves.lattice, np.array(waves.limits)
+    shape = np.array([fft.next_fast_len(max(int(3 * limit) + 1, 32), real=True) for limit in limits + extra_cycles])
+    if (lattice.aligned & (2 * limits + 1 >= lattice.shape)).any() or shape.prod() > 1_500_000:
+        shape = np.where(lattice.aligned, np.minimum(shape, lattice.shape), shape)
+        return tuple(np.where(lattice.aligned & (2 * limits + 1 >= lattice.shape), lattice.shape, shape).tolist())
+    same = lattice.aligned & (shape == lattice.shape)  # it would pass for the data's grid
+    return tuple(fft.next_fast_len(int(size), real=True) for size in shape + same)

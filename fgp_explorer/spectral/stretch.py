@@ -63,7 +63,7 @@ class StretchedKernel:
 
     def correlation(self, theta: Array, lags: Sequence[Array], slopes: bool = False) -> Array:
         """At `lags`: one array for each axis of the data, which broadcast together."""
-        forms = _quadratic_forms(self.metric(-theta), [lags[axis] for axis in self.axes], slopes)
+        forms = quadratic_forms(self.metric(-theta), [lags[axis] for axis in self.axes], slopes)
         value = self.kernel.correlation(forms[0])
         if not slopes:
             return value[None]
@@ -74,7 +74,7 @@ class StretchedKernel:
         """The spectral density at angular `frequencies`, given like lags."""
         size = len(self.axes)
         volume_slopes = [len(span) * (role == "range") for span, role in zip(self.spans, self.roles, strict=True)]
-        forms = _quadratic_forms(self.metric(theta), [frequencies[axis] for axis in self.axes], slopes)
+        forms = quadratic_forms(self.metric(theta), [frequencies[axis] for axis in self.axes], slopes)
         value = math.exp(np.dot(volume_slopes, theta)) * self.kernel.density(forms[0], size)
         if not slopes:
             return value[None]
@@ -111,7 +111,7 @@ def _sheared_metric(centre: float, a: float, b: float) -> Array:
     return math.exp(2 * centre) * np.array(stack)
 
 
-def _quadratic_forms(matrices: Array, vectors: Sequence[Array], slopes: bool) -> list[Array]:
+def quadratic_forms(matrices: Array, vectors: Sequence[Array], slopes: bool) -> list[Array]:
     """vᵀMv for the first matrix, or for all of them."""
     matrices = matrices if slopes else matrices[:1]
     products = {

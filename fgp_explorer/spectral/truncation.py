@@ -13,9 +13,18 @@ from fgp_explorer.spectral.waves import Waves
 
 def truncate(lattice: Lattice, covariance: Covariance, theta: Array, floor: float) -> Waves:
     """The waves with g ≥ `floor`, which is threshold × noise. The constant wave always stays."""
-    candidates = Waves.within(lattice, cycles_needed(lattice, covariance, theta, floor))
-    g = Spectrum(covariance, candidates).g(theta)[0]
-    return candidates.select((g >= floor) | ~candidates.numbers.any(axis=0))
+    return truncate_for_all(lattice, covariance, theta[None], np.array([floor]))
+
+
+def truncate_for_all(lattice: Lattice, covariance: Covariance, thetas: Array, floors: Array) -> Waves:
+    """The waves that any of several spectra keeps."""
+    pairs = list(zip(thetas, floors, strict=True))
+    limits = np.max([cycles_needed(lattice, covariance, theta, floor) for theta, floor in pairs], axis=0)
+    candidates = Waves.within(lattice, tuple(limits.tolist()))
+    spectrum, kept = Spectrum(covariance, candidates), ~candidates.numbers.any(axis=0)
+    for theta, floor in pairs:
+        kept |= spectrum.g(theta)[0] >= floor
+    return candidates.select(kept)
 
 
 def cycles_needed(lattice: Lattice, covariance: Covariance, theta: Array, floor: float) -> tuple[int, ...]:

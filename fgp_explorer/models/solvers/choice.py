@@ -8,6 +8,7 @@ from fgp_explorer.models.solvers.among_waves import MOST_STRONG_WAVES, WaveSolve
 from fgp_explorer.models.solvers.interface import Solver
 from fgp_explorer.models.solvers.vecchia import Vecchia, neighbourhoods
 from fgp_explorer.models.wave_model import WaveModel
+from fgp_explorer.spectral.waves import Waves
 
 # The waves outside the dense block may be this strong before the sites' solver is the quicker.
 TOLERABLE_RATIO = 1.0
@@ -16,7 +17,7 @@ TOLERABLE_RATIO = 1.0
 def choose_solver(model: WaveModel, theta: Array) -> Solver:
     """The quicker solver near `theta`."""
     problem, reference = model.problem, model.variances(theta)
-    density = crowding(model)
+    density = crowding(model.waves, problem.sites)
     ratios = np.sort(signal_to_noise(model, reference, density))[::-1]
     left_over = ratios[MOST_STRONG_WAVES] if len(ratios) > MOST_STRONG_WAVES else 0.0
     # With many sites to a wave, an iteration among the waves is so much cheaper that more of them are affordable.
@@ -29,7 +30,7 @@ def choose_solver(model: WaveModel, theta: Array) -> Solver:
     return SiteSolver(model, reference, vecchia)
 
 
-def crowding(model: WaveModel) -> float:
+def crowding(waves: Waves, sites: Array) -> float:
     """The torus's volume over that of the sites' bounding box."""
-    lattice = model.waves.lattice
-    return float(np.prod(lattice.period / (np.ptp(model.problem.sites, axis=0) + lattice.spacing)))
+    lattice = waves.lattice
+    return float(np.prod(lattice.period / (np.ptp(sites, axis=0) + lattice.spacing)))

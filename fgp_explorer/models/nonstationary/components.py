@@ -1,0 +1,140 @@
+"""What `mixture` and `blend` share: K spectra on one set of waves, K noises, and the sticks that weight them.
+
+Component k's field is μ_k = Q (amplitude_k × Y), for one standard normal Y.
+"""
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.nonstationary.sticks import Sticks, stick_weights
+from fgp_explorer.models.priors import Prior
+from fgp_explorer.models.problem import Problem
+from fgp_explorer.models.solvers.among_sites import transform_tolerance
+from fgp_explorer.spectral.projection import project
+from fgp_explorer.spectral.spectrum import Spectrum
+from fgp_explorer.spectral.waves import Waves
+
+VARIANCE_SHAPE = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """The components at some parameters. The stacks hold a value and then any derivatives, on their second axis."""
+
+    wave_stack: Array
+    remainder_stack: Array
+    noise: Array
+
+    @cached_property
+    def amplitude(self) -> Array:
+        """(K, coefficients)."""
+        return np.repeat(np.sqrt(self.wave_stack[:, 0]), 2, axis=1)
+
+    @property
+    def remainder(self) -> Array:
+        return self.remainder_stack[:, 0]
+
+    def pull_back(self, by_log_amplitude: Array, by_remainder: Array, by_log_noise: Array) -> Array:
+        """The gradient by each component's parameters, (K, p)."""
+        by_power = (by_log_amplitude[:, 0::2] + by_log_amplitude[:, 1::2]) / (2 * self.wave_stack[:, 0])
+        by_field = np.einsum("kpw,kw->kp", self.wave_stack[:, 1:], by_power)
+        return np.column_stack([by_field + by_remainder[:, None] * self.remainder_stack[:, 1:], by_log_noise])
+
+
+class Components:
+    """`theta` lists each component's covariance and log noise, each stick's log variance and range (psi), and then
+    each stick's coefficients.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        waves: Waves,
+        sticks: Sticks,
+        count: int,
+        prior: Prior,
+        noise_factor: Array | float = 1.0,
+    ) -> None:
+        """`prior` is one component's. `noise_factor` multiplies the noise at each site, as in the misaligned model."""
+        self.problem, self.waves, self.sticks, self.count = problem, waves, sticks, count
+        self.spectrum = Spectrum(problem.covariance, waves)
+        tolerance = transform_tolerance(np.mean(problem.values**2), np.exp(prior.centre[-1]) / 10)
+        self.projection = project(waves, problem.sites, tolerance)
+        self.component_prior = prior
+        self.prior = Prior.joined([prior] * count + [sticks.prior] * (count - 1))
+        self.noise_factor, self.known = noise_factor, 0.0 if problem.noise.known is None else problem.noise.known
+        self.own_size, self.head_size = count * len(prior.centre), len(self.prior.centre)
+        self.size = self.head_size + (count - 1) * sticks.waves.size
+
+    def with_problem(self, problem: Problem) -> "Components":
+        """For other values or another trend at the same sites."""
+        other = copy.copy(self)
+        other.problem = problem
+        return other
+
+    def split(self, theta: Array) -> tuple[Array, Array, Array]:
+        """Views of the components' parameters, (K, p); the sticks' psi; and the sticks' coefficients."""
+        return (
+            theta[: self.own_size].reshape(self.count, -1),
+            theta[self.own_size : self.head_size].reshape(self.count - 1, len(self.sticks.prior.centre)),
+            theta[self.head_size : self.size].reshape(self.count - 1, self.sticks.waves.size),
+        )
+
+    def spectra(self, own: Array, slopes: bool = False) -> Spectra:
+        powers, remainders = zip(*(self.spectrum.split(theta[:-1], slopes) for theta in own), strict=True)
+        return Spectra(np.array(powers), np.array(remainders), np.exp(own[:, -1]))
+
+    def latent(self, theta: Array) -> Array:
+        """η at the sites, (K − 1, n)."""
+        if self.count == 1:
+            return np.empty((0, len(self.problem.values)))
+        return self.sticks.projection.forward(self.split(theta)[2])
+
+    def weights(self, theta: Array) -> Array:
+        return stick_weights(self.latent(theta))
+
+    def nuggets(self, spectra: Spectra) -> Array:
+        """Each component's white variance, (K, 1) or (K, n)."""
+        return spectra.noise[:, None] * self.noise_factor + spectra.remainder[:, None] + self.known
+
+    def allows(self, theta: Array) -> bool:
+        return self.prior.allows(theta[: self.head_size])
+
+    def log_prior(self, theta: Array) -> tuple[float, Array]:
+        gradient = np.zeros(self.size)
+        value, gradient[: self.head_size] = self.prior.log_density(theta[: self.head_size])
+        for psi, waves, by_psi, by_waves in zip(*self.split(theta)[1:], *self.split(gradient)[1:], strict=True):
+            power, slopes = self.sticks.power(psi)
+            squares = waves**2 / power
+            value -= float(squares.sum() + np.log(power).sum()) / 2
+            by_psi += slopes @ (squares - 1) / 2
+            by_waves -= waves / power
+        return value, gradient
+
+    def gather(self, by_own: Array, by_latent: Array) -> Array:
+        """A likelihood's gradient by `theta`, from those by the components' parameters and by η at the sites."""
+        gradient = np.zeros(self.size)
+        gradient[: self.own_size] = by_own.ravel()
+        if self.count > 1:
+            gradient[self.head_size :] = self.sticks.projection.adjoint(by_latent).ravel()
+        return gradient
+
+
+def component_prior(problem: Problem, stationary: Array, count: int, kind: str) -> Prior:
+    """The scaled prior gathers the components round the stationary fit, so that unused ones stay harmless."""
+    own = slice(0, problem.covariance.size + 1)
+    prior = problem.prior.select(own)
+    if count == 1 or kind == "paper":
+        return prior
+    roles = np.array(problem.roles[own])
+    precision = np.select([roles == "range", roles == "shear", roles == "noise"], [0.8**-2, 0.4**-2, 2.0**-2])
+    # A gamma prior lets a region be nearly flat. It forbids a vast variance under a tiny weight, which fits as well
+    # but makes the weight maps meaningless.
+    variances = np.where(roles == "variance", np.exp(stationary[own]), np.inf)
+    variances *= max(1.0, np.mean(problem.values**2) / problem.covariance.variance(stationary))
+    shape = VARIANCE_SHAPE * (roles == "variance")
+    return replace(prior, centre=stationary[own], precision=precision, tilt=shape, growth=shape / variances)

@@ -1,0 +1,145 @@
+"""From a non-stationary model's draws to maps and numbers that do not depend on how components are labelled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.fields import FieldSample
+from fgp_explorer.models.nonstationary.components import Components, Spectra
+from fgp_explorer.models.nonstationary.sticks import stick_weights
+from fgp_explorer.spectral.grid_transform import GridTransform, canvas_shape
+from fgp_explorer.spectral.lattice import Lattice
+
+OVERALL = ("variance", "range", "noise", "range_low", "range_high")
+PROBES = 1500
+IN_USE = 0.02  # a share of the sites
+
+
+@dataclass(frozen=True, eq=False)
+class ComponentDraw:
+    """Y and the trend given the rest: their means, and one draw's deviations from them."""
+
+    theta: Array
+    white: Array
+    trend: Array
+    white_deviation: Array
+    trend_deviation: Array
+
+
+class ComponentMaps:
+    """Each draw's components are matched to those of a `reference`, which are ordered from short range to long."""
+
+    def __init__(self, model: Components, mixture: bool, reference: Array) -> None:
+        self.model, self._mixture = model, mixture
+        sites, sticks = model.problem.sites, model.sticks
+        self._probes = sticks.waves.basis(sites[np.random.default_rng(0).permutation(len(sites))[:PROBES]])
+        own = model.split(reference)[0]
+        order = np.argsort(model.problem.covariance.log_range(own))
+        self._reference = own[order], self._probe_weights(reference)[order]
+        # Weights widen the waves' band by about twice their own.
+        lattice = model.waves.lattice
+        extra = 2 * np.array(sticks.waves.limits) * lattice.period / sticks.waves.lattice.period
+        self.canvas = GridTransform(model.waves, canvas_shape(model.waves, extra))
+        self.grid = lattice.resampled(self.canvas.shape)
+        self._stick_axes = _stick_axes(model, self.grid)
+
+    def report(self, theta: Array) -> Array:
+        """The `OVERALL` values, then for each component its share of the sites and its parameters."""
+        own, weights = self.model.split(theta)[0], self._probe_weights(theta)
+        variance, log_range, noise, _ = self._local(own, self.model.spectra(own), weights)
+        ranges = np.exp([log_range.mean(), *np.quantile(log_range, [0.1, 0.9])])
+        matched = np.column_stack([weights.mean(axis=1), own])[self._match(own, weights)]
+        return np.concatenate([[variance.mean(), ranges[0], noise.mean()], ranges[1:], matched.ravel()])
+
+    def describe(self, reports: Array) -> dict[str, Array]:
+        # One component has one range, so its quantiles say nothing new.
+        return {name: reports[..., i] for i, name in enumerate(OVERALL[: 3 if self.model.count == 1 else None])}
+
+    def describe_components(self, reports: Array, axis_names: Sequence[str]) -> dict[str, Array]:
+        each = reports[..., len(OVERALL) :].reshape(*reports.shape[:-1], self.model.count, -1)
+        covariance = self.model.problem.covariance
+        named = [covariance.describe(each[..., k, 1:], axis_names) for k in range(self.model.count)]
+        stacked = {name: np.stack([own[name] for own in named], axis=-1) for name in named[0]}
+        return {"share": each[..., 0], **stacked, "noise": np.exp(each[..., -1])}
+
+    def typical_components(self, reports: Array) -> Array:
+        """The median parameters of each component in use, from pooled reports."""
+        each = np.median(reports[:, len(OVERALL) :], axis=0).reshape(self.model.count, -1)
+        return each[each[:, 0] >= min(IN_USE, each[:, 0].max()), 1:]
+
+    def render(self, draw: ComponentDraw) -> FieldSample:
+        own, probed = self.model.split(draw.theta)[0], self._probe_weights(draw.theta)
+        order = self._match(own, probed)
+        own, probed, weights = own[order], probed[order], self._grid_weights(draw.theta)[order]
+        spectra, shares = self.model.spectra(own), probed.mean(axis=1)
+        _, log_range, noise, unresolved = self._local(own, spectra, weights)
+        variance, _, far_noise, _ = self._local(own, spectra, probed)
+        means = self.canvas.forward(spectra.amplitude * draw.white)
+        deviations = self.canvas.forward(spectra.amplitude * draw.white_deviation)
+        far = {"far_variance": variance.mean(), "far_noise": far_noise.mean(), "theta": shares @ own[:, :-1]}
+
+        def sample(weights: Array, maps: dict[str, Array], likeliest: FieldSample | None = None) -> FieldSample:
+            mean = (weights * means).sum(axis=0)
+            deviation = (weights * deviations).sum(axis=0)
+            return FieldSample(mean, draw.trend, deviation, draw.trend_deviation, far | maps, likeliest)
+
+        likeliest = None
+        if self._mixture:
+            # A new site's label is unknown, so the components' disagreement there is uncertainty too.
+            fields = means + deviations
+            unresolved = unresolved + (weights * (fields - (weights * fields).sum(axis=0)) ** 2).sum(axis=0)
+            chosen = np.moveaxis(np.eye(len(own))[weights.argmax(axis=0)], -1, 0)
+            names = ("log_range", "noise", "unresolved")
+            likeliest = sample(chosen, dict(zip(names, self._local(own, spectra, chosen)[1:], strict=True)))
+        maps = {"log_range": log_range, "noise": noise, "unresolved": unresolved, "weights": weights, "shares": shares}
+        return sample(weights, maps | {"component_means": means, "component_theta": own}, likeliest)
+
+    def _local(self, own: Array, spectra: Spectra, weights: Array) -> tuple[Array, Array, Array, Array]:
+        """The variance, log range, noise and unresolved variance at each place."""
+        covariance = self.model.problem.covariance
+        variances, log_ranges = covariance.variance(own), covariance.log_range(own)
+
+        def average(values: Array) -> Array:
+            return np.tensordot(values, weights, 1)
+
+        if self._mixture:
+            return average(variances), average(log_ranges), average(spectra.noise), average(spectra.remainder)
+        # In a blend, a component shapes the field by its part of the variance, not by its weight alone.
+        roots, sds = np.sqrt(spectra.wave_stack[:, 0]), np.sqrt(spectra.remainder)
+        overlap = roots @ roots.T + np.outer(sds, sds)
+        overlap *= np.sqrt(np.outer(*[variances / overlap.diagonal()] * 2))
+        parts = weights * average(overlap)
+        variance = parts.sum(axis=0)
+        log_range = np.tensordot(log_ranges, parts, 1) / variance
+        return variance, log_range, np.exp(average(np.log(spectra.noise))), average(sds) ** 2
+
+    def _match(self, own: Array, weights: Array) -> Array:
+        """The order that pairs components by where they hold, and unused ones by their parameters."""
+        reference_own, reference_weights = self._reference
+        apart = np.abs(reference_weights[:, None] - weights).mean(axis=-1)
+        return linear_sum_assignment(apart + 0.1 * np.abs(reference_own[:, None] - own).mean(axis=-1))[1]
+
+    def _probe_weights(self, theta: Array) -> Array:
+        return stick_weights(self.model.split(theta)[2] @ self._probes.T)
+
+    def _grid_weights(self, theta: Array) -> Array:
+        """The sticks lie on another torus, so they reach the canvas by one small matrix along each axis."""
+        waves, coefficients = self.model.sticks.waves, self.model.split(theta)[2]
+        box = np.zeros((len(coefficients), *(2 * limit + 1 for limit in waves.limits)), complex)
+        box[(slice(None), *(waves.numbers + np.array(waves.limits)[:, None]))] = coefficients.view(complex)
+        for matrix in self._stick_axes:
+            box = np.tensordot(box, matrix, (1, 0))
+        return stick_weights(box.real)
+
+
+def _stick_axes(model: Components, grid: Lattice) -> list[Array]:
+    sticks, matrices = model.sticks, []
+    low, high = sticks.clamp(np.array([[-np.inf], [np.inf]]))
+    for axis, coordinates in enumerate(grid.axes()):
+        limit, lattice = sticks.waves.limits[axis], sticks.waves.lattice
+        turns = (np.clip(coordinates, low[axis], high[axis]) - lattice.origin[axis]) / lattice.period[axis]
+        matrices.append(np.exp(2j * np.pi * np.outer(np.arange(-limit, limit + 1), turns)))
+    return matrices

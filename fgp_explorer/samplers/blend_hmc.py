@@ -1,0 +1,68 @@
+"""Tuning spectral HMC to a blend, whose parameters include the sticks' coefficients."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.nonstationary.blend import Blended, BlendPoint, BlendPosterior
+from fgp_explorer.models.nonstationary.information import SiteSample, blend_information, inverse_root, prior_precision
+from fgp_explorer.samplers.hmc import MarginalHmc
+from fgp_explorer.samplers.interface import Draw
+from fgp_explorer.samplers.stick_chart import StickChart
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """The Gaussian that approximates a blend's posterior round its `mode`."""
+
+    mode: Array
+    chart: StickChart
+    information: Array
+    prior: Array
+    root: Array
+    walls: tuple[Array, Array]
+
+    @classmethod
+    def of(cls, posterior: BlendPosterior, mode: Array) -> "Curvature":
+        model, sample = posterior.model, SiteSample(posterior.model)
+        information = blend_information(Blended(model, mode, posterior.labels), sample)
+        chart = StickChart(model, mode, information)
+        prior = np.diag(prior_precision(model, mode)) + chart.psi_precision()
+        walls = model.prior.low, model.prior.high
+        first = cls(mode, chart, information, prior, inverse_root(information + prior), walls)
+        # Where a weight saturates at the mode it may not do so in a draw, so the information is averaged over draws.
+        rng = np.random.default_rng(0)
+        others = [blend_information(Blended(model, first(rng), posterior.labels), sample) for _ in range(3)]
+        information = np.mean([information, *others], axis=0)
+        return cls(mode, chart, information, prior, inverse_root(information + prior), walls)
+
+    def __call__(self, rng: np.random.Generator) -> Array:
+        """A draw, with the logarithms held near the mode, since the approximation is local."""
+        offset, head = self.root @ rng.standard_normal(len(self.mode)), slice(len(self.walls[0]))
+        theta = self.mode + offset / max(1.0, np.abs(offset[head]).max() / 1.5) ** 0.5
+        theta[head] = np.clip(theta[head], *self.walls)
+        return self.chart.theta(theta)
+
+
+def blend_hmc(posterior: BlendPosterior, mode: Array, warmup: int, cap: int) -> MarginalHmc:
+    curvature = Curvature.of(posterior, mode)
+    root = inverse_root(2 * curvature.information + curvature.prior)
+    return MarginalHmc(posterior, curvature.chart, root, curvature, warmup, cap, first_angle=0.15, most_steps=14)
+
+
+@dataclass(frozen=True, eq=False)
+class BlendModeSampler:
+    """Holds the parameters at the mode and draws Y. The parameters that it reports are the curvature's draws."""
+
+    posterior: BlendPosterior
+    curvature: Curvature
+    default_cap: int
+    warmup: int = 0
+
+    def start(self, rng: np.random.Generator) -> BlendPoint:
+        return self.posterior.at(self.curvature.mode)
+
+    def step(self, state: BlendPoint, rng: np.random.Generator) -> tuple[BlendPoint, Draw]:
+        _, trend, field = self.posterior.draw(state, self.posterior.draw_auxiliary(state, rng), rng)
+        return state, Draw(self.curvature(rng), trend, field, 1.0)

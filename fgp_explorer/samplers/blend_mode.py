@@ -1,0 +1,77 @@
+"""The blend's centre, by Fisher scoring: a quick estimate by itself, and the warm start of every other sampler.
+
+Maximising over the sticks' hundreds of coefficients would fit noise, and drive their variances to zero. So they are
+integrated out under a Gaussian approximation: gradients are averaged over its draws (variational inference), and the
+sticks' variances and ranges follow the evidence (MacKay, 1992).
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.nonstationary.blend import Blended, BlendPosterior
+from fgp_explorer.models.nonstationary.components import Components
+from fgp_explorer.models.nonstationary.information import SiteSample, blend_information, inverse_root, prior_precision
+
+SPREAD = 0.45  # of the first log ranges, either way
+
+
+def even_start(model: Components, stationary: Array) -> Array:
+    """Equal weights everywhere, and components from rough and noisy to smooth and quiet."""
+    theta = np.concatenate([model.prior.centre, np.zeros(model.size - model.head_size)])
+    own, _, coefficients = model.split(theta)
+    roles = model.problem.roles[: own.shape[1]]
+    direction = np.array([{"range": 1.0, "noise": -0.5}.get(role, 0.0) for role in roles])
+    offsets = np.linspace(-SPREAD, SPREAD, model.count) * (model.count > 1)
+    own[:] = np.clip(
+        stationary[: len(roles)] + np.outer(offsets, direction), model.component_prior.low, model.component_prior.high
+    )
+    coefficients[:, 0] = ndtri(1 / np.arange(model.count, 1, -1))
+    return theta
+
+
+def climb(model: Components, theta: Array, groups: Array, steps: int, labels: Array | None = None) -> Array:
+    """Each step's gradient is random, so the later steps are short. With `labels`, only the components move."""
+    sample, rng, point = SiteSample(model), np.random.default_rng(0), None
+    pairs, head = int(np.clip(1500 // len(model.problem.values), 1, 2)), model.head_size
+    moving = model.size if labels is None else model.own_size
+    posterior, fewest, offset, information = None, 0, np.zeros(model.size), np.zeros(())
+    for step in range(steps):
+        if posterior is None or point is None or point.iterations > 1.5 * fewest + 4:
+            posterior, fewest = BlendPosterior(model, theta, groups, labels), 10**6
+        if step % 2 == 0:
+            latest = blend_information(Blended(model, theta + offset, labels), sample)
+            information = latest if step < 4 else (information + latest) / 2
+            precision = information + np.diag(prior_precision(model, theta))
+            # Reversed, the root's first columns move the coefficients alone.
+            root = inverse_root(precision[:moving, :moving][::-1, ::-1])[::-1]
+            wander = root[head:, : max(0, moving - head)]
+        gradient = np.zeros(model.size)
+        for _ in range(pairs):
+            # The first steps part the components, which the coefficients' doubt would hold together.
+            offset[head:moving] = min(1, step / 6) * (wander @ rng.standard_normal(wander.shape[1]))
+            for sign in (1, -1):
+                point = posterior.at(theta + sign * offset, point)
+                gradient += posterior.log_density(point, posterior.draw_auxiliary(point, rng))[1] / (2 * pairs)
+                fewest = min(fewest, point.iterations)
+        gradient[model.own_size : head] = 0
+        change = np.zeros(model.size)
+        change[:moving] = root @ (gradient[:moving] @ root) * (0.7 if step < 0.7 * steps else 0.3)
+        # The quadratic picture holds only so far, in the logarithms and in η.
+        latent_change = np.sqrt(np.mean(model.latent(change) ** 2)) if model.count > 1 else 0.0
+        theta = theta + change / max(1.0, np.abs(change[:head]).max() / 0.4, latent_change / 0.4)
+        theta[:head] = np.clip(theta[:head], model.prior.low - 0.1, model.prior.high + 0.1)
+        if step >= 3 and labels is None and model.count > 1:
+            _follow_evidence(model, theta, np.append(np.zeros(head), (wander**2).sum(axis=1)))
+    return theta
+
+
+def _follow_evidence(model: Components, theta: Array, variances: Array) -> None:
+    """One scoring step on each stick's psi, in place."""
+    prior = model.sticks.prior
+    for psi, coefficients, doubt in zip(*model.split(theta)[1:], model.split(variances)[2], strict=True):
+        power, slopes = model.sticks.power(psi)
+        informed = np.clip(1 - doubt / power, 0, 1)
+        gradient = slopes @ (coefficients**2 / power - informed) / 2 + prior.log_density(psi)[1]
+        information = (slopes * informed**2) @ slopes.T / 2 + np.diag(prior.curvature(psi))
+        psi += np.clip(0.5 * np.linalg.solve(information, gradient), -0.2, 0.2)
