@@ -1,0 +1,97 @@
+"""What a threshold costs: the CPU time of the engine's own sampler steps, measured on this machine."""
+
+import math
+import time
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fgp_explorer.errors import InputError
+from fgp_explorer.runs.chains import advance_chain, new_chains
+from fgp_explorer.runs.fitting import build_engine
+from fgp_explorer.runs.planning import DENSE_BY_DEFAULT_UP_TO, Plan
+from fgp_explorer.runs.truncation_lab import TruncationLab
+from fgp_explorer.settings import DEFAULT_THRESHOLD
+
+SECONDS_EACH = 0.15
+FEWEST_STEPS = 3
+AFFORDABLE_FREQUENCIES = 300_000
+LARGEST_ERROR = 0.5
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Seconds for one step of one chain of the stationary model, by threshold."""
+
+    seconds: dict[float, float] = field(default_factory=dict)
+    dense: float | None = None
+    """The same by dense algebra, where the data are small enough for a fit to choose it."""
+    finished: bool = False
+
+    @property
+    def baseline(self) -> float | None:
+        """The lowest threshold measured: 0, unless keeping every frequency is too dear to try."""
+        return min(self.seconds, default=None)
+
+    def expected_seconds(self, lab: TruncationLab, threshold: float) -> float | None:
+        """Between measurements, log time is linear in the log of the frequencies kept. Outside them it is unknown."""
+        known = sorted((lab.cut(at).frequencies, seconds) for at, seconds in self.seconds.items())
+        kept = lab.cut(threshold).frequencies
+        if not known or not known[0][0] <= kept <= known[-1][0]:
+            return None
+        counts, seconds = np.log(known).T
+        return math.exp(np.interp(math.log(kept), counts, seconds))
+
+    def speed_up(self, lab: TruncationLab, threshold: float) -> float | None:
+        """Of a step, over one at the baseline."""
+        seconds = self.expected_seconds(lab, threshold)
+        return None if seconds is None or self.baseline is None else self.seconds[self.baseline] / seconds
+
+
+def sweep_thresholds(lab: TruncationLab) -> list[float]:
+    """The baseline, the default, and then each power of ten that keeps another set of waves and is worth timing."""
+    most = max(AFFORDABLE_FREQUENCIES, 2 * lab.cut(DEFAULT_THRESHOLD).frequencies)
+    decades = [at for at in lab.thresholds if at in (0, lab.thresholds[0]) or f"{at:.1e}".startswith("1.0")]
+    affordable = [cut for cut in map(lab.cut, decades) if cut.frequencies <= most]
+    distinct = {cut.frequencies: cut for cut in reversed(affordable)}
+    first, *rest = sorted(distinct.values(), key=lambda cut: cut.threshold)
+    useful = [cut.threshold for cut in rest if cut.error <= LARGEST_ERROR]
+    return [first.threshold, *sorted(useful, key=lambda at: at != DEFAULT_THRESHOLD)]
+
+
+def measure_costs(lab: TruncationLab, costs: Costs | None = None) -> Iterator[Costs | None]:
+    """Yields the costs so far after each measurement, and None between steps. It goes on from `costs`."""
+    costs = costs or Costs()
+    for threshold in sweep_thresholds(lab):
+        if threshold not in costs.seconds:
+            try:
+                seconds = yield from _time_steps(_variant(lab.plan, threshold, "spectral"))
+            except InputError:  # a fit would refuse this threshold too, so it has no cost
+                continue
+            costs = replace(costs, seconds=costs.seconds | {threshold: seconds})
+            yield costs
+    usual = _variant(lab.plan, DEFAULT_THRESHOLD, lab.plan.settings.algebra)
+    if usual.dense and len(lab.plan.problem.values) <= DENSE_BY_DEFAULT_UP_TO:
+        costs = replace(costs, dense=(yield from _time_steps(usual)))
+    yield replace(costs, finished=True)
+
+
+def _variant(plan: Plan, threshold: float, algebra: str) -> Plan:
+    method = "gibbs" if plan.settings.method == "gibbs" else "hmc"
+    settings = plan.settings.replace(threshold=threshold, algebra=algebra, model="stationary", method=method)
+    return replace(plan, settings=settings)
+
+
+def _time_steps(plan: Plan) -> Generator[None, None, float]:
+    """The thread's own CPU time, which other work on the machine hardly changes."""
+    sampler = build_engine(plan).sampler
+    yield None
+    chain, _ = advance_chain(sampler, new_chains(0, 1)[0], 2)
+    steps, spent = 0, 0.0
+    while steps < FEWEST_STEPS or spent < SECONDS_EACH:
+        yield None
+        started = time.thread_time()
+        chain, _ = advance_chain(sampler, chain, 1)
+        steps, spent = steps + 1, spent + time.thread_time() - started
+    return spent / steps

@@ -1,0 +1,66 @@
+"""The checks that one visitor has asked for, and their results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from fgp_explorer.errors import InputError
+from fgp_explorer.runs.ranking import rank_kernels
+from fgp_explorer.runs.validation import CrossValidation, cross_validate
+from fgp_explorer.runs.validation_settings import ValidationSettings
+from fgp_explorer.settings import FitSettings
+from fgp_explorer.ui.dataset import Dataset
+from fgp_explorer.ui.store import Store
+
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True, eq=False)
+class Check(Generic[Outcome]):
+    outcome: Outcome
+    dataset: Dataset
+    settings: FitSettings
+    validation: ValidationSettings
+
+
+class Checking:
+    def __init__(self, store: Store) -> None:
+        self._store, self._lane = store, store.new_lane()
+        self.validation = ValidationSettings()
+        self.cross_validation: Check[CrossValidation] | None = None
+        self.ranking: Check[pd.DataFrame] | None = None
+        self.fraction = 0.0
+
+    @property
+    def busy(self) -> bool:
+        return self._lane.busy
+
+    def configure(self, **changes: Any) -> None:
+        try:
+            self.validation = self.validation.replace(**changes)
+        except InputError as error:
+            self._store.report(str(error))
+
+    def cross_validate(self) -> None:
+        self._start(cross_validate, "cross_validation")
+
+    def rank_kernels(self) -> None:
+        self._start(rank_kernels, "ranking")
+
+    def cancel(self) -> None:
+        self._lane.cancel()
+
+    def _start(self, check: Callable[..., Any], attribute: str) -> None:
+        dataset, settings, validation = self._store.dataset, self._store.settings, self.validation
+        if dataset is None:
+            return
+        watch = {"progress": partial(setattr, self, "fraction"), "cancelled": self._lane.abandoned}
+
+        def work() -> Check[Any]:
+            return Check(check(dataset.observations, settings, validation, **watch), dataset, settings, validation)
+
+        self.fraction = 0.0
+        self._lane.submit(work, partial(setattr, self, attribute), self._store.report)

@@ -1,0 +1,63 @@
+"""The status line, and the buttons that drive a fit from any tab."""
+
+from collections.abc import Callable
+
+import panel as pn
+
+from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.widgets.controls import button
+from fgp_explorer.ui.widgets.text import Html, Text, tag
+from fgp_explorer.ui.wording import duration
+
+_RUN = {"fontWeight": 700, "&.Mui-disabled": {"color": "#ffffff80", "backgroundColor": "#ffffff22"}}
+_ON_NAVY = {"color": "white", "borderColor": "#ffffff66", "whiteSpace": "nowrap"}
+
+
+def status(store: Store) -> tuple[str, str]:
+    """A word, and some detail."""
+    snapshot = store.snapshot
+    if store.loading and not store.fitting:
+        return "Loading", ""
+    if snapshot is None or store.fitted is None:
+        return "Ready", f"{len(store.dataset.observations):,} observations" if store.dataset else ""
+    word, progress = snapshot.state.capitalize(), snapshot.progress
+    if snapshot.state == "running" and progress:
+        left = "" if progress.seconds_left is None else f", about {duration(progress.seconds_left)} left"
+        return word, f"{progress.fraction:.0%}{left}".replace("%", " %")
+    if not snapshot.active and store.changes_since(*store.fitted):
+        return "Stale", "press Run to fit again"
+    if snapshot.state == "done" and snapshot.run:
+        count = len(snapshot.run.warnings)
+        warnings = f", with {count} warning{'s' * (count > 1)}" if count else ""
+        return word, f"in {duration(snapshot.run.report['seconds'])}{warnings}"
+    return word, f"{progress.draws:,} draws a chain" if progress else ""
+
+
+class RunBar(pn.viewable.Viewer):
+    def __init__(self, store: Store, on_run: Callable[[], None]) -> None:
+        super().__init__()
+        self._store = store
+        self._status = Text(width=250, align="center", margin=(0, 10), css_classes=["status-line"])
+        quiet = {"sx": _ON_NAVY, "visible": False, "margin": (0, 4), "align": "center"}
+        self._pause = button("Pause", store.pause, **quiet)
+        self._resume = button("Resume", store.resume, **quiet)
+        self._stop = button("Stop", store.stop, **quiet)
+        self._longer = button("Run longer", store.resume, **quiet)
+        loud = {"variant": "contained", "color": "warning", "size": "medium", "sx": _RUN}
+        self._run = button("Run", on_run, width=92, margin=(0, 0, 0, 8), align="center", **loud)
+
+    def refresh(self) -> None:
+        store, snapshot = self._store, self._store.snapshot
+        word, detail = status(store)
+        bar = Html()
+        if snapshot and snapshot.active:
+            done = snapshot.progress.fraction if snapshot.progress else 0
+            bar = Html(f'<div class="bar"><div style="width: {done:.0%}"></div></div>')
+        self._status.show(tag("div", tag("b", word), " ", tag("span", detail), bar, css="status"))
+        paused = snapshot is not None and snapshot.state == "paused"
+        self._pause.visible, self._resume.visible = store.fitting, paused
+        self._stop.visible, self._longer.visible = store.fitting or paused, store.can_go_on
+        self._run.disabled = store.fitting
+
+    def __panel__(self) -> pn.Row:
+        return pn.Row(self._status, self._pause, self._resume, self._stop, self._longer, self._run, align="center")

@@ -1,0 +1,125 @@
+"""The page: one store, the header, and the tabs."""
+
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+from bokeh.themes import Theme
+
+from fgp_explorer.runs.background import explain
+from fgp_explorer.ui.header import RunBar
+from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.style import HEADER_HEIGHT, NAVY, THEME
+from fgp_explorer.ui.tabs.checks import ChecksTab
+from fgp_explorer.ui.tabs.data import DataTab
+from fgp_explorer.ui.tabs.export import ExportTab
+from fgp_explorer.ui.tabs.fit import FitTab
+from fgp_explorer.ui.tabs.spectrum import SpectrumTab
+from fgp_explorer.ui.tabs.surface import SurfaceTab
+from fgp_explorer.ui.tabs.tab import Tab
+from fgp_explorer.ui.warm_up import warm_up
+from fgp_explorer.ui.widgets.controls import button
+from fgp_explorer.ui.widgets.screen import Screen
+from fgp_explorer.ui.widgets.text import Text, note
+
+TABS: tuple[type[Tab], ...] = (DataTab, SpectrumTab, FitTab, SurfaceTab, ChecksTab, ExportTab)
+TICK_MILLISECONDS = 80
+
+_PAGE_SX = {
+    "& .header": {"backgroundColor": NAVY, "boxShadow": "none", "height": HEADER_HEIGHT},
+    "& .MuiToolbar-root": {"margin": 0, "minHeight": f"{HEADER_HEIGHT}px !important", "height": HEADER_HEIGHT},
+    "& .title": {"fontSize": "1.2rem", "fontWeight": 600, "whiteSpace": "nowrap"},
+}
+_MENU_SX = {
+    "& .MuiTab-root": {"color": "#ffffffb8", "fontSize": "1rem", "minWidth": 0, "px": 1.75},
+    "& .MuiTab-root.Mui-selected": {"color": "white"},
+    "& .MuiTabs-indicator": {"backgroundColor": "#f2b134", "height": 3},
+}
+# Page restyles these Bokeh models in the browser, unless it is told that they have a theme.
+_STYLED_HERE = ["Axis", "ColorBar", "Grid", "Legend", "Plot", "Title"]
+_FLOATING = {"position": "fixed", "bottom": "16px", "left": "30%", "z-index": "1500", "background": "#fbe9e9"}
+
+
+class Explorer(pn.viewable.Viewer):
+    """One visitor's page. Workers never touch it: a timer pulls what they have published."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        pn.extension("filedropper", notifications=True, disconnect_notification="The server is gone. Reload the page.")
+        warm_up()
+        self.store = Store()
+        self.tabs: dict[type[Tab], Tab] = {}
+        self._screen, self._bar = Screen(width=0, height=0, margin=0), RunBar(self.store, self.run)
+        self._menu = pmui.TabMenu(
+            items=[{"label": kind.title} for kind in TABS], active=TABS.index(SpectrumTab), sx=_MENU_SX, margin=(0, 20)
+        )
+        self._message = Text(width=620, margin=0, css_classes=["message"])
+        close = button("Dismiss", lambda: self.store.report(""), variant="text", color="error", align="center")
+        floating = _FLOATING | {"border-radius": "6px", "box-shadow": "0 3px 14px #0005"}
+        self._banner = pn.Row(self._message, close, visible=False, styles=floating)
+        # Every tab has its place from the start, so opening one does not draw the others again.
+        self._places = {kind: pn.Column(sizing_mode="stretch_width", visible=False) for kind in TABS}
+        self._page = pmui.Page(
+            title="FGP Explorer",
+            site_url="",
+            header=[self._menu, pn.Spacer(sizing_mode="stretch_width"), self._bar],
+            main=[pn.Column(*self._places.values(), self._banner, self._screen, sizing_mode="stretch_width")],
+            theme_config=THEME,
+            theme_toggle=False,
+            busy_indicator=None,
+            sx=_PAGE_SX,
+        )
+        # Page follows the process-wide `pn.state.busy`, whose watcher would keep every visitor alive.
+        self._page.param._remove_ref("busy")
+        self._open(SpectrumTab)
+        self._menu.param.watch(lambda _: self.tick(), "active")
+        if (document := pn.state.curdoc) and document.session_context:
+            document.theme = Theme(json={"attrs": {name: {} for name in _STYLED_HERE}})
+            # Panel drops changes that are made before the browser has drawn the page.
+            pn.state.onload(lambda: document.add_periodic_callback(self.tick, TICK_MILLISECONDS))
+            document.on_session_destroyed(self.close)
+
+    def show_tab(self, kind: type[Tab]) -> None:
+        self._menu.active = TABS.index(kind)
+
+    def run(self) -> None:
+        self.store.run()
+        if TABS[self._menu.active or 0] in (DataTab, SpectrumTab):
+            self.show_tab(FitTab)
+        self.tick()
+
+    def tick(self) -> None:
+        with pn.io.hold():
+            try:
+                drawn = self.store.pictures is not None
+                self.store.poll()
+                self._open(TABS[self._menu.active or 0]).update(self._screen.room)
+                if drawn and FitTab not in self.tabs:  # ahead of time, so that Run answers at once
+                    self._built(FitTab).update(self._screen.room)
+            except Exception as error:  # a view that fails silently would go on showing an old picture
+                if not self.store.message.startswith("Something went wrong"):
+                    self.store.report(explain(error))
+            self._bar.refresh()
+            self._message.show(note(self.store.message, kind="error") if self.store.message else "")
+            self._banner.visible = bool(self.store.message)
+
+    def close(self, session_context: Any) -> None:
+        self.store.close()
+
+    def _built(self, kind: type[Tab]) -> Tab:
+        if kind not in self.tabs:
+            self.tabs[kind] = kind(self.store)
+            self._places[kind].objects = [self.tabs[kind].layout]
+        return self.tabs[kind]
+
+    def _open(self, kind: type[Tab]) -> Tab:
+        for other, place in self._places.items():
+            if place.visible != (other is kind):
+                place.visible = other is kind
+        return self._built(kind)
+
+    def __panel__(self) -> pmui.Page:
+        return self._page
+
+    def servable(self, title: str | None = "FGP Explorer", *args: Any, **options: Any) -> Any:
+        return self._page.servable(title, *args, **options)

@@ -1,0 +1,70 @@
+"""The plots that check a model. They change seldom, so each is drawn afresh with HoloViews."""
+
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import numpy as np
+from bokeh.models import Div
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.runs.calibration import calibration_curve
+from fgp_explorer.runs.predictive import Predictive
+from fgp_explorer.runs.variogram import Variogram
+from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, card, font_size, literal, style_figure, style_legend
+from fgp_explorer.ui.style import BLUE, FONT, GREY, INK, MUTED, RULE
+from fgp_explorer.ui.widgets.screen import Room
+
+MOST_DOTS = 4000
+
+
+def predicted_against_observed(room: Room, predictive: Predictive, observed: Array, name: str) -> Any:
+    rows = np.random.default_rng(0).permutation(len(observed))[:MOST_DOTS]
+    ends = [min(observed.min(), predictive.mean.min()), max(observed.max(), predictive.mean.max())]
+    dots = hv.Scatter((observed[rows], predictive.mean[rows])).opts(
+        color=BLUE, alpha=0.6, size=5 if len(rows) < 600 else 3
+    )
+    plot = _draw(room, _diagonal(ends) * dots, "Predicted against observed", f"observed {name}", f"predicted {name}")
+    return card(room, plot, "Each was predicted by a fit that did not see it. The dots should hug the diagonal.")
+
+
+def calibration(room: Room, predictive: Predictive, observed: Array) -> Any:
+    curve = 100 * calibration_curve(predictive, observed)
+    band = hv.Area((curve.nominal, curve.low, curve.high), vdims=["y", "top"]).opts(
+        color=GREY, alpha=0.25, line_alpha=0
+    )
+    line = hv.Curve((curve.nominal, curve.covered)).opts(color=BLUE, line_width=2.5)
+    plot = _draw(room, band * _diagonal([0, 100]) * line, "Calibration", "interval (%)", "observations inside it (%)")
+    return card(room, plot, "Honest intervals stay in the grey band. Below it they are too narrow; above it, too wide.")
+
+
+def variogram(room: Room, found: Variogram, unit: str, logarithmic: bool) -> Any:
+    dots = hv.Scatter((found.distance, found.empirical), label="data").opts(color=INK, size=6)
+    line = hv.Curve((found.distance, found.fitted), label="fitted").opts(color=BLUE, line_width=2.5)
+    labels = f"distance ({unit})" if unit else "distance", "semivariance" + " of the log" * logarithmic
+    plot = _draw(room, line * dots, "Variogram", *labels)
+    plot.x_range.start = plot.y_range.start = 0
+    style_legend(plot, room, "bottom_right")
+    return card(room, plot, "Half the mean squared difference of pairs, less the trend. Short distances matter most.")
+
+
+def placeholder(room: Room, words: str) -> Div:
+    styles = {"font-family": FONT, "font-size": font_size(room, 15), "color": MUTED, "text-align": "center"}
+    frame = {"border": f"1.5px dashed {RULE}", "border-radius": "8px", "padding": "24px", "align-content": "center"}
+    size: dict[str, Any] = {"width": room.width - 16, "height": room.height - 24, "margin": 8}
+    return Div(text=words, render_as_text=True, styles=styles | frame, **size)
+
+
+def _diagonal(ends: list[float]) -> Any:
+    return hv.Curve((ends, ends)).opts(color=GREY, line_dash="dashed", line_width=1.5)
+
+
+def _draw(room: Room, overlay: Any, title: str, x_label: str, y_label: str) -> Any:
+    size = {"width": room.width - 8, "height": room.height - int(CAPTION_HEIGHT * room.scale)}
+    options = {"title": title, "show_grid": True, "padding": 0.05, "shared_axes": False, "active_tools": [], **size}
+    plot = hv.render(overlay.opts(**options), backend="bokeh")
+    style_figure(plot, room)
+    plot.update(toolbar_inner=True)
+    plot.toolbar.update(logo=None, autohide=True)
+    plot.xaxis.axis_label, plot.yaxis.axis_label = literal(x_label, 40), literal(y_label, 36)
+    return plot

@@ -1,0 +1,188 @@
+"""The truncation lab's six plots. Moving the threshold changes only what depends on it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from bokeh.models import BoxAnnotation, ColumnDataSource, Label, Range1d, Span
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.runs.lab_pictures import LabPictures
+from fgp_explorer.runs.truncation_lab import Cut
+from fgp_explorer.runs.window import Window
+from fgp_explorer.ui.plots.figures import card, font_size, in_rows, new_figure, style_legend
+from fgp_explorer.ui.plots.maps import Map, MapGroup
+from fgp_explorer.ui.plots.shading import Raster
+from fgp_explorer.ui.style import BLUE, DIVERGING, FONT, GREY, INK, MUTED, ORANGE, POWER, VALUES
+from fgp_explorer.ui.widgets.screen import Room
+
+FAINTEST = 1e-5  # of the noise: below the lowest threshold
+FIELD_TITLES = ("Full field", "Truncated field", "Difference")
+FIELD_CAPTIONS = (
+    "A random field with this spectrum and every frequency. It is not a map of the data.",
+    "The same field from the kept frequencies only. Raise the threshold until you can see it blur.",
+    "Full minus truncated, on its own scale: the fine detail that the fit will count as noise.",
+)
+
+
+class LabPlots:
+    def __init__(self, room: Room, pictures: LabPictures) -> None:
+        self._pictures, self._room = pictures, room.part(1 / 3, 1 / 2)
+        plan = pictures.lab.plan
+        frame, axes = plan.regression.observations.frame, plan.regression.axes
+        self._noise = plan.noise
+        self._labels, self._names = [frame.labels[axis] for axis in axes], [frame.axis_names[axis] for axis in axes]
+        self._units = [frame.units[axis] or "unit" for axis in axes]
+        self._flat, self._one_scale = len(pictures.plane) == 1, pictures.ring_axes == pictures.plane
+        spectrum = self._spectrum_curve() if self._flat else self._spectrum_map()
+        fields = self._field_curves() if self._flat else self._field_maps()
+        self.layout = in_rows([spectrum, self._profile(), self._covariance(), *fields], 3)
+
+    def show(self, cut: Cut) -> None:
+        pictures, floor = self._pictures, cut.threshold * self._noise
+        kept = pictures.g >= floor
+        kept[tuple(size // 2 for size in kept.shape)] = True  # the constant wave
+        full, truncated = pictures.fields(cut)
+        difference = full - truncated
+        reach = float(np.abs(difference).max()) or 1e-3 * float(full.std())
+        if self._flat:
+            self._kept.data = {"x": pictures.frequency_axes[0][kept], "y": np.maximum(pictures.g[kept], self._faint)}
+            for source, values in zip(self._curves, (truncated, difference), strict=True):
+                source.data["y"] = values
+        else:
+            self._kept.data = _outline(pictures.frequency_axes, kept)
+            self._veil.data["image"] = [np.ascontiguousarray(~kept.T, np.uint8)]
+            for plot, values in zip(self._maps[1:], (truncated, difference), strict=True):
+                plot.show(Raster.on_nodes(pictures.field_axes, values))
+            self._maps[2].scale(-reach, reach)
+        level = max(floor, self._faint / 2)
+        self._cut.data["y"] = [level, level]
+        self._dropped.top = level
+        self._implied.data["y"] = pictures.implied_covariance(cut)
+
+    @property
+    def _faint(self) -> float:
+        """The foot of the scales of g."""
+        least = float(min(self._pictures.g.min(), self._pictures.profile.least.min(initial=np.inf)))
+        return max(FAINTEST * self._noise, min(least, 0.003 * self._noise))
+
+    def _frequency_label(self, axis: int) -> str:
+        return f"ω along {self._names[axis]} (rad/{self._units[axis]})"
+
+    def _spectrum_map(self) -> Any:
+        pictures = self._pictures
+        raster = Raster.on_nodes(pictures.frequency_axes, np.maximum(pictures.g, self._faint))
+        labels = [self._frequency_label(axis) for axis in pictures.plane]
+        group = MapGroup(self._room, Window((0, 1), raster.bounds, (0, 0)), labels, self._one_scale)
+        unseen = [name for axis, name in enumerate(self._names) if axis not in pictures.plane]
+        text = "Each pixel is a wave, with long waves in the middle. Those inside the orange line are kept."
+        text += "".join(f" Cut at ω = 0 along {name}." for name in unseen)
+        plot = Map(group, "Spectrum g(ω)", POWER, text, logarithmic=True)
+        plot.show(raster)
+        plot.scale(float(raster.image.min()), float(raster.image.max()))
+        self._veil = ColumnDataSource(dict(plot.image.data) | {"image": [np.zeros(raster.image.shape, np.uint8)]})
+        veil = plot.figure.image("image", "x", "y", "dw", "dh", source=self._veil, palette=["#ffffff00", "#ffffff40"])
+        veil.glyph.color_mapper.update(low=0, high=1)
+        self._kept = ColumnDataSource({name: [] for name in ("x0", "y0", "x1", "y1")})
+        plot.figure.segment(source=self._kept, line_color="#ff7f2a", line_width=2, line_cap="square", **_ENDS)
+        return plot.card
+
+    def _spectrum_curve(self) -> Any:
+        frequency, g = self._pictures.frequency_axes[0], np.maximum(self._pictures.g, self._faint)
+        scale = {"y_axis_type": "log", "y_range": Range1d(self._faint, 3 * max(g.max(), self._noise))}
+        plot = new_figure(self._room, "Spectrum g(ω)", self._frequency_label(0), "power g", **scale)
+        self._kept = ColumnDataSource({"x": [], "y": []})
+        plot.varea("x", self._faint, "y", source=self._kept, color=ORANGE, alpha=0.3)
+        plot.line(frequency, g, color=BLUE, line_width=2)
+        return card(
+            self._room, plot, "The power of each wave, with long waves in the middle. The shaded ones are kept."
+        )
+
+    def _profile(self) -> Any:
+        room, profile, axes = self._room, self._pictures.profile, self._pictures.ring_axes
+        top = 5 * max(self._noise, *(part.max(initial=0) for part in (profile.most, profile.periodogram)))
+        span = (profile.frequency[0] / 1.1, profile.frequency[-1] * 1.1) if len(profile.frequency) else (0.1, 1.0)
+        plot = new_figure(
+            room,
+            "Radial profile" if len(axes) > 1 else "Spectrum and periodogram",
+            f"|ω| (rad/{self._units[axes[0]]})" if len(axes) > 1 else self._frequency_label(axes[0]),
+            "power",
+            x_axis_type="log",
+            y_axis_type="log",
+            x_range=Range1d(*span),
+            y_range=Range1d(self._faint, top),
+        )
+        least, most, g = (np.maximum(part, self._faint / 10) for part in (profile.least, profile.most, profile.g))
+        self._dropped = BoxAnnotation(top=self._faint, fill_color=ORANGE, fill_alpha=0.07, line_alpha=0)
+        plot.add_layout(self._dropped)
+        plot.varea(profile.frequency, least, most, color=BLUE, alpha=0.2)
+        plot.line(profile.frequency, g, color=BLUE, line_width=2.5, legend_label="g")
+        seen = profile.data_frequency
+        plot.scatter(seen, profile.periodogram, color=INK, size=4.5 * room.scale, legend_label="periodogram")
+        plot.line(seen, profile.expected, color=GREY, line_width=2, legend_label="expected of it")
+        self._cut = ColumnDataSource({"x": list(span), "y": [self._faint] * 2})
+        plot.line("x", "y", source=self._cut, color=ORANGE, line_width=2.5)
+        plot.add_layout(Span(location=self._noise, dimension="width", line_color=MUTED, line_dash="dashed"))
+        words = {"text_font": FONT, "text_font_size": font_size(room, 11.5), "text_color": MUTED}
+        plot.add_layout(Label(x=span[0], y=self._noise, x_offset=5, y_offset=1, text="noise floor", **words))
+        style_legend(plot, room, "bottom_left", background_fill_alpha=0.9)
+        plan = self._pictures.lab.plan
+        cells = math.prod(plan.layout.extent / plan.lattice.spacing + 1)
+        if plan.lattice.gridded and len(plan.layout.sites) > 0.999 * cells:
+            text = "The data's dots should follow the grey line: g, until it sinks under the noise."
+        else:
+            text = "The data's dots should follow the grey line: g plus a floor that scattered sites and gaps leak in."
+        return card(room, plot, f"{text} Orange is the cut, at threshold × noise.")
+
+    def _covariance(self) -> Any:
+        pictures = self._pictures
+        label = f"distance along {self._labels[pictures.ring_axes[0]]}"
+        variance = float(pictures.exact_covariance[0])
+        plot = new_figure(
+            self._room, "Covariance", label, "covariance", y_range=Range1d(-0.2 * variance, 1.1 * variance)
+        )
+        plot.x_range.range_padding = 0.02
+        plot.line(pictures.lags, pictures.exact_covariance, color=BLUE, line_width=6, alpha=0.35, legend_label="exact")
+        self._implied = ColumnDataSource({"x": pictures.lags, "y": pictures.exact_covariance})
+        plot.line("x", "y", source=self._implied, color=ORANGE, line_width=2, legend_label="from the kept waves")
+        style_legend(plot, self._room, "top_right")
+        return card(self._room, plot, "The two should agree. Cutting too much lowers the peak and adds ripples.")
+
+    def _field_maps(self) -> list[Any]:
+        pictures = self._pictures
+        full = Raster.on_nodes(pictures.field_axes, pictures.full_field)
+        labels = [self._labels[axis] for axis in pictures.plane]
+        group = MapGroup(self._room, Window((0, 1), full.bounds, (0, 0)), labels, self._one_scale)
+        parts = zip(FIELD_TITLES, (VALUES, VALUES, DIVERGING), FIELD_CAPTIONS, strict=True)
+        self._maps = [Map(group, title, palette, text) for title, palette, text in parts]
+        self._maps[0].show(full)
+        for plot in self._maps[:2]:
+            plot.scale(float(full.image.min()), float(full.image.max()))
+        self._maps[2].figure.min_border_right = int(64 * self._room.scale)
+        return [plot.card for plot in self._maps]
+
+    def _field_curves(self) -> list[Any]:
+        x, full = self._pictures.field_axes[0], self._pictures.full_field
+        pad = 0.1 * np.ptp(full)
+        shared = {"x_range": Range1d(x[0], x[-1]), "y_range": Range1d(full.min() - pad, full.max() + pad)}
+        plots = [new_figure(self._room, title, self._labels[0], "field", **shared) for title in FIELD_TITLES[:2]]
+        plots.append(new_figure(self._room, FIELD_TITLES[2], self._labels[0], "field", x_range=shared["x_range"]))
+        self._curves = [ColumnDataSource({"x": x, "y": full}) for _ in range(2)]
+        plots[0].line(x, full, color=BLUE, line_width=2)
+        plots[1].line(x, full, color=BLUE, line_width=5, alpha=0.2)
+        for plot, source, colour in zip(plots[1:], self._curves, (ORANGE, INK), strict=True):
+            plot.line("x", "y", source=source, color=colour, line_width=1.5)
+        return [card(self._room, plot, text) for plot, text in zip(plots, FIELD_CAPTIONS, strict=True)]
+
+
+_ENDS = {name: name for name in ("x0", "y0", "x1", "y1")}
+
+
+def _outline(axes: list[Array], kept: Array) -> dict[str, Array]:
+    """The edges between kept and dropped pixels, as segments."""
+    x, y = (np.append(axis, 2 * axis[-1] - axis[-2]) - (axis[1] - axis[0]) / 2 for axis in axes)
+    padded = np.pad(kept, 1)
+    i, j = np.nonzero(padded[1:, 1:-1] != padded[:-1, 1:-1])
+    k, m = np.nonzero(padded[1:-1, 1:] != padded[1:-1, :-1])
+    ends = {"x0": (x[i], x[k]), "y0": (y[j], y[m]), "x1": (x[i], x[k + 1]), "y1": (y[j + 1], y[m])}
+    return {name: np.concatenate(parts).astype(np.float32) for name, parts in ends.items()}

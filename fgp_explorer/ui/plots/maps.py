@@ -1,0 +1,161 @@
+"""Maps that keep their aspect and zoom together."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from bokeh.events import RangesUpdate
+from bokeh.models import (
+    BasicTicker,
+    ColorBar,
+    ColumnDataSource,
+    FixedTicker,
+    HoverTool,
+    LinearColorMapper,
+    LogColorMapper,
+    Range1d,
+)
+
+from fgp_explorer.data.frame import Frame
+from fgp_explorer.runs.window import Window
+from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, caption, card, font_size, literal, new_figure, tick_formatter
+from fgp_explorer.ui.plots.shading import Dots, Raster
+from fgp_explorer.ui.style import FONT, MUTED
+from fgp_explorer.ui.widgets.screen import Room
+
+NARROWEST_ASPECT = 0.4
+_NO_IMAGE: dict[str, Any] = {"image": [], "x": [], "y": [], "dw": [], "dh": []}
+_NO_DOTS: dict[str, Any] = {"x": [], "y": [], "value": []}
+
+
+class MapGroup:
+    """The axes that some maps share. `window` follows the zoom, and `on_zoom` hears of it."""
+
+    def __init__(
+        self,
+        room: Room,
+        window: Window,
+        labels: Sequence[str],
+        keep_aspect: bool = True,
+        on_zoom: Callable[[], None] | None = None,
+    ) -> None:
+        self.room, self.labels, self._on_zoom = room, labels, on_zoom
+        digits = max(len(f"{edge:.0f}") for edge in window.bounds[-1])
+        width = room.width - int((92 + 7 * max(digits, 3)) * room.scale)
+        height = room.height - int((68 + CAPTION_HEIGHT) * room.scale)
+        if keep_aspect and len(window.bounds) == 2:
+            window, width, height = _fit(window, width, height)
+        self.window, self.pixels = window, (width, height)
+        self.ranges = [Range1d(*bounds) for bounds in window.bounds]
+
+    @classmethod
+    def of(cls, room: Room, window: Window, frame: Frame, on_zoom: Callable[[], None] | None = None) -> "MapGroup":
+        """For sites in `frame`. Distance against time has no aspect to keep."""
+        timed = frame.has_time and len(frame.names) - 1 in window.shown
+        return cls(room, window, [frame.labels[axis] for axis in window.shown], not timed, on_zoom)
+
+    def follow(self, plot: Any) -> None:
+        if self._on_zoom:
+            plot.on_event(RangesUpdate, self._zoomed)
+
+    def _zoomed(self, event: Any) -> None:
+        bounds = ((event.x0, event.x1), (event.y0, event.y1))[: len(self.ranges)]
+        sound = all(math.isfinite(high - low) and high - low > 1e-12 * abs(high) for low, high in bounds)
+        if sound and bounds != self.window.bounds and self._on_zoom:
+            self.window = replace(self.window, bounds=bounds)
+            self._on_zoom()
+
+
+class Map:
+    def __init__(
+        self, group: MapGroup, title: str, palette: Sequence[str], text: str = "", logarithmic: bool = False
+    ) -> None:
+        room, (width, height) = group.room, group.pixels
+        size = {"frame_width": width, "frame_height": height, "x_range": group.ranges[0], "y_range": group.ranges[1]}
+        self.figure = plot = new_figure(room, title, *group.labels, keep_aspect=True, **size)
+        plot.grid.visible = False
+        plot.xaxis.ticker.desired_num_ticks = max(2, min(5, width // int(70 * room.scale)))
+        self._area, self._logarithmic = width * height, logarithmic
+        self.colours = _colours(palette, logarithmic)
+        self.image, self.dots = ColumnDataSource(dict(_NO_IMAGE)), ColumnDataSource(dict(_NO_DOTS))
+        self._picture = plot.image("image", "x", "y", "dw", "dh", source=self.image, color_mapper=self.colours)
+        fill = {"field": "value", "transform": self.colours}
+        self._marks = plot.scatter("x", "y", source=self.dots, fill_color=fill, line_color="#00000055", line_width=0.5)
+        for renderer, field in ((self._picture, "@image"), (self._marks, "@value")):
+            tips = [("at", "$x{0,0.[00]}, $y{0,0.[00]}"), ("value", field + "{%.4g}")]
+            plot.add_tools(HoverTool(renderers=[renderer], tooltips=tips, formatters={field: "printf"}, visible=False))
+        self._bar = ColorBar(
+            color_mapper=self.colours,
+            ticker=_ticker(logarithmic),
+            formatter=tick_formatter(),
+            width=int(10 * room.scale),
+            padding=4,
+            label_standoff=4,
+            major_tick_line_color=None,
+            major_label_text_font=FONT,
+            major_label_text_font_size=font_size(room, 12),
+            major_label_text_color=MUTED,
+        )
+        plot.add_layout(self._bar, "right")
+        group.follow(plot)
+        self.caption = caption(room, text)
+        self.card = card(room, plot, self.caption)
+
+    def show(self, layer: Raster | Dots | None) -> None:
+        if isinstance(layer, Raster):
+            (x, east), (y, north) = layer.bounds
+            self.image.data = {"image": [layer.image], "x": [x], "y": [y], "dw": [east - x], "dh": [north - y]}
+        elif len(self.image.data["x"]):
+            self.image.data = dict(_NO_IMAGE)
+        if isinstance(layer, Dots):
+            self.dots.data = {"x": layer.places[:, 0], "y": layer.places[:, 1], "value": layer.values}
+            apart = math.sqrt(self._area / max(len(layer.values), 1))
+            self._marks.glyph.size = round(min(max(1.3 * apart**0.62, 3.5), 10), 1)
+        elif len(self.dots.data["x"]):
+            self.dots.data = dict(_NO_DOTS)
+
+    def recolour(self, palette: Sequence[str], logarithmic: bool) -> None:
+        if (list(palette), logarithmic) == (list(self.colours.palette), self._logarithmic):
+            return
+        self._logarithmic, self.colours = logarithmic, _colours(palette, logarithmic)
+        self._picture.glyph.color_mapper = self.colours
+        self._marks.glyph.fill_color = {"field": "value", "transform": self.colours}
+        self._bar.update(color_mapper=self.colours, ticker=_ticker(logarithmic))
+
+    def scale(self, low: float, high: float) -> None:
+        if not high > low:
+            low, high = low - (abs(low) or 1) * 1e-3, high + (abs(high) or 1) * 1e-3
+        self.colours.update(low=float(low), high=float(high))
+        if self._logarithmic:
+            decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+            steps = (1,) if high > 500 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 5, 7)
+            ticks = [step * 10.0**decade for decade in decades for step in steps if low <= step * 10.0**decade <= high]
+            ticks = ticks if len(ticks) > 1 else [float(f"{tick:.4g}") for tick in np.linspace(low, high, 5)[1:-1]]
+            self._bar.ticker.update(ticks=ticks[:: math.ceil(len(ticks) / 7)])
+
+    def describe(self, title: str, text: str | None = None) -> None:
+        self.figure.title.text = literal(title)
+        if text is not None:
+            self.caption.text = text
+
+
+def _colours(palette: Sequence[str], logarithmic: bool) -> Any:
+    kind: Any = LogColorMapper if logarithmic else LinearColorMapper
+    return kind(palette=list(palette), low=1, high=2, nan_color=(0, 0, 0, 0))
+
+
+def _ticker(logarithmic: bool) -> Any:
+    return FixedTicker(ticks=[]) if logarithmic else BasicTicker(desired_num_ticks=5)
+
+
+def _fit(window: Window, width: int, height: int) -> tuple[Window, int, int]:
+    """The largest frame in which both axes have one scale. A sliver of a region gets empty space at its sides."""
+    spans = np.ptp(window.bounds, axis=1)
+    spans = np.maximum(spans, NARROWEST_ASPECT * spans.max())
+    per_pixel = max(spans[0] / width, spans[1] / height)
+    pixels = np.ceil(spans / per_pixel - 1e-9)
+    centres, halves = np.mean(window.bounds, axis=1), pixels * per_pixel / 2
+    bounds = tuple(zip((centres - halves).tolist(), (centres + halves).tolist(), strict=True))
+    return replace(window, bounds=bounds), int(pixels[0]), int(pixels[1])

@@ -1,0 +1,127 @@
+"""Fit: the model's settings, and the chains as they run."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.runs.background import Snapshot
+from fgp_explorer.runs.diagnostics import diagnose
+from fgp_explorer.runs.run import Run
+from fgp_explorer.settings import FitSettings
+from fgp_explorer.ui.plots.chains import ChainPlots
+from fgp_explorer.ui.tabs.tab import Tab
+from fgp_explorer.ui.widgets.angle_diagram import angle_diagram
+from fgp_explorer.ui.widgets.controls import Fold, Form
+from fgp_explorer.ui.widgets.notices import Notices
+from fgp_explorer.ui.widgets.screen import Room
+from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
+from fgp_explorer.ui.wording import number
+
+REDRAW_SECONDS = 0.5
+
+
+class FitTab(Tab):
+    title = "Fit"
+
+    def controls(self) -> Sequence[Any]:
+        self._form = form = Form(FitSettings, self.store.configure)
+        self._next_redraw = 0.0
+        self._notices, self._angle, self._report = Notices(self.store), Text(), Text()
+        return [
+            self._notices,
+            *form.fields("model", "components", "kernel", "time_kernel", "anisotropy"),
+            self._angle,
+            *form.fields("trend", "transform", "method"),
+            Fold("Sampling", lambda: form.fields("chains", "ess", "draws", "max_draws", "priors", "holdout", "seed")),
+            Fold("Lattice", lambda: form.fields("threshold", "spacing", "margin", "misaligned", "algebra")),
+            self._report,
+        ]
+
+    def refresh(self, room: Room) -> None:
+        store, snapshot = self.store, self.store.snapshot
+        hidden = _not_applying(store.settings, store.dataset.observations if store.dataset else None)
+        self._form.show(store.settings, hidden)
+        rotated = store.settings.anisotropy == "rotated" and "anisotropy" not in hidden
+        self._angle.show(angle_diagram(self._estimate()) if rotated else "")
+        if snapshot is None or store.fitted is None:
+            if store.plan:  # ready and waiting, so that the first traces show at once
+                self._build_plots(room, list(store.plan.parameters))
+            return self.show_empty(store.lab_error or "Press Run, and the chains will appear here as they sample.")
+        dataset, settings = store.fitted
+        self._notices.show(dataset, settings, snapshot.run, not store.fitting)
+        if self.is_new("report", snapshot.run, store.fitting):
+            self._report.show(*(_report(snapshot.run) if snapshot.run and not store.fitting else []))
+        # Redrawing at every chunk would take the processor from the sampler.
+        resting = snapshot.state == "running" and time.monotonic() < self._next_redraw
+        if not resting and self.is_new("chains", snapshot, room):
+            self._show_chains(room, snapshot, _true_values(dataset.observations, settings))
+
+    def _show_chains(self, room: Room, snapshot: Snapshot, truth: dict[str, float]) -> None:
+        progress, run = snapshot.progress, snapshot.run
+        if progress and progress.traces:
+            traces, warmup, diagnoses = progress.traces, progress.warmup, progress.diagnoses
+        elif run:  # reopened from a file, which holds no warm-up
+            traces, warmup = run.parameters, 0
+            diagnoses = {} if run.mode else {name: diagnose(draws) for name, draws in traces.items()}
+        else:
+            waiting = "Finding the posterior's mode, where the chains will start…"
+            return self.show_empty(snapshot.error or (waiting if snapshot.active else "No draws were taken."))
+        self._build_plots(room, list(traces))
+        self._plots.show(traces, warmup, diagnoses, truth)
+        self._next_redraw = time.monotonic() + REDRAW_SECONDS
+        self.show_empty("")
+
+    def _build_plots(self, room: Room, names: list[str]) -> None:
+        if self.is_new("plots", names, room):
+            self._plots = ChainPlots(room, names)
+            self.canvas.object = self._plots.layout
+
+    def _estimate(self) -> dict[str, float]:
+        store, result = self.store, self.store.result
+        if result and result.final and not store.changes_since(result.dataset, result.run.settings):
+            return result.run.mode or {name: float(draws.mean()) for name, draws in result.run.parameters.items()}
+        return store.plan.parameters if store.plan else {}
+
+
+def _not_applying(settings: FitSettings, observations: Observations | None) -> set[str]:
+    dimensions = len(observations.frame.names) if observations else 2
+    timed = bool(observations and observations.frame.has_time) or settings.time_kernel != "auto"
+    rules = {
+        "components": settings.model == "stationary",
+        "time_kernel": dimensions == 1 or (dimensions == 2 and not timed),
+        "anisotropy": dimensions - timed < 2,
+        "ess": settings.method == "mode" or settings.draws is not None,
+        "max_draws": settings.method == "mode" or settings.draws is not None,
+    }
+    return {name for name, hidden in rules.items() if hidden}
+
+
+def _true_values(observations: Observations, settings: FitSettings) -> dict[str, float]:
+    """Another kernel's range and variance mean something else, so the simulator's are no truth for them."""
+    truth = observations.truth
+    if truth is None or settings.transform != "none":
+        return {}
+    same = settings.kernel == truth.kernel and settings.model == "stationary"
+    same_in_time = same and settings.time_kernel == "se"
+    comparable = {"noise": True, "range_time": same_in_time}
+    return {name: value for name, value in truth.parameters.items() if comparable.get(name, same)}
+
+
+def _report(run: Run) -> list[Html]:
+    report, (chains, draws) = run.report, run.acceptance.shape
+    lattice, kernel = report["lattice"], " × ".join(filter(None, [report["kernel"], report["time_kernel"]]))
+    how = (
+        f"on {lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies"
+        if lattice
+        else "by dense algebra"
+    )
+    scale = " All are on the scale of the logarithm." if run.settings.transform == "log" else ""
+    parts = [tag("h3", "This run"), hint(f"Kernel {kernel}, {how}. {chains} chains of {draws:,} draws.{scale}")]
+    if run.mode:
+        at_mode = ", ".join(f"{name} {number(value)}" for name, value in run.mode.items())
+        parts.append(note(f"The mode is at {at_mode}. The draws come from a Gaussian round it, not from a sampler."))
+    if run.coefficients:
+        rows = [(name, number(values.mean()), number(values.std(), 2)) for name, values in run.coefficients.items()]
+        parts.append(table(["Trend", "mean", "sd"], rows))
+    return parts

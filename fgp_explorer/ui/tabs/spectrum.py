@@ -1,0 +1,193 @@
+"""Spectrum: the truncation lab."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import panel as pn
+import panel_material_ui as pmui
+
+from fgp_explorer.runs.truncation_lab import Cut, TruncationLab
+from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
+from fgp_explorer.ui.plots.lab import LabPlots
+from fgp_explorer.ui.plots.sweep import SweepPlot
+from fgp_explorer.ui.style import SIDEBAR_WIDTH
+from fgp_explorer.ui.tabs.tab import Tab
+from fgp_explorer.ui.widgets.controls import WIDE, Control, Fold, Form, button, select
+from fgp_explorer.ui.widgets.screen import Room
+from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
+from fgp_explorer.ui.wording import number, parameter_label, percent
+
+SWEEP_UNASKED_UP_TO = 50_000
+TOLERANCES = (0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2)
+ERROR_MEANS = "The root-mean-square difference between the full and the truncated field, over the field's sd."
+
+
+class SpectrumTab(Tab):
+    title = "Spectrum"
+
+    def controls(self) -> Sequence[Any]:
+        self._lab: TruncationLab | None = None
+        self._form = Form(FitSettings, self.store.configure)
+        slider = pmui.IntSlider(
+            label="Threshold",
+            description=FitSettings.param.threshold.doc,
+            end=1,
+            color="warning",
+            sx={"& .MuiSlider-thumb, & .MuiSlider-track": {"color": "#d55e00"}},
+            **WIDE | {"margin": (2, 12, 0, 12)},
+        )
+        self._threshold = Control(slider, self._slide)
+        self._figures, self._verdict, self._details = Text(margin=(0, 12, 4, 12)), Text(margin=(2, 12, 0, 12)), Text()
+        self._sweep = SweepPlot(Room(SIDEBAR_WIDTH - 12, 200), self._click_sweep)
+        self._sweep_words = Text(margin=(0, 12))
+        self._measure = button("Measure the cost", self.store.measure_costs, visible=False)
+        choices = {percent(tolerance): tolerance for tolerance in TOLERANCES}
+        self._tolerance = select("Error tolerance", choices, lambda _: None, ERROR_MEANS)
+        self._tolerance.show(0.01)
+        self._plane = select("Plane shown", {"": (0, 1)}, self.store.show_plane, "Which two of the three axes to draw.")
+        self._plane.widget.visible = False
+        pick = button("Pick for me", self._pick, margin=(9, 12, 0, 0), width=120)
+        return [
+            self._form.field("kernel"),
+            slider,
+            self._figures,
+            self._verdict,
+            pn.pane.Bokeh(self._sweep.figure, margin=(2, 4, 0, 4)),
+            self._sweep_words,
+            self._measure,
+            pn.Row(self._tolerance.widget, pick, sizing_mode="stretch_width"),
+            self._plane.widget,
+            Fold(
+                "First estimate and lattice",
+                lambda: [self._details, *self._form.fields("spacing", "margin", "misaligned", "algebra")],
+            ),
+        ]
+
+    def refresh(self, room: Room) -> None:
+        store, pictures = self.store, self.store.pictures
+        self._form.show(store.settings)
+        self._lab = lab = pictures.lab if pictures else None
+        if pictures is None or lab is None:
+            return self._wait()
+        if self.is_new("plots", pictures, room):
+            self._plots = LabPlots(room, pictures)
+            self.forget("cut")
+        small = len(lab.plan.problem.values) <= SWEEP_UNASKED_UP_TO
+        cut = lab.cut(store.settings.threshold)
+        if self.is_new("costs", lab, store.costs):
+            self._sweep.show_costs(lab, store.costs)
+        if self.is_new("cut", cut):
+            self._plots.show(cut)
+            self._sweep.show_cut(cut)
+        if self.is_new("words", pictures, store.settings, store.costs, store.measuring):
+            self._show_words(lab, cut)
+            self._offer_planes(lab, pictures.plane)
+            self._measure.visible = not (small or store.measuring or store.costs.finished)
+        if self.canvas.object is not self._plots.layout:
+            self.canvas.object = self._plots.layout
+        self.show_empty("")
+        self.dim(False)
+        if small:
+            store.measure_costs()
+
+    def _wait(self) -> None:
+        """Pictures of earlier settings stay, dimmed, until the new ones come."""
+        error = self.store.lab_error
+        self.show_empty(error or ("" if self.canvas.object else "Working out the spectrum…"))
+        self.dim(True)
+        self._figures.show(_figures(*[("…", label, "") for label in _FIGURE_LABELS]))
+        self._verdict.show(note("Mend this first." if error else "Working out a first estimate…"))
+        self.forget("words")
+
+    def _show_words(self, lab: TruncationLab, cut: Cut) -> None:
+        store, threshold = self.store, self.store.settings.threshold
+        place = int(np.argmin(np.abs(np.log(np.add(lab.thresholds, 1e-9) / (threshold + 1e-9)))))
+        label = f"{number(threshold)} × noise" if threshold else "0, which keeps all"
+        self._threshold.show(place, end=max(len(lab.thresholds) - 1, 1), value_label=label)
+
+        speed_up, baseline = store.costs.speed_up(lab, threshold), store.costs.baseline
+        against = "keeping every frequency" if not baseline else f"a threshold of {baseline:g}"
+        cells = lab.plan.lattice.cells
+        values = [
+            (percent(cut.frequencies / cells), f"{cut.frequencies:,} frequencies kept", f"Of the lattice's {cells:,}."),
+            (percent(cut.variance_share), _FIGURE_LABELS[1], "Of the variance on all the lattice's frequencies."),
+            (percent(cut.error), _FIGURE_LABELS[2], ERROR_MEANS),
+            (
+                f"{number(speed_up, 2)} ×" if speed_up else "…" if store.measuring else "–",
+                _FIGURE_LABELS[3],
+                f"Of a sampler's step, against {against}. It is read off the measurements below.",
+            ),
+        ]
+        self._figures.show(_figures(*values))
+        self._verdict.show(self._what_run_does(lab, cut))
+        state = "Measuring on this machine…" if store.measuring else "Timed on this machine."
+        self._sweep_words.show(hint(f"{state} Click to choose." if store.costs.seconds or store.measuring else ""))
+        self._details.show(*_details(lab))
+
+    def _what_run_does(self, lab: TruncationLab, cut: Cut) -> Html:
+        plan, costs, settings = self.store.plan, self.store.costs, self.store.settings
+        kernel = f" The likeliest kernel is {lab.covariance.kernel}." if settings.kernel == "auto" else ""
+        if plan and plan.dense:
+            why = (
+                "You chose dense algebra"
+                if settings.algebra == "dense"
+                else "With so few points dense algebra is quick"
+            )
+            until = "" if settings.algebra == "dense" else f" It truncates above a threshold of {DEFAULT_THRESHOLD}."
+            return note(tag("b", "Run will keep every frequency. "), f"{why}, and exact.{until}{kernel}")
+        remarks = kernel
+        if settings.model != "stationary":
+            remarks += f" Shown for one spectrum; each of the {settings.model}'s components has its own."
+        if cut.threshold > settings.threshold:
+            remarks += f" The lattice is too large to draw below a threshold of {cut.threshold:g}."
+        if costs.dense and costs.dense < (costs.expected_seconds(lab, cut.threshold) or 0):
+            remarks += f" At {DEFAULT_THRESHOLD} it would use dense algebra, which here is exact and quicker."
+        if lab.beyond_variance > 0.005 * lab.variance:
+            share = percent(lab.beyond_variance / (lab.variance + lab.beyond_variance))
+            remarks += f" Another {share} of the variance is finer than the lattice."
+        return note(tag("b", "Run will fit the truncated model."), remarks)
+
+    def _offer_planes(self, lab: TruncationLab, plane: tuple[int, ...]) -> None:
+        regression = lab.plan.regression
+        names = [regression.observations.frame.axis_names[axis] for axis in regression.axes]
+        if len(names) < 3:
+            return self._plane.show(self._plane.widget.value, visible=False)
+        pairs = {f"{names[first]} and {names[second]}": (first, second) for first, second in ((0, 1), (0, 2), (1, 2))}
+        self._plane.show(plane, options=pairs, visible=True)
+
+    def _slide(self, place: int) -> None:
+        if self._lab:
+            self._choose(self._lab.cut(self._lab.thresholds[min(place, len(self._lab.thresholds) - 1)]))
+
+    def _click_sweep(self, error: float) -> None:
+        if self._lab:
+            self._choose(self._lab.nearest(error))
+
+    def _pick(self) -> None:
+        if self._lab:
+            self._choose(self._lab.pick(self._tolerance.widget.value))
+
+    def _choose(self, cut: Cut) -> None:
+        self.store.configure(threshold=cut.threshold)
+        self.refresh_now()
+
+
+_FIGURE_LABELS = ("frequencies kept", "variance kept", "error", "expected speed-up")
+
+
+def _figures(*figures: tuple[str, str, str]) -> Html:
+    cells = (tag("div", tag("b", value), tag("span", label), title=tip) for value, label, tip in figures)
+    return tag("div", *cells, css="figures")
+
+
+def _details(lab: TruncationLab) -> list[Html]:
+    lattice = lab.plan.lattice
+    return [
+        table(["Estimate", ""], [(parameter_label(name), number(at)) for name, at in lab.plan.parameters.items()]),
+        hint(
+            f"The lattice has {' × '.join(map(str, lattice.shape))} cells, "
+            f"{' × '.join(map(number, lattice.spacing))} apart. "
+            "Run refines this estimate before it truncates, so its count of frequencies can differ."
+        ),
+    ]

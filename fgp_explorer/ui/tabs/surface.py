@@ -1,0 +1,142 @@
+"""Surface: the map and its uncertainty, filling in while the chains run."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import panel_material_ui as pmui
+
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.runs.predict_settings import PredictSettings
+from fgp_explorer.runs.window import Window
+from fgp_explorer.settings import FitSettings
+from fgp_explorer.ui.plots.surface import ALL_MAPS, Layers, SurfaceCurves, SurfaceMaps
+from fgp_explorer.ui.store import Result
+from fgp_explorer.ui.surface_layers import SurfaceRequest, surface_layers
+from fgp_explorer.ui.tabs.tab import Tab
+from fgp_explorer.ui.widgets.controls import WIDE, Control, Form, button, select
+from fgp_explorer.ui.widgets.notices import Notices
+from fgp_explorer.ui.widgets.places import PlaceControls
+from fgp_explorer.ui.widgets.screen import Room
+from fgp_explorer.ui.widgets.slice_slider import SliceSlider
+from fgp_explorer.ui.widgets.text import Html, Text, note, tag
+
+ARRANGEMENTS = {
+    "All six maps": ALL_MAPS,
+    "Mean and sd, large": ("mean", "sd"),
+    "Mean and last panel, large": ("mean", "extra"),
+}
+EXTRAS = {"Chance above a level": "exceed", "A quantile": "quantile"}
+
+
+class SurfaceTab(Tab):
+    title = "Surface"
+
+    def controls(self) -> Sequence[Any]:
+        store = self.store
+        self._lane, self._slice = store.new_lane(), SliceSlider(self.refresh_now)
+        self._notices, self._remarks, self._places = Notices(store), Text(), PlaceControls(store)
+        self._form = Form(PredictSettings, store.predict_with)
+        self._arrangement = select("Show", ARRANGEMENTS, lambda _: None)
+        self._extra = select("Last panel", EXTRAS, lambda _: None)
+        self._level_input = Control(pmui.TextInput(label="Level", size="small", **WIDE), self._set_level)
+        self._probability = pmui.FloatSlider(
+            label="Probability", start=0.01, end=0.99, step=0.01, value=0.9, size="small", **WIDE
+        )
+        self._level, self._draw, self._failure = 0.0, 0, ""
+        self._shown_settings: FitSettings | None = None
+        self._drawn: SurfaceMaps | SurfaceCurves | None = None
+        return [
+            self._notices,
+            self._remarks,
+            self._slice.widget,
+            self._arrangement.widget,
+            self._extra.widget,
+            self._level_input.widget,
+            self._probability,
+            *self._form.fields("rule", "field_only"),
+            button("Another draw", self._next_draw, icon="casino"),
+            *self._places.folds,
+        ]
+
+    def refresh(self, room: Room) -> None:
+        store, result = self.store, self.store.result
+        self._form.show(store.prediction, () if result and result.run.field.likeliest else ["rule"])
+        self._places.refresh()
+        extra = self._extra.widget.value
+        self._level_input.widget.visible, self._probability.visible = extra == "exceed", extra == "quantile"
+        if result is None:
+            return self.show_empty("The first map is on its way…" if store.fitting else "Press Run to map the field.")
+        run, observations = result.run, result.run.observations
+        self._notices.show(result.dataset, run.settings, run, result.final)
+        self._remarks.show(*self._remarks_on(result))
+        self._slice.offer(observations)
+        if self.is_new("data", observations):
+            self._start_on(observations)
+        logarithmic = run.settings.transform == "log"
+        if self.is_new("plots", observations, logarithmic, self._arrangement.widget.value, room):
+            self._plots: SurfaceMaps | SurfaceCurves = (
+                SurfaceMaps(room, observations, logarithmic, self._arrangement.widget.value, self.refresh_now)
+                if self._arrangement.widget.visible
+                else SurfaceCurves(room, observations, self.refresh_now)
+            )
+        self._request(result)
+        self.show_empty(self._failure or ("" if self._drawn is self._plots else "Drawing…"))
+        # Until a new run's maps come, the old ones must not pass for them.
+        self.dim(self._shown_settings is not run.settings)
+
+    def _request(self, result: Result) -> None:
+        """A request in hand is finished first, or a fast run would keep replacing it and nothing would show."""
+        store, group, extra = self.store, self._plots.group, self._extra.widget.value
+        if self._lane.busy:
+            return
+        window = replace(group.window, level=self._slice.level)
+        number = self._probability.value_throttled if extra == "quantile" else self._level
+        choices = store.points.source if store.points else None, self._draw, extra, number, result.final
+        if self.is_new("request", self._plots, result.run, window, store.prediction, choices):
+            request = SurfaceRequest(result.run, window, group.pixels, store.prediction_for(result.run), *choices)
+            show = partial(self._show, self._plots, request, self._slice.description)
+            self._lane.submit(partial(surface_layers, request), show, partial(setattr, self, "_failure"))
+
+    def _show(self, plots: SurfaceMaps | SurfaceCurves, request: SurfaceRequest, where: str, layers: Layers) -> None:
+        plots.show(request, where, layers)
+        self._failure, self._shown_settings = "", request.run.settings
+        if self._drawn is not plots:
+            self._drawn, self.canvas.object = plots, plots.layout
+
+    def _start_on(self, observations: Observations) -> None:
+        mapped = len(Window.round(observations.sites).bounds) == 2
+        self._arrangement.widget.visible = mapped
+        options = ({"The truth": "truth"} if observations.truth and mapped else {}) | EXTRAS
+        self._extra.show(next(iter(options.values())), options=options)
+        spread = float(np.ptp(observations.values))
+        self._level = round(float(np.quantile(observations.values, 0.75)), 1 - math.floor(math.log10(spread)))
+        self._level_input.show(f"{self._level:g}")
+        if observations.covariates and not self._places.points.opened:
+            self._places.points.toggle()
+
+    def _remarks_on(self, result: Result) -> list[Html]:
+        remarks = [] if result.final else [note("The chains are still running, so these maps are a first look.")]
+        if (covariates := result.run.observations.covariates) and self.store.points is None:
+            words = (
+                f"The fit uses {', '.join(covariates)}, known only at the data, so these plots fix each at its average. "
+                "To predict, drop points that have them, below."
+            )
+            remarks.append(note(tag("b", "This is not a prediction map. "), words, kind="warning"))
+        return remarks
+
+    def _set_level(self, text: str) -> None:
+        try:
+            level = float(text)
+        except ValueError:
+            level = math.nan
+        if math.isfinite(level):
+            self._level = level
+        else:
+            self.store.report(f"The level cannot be {text!r}. Use a number, in the value's units.")
+
+    def _next_draw(self) -> None:
+        self._draw += 1

@@ -1,0 +1,79 @@
+"""What every tab is: controls on the left, plots on the right, and a `refresh` that reads the store."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import panel as pn
+
+from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.style import HEADER_HEIGHT, PANEL, RULE, SIDEBAR_WIDTH
+from fgp_explorer.ui.widgets.island import Island
+from fgp_explorer.ui.widgets.screen import Room
+from fgp_explorer.ui.widgets.text import Text, tag
+
+_FULL_HEIGHT = {"height": f"calc(100vh - {HEADER_HEIGHT}px)", "overflow-y": "auto", "padding-top": "10px"}
+
+
+class Tab(pn.viewable.Viewer):
+    """A tab is built when it is first opened, and refreshed only while it shows: ten times a second."""
+
+    title: ClassVar[str]
+
+    def __init__(self, store: Store) -> None:
+        super().__init__()
+        self.store = store
+        self._seen: dict[str, tuple[Any, ...]] = {}
+        self._room: Room | None = None
+        self._empty = Text()
+        self.canvas = pn.pane.Bokeh(margin=0)
+        self.body = pn.Column(self.canvas, sizing_mode="stretch_width")
+        sidebar = {"background": PANEL, "border-right": f"1px solid {RULE}", "overflow-x": "hidden"}
+        controls = pn.Column(*self.controls(), sizing_mode="stretch_width")
+        plots = pn.Column(self._empty, self.body, sizing_mode="stretch_width")
+        self.layout = pn.Row(
+            Island(content=controls, width=SIDEBAR_WIDTH, margin=0, styles=_FULL_HEIGHT | sidebar),
+            Island(
+                content=plots, sizing_mode="stretch_width", margin=0, styles=_FULL_HEIGHT | {"padding-left": "12px"}
+            ),
+            sizing_mode="stretch_width",
+        )
+
+    def controls(self) -> Sequence[Any]:
+        """Build the sidebar."""
+        raise NotImplementedError
+
+    def refresh(self, room: Room) -> None:
+        """Bring the tab up to date. It must be quick when nothing is new."""
+        raise NotImplementedError
+
+    def update(self, room: Room) -> None:
+        self._room = room
+        self.refresh_now()
+
+    def refresh_now(self) -> None:
+        """For a control that should not wait for the next refresh."""
+        if self._room:
+            with pn.io.hold():
+                self.refresh(self._room)
+
+    def is_new(self, key: str, *values: Any) -> bool:
+        """Whether `values` differ from those last given under `key`."""
+        before, self._seen[key] = self._seen.get(key), values
+        return before != values
+
+    def forget(self, key: str) -> None:
+        self._seen.pop(key, None)
+
+    def show_empty(self, words: str) -> None:
+        """Say how to fill the tab, in place of its plots. With no words, show the plots."""
+        self._empty.show(*([tag("p", words, css="empty")] if words else []))
+        if self.body.visible == bool(words):
+            self.body.visible = not words
+
+    def dim(self, dimmed: bool) -> None:
+        """Fade plots that are about to be replaced."""
+        if self.is_new("dimmed", dimmed):
+            self.body.styles = {"opacity": "0.3" if dimmed else "1"}
+
+    def __panel__(self) -> pn.Row:
+        return self.layout

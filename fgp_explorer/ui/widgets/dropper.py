@@ -1,0 +1,51 @@
+"""A place to drop a file."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+
+from fgp_explorer.data.limits import MAX_FILE_BYTES, check_file_size
+from fgp_explorer.errors import InputError
+from fgp_explorer.ui.style import FONT, GREY
+
+_CSS = f"""
+.filepond--root {{ font-family: {FONT}; margin-bottom: 0; border: 1.5px dashed {GREY}; border-radius: 8px; }}
+.filepond--panel-root {{ background: white; box-shadow: none !important; }}
+.filepond--drop-label {{ min-height: 48px; }}
+.filepond--root .filepond--drop-label label {{ font-size: 14px; }}
+"""
+
+
+class Dropper(pn.widgets.FileDropper):
+    """It hands over the file's very bytes, and holds the server to the size limit.
+
+    Panel's own widget decodes text files, keeps every file, and trusts the browser about the size.
+    """
+
+    def __init__(self, on_file: Callable[[str, bytes], None], on_error: Callable[[str], None], **options: Any) -> None:
+        usual = {"sizing_mode": "stretch_width", "width": None, "margin": (4, 12), "stylesheets": [_CSS]}
+        super().__init__(previews=[], max_file_size=f"{MAX_FILE_BYTES // 10**6}MB", **(usual | options))
+        self._on_file, self._on_error = on_file, on_error
+        self._arriving: str | None = None
+        self._chunks: list[bytes] = []
+
+    def _process_event(self, event: Any) -> None:
+        if event.event_name == "upload_event":
+            data = event.data
+            self.receive(str(data["name"]), data["data"], data["chunk"], data["total_chunks"])
+
+    def receive(self, name: str, chunk: bytes, number: int = 1, total: int = 1) -> None:
+        if number == 1:
+            self._arriving, self._chunks = name, []
+        if name != self._arriving:  # the rest of a file that was refused, or replaced by another
+            return
+        self._chunks.append(bytes(chunk))
+        try:
+            check_file_size(sum(map(len, self._chunks)))
+        except InputError as error:
+            self._arriving, self._chunks = None, []
+            return self._on_error(str(error))
+        if number == total:
+            content, self._arriving, self._chunks = b"".join(self._chunks), None, []
+            self._on_file(name, content)

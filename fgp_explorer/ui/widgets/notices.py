@@ -1,0 +1,33 @@
+"""What a reader of a result must know: that it is stale, unfinished or in doubt."""
+
+import panel as pn
+
+from fgp_explorer.runs.run import Run
+from fgp_explorer.settings import FitSettings
+from fgp_explorer.ui.dataset import Dataset
+from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.widgets.controls import button
+from fgp_explorer.ui.widgets.text import Html, Text, note, tag
+
+
+def stale_note(store: Store, dataset: Dataset, settings: FitSettings, remedy: str = "Press Run to fit again.") -> Html:
+    changes = store.changes_since(dataset, settings)
+    if not changes:
+        return Html()
+    origin = f"This is of “{dataset.title}” as it was. " if dataset is not store.dataset else ""
+    return note(tag("b", "Stale. "), f"You have changed {', '.join(changes)}. {origin}{remedy}", kind="warning")
+
+
+class Notices(pn.viewable.Viewer):
+    def __init__(self, store: Store) -> None:
+        super().__init__()
+        self._store, self._text = store, Text()
+        self._longer = button("Run longer", store.resume, icon="fast_forward", visible=False)
+
+    def show(self, dataset: Dataset, settings: FitSettings, run: Run | None, final: bool) -> None:
+        warnings = run.warnings if run and final else ()
+        self._text.show(stale_note(self._store, dataset, settings), *(note(text, kind="warning") for text in warnings))
+        self._longer.visible = self._store.can_go_on and any("run longer" in text for text in warnings)
+
+    def __panel__(self) -> pn.Column:
+        return pn.Column(self._text, self._longer, sizing_mode="stretch_width")

@@ -1,0 +1,52 @@
+"""Numbers and names, as the page writes them."""
+
+import math
+
+import numpy as np
+
+from fgp_explorer.data.frame import Frame
+
+SYMBOLS = {"variance": "φ", "range": "ρ", "noise": "σ²", "kappa": "κ"}
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    if value is None or not math.isfinite(value):
+        return "–"
+    if 10 ** (digits - 1) <= abs(value) < 1e7 or abs(float(f"{value:.{digits}g}")) == 10**digits:
+        return f"{value:,.0f}".replace("-", "−")
+    return f"{value:.{digits}g}".replace("-", "−")
+
+
+def plus_or_minus(mean: float, sd: float) -> str:
+    """Both to the place of the sd's second digit."""
+    if not (1e-5 < sd < 1e7 and abs(mean) < 1e9):
+        return f"{number(mean)} ± {number(sd, 2)}"
+    places = 1 - math.floor(math.log10(sd))
+    return " ± ".join(f"{round(float(value), places):,.{max(places, 0)}f}" for value in (mean, sd)).replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """With enough digits that a share near the whole is not rounded up to it."""
+    if 0.99 < share < 1:
+        decimals = math.ceil(-math.log10(100 * (1 - share))) + 1
+        return "> 99.9999 %" if decimals > 5 else f"{100 * share:.{min(decimals, 4)}f} %".replace("100.0000", "99.9999")
+    return "< 0.0001 %" if 0 < share < 1e-6 else f"{number(100 * share, 2)} %"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def parameter_label(name: str) -> str:
+    return f"{name} {SYMBOLS[name]}" if name in SYMBOLS else "angle (°)" if name == "angle" else name
+
+
+def level_label(frame: Frame, axis: int, level: float) -> str:
+    """A place on one axis, as a date if the user gave dates."""
+    if frame.time_axis and axis == len(frame.names) - 1:
+        return (
+            str(frame.time_axis.to_dates(np.array([level]))[0]).removesuffix(":00").removesuffix("00:00").rstrip("T ")
+        )
+    return number(level, 4)
