@@ -56,8 +56,8 @@ class GridReader:
         return result
 
     def _krige(self, values: Array, positions: Array) -> tuple[Array, Array]:
-        """Ordinary kriging from the surrounding 8, 6² or 4³ cells."""
-        grid, reach = self._grid, 5 - self._grid.dimensions
+        """Ordinary kriging from the surrounding 12, 8² or 4³ cells."""
+        grid, reach = self._grid, 8 - 2 * self._grid.dimensions
         stencil = np.array(list(itertools.product(range(1 - reach, reach + 1), repeat=grid.dimensions)))
         corners = np.floor(positions)
         weights, lost = _kriging(
@@ -69,7 +69,7 @@ class GridReader:
 
 
 class HalfCells:
-    """Doubles a field's grid along each axis. Between cells their errors partly cancel, so variances are summed here."""
+    """Doubles a field's grid along each axis. Between cells, errors partly cancel, so variances are kept there."""
 
     def __init__(self, grid: Lattice, covariance: Covariance, theta: Array) -> None:
         steps = np.diag(grid.spacing)

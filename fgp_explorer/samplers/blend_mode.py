@@ -36,9 +36,10 @@ def climb(model: Components, theta: Array, groups: Array, steps: int, labels: Ar
     pairs, head = int(np.clip(1500 // len(model.problem.values), 1, 2)), model.head_size
     moving = model.size if labels is None else model.own_size
     posterior, fewest, offset, information = None, 0, np.zeros(model.size), np.zeros(())
+    tolerance = 0.1 + 1e-5 * len(model.problem.values)  # a rough gradient will do
     for step in range(steps):
         if posterior is None or point is None or point.iterations > 1.5 * fewest + 4:
-            posterior, fewest = BlendPosterior(model, theta, groups, labels), 10**6
+            posterior, fewest = BlendPosterior(model, theta, groups, labels, tolerance), 10**6
         if step % 2 == 0:
             latest = blend_information(Blended(model, theta + offset, labels), sample)
             information = latest if step < 4 else (information + latest) / 2

@@ -22,10 +22,11 @@ class Gram:
         self.waves = waves
         self.transform = GridTransform(waves, product_shape(waves))
         self.counts = _equivalent_counts(waves, self.transform.shape, sites, weights)
+        self._single_counts = self.counts.astype(np.float32)
 
     def __call__(self, coefficients: Array) -> Array:
         field = self.transform.forward(coefficients)
-        field *= self.counts
+        field *= self._single_counts if field.dtype == np.float32 else self.counts
         return self.transform.adjoint(field)
 
     def matrix(self, chosen: Array) -> Array:

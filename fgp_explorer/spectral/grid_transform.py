@@ -1,6 +1,7 @@
 """Waves to every cell of a torus and back, by real FFTs pruned to the kept frequencies."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
@@ -31,18 +32,36 @@ class GridTransform:
         batch = paired.shape[:-1]
         half = np.zeros((*batch, math.prod(self._half_shape)), paired.dtype)
         half[..., self._places] = paired * self._halving
-        half = half.reshape(*batch, *self._half_shape)
+        return self._to_cells(half.reshape(*batch, *self._half_shape))
+
+    def adjoint(self, field: Array) -> Array:
+        """The transpose of `forward`."""
+        flat = self._to_frequencies(field).reshape(*field.shape[: -len(self.shape)], -1)
+        return flat.take(self._places, axis=-1).view(field.dtype)
+
+    def filter(self, amplitude: Array) -> Callable[[Array], Array]:
+        """The map from fields f_j to F a_k Σ_j a_j Fᵀ f_j for each k, where F is `forward`."""
+        gains = np.zeros((len(amplitude), math.prod(self._half_shape)), amplitude.dtype)
+        gains[:, self._places] = amplitude[:, ::2] * np.sqrt(self._halving)
+        gains = gains.reshape(-1, *self._half_shape)
+
+        def apply(fields: Array) -> Array:
+            half = self._to_frequencies(fields)
+            half *= gains
+            return self._to_cells(np.multiply(gains, half.sum(axis=0) if len(half) > 1 else half, out=half))
+
+        return apply
+
+    def _to_cells(self, half: Array) -> Array:
         for axis in self._inner_axes:
             half = fft.ifft(half, axis=axis, norm="forward", overwrite_x=True)
         return fft.irfft(half, self.shape[-1], norm="forward", overwrite_x=True)
 
-    def adjoint(self, field: Array) -> Array:
-        """The transpose of `forward`."""
+    def _to_frequencies(self, field: Array) -> Array:
         half = fft.rfft(field)[..., : self._half_shape[-1]]
         for axis in self._inner_axes:
             half = fft.fft(half, axis=axis, overwrite_x=True)
-        flat = half.reshape(*field.shape[: -len(self.shape)], -1)
-        return flat.take(self._places, axis=-1).view(field.dtype)
+        return half
 
 
 def as_complex(coefficients: Array) -> Array:

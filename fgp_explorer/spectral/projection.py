@@ -5,6 +5,7 @@ Here Q is not scaled: the factor 1/√n of the paper is part of each wave's powe
 
 import math
 import threading
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import finufft
@@ -38,6 +39,13 @@ def project(waves: Waves, sites: Array, tolerance: float = 1e-9) -> Projection:
     return ScatteredProjection(waves, lattice.place(sites), tolerance)
 
 
+def filter_by(projection: Projection, amplitude: Array) -> Callable[[Array], Array]:
+    """The map from values v_j, (K, n), to Q a_k Σ_j a_j Qᵀ v_j for each k, given the amplitudes a, (K, size)."""
+    if isinstance(projection, GridProjection):
+        return projection.filter(amplitude)
+    return lambda values: projection.forward(amplitude * (amplitude * projection.adjoint(values)).sum(axis=0))
+
+
 class MatrixProjection:
     """Q written out, which is quickest when it is tiny."""
 
@@ -60,16 +68,31 @@ class GridProjection:
         self._transform = GridTransform(waves)
         indices = np.rint(waves.lattice.positions(sites)).astype(int)
         self._cells = np.ravel_multi_index(tuple(indices.T), waves.lattice.shape, mode="wrap")
+        self._distinct = bool(np.bincount(self._cells).max() == 1)
 
     def forward(self, coefficients: Array) -> Array:
-        field = self._transform.forward(coefficients)
-        return field.reshape(*coefficients.shape[:-1], -1).take(self._cells, axis=-1)
+        return self._gather(self._transform.forward(coefficients))
 
     def adjoint(self, values: Array) -> Array:
-        lattice = self.waves.lattice
-        rows = values.reshape(-1, values.shape[-1])
-        field = np.array([np.bincount(self._cells, row, lattice.cells) for row in rows], dtype=values.dtype)
-        return self._transform.adjoint(field.reshape(*values.shape[:-1], *lattice.shape))
+        return self._transform.adjoint(self._spread(values))
+
+    def filter(self, amplitude: Array) -> Callable[[Array], Array]:
+        """As `filter_by`, but the spectrum stays in the FFT's own layout throughout."""
+        apply = self._transform.filter(amplitude)
+        return lambda values: self._gather(apply(self._spread(values)))
+
+    def _gather(self, field: Array) -> Array:
+        return field.reshape(*field.shape[: -self.waves.lattice.dimensions], -1).take(self._cells, axis=-1)
+
+    def _spread(self, values: Array) -> Array:
+        lattice, rows = self.waves.lattice, values.reshape(-1, values.shape[-1])
+        field = np.zeros((len(rows), lattice.cells), values.dtype)
+        for cells, row in zip(field, rows, strict=True):
+            if self._distinct:
+                cells[self._cells] = row
+            else:
+                cells[:] = np.bincount(self._cells, row, lattice.cells)
+        return field.reshape(*values.shape[:-1], *lattice.shape)
 
 
 class ScatteredProjection:

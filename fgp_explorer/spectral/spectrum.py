@@ -1,9 +1,10 @@
 """A covariance's power on a lattice's waves, and what the waves leave out."""
 
+import functools
 import itertools
 import math
+import operator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -40,22 +41,22 @@ class Spectrum:
             return power + remainder[:, None] * self._shares, np.zeros_like(remainder)
         return power, remainder
 
-    @cached_property
+    @functools.cached_property
     def _whole_grid(self) -> bool:
         return self.waves.lattice.gridded and self.waves.frequency_count == self.waves.lattice.cells
 
-    @cached_property
+    @functools.cached_property
     def _shares(self) -> Array:
         return self.waves.multiplicity / self.waves.lattice.cells
 
-    @cached_property
+    @functools.cached_property
     def _box(self) -> tuple[Array, ...]:
         """An open mesh of the frequencies round the waves, on which kernels in space and in time stay small."""
         bounds = zip(self.waves.numbers.min(axis=1), self.waves.numbers.max(axis=1), strict=True)
         steps = 2 * math.pi / self.waves.lattice.period
         return np.ix_(*(np.arange(low, high + 1) * step for (low, high), step in zip(bounds, steps, strict=True)))
 
-    @cached_property
+    @functools.cached_property
     def _places(self) -> Array:
         offsets = self.waves.numbers - self.waves.numbers.min(axis=1, keepdims=True)
         return np.ravel_multi_index(tuple(offsets), [axis.size for axis in self._box])
@@ -72,11 +73,18 @@ class Spectrum:
                 nearest = (rings * turn - np.abs(self._box[axis]).max()) * shortest
                 felt = part.kernel.density(nearest**2, len(part.axes)) > 1e-13
                 shifts[axis] += [sign * ring * turn for ring in rings[felt] for sign in (1, -1)]
-        _, *rest = itertools.product(*shifts)
-        total = part.density(theta, self._box, slopes)
-        for shift in rest:
-            total += part.density(theta, [axis + by for axis, by in zip(self._box, shift, strict=True)], slopes)
-        return total
+        aliases = np.array(list(itertools.product(*shifts))).reshape(-1, len(shifts), *[1] * len(shifts))
+        if len(aliases) == 1:
+            return part.density(theta, self._box, slopes)
+        # As many at once as stay in the cache.
+        together = max(1, 40_000 // math.prod(self._box[axis].size for axis in part.axes))
+        pieces = (
+            part.density(
+                theta, [axis + by for axis, by in zip(self._box, some.swapaxes(0, 1), strict=True)], slopes
+            ).sum(1)
+            for some in np.array_split(aliases, math.ceil(len(aliases) / together))
+        )
+        return functools.reduce(operator.iadd, pieces)
 
     def _on_torus(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
         """The sum of the power over all frequencies: by Poisson's formula, the correlation summed over whole turns."""

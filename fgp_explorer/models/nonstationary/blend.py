@@ -4,6 +4,7 @@ in `models.marginal`: S = BBᵀ + diag(nugget), and an auxiliary z cancels its d
 The log noise is blended by the same weights.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,10 @@ from fgp_explorer.models.nonstationary.sticks import pull_through_sticks, stick_
 from fgp_explorer.models.nonstationary.weighted_field import WeightedField
 from fgp_explorer.models.solvers.among_sites import TrendFreeSolver
 from fgp_explorer.models.trend_draw import draw_trend
+from fgp_explorer.spectral.projection import filter_by
+
+# Looser than for a stationary model, but still small beside the energy error of a step in hundreds of dimensions.
+TOLERANCE = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +58,15 @@ class Blended:
     def nugget(self) -> Array:
         return self.noise + self.unresolved_sd**2 + self.model.known
 
+    @cached_property
+    def _smooth(self) -> tuple[Array, Callable[[Array], Array]]:
+        dtype = self.model.dtype
+        return self.field.weights.astype(dtype), filter_by(self.model.projection, self.spectra.amplitude.astype(dtype))
+
     def multiply(self, vector: Array) -> Array:
-        return self.field.forward(self.field.adjoint(vector)) + self.nugget * vector
+        weights, smooth = self._smooth
+        fields = smooth(weights * vector.astype(weights.dtype, copy=False))
+        return np.einsum("kn,kn->n", weights, fields) + self.nugget * vector
 
     def quadratic(self, vector: Array) -> tuple[float, Array, Array]:
         """vᵀSv/2, its gradient by `theta`, and Bᵀv."""
@@ -92,9 +104,17 @@ class BlendAuxiliary:
 class BlendPosterior:
     """Its methods are those of `MarginalPosterior`."""
 
-    def __init__(self, model: Components, reference: Array, groups: Array, labels: Array | None = None) -> None:
+    def __init__(
+        self,
+        model: Components,
+        reference: Array,
+        groups: Array,
+        labels: Array | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> None:
         """`groups` are the sites' Vecchia neighbourhoods."""
         self.model, self.labels, self.groups = model, labels, groups
+        self._tolerance = tolerance
         problem, near = model.problem, Blended(model, reference, labels)
         own = model.split(reference)[0]
         vecchia = weighted_vecchia(problem.covariance, own, near.field.weights, problem.sites, near.nugget, groups)
@@ -107,7 +127,9 @@ class BlendPosterior:
         return self._solved(Blended(self.model, theta, self.labels), None if nearby is None else nearby.alpha)
 
     def _solved(self, blended: Blended, start: Array | None) -> BlendPoint:
-        alpha, quadratic, iterations = self._solver.solve(blended.multiply, self.model.problem.values, start)
+        alpha, quadratic, iterations = self._solver.solve(
+            blended.multiply, self.model.problem.values, start, self._tolerance
+        )
         _, gradient, white = blended.quadratic(alpha)
         return BlendPoint(blended, alpha, white, -quadratic / 2, gradient, iterations)
 
@@ -118,7 +140,7 @@ class BlendPosterior:
 
     def solve(self, blended: Blended, values: Array) -> Array:
         """S⁻¹ values, with the trend projected out."""
-        return self._solver.solve(blended.multiply, values, None)[0]
+        return self._solver.solve(blended.multiply, values, None, self._tolerance)[0]
 
     def draw_auxiliary(self, point: BlendPoint, rng: np.random.Generator) -> BlendAuxiliary:
         blended, white = point.blended, rng.standard_normal(self.model.waves.size)

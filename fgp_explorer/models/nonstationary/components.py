@@ -13,7 +13,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.sticks import Sticks, stick_weights
 from fgp_explorer.models.priors import Prior
 from fgp_explorer.models.problem import Problem
-from fgp_explorer.models.solvers.among_sites import transform_tolerance
+from fgp_explorer.models.solvers.among_sites import transform_dtype, transform_tolerance
 from fgp_explorer.spectral.projection import project
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
@@ -64,6 +64,7 @@ class Components:
         self.spectrum = Spectrum(problem.covariance, waves)
         tolerance = transform_tolerance(np.mean(problem.values**2), np.exp(prior.centre[-1]) / 10)
         self.projection = project(waves, problem.sites, tolerance)
+        self.dtype = transform_dtype(self.projection, problem.values, np.exp(prior.centre[-1]) / 4)
         self.component_prior = prior
         self.prior = Prior.joined([prior] * count + [sticks.prior] * (count - 1))
         self.noise_factor, self.known = noise_factor, 0.0 if problem.noise.known is None else problem.noise.known

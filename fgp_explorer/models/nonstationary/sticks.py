@@ -29,7 +29,7 @@ class Sticks:
     """
 
     def __init__(self, layout: Layout, timed: bool, size: int, variance: float = 1.5) -> None:
-        """`size` is about the number of coefficients for each stick, and `variance` the centre of its variance's prior."""
+        """Each stick has about `size` coefficients, and a prior on its variance centred at `variance`."""
         self.layout, dimensions = layout, len(layout.extent)
         self.covariance = Covariance("matern52", dimensions, "none", "matern52" if timed else None)
         self.waves = _lowest_waves(layout, timed, size // 2)

@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.solvers.conjugate_gradients import conjugate_gradients
+from fgp_explorer.models.solvers.conjugate_gradients import TOLERANCE, conjugate_gradients
 from fgp_explorer.models.solvers.interface import Solution
 from fgp_explorer.models.wave_model import Variances, WaveModel
-from fgp_explorer.spectral.projection import project
+from fgp_explorer.spectral.projection import GridProjection, Projection, filter_by, project
 
 
 class TrendFreeSolver:
@@ -22,11 +22,13 @@ class TrendFreeSolver:
         self._smoothed = np.array([preconditioner(row) for row in self._basis]).reshape(self._basis.shape)
         self._inverse = np.linalg.inv(self._smoothed @ basis)
 
-    def solve(self, multiply: Callable[[Array], Array], values: Array, start: Array | None) -> tuple[Array, float, int]:
+    def solve(
+        self, multiply: Callable[[Array], Array], values: Array, start: Array | None, tolerance: float = TOLERANCE
+    ) -> tuple[Array, float, int]:
         """α, valuesᵀα and the number of iterations, for the covariance that `multiply` applies."""
         values = self._detrend(values)
         alpha, residual, iterations = conjugate_gradients(
-            lambda vector: self._detrend(multiply(vector)), self._precondition, values, start
+            lambda vector: self._detrend(multiply(vector)), self._precondition, values, start, tolerance
         )
         # Adding the residual makes the error second order.
         return alpha, float(alpha @ (values + residual)), iterations
@@ -43,6 +45,7 @@ class SiteSolver:
         self._values = model.problem.values
         tolerance = transform_tolerance(reference.wave_stack[0].sum(), reference.nugget.min())
         self._projection = project(model.waves, model.problem.sites, tolerance)
+        self.dtype = transform_dtype(self._projection, model.problem.values, reference.nugget.min())
         self._solver = TrendFreeSolver(model.trend_basis[0], preconditioner)
 
     def solve(self, variances: Variances, coefficients: Array, residual: Array) -> Solution:
@@ -56,9 +59,10 @@ class SiteSolver:
 
     def _solve(self, variances: Variances, values: Array, start: Array | None) -> Solution:
         projection = self._projection
+        smooth = filter_by(projection, np.sqrt(variances.power).astype(self.dtype)[None])
 
         def multiply(vector: Array) -> Array:
-            return projection.forward(variances.power * projection.adjoint(vector)) + variances.nugget * vector
+            return smooth(vector.astype(self.dtype, copy=False)[None])[0] + variances.nugget * vector
 
         alpha, quadratic, iterations = self._solver.solve(multiply, values, start)
         squares = np.array([alpha @ alpha]) if len(variances.nugget) == 1 else alpha * alpha
@@ -68,3 +72,9 @@ class SiteSolver:
 def transform_tolerance(variance: float, nugget: float) -> float:
     """The non-uniform FFT's relative error at which its error in the field is far below the noise."""
     return float(np.clip(1e-3 * np.sqrt(nugget / variance), 1e-12, 1e-5))
+
+
+def transform_dtype(projection: Projection, values: Array, nugget: float) -> type:
+    """Single precision where its rounding moves the log likelihood by well under 0.01, and cannot overflow."""
+    safe = values @ values / nugget < 1e9 and 1e-12 < nugget < 1e12
+    return np.float32 if safe and isinstance(projection, GridProjection) else np.float64

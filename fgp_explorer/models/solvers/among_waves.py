@@ -1,22 +1,22 @@
 """Solves A u = b among the waves, with A = I + √power QᵀQ √power / nugget and the trend projected out.
 
 An iteration costs two FFTs of the kept frequencies' box, however many sites there are. It suits smooth fields,
-where a dense block can precondition all the waves that stand out from the noise. The noise must be uniform.
+for which `wave_preconditioners` are good. The noise must be uniform.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.solvers.conjugate_gradients import conjugate_gradients
 from fgp_explorer.models.solvers.interface import Solution
+from fgp_explorer.models.solvers.wave_preconditioners import DenseBlock, Kronecker
 from fgp_explorer.models.wave_model import Variances, WaveModel
 from fgp_explorer.spectral.projection import project
 
-STRONG = 1.0  # a signal-to-noise ratio
-MOST_STRONG_WAVES = 1200
+MOST_SEPARABLE_ITERATIONS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +36,20 @@ def signal_to_noise(model: WaveModel, variances: Variances, density: float) -> A
 
 
 class WaveSolver:
-    def __init__(self, model: WaveModel, reference: Variances, density: float) -> None:
-        self._model = model
+    def __init__(self, model: WaveModel, reference: Variances, density: float, separable: bool = False) -> None:
+        """With `separable`, the Kronecker preconditioner is tried, and LinAlgError says that it converges too slowly."""
+        self._model, self._reference = model, reference
         self._rough_projection = project(model.waves, model.problem.sites, 1e-6)
         ratios = signal_to_noise(model, reference, density)
-        strong = np.sort(np.argsort(-ratios, kind="stable")[: np.clip((ratios > STRONG).sum(), 1, MOST_STRONG_WAVES)])
-        self._strong = np.column_stack([2 * strong, 2 * strong + 1]).ravel()
-        self._diagonal = 1 / (1 + np.repeat(ratios, 2))
-        self._reference = reference
-        self._block = self._invert_block(strong, single=ratios.max() < 1e5)
-        zeros, values = np.zeros(model.waves.size), model.problem.values
-        self._data = self._prepare(zeros, values, exactly=True)
-        fitted = reference.power * self.solve_data(reference).waves
-        self._data = self._prepare(fitted, values - model.projection.forward(fitted), exactly=True)
+        self._ratios = np.repeat(ratios, 2)
+        self.dtype: type = np.float32 if model.gram.counts.size > 50_000 and ratios.max() < 1e6 else np.float64
+        self._preconditioner = self._kronecker() if separable else DenseBlock(model, reference, ratios)
+        # Twice, since in single precision the first fit is right only to that precision of the data.
+        fitted, values = np.zeros(model.waves.size), model.problem.values
+        self._data = self._prepare(fitted, values, exactly=True)
+        for _ in range(1 + (self.dtype == np.float32)):
+            fitted = reference.power * self.solve_data(reference).waves
+            self._data = self._prepare(fitted, values - model.projection.forward(fitted), exactly=True)
 
     def solve(self, variances: Variances, coefficients: Array, residual: Array) -> Solution:
         return self._solve(variances, self._prepare(coefficients, residual))
@@ -67,38 +68,36 @@ class WaveSolver:
         return _Values(coefficients, residual, projection.adjoint(residual), float(residual @ residual))
 
     def _solve(self, variances: Variances, values: _Values) -> Solution:
-        gram, trend, strong = self._model.gram, self._model.trend_waves, self._strong
-        amplitude, nugget = np.sqrt(variances.power), variances.nugget[0]
-        weighted = amplitude / nugget
-
-        def apply(vector: Array) -> Array:
-            scaled = amplitude * vector
-            return vector + weighted * (gram(scaled) - (trend @ scaled) @ trend)
-
-        # Strong waves are pinned by the data whatever their prior, so the block is reused in the field's own units.
-        rescale = np.sqrt(self._reference.power[strong] / variances.power[strong])
-        multiply = linalg.blas.get_blas_funcs("symv", (self._block,))
-
-        def precondition(vector: Array) -> Array:
-            result = self._diagonal * vector
-            result[strong] = rescale * multiply(1.0, self._block, rescale * vector[strong], lower=True)
-            return result
-
-        offset, pull = values.coefficients / amplitude, weighted * values.pull
+        amplitude, nugget, reference = np.sqrt(variances.power), variances.nugget[0], self._reference
+        # Strong waves are pinned by the data whatever their prior, so they are preconditioned in the field's units.
+        rescale = np.sqrt((1 + self._ratios) / (1 + self._ratios * variances.power / reference.power))
+        offset, pull = values.coefficients / amplitude, amplitude * values.pull / nugget
         target = pull - offset
-        change, residual, iterations = conjugate_gradients(apply, precondition, target)
+        change, residual, iterations = conjugate_gradients(
+            self._system(variances), lambda vector: rescale * self._preconditioner(rescale * vector), target
+        )
         misfit = values.energy / nugget - change @ (2 * pull - target + residual + change)
         white = offset + change
         detail = None if values is self._data else (values, amplitude * change)
         return Solution(white / amplitude, np.array([misfit / nugget]), misfit + white @ white, iterations, detail)
 
-    def _invert_block(self, strong: Array, single: bool) -> Array:
-        trend, reference = self._model.trend_waves[:, self._strong], self._reference
-        scale = np.sqrt(reference.power[self._strong] / reference.nugget)
-        block = self._model.gram.matrix(strong) - trend.T @ trend
-        block *= scale
-        block *= scale[:, None]
-        block[np.diag_indices(len(block))] += 1 + 1e-13 * block.max()
-        lower = linalg.cholesky(block.T, lower=True, overwrite_a=True, check_finite=False)
-        inverse = linalg.lapack.dpotri(lower, lower=True, overwrite_c=True)[0]
-        return np.asfortranarray(inverse, np.float32 if single else float)
+    def _system(self, variances: Variances, with_trend: bool = True) -> Callable[[Array], Array]:
+        gram, trend = self._model.gram, self._model.trend_waves[: None if with_trend else 0]
+        amplitude = np.sqrt(variances.power / variances.nugget)
+
+        def apply(vector: Array) -> Array:
+            scaled = amplitude * vector
+            return vector + amplitude * (gram(scaled.astype(self.dtype, copy=False)) - (trend @ scaled) @ trend)
+
+        return apply
+
+    def _kronecker(self) -> Kronecker:
+        reference, kronecker = self._reference, Kronecker(self._model, self._reference)
+        plain = self._system(reference, with_trend=False)
+        trial = np.random.default_rng(0).standard_normal(len(reference.power))
+        conjugate_gradients(plain, kronecker, trial, most_iterations=MOST_SEPARABLE_ITERATIONS)
+        pulls = self._model.trend_waves * np.sqrt(reference.power / reference.nugget)
+        if len(pulls):
+            directions = np.array([conjugate_gradients(plain, kronecker, pull, None, 1e-10)[0] for pull in pulls])
+            kronecker.correct_along(directions, np.array([*map(self._system(reference), directions)]))
+        return kronecker

@@ -1,12 +1,15 @@
 """Picking the solver. The choice rests on counts, never on timings, so that a seed always gives the same draws."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.solvers.among_sites import SiteSolver
-from fgp_explorer.models.solvers.among_waves import MOST_STRONG_WAVES, WaveSolver, signal_to_noise
+from fgp_explorer.models.solvers.among_waves import WaveSolver, signal_to_noise
 from fgp_explorer.models.solvers.interface import Solver
 from fgp_explorer.models.solvers.vecchia import Vecchia, neighbourhoods
+from fgp_explorer.models.solvers.wave_preconditioners import MOST_STRONG_WAVES, STRONG, Kronecker
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.spectral.waves import Waves
 
@@ -22,6 +25,10 @@ def choose_solver(model: WaveModel, theta: Array) -> Solver:
     left_over = ratios[MOST_STRONG_WAVES] if len(ratios) > MOST_STRONG_WAVES else 0.0
     # With many sites to a wave, an iteration among the waves is so much cheaper that more of them are affordable.
     affordable = TOLERABLE_RATIO * max(1.0, len(problem.sites) / model.waves.size / 2) ** 2
+    plenty = len(problem.sites) > 4 * (ratios > STRONG).sum() or model.waves.lattice.gridded
+    if problem.noise.uniform and left_over > TOLERABLE_RATIO and plenty and Kronecker.suits(model):
+        with suppress(np.linalg.LinAlgError):
+            return WaveSolver(model, reference, density, separable=True)
     if problem.noise.uniform and left_over <= affordable:
         return WaveSolver(model, reference, density)
     sites, covariance = problem.sites, problem.covariance

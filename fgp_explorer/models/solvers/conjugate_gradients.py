@@ -6,11 +6,12 @@ SciPy's stop on the residual's length, which says little here, and do not return
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from fgp_explorer.arrays import Array
 
 # The squared error in the energy norm is twice the error in the log likelihood, whatever the number of sites.
-TOLERANCE = 0.004
+TOLERANCE = 0.01
 MOST_ITERATIONS = 3000
 
 
@@ -20,6 +21,7 @@ def conjugate_gradients(
     target: Array,
     start: Array | None = None,
     tolerance: float = TOLERANCE,
+    most_iterations: int = MOST_ITERATIONS,
 ) -> tuple[Array, Array, int]:
     """Solve A x = target. Returns x, the residual target − A x, and the number of iterations."""
     solution = np.zeros_like(target) if start is None else start.copy()
@@ -30,17 +32,16 @@ def conjugate_gradients(
     while size > 0:
         image = apply(direction)
         step = size / (direction @ image)
-        solution += step * direction
-        residual -= step * image
+        solution, residual = daxpy(direction, solution, a=step), daxpy(image, residual, a=-step)  # in place
         # Each step lowers the squared error by exactly this much (Hestenes and Stiefel, 1952).
         gains.append(step * size)
         if _error_left(gains) < tolerance:
             break
-        if len(gains) >= MOST_ITERATIONS or not step > 0:
+        if len(gains) >= most_iterations or not step > 0:
             raise np.linalg.LinAlgError("conjugate gradients did not converge")
         smoothed = precondition(residual)
         size, previous = residual @ smoothed, size
-        direction = smoothed + size / previous * direction
+        direction = daxpy(direction, smoothed, a=size / previous)
     return solution, residual, len(gains)
 
 

@@ -3,13 +3,17 @@
 In a random order, each site is regressed on its nearest predecessors. Gaps, edges and clusters cost it nothing.
 """
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from fgp_explorer.arrays import Array
+
+COMPILED_FROM = 30_000  # sites
 
 
 def neighbourhoods(sites: Array, scales: Array, neighbours: int) -> Array:
@@ -32,15 +36,31 @@ class Vecchia:
         count, size = groups.shape
         nugget, weights = np.broadcast_to(nugget, count), np.empty(groups.shape)
         step = 1 + 40_000 // size**2
-        for start in range(0, count, step):
+
+        def fill(start: int) -> None:
             piece = groups[start : start + step]
             weights[start : start + step] = _regress(covariances(piece), nugget[piece], piece >= 0)
-        rows = np.arange(0, groups.size + 1, size, dtype=np.int32 if groups.size < 2**31 else np.int64)
-        self._root = sparse.csr_array((weights.ravel(), np.maximum(groups, 0).ravel(), rows), shape=(count, count))
-        self._transposed = self._root.T
+
+        with ThreadPoolExecutor(os.cpu_count() if count >= COMPILED_FROM else 1) as pool:
+            list(pool.map(fill, range(0, count, step)))
+        # Any fixed matrix is a valid root, so rounding it costs nothing.
+        self._scale = float(np.abs(weights[:, -1]).max())
+        if count >= COMPILED_FROM:
+            self._rows = (weights / self._scale).astype(np.float32), np.maximum(groups, 0).view(np.uint32)
+        else:
+            starts = np.arange(0, groups.size + 1, size, dtype=np.int32)
+            self._root = sparse.csr_array((weights.ravel(), np.maximum(groups, 0).ravel(), starts), (count, count))
+            self._transposed = self._root.T
 
     def __call__(self, values: Array) -> Array:
-        return self._transposed @ (self._root @ values)
+        if len(values) < COMPILED_FROM:
+            return self._transposed @ (self._root @ values)
+        from fgp_explorer.models.solvers.fused import add_normal_product
+
+        result = np.zeros(len(values))
+        add_normal_product(*self._rows, values, result)
+        result *= self._scale**2
+        return result
 
 
 def _earlier_neighbours(points: Array, wanted: int) -> Array:
@@ -55,7 +75,7 @@ def _earlier_neighbours(points: Array, wanted: int) -> Array:
         tree, asked = KDTree(points[:end], balanced_tree=False), min(end, 2 * wanted + 2)
         pending = tree.indices[tree.indices >= done]  # in the tree's order, which is kind to the cache
         for rows in np.array_split(pending, 1 + len(pending) // 50_000):
-            near = tree.query(points[rows], asked)[1]
+            near = tree.query(points[rows], asked, workers=-1 if len(rows) > 5000 else 1)[1]
             before = near < rows[:, None]
             first = np.argsort(~before, axis=1, kind="stable")[:, :wanted]
             found[rows] = np.take_along_axis(np.where(before, near, -1), first, axis=1)
