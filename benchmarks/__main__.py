@@ -1,0 +1,105 @@
+"""Runs the named benchmarks and prints one table."""
+
+import argparse
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from pathlib import Path
+
+from benchmarks import cube, mcycle, meuse, narccap, nonstationary, paper, satellite, scaling, truncation, weights_time
+from benchmarks.isolation import Unavailable
+from benchmarks.options import Options
+from benchmarks.rows import Row, append_row, markdown, read_rows
+
+Benchmark = Callable[[Options], Iterator[Row]]
+BENCHMARKS: dict[str, Benchmark] = {
+    "paper": paper.beside_point_estimates,
+    "hsgp": paper.beside_hsgp,
+    "truncation": truncation.against_none,
+    "meuse": meuse.beside_kriging,
+    "many-rows": meuse.many_rows,
+    "nonstationary": nonstationary.both_models,
+    "stationary-data": nonstationary.on_stationary_data,
+    "weights-time": weights_time.both_models,
+    "mcycle": mcycle.both_models,
+    "cube": cube.stationary,
+    "cube-blend": cube.blend,
+    "satellite": satellite.beside_gpboost,
+    "narccap": narccap.stationary,
+    "narccap-blend": narccap.blend,
+    "scaling": scaling.both_layouts,
+}
+PARTS: dict[str, Benchmark] = {
+    "blend": nonstationary.blend,
+    "mixture": nonstationary.mixture,
+    "satellite-alone": satellite.alone,
+    "fft-share": cube.fft_share,
+}
+"""Parts of the above, which run only when named."""
+
+
+def main() -> int:
+    parser = _parser()
+    arguments, known = parser.parse_args(), BENCHMARKS | PARTS
+    for name in set(arguments.names) - set(known):
+        parser.error(f"there is no benchmark {name!r}. Choose from: {', '.join(known)}")
+    if arguments.table:
+        if not arguments.table.is_file():
+            parser.error(f"there is no results file {arguments.table}")
+        rows = read_rows(arguments.table)
+    else:
+        options, rows = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)}), []
+        try:
+            for name in arguments.names or BENCHMARKS:
+                for row in _rows(name, known[name], options):
+                    rows.append(row)
+                    print(" | ".join(row.cells()), file=sys.stderr, flush=True)
+                    if arguments.results:
+                        append_row(arguments.results, row)
+        except KeyboardInterrupt:
+            rows.append(Row("Stopped by Ctrl-C", verdict="failed"))
+    print(markdown(rows))
+    if arguments.plot:
+        from benchmarks.plot import plot_rows
+
+        plot_rows(rows, arguments.plot)
+    return int(any(row.verdict == "failed" for row in rows))
+
+
+def _rows(name: str, benchmark: Benchmark, options: Options) -> Iterator[Row]:
+    """One benchmark's failure does not cost the others."""
+    label = "[quick] " if options.quick else ""
+    try:
+        for row in benchmark(options):
+            yield row.prefixed(label)
+    except Unavailable as error:
+        yield Row(f"{label}{name}", note=str(error), verdict="skipped")
+    except Exception as error:
+        traceback.print_exc()
+        yield Row(f"{label}{name}", note=str(error), verdict="failed")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("names", nargs="*", metavar="NAME", help=f"All by default: {', '.join(BENCHMARKS)}. Parts: {', '.join(PARTS)}.")
+    add("--data", type=Path, metavar="FOLDER", help="The real data: meuse.csv, satellite_train.nc and the others.")
+    add("--results", type=Path, metavar="FILE.jsonl", help="Append each row to this file as soon as it is known.")
+    add("--table", type=Path, metavar="FILE.jsonl", help="Run nothing, and print these results. Later rows win.")
+    add("--plot", type=Path, metavar="PNG", help="Also plot the rows.")
+    add("--quick", action="store_true", help="Tiny sizes and a few draws, only to see that everything runs.")
+    add("--training-only", action="store_true", help="Score real data on a part of the training file.")
+    add("--peer-python", default=sys.executable, metavar="PYTHON", help="The interpreter that has the peers.")
+    add("--pymc-seconds", type=float, default=180, metavar="S", help="The cap on each PyMC run. Default: 180.")
+    add("--gpboost-seconds", type=float, default=600, metavar="S", help="The cap on each GPBoost run. Default: 600.")
+    add("--chains", type=int, metavar="N", help="Chains of the non-stationary and real-data accuracy rows.")
+    add("--draws", type=int, metavar="N", help="Draws a chain of the same rows.")
+    add("--jobs", type=int, default=1, metavar="N", help="Run so many fits side by side where none is timed.")
+    add("--seeds", type=int, default=3, metavar="N", help="Seeds of the non-stationary rows. Default: 3.")
+    add("--surfaces", default="pintore-holmes,painted", metavar="A,B", help="Their presets. Default: %(default)s.")
+    return parser
+
+
+if __name__ == "__main__":
+    sys.exit(main())

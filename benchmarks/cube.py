@@ -1,0 +1,52 @@
+"""A simulated cube the size of the paper's: 134 × 109 × 92, with a fifth missing. Its field is stationary."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from benchmarks.isolation import cost, isolated
+from benchmarks.options import Options
+from benchmarks.rows import Row
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.data.simulation import simulate
+
+STATIONARY: dict[str, Any] = {"kernel": "se", "time_kernel": "se", "trend": "quadratic", "chains": 2, "ess": 100}
+BLEND: dict[str, Any] = STATIONARY | {"model": "blend"}
+
+
+def stationary(options: Options) -> Iterator[Row]:
+    data = _cube(options)
+    ours = isolated("jobs.fits:fit", train=data, settings=options.timed(STATIONARY), profile=True)
+    row = Row("Cube, stationary: fit", ours["seconds"], "s", note=_note(data, ours))
+    yield row.at_most(15 * 60).provided(ours["ess"] >= 100, "ESS ≥ 100")
+    yield Row("Cube, stationary: peak memory", ours["peak_mb"], "MB").at_most(2000)
+    assert data.truth is not None
+    for name, truth in data.truth.parameters.items():
+        mean, sd = ours["parameters"][name]["mean"], ours["parameters"][name]["sd"]
+        note = f"{mean:.5g} ± {sd:.2g} against {truth:g}"
+        yield Row(f"Cube, stationary: {name} from the truth", abs(mean - truth) / sd, "sd", note=note).at_most(3)
+    yield from _step_rows(ours)
+
+
+def blend(options: Options) -> Iterator[Row]:
+    data = _cube(options)
+    ours = isolated("jobs.fits:fit", train=data, settings=options.untimed(BLEND))
+    yield Row("Cube, blend: fit", ours["seconds"], "s", note=_note(data, ours)).at_most(60 * 60)
+    yield Row("Cube, blend: peak memory", ours["peak_mb"], "MB").at_most(3000)
+
+
+def fft_share(options: Options) -> Iterator[Row]:
+    yield from _step_rows(isolated("jobs.steps:steps", train=_cube(options), settings=STATIONARY))
+
+
+def _cube(options: Options) -> Observations:
+    return simulate("paper-cube", **({"columns": 16, "rows": 14, "times": 6} if options.quick else {}))
+
+
+def _note(data: Observations, ours: dict[str, Any]) -> str:
+    return f"{len(data):,} values; {ours['how']}; {ours['setup_seconds']:.0f} s before the first draw; {cost(ours)}"
+
+
+def _step_rows(profile: dict[str, Any]) -> Iterator[Row]:
+    pair = f"FFT pair of {' × '.join(map(str, profile['shape']))}"
+    yield Row("Cube: one step of one chain", profile["step_seconds"], "s").beside(pair, profile["fft_pair_seconds"])
+    yield Row("Cube: share of a step inside FFTs", profile["fft_share"], note=f"then {profile['largest_others']}")
