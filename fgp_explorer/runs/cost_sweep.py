@@ -8,14 +8,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.chains import advance_chain, new_chains
+from fgp_explorer.runs.compute import steady_numerics
 from fgp_explorer.runs.fitting import build_engine
 from fgp_explorer.runs.planning import DENSE_BY_DEFAULT_UP_TO, Plan
 from fgp_explorer.runs.truncation_lab import TruncationLab
 from fgp_explorer.settings import DEFAULT_THRESHOLD
 
 SECONDS_EACH = 0.15
-FEWEST_STEPS = 3
+FEWEST_STEPS = 6
 AFFORDABLE_FREQUENCIES = 300_000
 LARGEST_ERROR = 0.5
 
@@ -84,14 +84,19 @@ def _variant(plan: Plan, threshold: float, algebra: str) -> Plan:
 
 
 def _time_steps(plan: Plan) -> Generator[None, None, float]:
-    """The thread's own CPU time, which other work on the machine hardly changes."""
-    sampler = build_engine(plan).sampler
+    """The thread's own CPU time, which other work on the machine hardly changes.
+
+    Every step leaves from the same state, or the luck of the sampler's first tuning would swamp the threshold's effect.
+    """
+    sampler, rng = build_engine(plan).sampler, np.random.default_rng(0)
     yield None
-    chain, _ = advance_chain(sampler, new_chains(0, 1)[0], 2)
-    steps, spent = 0, 0.0
-    while steps < FEWEST_STEPS or spent < SECONDS_EACH:
+    with steady_numerics():
+        state = sampler.start(rng)
+    times: list[float] = []
+    while len(times) < FEWEST_STEPS or sum(times) < SECONDS_EACH:
         yield None
-        started = time.thread_time()
-        chain, _ = advance_chain(sampler, chain, 1)
-        steps, spent = steps + 1, spent + time.thread_time() - started
-    return spent / steps
+        with steady_numerics():
+            started = time.thread_time()
+            sampler.step(state, rng)
+            times.append(time.thread_time() - started)
+    return float(np.mean(times[1:]))  # the first step also builds what the others reuse

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
+from scipy.spatial import ConvexHull
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations, Truth
@@ -16,8 +17,10 @@ from fgp_explorer.runs.run import Run
 from fgp_explorer.runs.window import Window
 
 MOST_SITES = {1: 1200, 2: 160**2}
-DENSE_OPERATIONS = 4e9  # about a second
+DENSE_OPERATIONS = 1.2e10
 MOST_POINTS = 500_000
+OUTLINE_FROM = 50_000
+OUTLINE_MARGIN = 0.035  # of the data's extent
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +33,13 @@ class SurfaceView:
     draw: Array
 
 
-def view_window(run: Run, window: Window, settings: PredictSettings, draw: int = 0, detail: float = 1.0) -> SurfaceView:
-    """Covariates are unknown between the sites, so they are held at their means. A caller must say so."""
+def view_window(
+    run: Run, window: Window, settings: PredictSettings, draw: int = 0, detail: float = 1.0, outside: bool = True
+) -> SurfaceView:
+    """Covariates are unknown between the sites, so they are held at their means. A caller must say so.
+
+    Without `outside`, a map is blank beyond the data's outline, where extrapolation can dwarf everything else.
+    """
     count = MOST_SITES[len(window.bounds)]
     if isinstance(surface := run.field.surface, DenseSurface):
         size = len(surface.problem.values)
@@ -39,7 +47,8 @@ def view_window(run: Run, window: Window, settings: PredictSettings, draw: int =
     axes, sites = window.grid(int(count * (detail if len(window.bounds) > 1 else 1)))
     training = run.field.regression.training
     covariates = {name: np.full(len(sites), column.mean()) for name, column in training.covariates.items()}
-    return replace(_view(run, sites, covariates, settings, draw), axes=axes)
+    wanted = True if outside or len(axes) == 1 else _near_outline(run.observations.sites, sites, window.shown)
+    return replace(_view(run, sites, covariates, settings, draw, wanted), axes=axes)
 
 
 def view_points(run: Run, window: Window, points: Points, settings: PredictSettings, draw: int = 0) -> SurfaceView:
@@ -62,15 +71,31 @@ def truth_at(truth: Truth, sites: Array) -> Array:
     return np.where(((sites >= low - step / 2) & (sites <= high + step / 2)).all(axis=1), values, np.nan)
 
 
+def _near_outline(known: Array, sites: Array, axes: list[int]) -> Array:
+    """Whether each site is inside the convex hull of the `known` ones, or nearly."""
+    if len(known) > OUTLINE_FROM:
+        known = known[np.random.default_rng(0).choice(len(known), OUTLINE_FROM)]
+    low, extent = known[:, axes].min(axis=0), np.ptp(known[:, axes], axis=0)
+    sides = ConvexHull((known[:, axes] - low) / extent, qhull_options="QJ").equations  # QJ lets a line have a hull
+    return ((sites[:, axes] - low) / extent @ sides[:, :2].T + sides[:, 2]).max(axis=1) <= OUTLINE_MARGIN
+
+
 def _thinned(chosen: Array) -> Array:
     rows = np.flatnonzero(chosen)
     return rows if len(rows) <= MOST_POINTS else np.random.default_rng(0).choice(rows, MOST_POINTS, replace=False)
 
 
-def _view(run: Run, sites: Array, covariates: dict[str, Array], settings: PredictSettings, draw: int) -> SurfaceView:
+def _view(
+    run: Run,
+    sites: Array,
+    covariates: dict[str, Array],
+    settings: PredictSettings,
+    draw: int,
+    wanted: Array | bool = True,
+) -> SurfaceView:
     field, regression = run.field, run.field.regression
     centre, scale, sample = np.full((3, len(sites)), np.nan)
-    kept = Mask(run.observations, settings).keeps(sites) if len(sites) else np.zeros(0, bool)
+    kept = Mask(run.observations, settings).keeps(sites) & wanted if len(sites) else np.zeros(0, bool)
     if kept.any():
         own = {name: column[kept] for name, column in covariates.items()}
         predictive = field.predictive(field.moments(sites[kept], own, settings.rule), not settings.field_only)

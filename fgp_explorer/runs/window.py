@@ -10,7 +10,6 @@ from fgp_explorer.arrays import Array
 
 MOST_SLICES = 400
 SLABS = 11
-PAD = 0.012
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Window:
         """All of the sites, in every slice."""
         low, high = sites.min(axis=0), sites.max(axis=0)
         axes = tuple(np.flatnonzero(high - low > 1e-13 * np.maximum(abs(low), abs(high))).tolist()) or (0,)
-        pads = np.where(high > low, PAD * (high - low), 1.0)
+        pads = np.where(high > low, np.clip(0.4 / math.sqrt(len(sites)), 0.01, 0.03) * (high - low), 1.0)
         bounds = tuple((float(low[axis] - pads[axis]), float(high[axis] + pads[axis])) for axis in axes[:2])
         return cls(axes, bounds, tuple(sites[0].tolist()))
 

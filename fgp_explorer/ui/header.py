@@ -53,7 +53,7 @@ class RunBar(pn.viewable.Viewer):
         if snapshot and snapshot.active:
             done = snapshot.progress.fraction if snapshot.progress else 0
             bar = Html(f'<div class="bar"><div style="width: {done:.0%}"></div></div>')
-        self._status.show(tag("div", tag("b", word), " ", tag("span", detail), bar, css="status"))
+        self._status.say(tag("div", tag("b", word), " ", tag("span", detail), bar, css="status"))
         paused = snapshot is not None and snapshot.state == "paused"
         self._pause.visible, self._resume.visible = store.fitting, paused
         self._stop.visible, self._longer.visible = store.fitting or paused, store.can_go_on

@@ -76,7 +76,7 @@ class Explorer(pn.viewable.Viewer):
         if (document := pn.state.curdoc) and document.session_context:
             document.theme = Theme(json={"attrs": {name: {} for name in _STYLED_HERE}})
             # Panel drops changes that are made before the browser has drawn the page.
-            pn.state.onload(lambda: document.add_periodic_callback(self.tick, TICK_MILLISECONDS))
+            pn.state.onload(self._start_timer)
             document.on_session_destroyed(self.close)
 
     def show_tab(self, kind: type[Tab]) -> None:
@@ -95,21 +95,27 @@ class Explorer(pn.viewable.Viewer):
                 self.store.poll()
                 self._open(TABS[self._menu.active or 0]).update(self._screen.room)
                 if drawn and FitTab not in self.tabs:  # ahead of time, so that Run answers at once
-                    self._built(FitTab).update(self._screen.room)
+                    self._built(FitTab)
             except Exception as error:  # a view that fails silently would go on showing an old picture
                 if not self.store.message.startswith("Something went wrong"):
                     self.store.report(explain(error))
             self._bar.refresh()
-            self._message.show(note(self.store.message, kind="error") if self.store.message else "")
+            self._message.say(note(self.store.message, kind="error") if self.store.message else "")
             self._banner.visible = bool(self.store.message)
 
     def close(self, session_context: Any) -> None:
         self.store.close()
 
+    def _start_timer(self) -> None:
+        if document := pn.state.curdoc:
+            document.add_periodic_callback(self.tick, TICK_MILLISECONDS)
+
     def _built(self, kind: type[Tab]) -> Tab:
         if kind not in self.tabs:
-            self.tabs[kind] = kind(self.store)
-            self._places[kind].objects = [self.tabs[kind].layout]
+            self.tabs[kind] = tab = kind(self.store)
+            # Filled in first: a widget misses a change that reaches the browser while it is being drawn.
+            tab.update(self._screen.room)
+            self._places[kind].objects = [tab.layout]
         return self.tabs[kind]
 
     def _open(self, kind: type[Tab]) -> Tab:

@@ -196,7 +196,7 @@ class Store:
             return self.report(str(error))
         changed = _differences(settings, self.settings)
         if changed:
-            self.settings = settings
+            self.settings, self.message = settings, ""
         if changed - AFTER_PLANNING:
             self._replan()
 
@@ -283,7 +283,7 @@ class Store:
 
     def changes_since(self, dataset: Dataset, settings: FitSettings) -> list[str]:
         """What makes a result of these stale, in words."""
-        labels = [FitSettings.param[name].label for name in sorted(_differences(settings, self.settings))]
+        labels = [str(FitSettings.param[name].label) for name in sorted(_differences(settings, self.settings))]
         return ["the data"] if dataset is not self.dataset else [label[0].lower() + label[1:] for label in labels]
 
     # What to predict, and where
@@ -295,7 +295,7 @@ class Store:
                 raise InputError("Drop the polygon as a GeoJSON file.")
             if changes.get("polygon") is not None and self.result:
                 polygon_from(changes["polygon"], self.result.run.observations.frame)
-            self.prediction = self.prediction.replace(**changes)
+            self.prediction, self.message = self.prediction.replace(**changes), ""
         except InputError as error:
             self.report(str(error))
 

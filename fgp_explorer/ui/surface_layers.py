@@ -28,13 +28,14 @@ class SurfaceRequest:
     extra: str = "exceed"
     number: float = 0.0
     final: bool = True
+    outside: bool = False
 
 
 def surface_layers(request: SurfaceRequest) -> dict[str, Raster | Dots]:
     """By name: mean, sd, draw, extra, observed and residual; and for a curve, lower and upper."""
     run, window, settings = request.run, request.window, request.settings
     if request.points is None:
-        view = view_window(run, window, settings, request.draw, 1.0 if request.final else ROUGH_DETAIL)
+        view = view_window(run, window, settings, request.draw, 1.0 if request.final else ROUGH_DETAIL, request.outside)
     else:
         points = read_points(request.points, run.observations.frame, list(run.observations.covariates))
         view = view_points(run, window, points, settings, request.draw)

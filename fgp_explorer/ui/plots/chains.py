@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from arviz_stats.base import array_stats
-from bokeh.models import BoxAnnotation, Column, ColumnDataSource, DataRange1d, Range1d, Row
+from bokeh.models import Column, ColumnDataSource, DataRange1d, Row
+from bokeh.models.annotations.geometry import BoxAnnotation
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.runs.diagnostics import MOST_R_HAT, Diagnosis
-from fgp_explorer.ui.plots.figures import caption, literal, new_figure
+from fgp_explorer.ui.plots.figures import caption, extent, literal, new_figure
 from fgp_explorer.ui.style import BLUE, CHAINS, GREY, INK, ORANGE
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.wording import number, parameter_label, plus_or_minus
@@ -27,7 +28,7 @@ CAPTIONS = (
 
 class ChainPlots:
     def __init__(self, room: Room, names: Sequence[str]) -> None:
-        height = int(np.clip((room.height - 56 * room.scale) / len(names), 135 * room.scale, 230 * room.scale))
+        height = int(np.clip((room.height - 60 * room.scale) / len(names), 124 * room.scale, 230 * room.scale))
         rooms = [Room(int(room.width * share), height, room.scale) for share in SHARES]
         self._rows = {name: _ParameterRow(rooms, name) for name in names}
         captions = Row(children=[caption(part, text) for part, text in zip(rooms, CAPTIONS, strict=True)])
@@ -52,7 +53,7 @@ class _ParameterRow:
         histogram.yaxis.visible, histogram.ygrid.visible, histogram.y_range.start = False, False, 0
         histogram.xaxis.ticker.desired_num_ticks, histogram.min_border_left = 3, 16
         self._lags = new_figure(
-            rooms[2], "Autocorrelation", "lag", "autocorrelation", height=height, tools=[], y_range=Range1d(-0.3, 1.05)
+            rooms[2], "Autocorrelation", "lag", "autocorrelation", height=height, tools=[], y_range=extent(-0.3, 1.05)
         )
         self._lines, self._decay = (ColumnDataSource({"xs": [], "ys": [], "colour": []}) for _ in range(2))
         self._lines.name = "traces"
@@ -81,7 +82,8 @@ class _ParameterRow:
             return
         known = "" if truth is None else f"   (true {number(truth)})"
         self._trace.title.text = literal(f"{self._label} = {plus_or_minus(draws.mean(), draws.std())}{known}")
-        counts, edges = np.histogram(draws, 24) if np.ptp(draws) > 1e-9 * abs(draws.mean()) else ([], [0])
+        stuck = np.ptp(draws) <= 1e-9 * abs(draws.mean())
+        counts, edges = np.histogram(draws, 1 if stuck else 24)
         self._bars.data = {"left": edges[:-1], "right": edges[1:], "top": counts}
         with np.errstate(all="ignore"):
             decay = np.nan_to_num(array_stats.autocorr(draws), nan=1.0)[:, : LAGS + 1]

@@ -5,7 +5,7 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
-from bokeh.models import Div
+from bokeh.models.widgets.markups import Div
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.runs.calibration import calibration_curve

@@ -1,5 +1,6 @@
 """The look that every plot shares."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -9,14 +10,15 @@ from bokeh.models import (
     BoxZoomTool,
     Column,
     CustomJSTickFormatter,
-    Div,
     LogAxis,
     PanTool,
+    Range1d,
     ResetTool,
     Row,
     SaveTool,
     WheelZoomTool,
 )
+from bokeh.models.widgets.markups import Div
 from bokeh.plotting import figure
 
 from fgp_explorer.ui.style import FONT, INK, MUTED, RULE
@@ -43,13 +45,36 @@ def tick_formatter() -> CustomJSTickFormatter:
     return CustomJSTickFormatter(code=_TICKS)
 
 
+def extent(start: float, end: float) -> Range1d:
+    return Range1d(start=float(start), end=float(end))
+
+
+def log_ticks(low: float, high: float) -> list[float]:
+    """A handful of round numbers. Bokeh's own crowd together when a logarithmic scale is short."""
+    decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    steps = (
+        (1,)
+        if high > 200 * low
+        else (1, 3)
+        if high > 25 * low
+        else (1, 2, 5)
+        if high > 8 * low
+        else (1, 1.5, 2, 3, 5, 7)
+    )
+    ticks = [tick for decade in decades for step in steps if low <= (tick := step * 10.0**decade) <= high]
+    if len(ticks) < 3:
+        ticks = [float(f"{low + share * (high - low):.3g}") for share in (0.15, 0.5, 0.85)]
+    return ticks[:: math.ceil(len(ticks) / 7)]
+
+
 def new_figure(room: Room, title: str, x_label: str, y_label: str, keep_aspect: bool = False, **options: Any) -> Any:
     """It leaves space in `room` for a caption, unless a size is given."""
     if "frame_width" not in options:
         options = {"width": room.width - 8, "height": room.height - int(CAPTION_HEIGHT * room.scale)} | options
     wheel = WheelZoomTool(zoom_on_axis=not keep_aspect)
     tools = [PanTool(), wheel, BoxZoomTool(match_aspect=keep_aspect), ResetTool(), SaveTool()]
-    plot: Any = figure(title=literal(title), toolbar_location="right", toolbar_inner=True, **{"tools": tools} | options)
+    options = {"tools": tools} | options
+    plot: Any = figure(title=literal(title), toolbar_location="right", toolbar_inner=True, **options)
     plot.toolbar.update(logo=None, autohide=True, active_scroll=wheel if keep_aspect else None)
     style_figure(plot, room)
     plot.xaxis.axis_label, plot.yaxis.axis_label = literal(x_label, 48), literal(y_label, 36)

@@ -4,13 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-from bokeh.models import BoxAnnotation, ColumnDataSource, Label, Range1d, Span
+from bokeh.models import ColumnDataSource, FixedTicker
+from bokeh.models.annotations.geometry import BoxAnnotation, Span
+from bokeh.models.annotations.labels import Label
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.runs.lab_pictures import LabPictures
 from fgp_explorer.runs.truncation_lab import Cut
 from fgp_explorer.runs.window import Window
-from fgp_explorer.ui.plots.figures import card, font_size, in_rows, new_figure, style_legend
+from fgp_explorer.ui.plots.figures import card, extent, font_size, in_rows, log_ticks, new_figure, style_legend
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Raster
 from fgp_explorer.ui.style import BLUE, DIVERGING, FONT, GREY, INK, MUTED, ORANGE, POWER, VALUES
@@ -88,8 +90,8 @@ class LabPlots:
         return plot.card
 
     def _spectrum_curve(self) -> Any:
-        frequency, g = self._pictures.frequency_axes[0], np.maximum(self._pictures.g, self._faint)
-        scale = {"y_axis_type": "log", "y_range": Range1d(self._faint, 3 * max(g.max(), self._noise))}
+        frequency, g = self._pictures.frequency_axes[0], np.maximum(self._pictures.g, self._faint / 10)
+        scale: dict[str, Any] = {"y_axis_type": "log", "y_range": extent(self._faint, 3 * max(g.max(), self._noise))}
         plot = new_figure(self._room, "Spectrum g(ω)", self._frequency_label(0), "power g", **scale)
         self._kept = ColumnDataSource({"x": [], "y": []})
         plot.varea("x", self._faint, "y", source=self._kept, color=ORANGE, alpha=0.3)
@@ -109,9 +111,10 @@ class LabPlots:
             "power",
             x_axis_type="log",
             y_axis_type="log",
-            x_range=Range1d(*span),
-            y_range=Range1d(self._faint, top),
+            x_range=extent(*span),
+            y_range=extent(self._faint, top),
         )
+        plot.xaxis.ticker = FixedTicker(ticks=log_ticks(*span))
         least, most, g = (np.maximum(part, self._faint / 10) for part in (profile.least, profile.most, profile.g))
         self._dropped = BoxAnnotation(top=self._faint, fill_color=ORANGE, fill_alpha=0.07, line_alpha=0)
         plot.add_layout(self._dropped)
@@ -139,7 +142,7 @@ class LabPlots:
         label = f"distance along {self._labels[pictures.ring_axes[0]]}"
         variance = float(pictures.exact_covariance[0])
         plot = new_figure(
-            self._room, "Covariance", label, "covariance", y_range=Range1d(-0.2 * variance, 1.1 * variance)
+            self._room, "Covariance", label, "covariance", y_range=extent(-0.2 * variance, 1.1 * variance)
         )
         plot.x_range.range_padding = 0.02
         plot.line(pictures.lags, pictures.exact_covariance, color=BLUE, line_width=6, alpha=0.35, legend_label="exact")
@@ -158,13 +161,12 @@ class LabPlots:
         self._maps[0].show(full)
         for plot in self._maps[:2]:
             plot.scale(float(full.image.min()), float(full.image.max()))
-        self._maps[2].figure.min_border_right = int(64 * self._room.scale)
         return [plot.card for plot in self._maps]
 
     def _field_curves(self) -> list[Any]:
         x, full = self._pictures.field_axes[0], self._pictures.full_field
         pad = 0.1 * np.ptp(full)
-        shared = {"x_range": Range1d(x[0], x[-1]), "y_range": Range1d(full.min() - pad, full.max() + pad)}
+        shared: dict[str, Any] = {"x_range": extent(x[0], x[-1]), "y_range": extent(full.min() - pad, full.max() + pad)}
         plots = [new_figure(self._room, title, self._labels[0], "field", **shared) for title in FIELD_TITLES[:2]]
         plots.append(new_figure(self._room, FIELD_TITLES[2], self._labels[0], "field", x_range=shared["x_range"]))
         self._curves = [ColumnDataSource({"x": x, "y": full}) for _ in range(2)]

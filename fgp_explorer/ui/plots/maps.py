@@ -9,18 +9,27 @@ import numpy as np
 from bokeh.events import RangesUpdate
 from bokeh.models import (
     BasicTicker,
-    ColorBar,
     ColumnDataSource,
     FixedTicker,
     HoverTool,
     LinearColorMapper,
     LogColorMapper,
-    Range1d,
 )
+from bokeh.models.annotations.legends import ColorBar
 
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.runs.window import Window
-from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, caption, card, font_size, literal, new_figure, tick_formatter
+from fgp_explorer.ui.plots.figures import (
+    CAPTION_HEIGHT,
+    caption,
+    card,
+    extent,
+    font_size,
+    literal,
+    log_ticks,
+    new_figure,
+    tick_formatter,
+)
 from fgp_explorer.ui.plots.shading import Dots, Raster
 from fgp_explorer.ui.style import FONT, MUTED
 from fgp_explorer.ui.widgets.screen import Room
@@ -45,10 +54,12 @@ class MapGroup:
         digits = max(len(f"{edge:.0f}") for edge in window.bounds[-1])
         width = room.width - int((92 + 7 * max(digits, 3)) * room.scale)
         height = room.height - int((68 + CAPTION_HEIGHT) * room.scale)
+        widest = width
         if keep_aspect and len(window.bounds) == 2:
             window, width, height = _fit(window, width, height)
+        self.right_border = widest - width + int(60 * room.scale)  # a title may run on into it
         self.window, self.pixels = window, (width, height)
-        self.ranges = [Range1d(*bounds) for bounds in window.bounds]
+        self.ranges = [extent(*bounds) for bounds in window.bounds]
 
     @classmethod
     def of(cls, room: Room, window: Window, frame: Frame, on_zoom: Callable[[], None] | None = None) -> "MapGroup":
@@ -73,10 +84,16 @@ class Map:
         self, group: MapGroup, title: str, palette: Sequence[str], text: str = "", logarithmic: bool = False
     ) -> None:
         room, (width, height) = group.room, group.pixels
-        size = {"frame_width": width, "frame_height": height, "x_range": group.ranges[0], "y_range": group.ranges[1]}
-        self.figure = plot = new_figure(room, title, *group.labels, keep_aspect=True, **size)
+        size: dict[str, Any] = {
+            "frame_width": width,
+            "frame_height": height,
+            "x_range": group.ranges[0],
+            "y_range": group.ranges[1],
+        }
+        self.figure = plot = new_figure(room, title, group.labels[0], group.labels[1], keep_aspect=True, **size)
         plot.grid.visible = False
-        plot.xaxis.ticker.desired_num_ticks = max(2, min(5, width // int(70 * room.scale)))
+        plot.xaxis.ticker.desired_num_ticks = max(3, min(5, width // int(70 * room.scale)))
+        plot.min_border_right = group.right_border
         self._area, self._logarithmic = width * height, logarithmic
         self.colours = _colours(palette, logarithmic)
         self.image, self.dots = ColumnDataSource(dict(_NO_IMAGE)), ColumnDataSource(dict(_NO_DOTS))
@@ -129,11 +146,7 @@ class Map:
             low, high = low - (abs(low) or 1) * 1e-3, high + (abs(high) or 1) * 1e-3
         self.colours.update(low=float(low), high=float(high))
         if self._logarithmic:
-            decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-            steps = (1,) if high > 500 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 5, 7)
-            ticks = [step * 10.0**decade for decade in decades for step in steps if low <= step * 10.0**decade <= high]
-            ticks = ticks if len(ticks) > 1 else [float(f"{tick:.4g}") for tick in np.linspace(low, high, 5)[1:-1]]
-            self._bar.ticker.update(ticks=ticks[:: math.ceil(len(ticks) / 7)])
+            self._bar.ticker.update(ticks=log_ticks(low, high))
 
     def describe(self, title: str, text: str | None = None) -> None:
         self.figure.title.text = literal(title)

@@ -1,6 +1,7 @@
 """A fitted surface: maps, or for 1-D data a curve with a band."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from bokeh.models import Column, ColumnDataSource, Row
@@ -32,15 +33,21 @@ def wording(request: SurfaceRequest) -> dict[str, tuple[str, str]]:
             f"With this probability, the value is lower still. It is of {subject}.",
         ),
         "exceed": (
-            f"Chance above {number(request.number, 4)}{held}",
+            f"P(> {request.number:g}){held}" if held else f"Chance above {request.number:g}",
             f"The probability of a higher value. It is of {subject}.",
         ),
     }
     return {
-        "mean": (f"Mean of {name}{held}", "The best guess at each place. Scroll to zoom, and it is worked out afresh."),
-        "sd": (f"Uncertainty (sd){held}", f"Of {subject}. It grows away from the data{_also(request)}."),
+        "mean": (
+            f"Mean{held}" if held else f"Mean of {name}",
+            "The best guess at each place. Scroll to zoom, and it is worked out afresh.",
+        ),
+        "sd": (
+            f"sd{held}" if held else "Uncertainty (sd)",
+            f"Of {subject}. It grows away from the data{_also(request)}.",
+        ),
         "draw": (
-            f"A posterior draw{held}",
+            f"A draw{held}" if held else "A posterior draw",
             "One field that could have given these data. Draws differ where data are few.",
         ),
         "observed": ("Observations", "The data, on the same colour scale as the mean."),
@@ -53,7 +60,7 @@ def wording(request: SurfaceRequest) -> dict[str, tuple[str, str]]:
 
 
 def _also(request: SurfaceRequest) -> str:
-    return ", and under the log transform with the mean" * (request.run.settings.transform == "log")
+    return ", and with the mean" * (request.run.settings.transform == "log")
 
 
 class SurfaceMaps:
@@ -87,6 +94,8 @@ class SurfaceMaps:
             plot.show(layers[name])
             plot.describe(words[name][0], f"At {where}. " * bool(where) + words[name][1])
             known = layers[name].values[np.isfinite(layers[name].values)]
+            if not len(known):
+                plot.describe(words[name][0], "There is nothing in this view. Zoom out, or loosen the mask.")
             if name == "sd":
                 most = max(float(known.max(initial=0)), 1e-300)
                 plot.scale(max(float(known.min(initial=most)), most / 1000), most)
@@ -111,7 +120,8 @@ class SurfaceCurves:
     def __init__(self, room: Room, observations: Observations, on_zoom: Callable[[], None]) -> None:
         self.group = group = MapGroup.of(room, Window.round(observations.sites), observations.frame, on_zoom)
         top, low = room.part(down=0.6), room.part(1 / 3, 0.4)
-        name, shared = observations.value_name, {"x_range": group.ranges[0]}
+        name = observations.value_name
+        shared: dict[str, Any] = {"x_range": group.ranges[0]}
         self._curves = ColumnDataSource({key: [] for key in ("x", "mean", "sd", "lower", "upper", "draw", "extra")})
         self._dots = ColumnDataSource({"x": [], "observed": [], "residual": []})
         curves, size = self._curves, 5 if len(observations) < 1000 else 2

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from bokeh.events import Tap
-from bokeh.models import ColumnDataSource, HoverTool, Range1d
+from bokeh.models import ColumnDataSource, HoverTool
 
 from fgp_explorer.runs.cost_sweep import Costs
 from fgp_explorer.runs.truncation_lab import Cut, TruncationLab
-from fgp_explorer.ui.plots.figures import new_figure, style_legend
+from fgp_explorer.ui.plots.figures import extent, new_figure, style_legend
 from fgp_explorer.ui.style import BLUE, GREY, INK, ORANGE, PANEL
 from fgp_explorer.ui.widgets.screen import Room
 
@@ -24,8 +24,8 @@ class SweepPlot:
             height=room.height,
             tools=[],
             x_axis_type="log",
-            x_range=Range1d(0.01, 100),
-            y_range=Range1d(0, 1),
+            x_range=extent(0.01, 100),
+            y_range=extent(0, 1),
             border_fill_color=PANEL,
         )
         self._least = 0.01

@@ -64,7 +64,7 @@ class ChecksTab(Tab):
         store, checking = self.store, self.checking
         validation, result = checking.validation, store.result
         self._form.show(validation, {"folds", "block_size", "holdout"} - set(SCHEMES[validation.scheme]))
-        self._progress.show(note(f"Checking: {100 * checking.fraction:.0f} %") if checking.busy else "")
+        self._progress.say(note(f"Checking: {100 * checking.fraction:.0f} %") if checking.busy else "")
         self._cancel.visible = checking.busy
         for start in self._starts:
             start.disabled = checking.busy
@@ -109,8 +109,8 @@ class ChecksTab(Tab):
     def _show_words(self) -> None:
         store, check, ranking = self.store, self.checking.cross_validation, self.checking.ranking
         rows = [(name, *_scores(score(predictive, observed))) for name, predictive, observed, _ in self._tests()]
-        self._scores.show(*([table(["Test", *SCORES], rows), hint(EXPLANATION)] if rows else []))
-        self._ranking.show(_ranking(ranking) if ranking else "")
+        self._scores.say(*([table(["Test", *SCORES], rows), hint(EXPLANATION)] if rows else []))
+        self._ranking.say(_ranking(ranking) if ranking else "")
         notices = []
         if check:
             notices.append(stale_note(store, check.dataset, check.settings, "Cross-validate again."))
@@ -123,7 +123,7 @@ class ChecksTab(Tab):
             notices.append(
                 stale_note(store, store.result.dataset, store.result.run.settings, "Press Run for a new variogram.")
             )
-        self._notices.show(*notices)
+        self._notices.say(*notices)
         self._adopt.visible = bool(ranking and not stale_ranking and ranking.outcome.kernel[0] != store.settings.kernel)
 
     def _use_best(self) -> None:

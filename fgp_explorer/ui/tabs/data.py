@@ -55,8 +55,8 @@ class DataTab(Tab):
             return self.show_empty("Simulating…")
         observations = dataset.observations
         if self.is_new("words", dataset, upload):
-            self._above.show(*_introduction(dataset))
-            self._below.show(*_notes(dataset), _preview(upload))
+            self._above.say(*_introduction(dataset))
+            self._below.say(*_notes(dataset), _preview(upload))
         self._slice.offer(observations)
         logarithmic = store.settings.transform == "log"
         if self.is_new("plots", dataset, logarithmic, room):
@@ -97,7 +97,7 @@ def _introduction(dataset: Dataset) -> list[Html]:
 
 
 def _notes(dataset: Dataset) -> list[Html]:
-    notes = dataset.observations.notes
+    notes = [text for text in dataset.observations.notes if not text.startswith("Took ")]  # the controls show guesses
     loud = [text for text in notes if text.startswith("Warning") or "dropped" in text.lower()]
     quiet = " ".join(text for text in notes if text not in loud)
     return [*(note(text, kind="warning") for text in loud), *([hint(quiet)] if quiet else [])]

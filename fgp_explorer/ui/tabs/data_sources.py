@@ -43,7 +43,7 @@ class FileControls:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._reading, self._fitting = Form(ReadSettings, store.read_again), Form(FitSettings, store.configure)
-        tips = {name: ReadSettings.param[name].doc for name in COLUMN_ROLES}
+        tips = {name: str(ReadSettings.param[name].doc) for name in COLUMN_ROLES}
         self._value = select("Value", [NONE], partial(self._choose, "value"), tips["value"])
         labels = ("x, longitude or time", "y or latitude", "Third axis: time or depth")
         self._axes = [select(label, [NONE], lambda _: self._choose_axes(), tips["coords"]) for label in labels]
@@ -72,7 +72,7 @@ class FileControls:
             return
         unread = not store.loading and not (store.dataset and store.dataset.upload is upload)
         shown = f" The page still shows “{store.dataset.title}” as it was." if store.dataset else ""
-        self._unread.show(note(f"“{upload.name}” does not read like this.{shown}", kind="warning") if unread else "")
+        self._unread.say(note(f"“{upload.name}” does not read like this.{shown}", kind="warning") if unread else "")
         self._forget.visible, self._columns.visible = unread, upload.guess is not None
         self._reading.show(upload.settings, () if not upload.source or upload.source.sheets else ["sheet"])
         self._fitting.show(store.settings)

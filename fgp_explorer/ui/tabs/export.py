@@ -78,11 +78,11 @@ class ExportTab(Tab):
             download.disabled = not ready or needs_points
         self._maps[".tif"].visible = not frame or len(frame.names) - frame.has_time > 1
         if result:
-            self._notices.show(result.dataset, result.run.settings, run, result.final)
+            self._notices.refresh(result.dataset, result.run.settings, run, result.final)
         if self.is_new("needs points", needs_points) and needs_points and not self._places.points.opened:
             self._places.points.toggle()
         if self.is_new("words", result, store.prediction, store.points, self._lane.busy):
-            self._about_map.show(self._describe_map(run) if run else hint("Press Run first."))
+            self._about_map.say(self._describe_map(run) if run else hint("Press Run first."))
         if self.is_new("code", result, store.dataset, store.settings):
             self._show_code()
 
@@ -118,19 +118,17 @@ class ExportTab(Tab):
             snippet.param.update(code=code, visible=bool(code))
         if codes and dataset:
             beside = " Keep your file in the same folder." * bool(dataset.upload and not dataset.upload.example)
-            self._about_code.show(hint(f"These repeat {'the latest run' if result else 'what Run would do'}.{beside}"))
+            self._about_code.say(hint(f"These repeat {'the latest run' if result else 'what Run would do'}.{beside}"))
         else:
-            self._about_code.show(
-                hint("A saved run does not name its data's file. Open it with fgp_explorer.load_run.")
-            )
+            self._about_code.say(hint("A saved run does not name its data's file. Open it with fgp_explorer.load_run."))
 
     def _export(self, suffix: str) -> None:
         store = self.store
         if result := store.result:
             points = store.points.source if store.points else None
             work = partial(prediction_file, result.run, suffix, store.prediction_for(result.run), points)
-            self._lane.submit(work, self._saver.save, store.report)
+            self._lane.submit(work, self._saver.send, store.report)
 
     def _save_run(self) -> None:
         if result := self.store.result:
-            self._lane.submit(partial(run_file, result.run), self._saver.save, self.store.report)
+            self._lane.submit(partial(run_file, result.run), self._saver.send, self.store.report)

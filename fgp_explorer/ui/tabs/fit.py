@@ -43,15 +43,15 @@ class FitTab(Tab):
         hidden = _not_applying(store.settings, store.dataset.observations if store.dataset else None)
         self._form.show(store.settings, hidden)
         rotated = store.settings.anisotropy == "rotated" and "anisotropy" not in hidden
-        self._angle.show(angle_diagram(self._estimate()) if rotated else "")
+        self._angle.say(angle_diagram(self._estimate()) if rotated else "")
         if snapshot is None or store.fitted is None:
             if store.plan:  # ready and waiting, so that the first traces show at once
                 self._build_plots(room, list(store.plan.parameters))
             return self.show_empty(store.lab_error or "Press Run, and the chains will appear here as they sample.")
         dataset, settings = store.fitted
-        self._notices.show(dataset, settings, snapshot.run, not store.fitting)
+        self._notices.refresh(dataset, settings, snapshot.run, not store.fitting)
         if self.is_new("report", snapshot.run, store.fitting):
-            self._report.show(*(_report(snapshot.run) if snapshot.run and not store.fitting else []))
+            self._report.say(*(_report(snapshot.run) if snapshot.run and not store.fitting else []))
         # Redrawing at every chunk would take the processor from the sampler.
         resting = snapshot.state == "running" and time.monotonic() < self._next_redraw
         if not resting and self.is_new("chains", snapshot, room):

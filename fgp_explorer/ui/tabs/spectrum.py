@@ -45,7 +45,9 @@ class SpectrumTab(Tab):
         choices = {percent(tolerance): tolerance for tolerance in TOLERANCES}
         self._tolerance = select("Error tolerance", choices, lambda _: None, ERROR_MEANS)
         self._tolerance.show(0.01)
-        self._plane = select("Plane shown", {"": (0, 1)}, self.store.show_plane, "Which two of the three axes to draw.")
+        self._plane = select(
+            "Plane shown", {"x and y": (0, 1)}, self.store.show_plane, "Which two of the three axes to draw."
+        )
         self._plane.widget.visible = False
         pick = button("Pick for me", self._pick, margin=(9, 12, 0, 0), width=120)
         return [
@@ -96,8 +98,8 @@ class SpectrumTab(Tab):
         error = self.store.lab_error
         self.show_empty(error or ("" if self.canvas.object else "Working out the spectrum…"))
         self.dim(True)
-        self._figures.show(_figures(*[("…", label, "") for label in _FIGURE_LABELS]))
-        self._verdict.show(note("Mend this first." if error else "Working out a first estimate…"))
+        self._figures.say(_figures(*[("…", label, "") for label in _FIGURE_LABELS]))
+        self._verdict.say(note("Mend this first." if error else "Working out a first estimate…"))
         self.forget("words")
 
     def _show_words(self, lab: TruncationLab, cut: Cut) -> None:
@@ -119,11 +121,11 @@ class SpectrumTab(Tab):
                 f"Of a sampler's step, against {against}. It is read off the measurements below.",
             ),
         ]
-        self._figures.show(_figures(*values))
-        self._verdict.show(self._what_run_does(lab, cut))
+        self._figures.say(_figures(*values))
+        self._verdict.say(self._what_run_does(lab, cut))
         state = "Measuring on this machine…" if store.measuring else "Timed on this machine."
-        self._sweep_words.show(hint(f"{state} Click to choose." if store.costs.seconds or store.measuring else ""))
-        self._details.show(*_details(lab))
+        self._sweep_words.say(hint(f"{state} Click to choose." if store.costs.seconds or store.measuring else ""))
+        self._details.say(*_details(lab))
 
     def _what_run_does(self, lab: TruncationLab, cut: Cut) -> Html:
         plan, costs, settings = self.store.plan, self.store.costs, self.store.settings

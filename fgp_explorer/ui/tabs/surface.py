@@ -46,6 +46,12 @@ class SurfaceTab(Tab):
         self._probability = pmui.FloatSlider(
             label="Probability", start=0.01, end=0.99, step=0.01, value=0.9, size="small", **WIDE
         )
+        self._outside = pmui.Switch(
+            label="Extrapolate",
+            description="Also map what lies beyond the data's outline. Exported maps do, unless they are masked.",
+            size="small",
+            **WIDE,
+        )
         self._level, self._draw, self._failure = 0.0, 0, ""
         self._shown_settings: FitSettings | None = None
         self._drawn: SurfaceMaps | SurfaceCurves | None = None
@@ -58,6 +64,7 @@ class SurfaceTab(Tab):
             self._level_input.widget,
             self._probability,
             *self._form.fields("rule", "field_only"),
+            self._outside,
             button("Another draw", self._next_draw, icon="casino"),
             *self._places.folds,
         ]
@@ -67,12 +74,14 @@ class SurfaceTab(Tab):
         self._form.show(store.prediction, () if result and result.run.field.likeliest else ["rule"])
         self._places.refresh()
         extra = self._extra.widget.value
-        self._level_input.widget.visible, self._probability.visible = extra == "exceed", extra == "quantile"
+        self._extra.widget.visible = used = "extra" in self._arrangement.widget.value or not self._outside.visible
+        self._level_input.widget.visible = used and extra == "exceed"
+        self._probability.visible = used and extra == "quantile"
         if result is None:
             return self.show_empty("The first map is on its way…" if store.fitting else "Press Run to map the field.")
         run, observations = result.run, result.run.observations
-        self._notices.show(result.dataset, run.settings, run, result.final)
-        self._remarks.show(*self._remarks_on(result))
+        self._notices.refresh(result.dataset, run.settings, run, result.final)
+        self._remarks.say(*self._remarks_on(result))
         self._slice.offer(observations)
         if self.is_new("data", observations):
             self._start_on(observations)
@@ -94,8 +103,15 @@ class SurfaceTab(Tab):
         if self._lane.busy:
             return
         window = replace(group.window, level=self._slice.level)
-        number = self._probability.value_throttled if extra == "quantile" else self._level
-        choices = store.points.source if store.points else None, self._draw, extra, number, result.final
+        number = self._probability.value if extra == "quantile" else self._level
+        choices = (
+            store.points.source if store.points else None,
+            self._draw,
+            extra,
+            number,
+            result.final,
+            self._outside.value,
+        )
         if self.is_new("request", self._plots, result.run, window, store.prediction, choices):
             request = SurfaceRequest(result.run, window, group.pixels, store.prediction_for(result.run), *choices)
             show = partial(self._show, self._plots, request, self._slice.description)
@@ -109,7 +125,7 @@ class SurfaceTab(Tab):
 
     def _start_on(self, observations: Observations) -> None:
         mapped = len(Window.round(observations.sites).bounds) == 2
-        self._arrangement.widget.visible = mapped
+        self._arrangement.widget.visible = self._outside.visible = mapped
         options = ({"The truth": "truth"} if observations.truth and mapped else {}) | EXTRAS
         self._extra.show(next(iter(options.values())), options=options)
         spread = float(np.ptp(observations.values))
@@ -122,8 +138,8 @@ class SurfaceTab(Tab):
         remarks = [] if result.final else [note("The chains are still running, so these maps are a first look.")]
         if (covariates := result.run.observations.covariates) and self.store.points is None:
             words = (
-                f"The fit uses {', '.join(covariates)}, known only at the data, so these plots fix each at its average. "
-                "To predict, drop points that have them, below."
+                f"The fit uses {', '.join(covariates)}, known only at the data, so these plots fix each at its "
+                "average. To predict, drop points that have them, below."
             )
             remarks.append(note(tag("b", "This is not a prediction map. "), words, kind="warning"))
         return remarks

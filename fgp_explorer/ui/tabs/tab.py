@@ -66,7 +66,7 @@ class Tab(pn.viewable.Viewer):
 
     def show_empty(self, words: str) -> None:
         """Say how to fill the tab, in place of its plots. With no words, show the plots."""
-        self._empty.show(*([tag("p", words, css="empty")] if words else []))
+        self._empty.say(*([tag("p", words, css="empty")] if words else []))
         if self.body.visible == bool(words):
             self.body.visible = not words
 

@@ -14,7 +14,7 @@ def angle_diagram(estimate: dict[str, float]) -> Html:
     ratio = estimate[f"range_minor{suffix}"] / estimate[f"range_major{suffix}"] if known else 0.45
     x, y = math.cos(math.radians(angle)), -math.sin(math.radians(angle))  # SVG's y points down
     drawing = f"""
-    <svg viewBox="-140 -68 280 128" width="280" role="img" aria-label="The angle, anticlockwise from east" font-size="12">
+    <svg viewBox="-140 -68 280 128" width="280" role="img" aria-label="The angle from east" font-size="12">
       <ellipse rx="52" ry="{52 * ratio:.1f}" transform="rotate({-angle:.1f})" fill="{BLUE}22" stroke="{BLUE}"/>
       <path d="M-70 0H75M0 58V-58" stroke="{MUTED}"/>
       <text x="79" y="4" fill="{INK}">x (east)</text><text x="4" y="-57" fill="{INK}">y (north)</text>

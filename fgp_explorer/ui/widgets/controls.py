@@ -42,6 +42,11 @@ class Control:
             self._showing = True
             try:
                 self.widget.param.update(**changes)
+                if "options" in changes:  # the browser knows the value by its label, which may be another now
+                    self.widget.param.trigger("value")
+                if "value" in changes and "value_throttled" in self.widget.param:
+                    with param.parameterized.edit_constant(self.widget):
+                        self.widget.value_throttled = value
             finally:
                 self._showing = False
 
@@ -57,6 +62,7 @@ class Form:
     def __init__(self, kind: type[Settings], write: Callable[..., None]) -> None:
         self._kind, self._write = kind, write
         self._controls: dict[str, Control] = {}
+        self._latest: tuple[Settings, Collection[str]] | None = None
 
     def fields(self, *names: str) -> list[Any]:
         return [self.field(name) for name in names]
@@ -81,9 +87,12 @@ class Form:
         else:
             widget = pmui.TextInput(**common)
         self._controls[name] = Control(widget, lambda value: self._write(**{name: _parse(parameter, value)}), event)
+        if self._latest:  # it is in a fold that has just been opened
+            self.show(*self._latest)
         return widget
 
     def show(self, settings: Settings, hidden: Collection[str] = ()) -> None:
+        self._latest = settings, hidden
         for name, control in self._controls.items():
             value, options = getattr(settings, name), {"visible": name not in hidden}
             if isinstance(control.widget, pmui.TextInput):

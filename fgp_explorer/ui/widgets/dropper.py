@@ -7,13 +7,14 @@ import panel as pn
 
 from fgp_explorer.data.limits import MAX_FILE_BYTES, check_file_size
 from fgp_explorer.errors import InputError
-from fgp_explorer.ui.style import FONT, GREY
+from fgp_explorer.ui.style import FONT, GREY, MUTED
 
 _CSS = f"""
-.filepond--root {{ font-family: {FONT}; margin-bottom: 0; border: 1.5px dashed {GREY}; border-radius: 8px; }}
-.filepond--panel-root {{ background: white; box-shadow: none !important; }}
-.filepond--drop-label {{ min-height: 48px; }}
-.filepond--root .filepond--drop-label label {{ font-size: 14px; }}
+:host {{ border: 1.5px dashed {GREY}; border-radius: 6px; overflow: hidden; }}
+:host .filepond--root {{ font-family: {FONT}; margin: 0 !important; box-shadow: none !important; }}
+:host .filepond--root .filepond--drop-label label {{ font-size: 14px; }}
+:host .filepond--root .filepond--item-panel {{ background-color: {MUTED} !important; }}
+:host .filepond--file-status-sub {{ display: none; }}
 """
 
 
@@ -26,7 +27,7 @@ class Dropper(pn.widgets.FileDropper):
     def __init__(self, on_file: Callable[[str, bytes], None], on_error: Callable[[str], None], **options: Any) -> None:
         usual = {"sizing_mode": "stretch_width", "width": None, "margin": (4, 12), "stylesheets": [_CSS]}
         super().__init__(previews=[], max_file_size=f"{MAX_FILE_BYTES // 10**6}MB", **(usual | options))
-        self._on_file, self._on_error = on_file, on_error
+        self._on_file, self._on_refusal = on_file, on_error
         self._arriving: str | None = None
         self._chunks: list[bytes] = []
 
@@ -45,7 +46,7 @@ class Dropper(pn.widgets.FileDropper):
             check_file_size(sum(map(len, self._chunks)))
         except InputError as error:
             self._arriving, self._chunks = None, []
-            return self._on_error(str(error))
+            return self._on_refusal(str(error))
         if number == total:
             content, self._arriving, self._chunks = b"".join(self._chunks), None, []
             self._on_file(name, content)

@@ -21,7 +21,7 @@ class Saver(pn.custom.JSComponent):
     }
     """
 
-    def save(self, file: tuple[str, bytes]) -> None:
+    def send(self, file: tuple[str, bytes]) -> None:
         self._send_msg({"name": file[0], "content": file[1]})
 
 
@@ -33,8 +33,8 @@ class Snippet(pn.custom.JSComponent):
 
     _stylesheets = [  # noqa: RUF012
         TEXT_CSS
-        + f"""button {{ margin: 6px 0; padding: 5px 10px; font: inherit; font-weight: 500; color: {BLUE}; cursor: pointer;
-        background: none; border: 1px solid {BLUE}80; border-radius: 6px; }}"""
+        + f"""button {{ margin: 6px 0; padding: 5px 10px; font: inherit; font-weight: 500; color: {BLUE};
+        cursor: pointer; background: none; border: 1px solid {BLUE}80; border-radius: 6px; }}"""
     ]
     _esm = """
     export function render({model, el}) {

@@ -14,7 +14,7 @@ def stale_note(store: Store, dataset: Dataset, settings: FitSettings, remedy: st
     changes = store.changes_since(dataset, settings)
     if not changes:
         return Html()
-    origin = f"This is of “{dataset.title}” as it was. " if dataset is not store.dataset else ""
+    origin = f"These results are for the earlier “{dataset.title}”. " if dataset is not store.dataset else ""
     return note(tag("b", "Stale. "), f"You have changed {', '.join(changes)}. {origin}{remedy}", kind="warning")
 
 
@@ -24,9 +24,9 @@ class Notices(pn.viewable.Viewer):
         self._store, self._text = store, Text()
         self._longer = button("Run longer", store.resume, icon="fast_forward", visible=False)
 
-    def show(self, dataset: Dataset, settings: FitSettings, run: Run | None, final: bool) -> None:
+    def refresh(self, dataset: Dataset, settings: FitSettings, run: Run | None, final: bool) -> None:
         warnings = run.warnings if run and final else ()
-        self._text.show(stale_note(self._store, dataset, settings), *(note(text, kind="warning") for text in warnings))
+        self._text.say(stale_note(self._store, dataset, settings), *(note(text, kind="warning") for text in warnings))
         self._longer.visible = self._store.can_go_on and any("run longer" in text for text in warnings)
 
     def __panel__(self) -> pn.Column:

@@ -23,11 +23,11 @@ class PlaceControls:
         self._form.show(store.prediction)
         self._no_polygon.visible, self._no_points.visible = store.prediction.polygon is not None, bool(store.points)
         if store.points:
-            self._about_points.show(hint(f"Predicting at the points of “{store.points.name}”."))
+            self._about_points.say(hint(f"Predicting at the points of “{store.points.name}”."))
         elif store.result:
             observations = store.result.run.observations
             columns = ", ".join([*observations.frame.names, *observations.covariates])
-            self._about_points.show(hint(f"A table or grid with the columns {columns}:"))
+            self._about_points.say(hint(f"A table or grid with the columns {columns}:"))
 
     def _mask_controls(self) -> list[Any]:
         store = self._store

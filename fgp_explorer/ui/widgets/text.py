@@ -46,9 +46,9 @@ class Text(pn.pane.HTML):
     def __init__(self, *content: object, **options: Any) -> None:
         sizing = {} if "width" in options else {"sizing_mode": "stretch_width"}
         super().__init__(**{"stylesheets": [TEXT_CSS], "disable_math": True, "margin": (4, 12), **sizing, **options})
-        self.show(*content)
+        self.say(*content)
 
-    def show(self, *content: object) -> None:
+    def say(self, *content: object) -> None:
         markup = str(join(content))
         if markup != self.object or self.visible != bool(markup):
             self.param.update(object=markup, visible=bool(markup))

@@ -1,0 +1,42 @@
+"""The real server, on a free loopback port. For each line on standard input, it prints what it still holds."""
+
+import gc
+import json
+import sys
+import threading
+import weakref
+from collections import Counter
+
+from fgp_explorer.runs.fitting import Fit
+from fgp_explorer.ui.page import Explorer
+from fgp_explorer.ui.plots.maps import Map
+from fgp_explorer.ui.server import serve
+from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.tabs.tab import Tab
+
+references = []
+
+
+def count_instances(kind):
+    build = kind.__init__
+
+    def counted(self, *args, **options):
+        references.append((kind.__name__, weakref.ref(self)))
+        build(self, *args, **options)
+
+    kind.__init__ = counted
+
+
+def answer():
+    for _ in sys.stdin:
+        gc.collect()
+        alive = [name for name, reference in references if reference() is not None]
+        workers = [f"{thread.name} thread" for thread in threading.enumerate() if thread.name in ("fit", "lane")]
+        print(json.dumps(Counter(alive + workers)), flush=True)
+
+
+if __name__ == "__main__":
+    for kind in (Explorer, Store, Tab, Map, Fit):
+        count_instances(kind)
+    threading.Thread(target=answer, daemon=True).start()
+    serve(port=0, show=False)

@@ -1,0 +1,124 @@
+"""Driving the page in Chromium, against a server on loopback. The benchmark and the screenshot script use it too."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from playwright.sync_api import expect, sync_playwright
+
+PATIENCE_MILLISECONDS = 90_000
+
+# Every Bokeh model on the page, for scripts that look into the plots.
+MODELS = "[...Bokeh.documents[0].all_models]"
+
+
+@dataclass
+class Server:
+    link: str
+    process: subprocess.Popen
+    log: Path
+
+    def census(self):
+        """What is still alive in the server: see counting_server.py."""
+        print(file=self.process.stdin, flush=True)
+        return json.loads(self.process.stdout.readline())
+
+
+@contextmanager
+def running_server():
+    command = [sys.executable, str(Path(__file__).with_name("counting_server.py"))]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        (path := Path(folder) / "server.log").open("w") as log,
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True) as process,
+    ):
+        try:
+            found = re.search(r"http://\S+", process.stdout.readline())
+            if not found:
+                raise RuntimeError(f"The server did not start:\n{path.read_text()}")
+            yield Server(found.group(), process, path)
+        finally:
+            process.kill()
+
+
+@contextmanager
+def chromium():
+    """The one on PATH, or else Playwright's own."""
+    names = ("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=next(filter(None, map(shutil.which, names)), None))
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+class Visitor:
+    """One browser tab. It notes every script error, and every request to another host."""
+
+    def __init__(self, browser, link, width=1366, height=768, scale=1):
+        expect.set_options(timeout=PATIENCE_MILLISECONDS)
+        self.page = page = browser.new_page(viewport={"width": width, "height": height}, device_scale_factor=scale)
+        page.set_default_timeout(PATIENCE_MILLISECONDS)
+        self.errors, self.foreign_requests = [], []
+        own = (link, link.replace("http", "ws", 1), "data:", "blob:")
+
+        def note_request(request):
+            if not request.url.startswith(own):
+                self.foreign_requests.append(request.url)
+
+        page.on("pageerror", lambda error: self.errors.append(str(error)))
+        page.on("console", lambda message: self.errors.append(message.text) if message.type == "error" else None)
+        page.on("request", note_request)
+        page.on("websocket", note_request)
+        page.goto(link)
+        self.wait_for_plot("Truncated field")
+
+    def open_tab(self, name):
+        self.page.get_by_role("tab", name=name, exact=True).click()
+
+    def button(self, label):
+        return self.page.get_by_role("button", name=label, exact=True).filter(visible=True)
+
+    def text(self, words, exact=False):
+        return self.page.get_by_text(words, exact=exact).filter(visible=True).first
+
+    def field(self, label):
+        return self.page.get_by_role("textbox", name=label).filter(visible=True)
+
+    def type_in(self, label, text):
+        self.field(label).fill(text)
+        self.field(label).press("Enter")
+
+    def choose(self, label, option):
+        self.page.get_by_role("combobox", name=re.compile(f"^{re.escape(label)}")).filter(visible=True).first.click()
+        self.page.locator(".MuiMenuItem-root").get_by_text(option, exact=True).click()
+        self.page.keyboard.press("Escape")  # a list that takes several choices stays open
+        expect(self.page.locator(".MuiMenuItem-root")).to_have_count(0)
+
+    def drop(self, dropper, name, content):
+        file = {"name": name, "mimeType": "text/csv", "buffer": content}
+        self.page.locator(f".{dropper}-dropper").filter(visible=True).locator("input[type=file]").set_input_files(file)
+
+    def download(self, label):
+        with self.page.expect_download() as download:
+            self.button(label).click()
+        return download.value
+
+    def run(self):
+        self.button("Run").click()
+        self.wait_for_status("Done")
+
+    def wait_for_status(self, word):
+        expect(self.page.locator(".status b")).to_have_text(word)
+
+    def wait_for_plot(self, title):
+        """Until a plot whose title starts with `title` is in the document."""
+        script = f"title => window.Bokeh?.documents?.length && {MODELS}.some(m => m.title?.text?.startsWith?.(title))"
+        self.page.wait_for_function(script, arg=title, polling=100)

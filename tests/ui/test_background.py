@@ -1,0 +1,72 @@
+"""Workers, without a page."""
+
+import threading
+
+import numpy as np
+import pytest
+from ui.waiting import wait_until
+
+pytestmark = pytest.mark.filterwarnings("ignore:Not converged")
+
+import fgp_explorer
+from fgp_explorer.errors import InputError
+from fgp_explorer.runs.background import BackgroundFit, Lane
+from fgp_explorer.runs.fitting import Fit
+from fgp_explorer.runs.planning import plan_fit
+from fgp_explorer.settings import FitSettings
+
+DATA = fgp_explorer.simulate("paper-1d", points=60)
+
+
+def start(draws):
+    return BackgroundFit(lambda: plan_fit(DATA, FitSettings(kernel="se", chains=2, draws=draws)))
+
+
+def reach(fit, state):
+    wait_until(lambda: fit.snapshot.state == state)
+    return fit.snapshot
+
+
+def test_only_the_newest_work_is_delivered():
+    lane, results, release = Lane(), [], threading.Event()
+    lane.submit(lambda: release.wait() and "old", results.append, results.append)
+    lane.submit(lambda: "new", results.append, results.append)
+    release.set()
+    wait_until(lambda: not lane.busy, lane.deliver)
+    assert results == ["new"]
+
+
+def test_a_generator_delivers_in_order_and_its_error_last():
+    def work():
+        yield from (1, None, 2)
+        raise InputError("No.")
+
+    lane, results = Lane(), []
+    lane.submit(work, results.append, results.append)
+    wait_until(lambda: not lane.busy, lane.deliver)
+    assert results == [1, 2, "No."]
+
+
+def test_pausing_and_stopping_change_no_draw():
+    fit = start(1_000_000)
+    wait_until(lambda: fit.snapshot.progress and fit.snapshot.progress.draws > 4)
+    fit.pause()
+    paused = reach(fit, "paused").progress.draws
+    fit.resume()
+    wait_until(lambda: fit.snapshot.progress.draws > paused)
+    fit.stop()
+    kept = reach(fit, "stopped").run.parameters["range"]
+    unbroken = fgp_explorer.fit(DATA, kernel="se", chains=2, draws=kept.shape[1])
+    np.testing.assert_array_equal(kept, unbroken.parameters["range"])
+
+
+def test_a_finished_fit_runs_as_long_again():
+    fit = start(10)
+    reach(fit, "done")
+    fit.resume()
+    assert reach(fit, "done").run.parameters["range"].shape == (2, 20)
+
+
+def test_a_fault_in_the_worker_is_published(monkeypatch):
+    monkeypatch.setattr(Fit, "advance", lambda fit: 1 / 0)
+    assert "ZeroDivisionError" in reach(start(10), "failed").error

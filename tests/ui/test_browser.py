@@ -1,0 +1,148 @@
+"""The page in real Chromium."""
+
+import time
+
+import numpy as np
+import pytest
+import rasterio
+from playwright.sync_api import expect
+from ui.driving import MODELS, Visitor, chromium, running_server
+
+import fgp_explorer
+
+# One server and one browser serve all of these, so they stay in one process.
+pytestmark = pytest.mark.xdist_group("browser")
+
+HOSTILE = "<img src=x onerror=window.ran=1> $$é$$"
+
+
+@pytest.fixture(scope="module")
+def server():
+    with running_server() as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def visitor(server, browser):
+    visitor = Visitor(browser, server.link)
+    yield visitor
+    visitor.page.close()
+    assert visitor.errors == []
+    assert visitor.foreign_requests == []
+    assert "Traceback" not in server.log.read_text()
+
+
+def image_of(visitor, title):
+    """The first image of the plot with this title: its west, south, width and height, and its brightest place."""
+    return visitor.page.wait_for_function(
+        f"""title => {{
+            const data = {MODELS}.find(m => m.title?.text?.startsWith?.(title))?.renderers[0].data_source.data
+            if (!data?.image.length) return null
+            const [image, x, y, dw, dh] = ["image", "x", "y", "dw", "dh"].map(name => data[name][0])
+            const [rows, columns] = image.shape
+            let best = image.findIndex(Number.isFinite)
+            image.forEach((value, place) => {{ if (value > image[best]) best = place }})
+            const peak = [x + dw * (best % columns + 0.5) / columns, y + dh * (Math.floor(best / columns) + 0.5) / rows]
+            return {{width: dw, peak}}
+        }}""",
+        arg=title,
+    ).json_value()
+
+
+def test_load_move_the_threshold_run_and_read_done(visitor):
+    page, figures = visitor.page, visitor.page.locator(".figures b")
+    expect(figures.first).to_contain_text("%")
+    kept = float(figures.first.inner_text().split()[0])
+    page.get_by_role("slider", name="Threshold").press("ArrowRight")
+    expect(visitor.text("0.015 × noise")).to_be_visible()
+    visitor.button("Pick for me").click()
+    expect(visitor.text("0.015 × noise")).to_be_hidden()
+    assert float(figures.first.inner_text().split()[0]) < kept
+    assert 0.5 < float(figures.nth(2).inner_text().split()[0]) <= 1
+
+    visitor.open_tab("Fit")
+    visitor.button("Sampling").click()
+    visitor.type_in("Draws per chain", "30")
+    expect(visitor.field("Target ESS")).to_be_hidden()
+    visitor.run()
+    visitor.wait_for_plot("range ρ = ")
+
+    visitor.open_tab("Surface")
+    whole = image_of(visitor, "Mean of")["width"]
+    page.mouse.move(490, 200)
+    page.mouse.wheel(0, -400)
+    deadline = time.monotonic() + 60
+    while image_of(visitor, "Truth")["width"] > 0.9 * whole:  # the other maps follow, and are drawn afresh
+        assert time.monotonic() < deadline
+        page.wait_for_timeout(200)
+
+
+def test_a_file_goes_from_upload_to_export(visitor, tmp_path):
+    rng = np.random.default_rng(0)
+    x, y = rng.uniform(1000, 1200, 120), rng.uniform(5000, 5100, 120)
+    values = 10 * np.exp(-((x - 1160) ** 2 + (y - 5075) ** 2) / 800) + 0.2 * rng.standard_normal(120)
+    rows = [f"{east};{north};7;{value}" for east, north, value in zip(x, y, values, strict=True)]
+    content = "\n".join([f"x;y;batch;{HOSTILE}", *rows, "1100;5050;7;NA"]).encode("utf-16")
+
+    visitor.open_tab("Data")
+    visitor.drop("data", "<b onmouseover=window.ran=1>soil.csv", content)
+    expect(visitor.page.locator("th").get_by_text(HOSTILE)).to_be_visible()
+    expect(visitor.text("Dropped 1")).to_be_visible()
+
+    visitor.drop("data", "broken.csv", b"%PDF-1.4")
+    expect(visitor.page.locator(".message")).to_contain_text("a PDF")
+    visitor.button("Go back").click()
+    expect(visitor.page.locator(".status")).to_contain_text("120 observations")
+
+    visitor.run()
+    visitor.open_tab("Surface")
+    assert image_of(visitor, "Mean of <img")["peak"] == pytest.approx([1160, 5075], abs=8)
+    visitor.open_tab("Checks")
+    visitor.button("Cross-validate").click()
+    expect(visitor.text("5 random folds")).to_be_visible()
+
+    visitor.open_tab("Export")
+    visitor.type_in("Cell size", "4")
+    visitor.type_in("Exceedance levels", "5")
+    expect(visitor.text("chance above 5")).to_be_visible()
+    visitor.download("GeoTIFF").save_as(tmp_path / "map.tif")
+    with rasterio.open(tmp_path / "map.tif") as raster:
+        mean = raster.read(1)
+        assert raster.res == (4, 4)
+        assert raster.xy(*np.unravel_index(np.nanargmax(mean), mean.shape)) == pytest.approx((1160, 5075), abs=8)
+
+    visitor.download("Save the run").save_as(tmp_path / "run.nc")
+    assert fgp_explorer.load_run(tmp_path / "run.nc").observations.value_name == HOSTILE
+    visitor.drop("run", "run.nc", (tmp_path / "run.nc").read_bytes())
+    expect(visitor.text("A saved run does not name")).to_be_visible()
+    assert visitor.page.evaluate("window.ran") is None
+
+
+def test_closing_the_tab_ends_its_work_and_frees_it(visitor, server):
+    visitor.open_tab("Fit")
+    visitor.button("Sampling").click()
+    visitor.type_in("Draws per chain", "1000000")
+    expect(visitor.field("Target ESS")).to_be_hidden()
+    visitor.button("Run").click()
+    visitor.wait_for_status("Running")
+    visitor.button("Pause").click()
+    visitor.wait_for_status("Paused")
+    visitor.open_tab("Checks")
+    visitor.wait_for_plot("Variogram")
+    visitor.open_tab("Surface")
+    visitor.wait_for_plot("Mean of")
+    visitor.button("Resume").click()
+    visitor.wait_for_status("Running")
+    assert {"Explorer", "Store", "Fit", "fit thread"} <= server.census().keys()
+
+    visitor.page.close()
+    deadline = time.monotonic() + 90
+    while (alive := server.census()) and time.monotonic() < deadline:
+        time.sleep(2)
+    assert alive == {}

@@ -1,0 +1,44 @@
+"""What the Surface tab shows is what `predict` gives."""
+
+import numpy as np
+import pytest
+
+import fgp_explorer
+from fgp_explorer.runs.predict_settings import PredictSettings
+from fgp_explorer.runs.surface_view import residuals, view_window
+from fgp_explorer.runs.window import Window, slices
+
+
+@pytest.fixture(scope="module")
+def run():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 80, 70)
+    y = x / 2 * rng.random(70)  # a triangle, with nothing in the north-west
+    data = fgp_explorer.read({"x": x, "y": y, "v": np.exp(np.sin(x / 9) + y / 20 + 0.1 * rng.standard_normal(70))})
+    return fgp_explorer.fit(data, transform="log", method="mode")
+
+
+def test_the_view_agrees_with_predict(run):
+    view = view_window(run, Window.round(run.observations.sites), PredictSettings(), detail=0.01)
+    table = run.predict({"x": view.sites[:, 0], "y": view.sites[:, 1]}, draws=1)
+    for name, values in {"mean": view.predictive.mean, "sd": view.predictive.sd, "draw_1": view.draw}.items():
+        np.testing.assert_allclose(values, table[name])
+
+
+def test_far_outside_the_data_is_blank_unless_asked_for(run):
+    view = view_window(run, Window.round(run.observations.sites), PredictSettings(), detail=0.01, outside=False)
+    x, y = view.sites.T
+    assert np.isnan(view.predictive.mean[(x < 20) & (y > 25)]).all()
+    assert np.isfinite(view.predictive.mean[(x > 40) & (x < 70) & (y > 5) & (y < 15)]).all()
+
+
+def test_residuals_are_of_the_observations_in_the_window(run):
+    shown, misses = residuals(run, Window((0, 1), ((40, 90), (-1, 50)), (0, 0)))
+    assert len(shown) == (run.observations.sites[:, 0] >= 40).sum()
+    table = run.predict({"x": shown.sites[:, 0], "y": shown.sites[:, 1]})
+    np.testing.assert_allclose(misses, shown.values - table["mean"])
+
+
+@pytest.mark.parametrize("third", [np.tile([0.0, 1.0, 5.0], 10), np.random.default_rng(0).random(30)])
+def test_every_site_is_in_one_slice(third):
+    assert (sum(np.abs(third - level) <= thickness / 2 for level, thickness in slices(third)) == 1).all()
