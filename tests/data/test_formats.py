@@ -138,3 +138,11 @@ def test_ascii_grid():
     for damaged, cause in ((ASCII_GRID[:-3], "has 5 cells"), (ASCII_GRID.replace(" 9", " NA"), "no number")):
         with pytest.raises(InputError, match=cause):
             open_bytes(damaged)
+
+
+def test_a_list_of_points_keeps_its_z():
+    columns = dict(zip(["x", "y", "z", "value"], np.random.default_rng(0).random((4, 30)), strict=True))
+    points = xr.Dataset({name: ("point", column) for name, column in columns.items()})
+    observations = read(points)
+    assert (observations.frame.names, observations.value_name) == (("x", "y", "z"), "value")
+    assert read(points.drop_vars("value")).value_name == "z"

@@ -48,6 +48,8 @@ def read_xarray(data: "xr.Dataset | xr.DataArray", settings: ReadSettings) -> So
             ) from None
         calendar = own_calendar or calendar
         units[name] = unit
+        if list(sizes) == [name] and np.array_equal(values, np.arange(len(values))):
+            values = np.arange(len(values))  # as whole numbers, they are known for row numbers
         if name in sizes and values.dtype.kind == "f":
             values = _without_rounding_jitter(values, variable.dtype)
         columns[name] = xr.Variable(variable.dims, values).set_dims(sizes).transpose(*sizes).values.ravel()
@@ -78,7 +80,12 @@ def _main_variable(dataset: "xr.Dataset", wanted: str) -> str:
         return find_column(wanted, names if matching_columns(wanted, names) else measured, "value")
     if not measured:
         raise InputError("The data has no variable with more than one number. Check that it is the right file.")
-    return max(measured, key=lambda name: (cf.axis_role(dataset, name) is None, dataset[name].size))
+
+    def rank(name: str) -> tuple[bool, int, bool]:
+        height = role_of(name) == "z" and dataset[name].ndim == 1  # in a list of points, the value only if alone
+        return cf.axis_role(dataset, name) is None, dataset[name].size, not height
+
+    return max(measured, key=rank)
 
 
 def _pick_layers(dataset: "xr.Dataset", layers: str) -> "xr.Dataset":

@@ -3,6 +3,7 @@
 import io
 
 from fgp_explorer.data import limits
+from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.readers.labelled_arrays import read_xarray
 from fgp_explorer.data.source import Source
@@ -14,6 +15,11 @@ SIGNATURES = (b"CDF\x01", b"CDF\x02", _CDF5, _HDF5)
 
 
 def read_netcdf(content: bytes, settings: ReadSettings) -> Source:
+    with NETCDF_LOCK:
+        return _read(content, settings)
+
+
+def _read(content: bytes, settings: ReadSettings) -> Source:
     import xarray as xr
 
     store: xr.backends.AbstractDataStore
