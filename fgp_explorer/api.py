@@ -1,6 +1,7 @@
 """The Python interface: settings as keywords, and cautions as warnings."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -14,6 +15,7 @@ from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs import ranking, validation
+from fgp_explorer.runs.checkpoint import Checkpoint
 from fgp_explorer.runs.exports import export_prediction
 from fgp_explorer.runs.foreground import fit_in_foreground, progress_bar
 from fgp_explorer.runs.keywords import sort_keywords
@@ -47,14 +49,27 @@ def simulate(preset: str = "paper", seed: int = 0, **settings: Any) -> Observati
     return observations
 
 
-def fit(data: Any, values: Any = None, *, progress: bool = False, **options: Any) -> Run:
+def fit(
+    data: Any,
+    values: Any = None,
+    *,
+    progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Run:
     """Fit `Observations`, or anything that `read` takes. `options` are `ReadSettings` and `FitSettings`.
 
-    `progress` shows a bar on standard error. Ctrl-C returns the draws so far.
+    `progress` shows a bar on standard error. Ctrl-C returns the draws so far. `checkpoint` names a file that is saved
+    every minute, from which the same call resumes, and which is removed when the run has finished.
     """
     for_reading, for_fitting = sort_keywords(options, ReadSettings, FitSettings)
     settings = FitSettings.from_dict(for_fitting)
-    run, _ = fit_in_foreground(_observations(data, values, for_reading), settings, progress)
+    saves = None
+    if checkpoint is not None:
+        saves = Checkpoint(checkpoint, lambda news: print(news, file=sys.stderr), lambda caution: _warn([caution], 4))
+    run, interrupted = fit_in_foreground(_observations(data, values, for_reading), settings, progress, saves)
+    if saves and not interrupted:
+        saves.remove()
     _warn(run.warnings)
     return run
 

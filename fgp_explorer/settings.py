@@ -150,6 +150,14 @@ class FitSettings(Settings):
         doc="Leave this share of the observations out of the fit, and score the predictions on them.",
     )
     seed = param.Integer(default=0, bounds=(0, 2**32 - 1), label="Seed", doc="The same seed gives the same draws.")
+    memory = param.Number(
+        default=None,
+        bounds=(0, None),
+        inclusive_bounds=(False, True),
+        allow_None=True,
+        label="Memory limit, GB",
+        doc="Refuse a fit that would need more than this many GB. By default, more than the machine has free.",
+    )
     priors: Any = param.Selector(
         default="scaled",
         objects=["scaled", "paper"],

@@ -20,14 +20,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     settings = FitSettings.from_dict(given(options, FitSettings))
     check_output(options.output, options.data, suffix=".nc")
+    checkpoint_path = f"{options.output}.checkpoint"
+    check_output(checkpoint_path, options.data)
     observations = read_data(options)
+    from fgp_explorer.runs.checkpoint import Checkpoint
     from fgp_explorer.runs.foreground import fit_in_foreground
 
-    fitted, interrupted = fit_in_foreground(observations, settings, not options.quiet)
+    checkpoint = Checkpoint(checkpoint_path, tell, lambda caution: warn([caution]))
+    fitted, interrupted = fit_in_foreground(observations, settings, not options.quiet, checkpoint)
     fitted.save(options.output)
-    tell(
-        f"Stopped early, and saved the draws so far in {options.output}." if interrupted else f"Saved {options.output}."
-    )
+    if interrupted:
+        tell(f"Stopped early, and saved the draws so far in {options.output}. The same command goes on from here.")
+    else:
+        checkpoint.remove()
+        tell(f"Saved {options.output}.")
     warn(fitted.warnings)
     print((as_json if options.json else summary_text)(fitted.summary()))
     return INTERRUPTED if interrupted else 0

@@ -14,6 +14,7 @@ from fgp_explorer.runs.chains import Executor, in_threads, in_turn, new_chains
 from fgp_explorer.runs.compute import steady_numerics
 from fgp_explorer.runs.diagnostics import Diagnosis, convergence_warning, diagnose
 from fgp_explorer.runs.engine import Engine
+from fgp_explorer.runs.memory_guard import check_memory
 from fgp_explorer.runs.nonstationary import nonstationary_engine
 from fgp_explorer.runs.planning import Plan, plan_fit
 from fgp_explorer.runs.record import Record
@@ -129,6 +130,7 @@ class Fit:
 
 @steady_numerics()
 def build_engine(plan: Plan) -> Engine:
+    check_memory(plan)
     try:
         return stationary_engine(plan) if plan.settings.model == "stationary" else nonstationary_engine(plan)
     except np.linalg.LinAlgError as error:

@@ -1,6 +1,7 @@
 """Working while the caller waits: a progress bar, and a Ctrl-C that keeps the draws."""
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Protocol
 from tqdm import tqdm
 
 from fgp_explorer.data.observations import Observations
+from fgp_explorer.runs.checkpoint import Checkpoint
 from fgp_explorer.runs.fitting import Fit, Progress
 from fgp_explorer.runs.run import Run
 from fgp_explorer.settings import FitSettings
@@ -18,17 +20,26 @@ class Bar(Protocol):
     def __call__(self, fraction: float, status: str = "") -> None: ...
 
 
-def fit_in_foreground(observations: Observations, settings: FitSettings, show_progress: bool) -> tuple[Run, bool]:
-    """The run, and whether Ctrl-C cut it short."""
+def fit_in_foreground(
+    observations: Observations, settings: FitSettings, show_progress: bool, checkpoint: Checkpoint | None = None
+) -> tuple[Run, bool]:
+    """The run, and whether Ctrl-C cut it short. The caller removes the checkpoint, once the run is safe."""
     with progress_bar("Fitting", show_progress) as bar:
         bar(0, "finding the mode")
         fit = Fit.of(observations, settings)
+        if checkpoint:
+            with tqdm.external_write_mode(sys.stderr):
+                checkpoint.resume(fit)
         with _deferred_interrupt() as interrupted:
             while not (fit.done or (interrupted.is_set() and fit.has_result)):
                 fit.advance()
+                if checkpoint:
+                    checkpoint.save_if_due(fit)
                 if show_progress:
                     progress = fit.progress()
                     bar(progress.fraction, _status(progress))
+            if checkpoint and not fit.done:
+                checkpoint.save(fit)
             return fit.result(), not fit.done
 
 
