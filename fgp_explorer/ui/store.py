@@ -278,7 +278,10 @@ class Store:
             self._fit.resume()
 
     def stop(self) -> None:
-        if self._fit:
+        if self._fit and self._fit.snapshot.state == "starting":  # no draws yet, and the mode may be minutes away
+            self._fit.close()
+            self._fit, self.snapshot = None, Snapshot("stopped")
+        elif self._fit:
             self._fit.stop()
 
     def changes_since(self, dataset: Dataset, settings: FitSettings) -> list[str]:

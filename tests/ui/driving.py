@@ -27,7 +27,10 @@ class Server:
     def census(self):
         """What is still alive in the server: see counting_server.py."""
         print(file=self.process.stdin, flush=True)
-        return json.loads(self.process.stdout.readline())
+        with self.log.open("a") as log:
+            while (line := self.process.stdout.readline()) and not line.startswith("{"):
+                log.write(line)  # Panel logs to standard output
+        return json.loads(line)
 
 
 @contextmanager
@@ -35,7 +38,7 @@ def running_server():
     command = [sys.executable, str(Path(__file__).with_name("counting_server.py"))]
     with (
         tempfile.TemporaryDirectory() as folder,
-        (path := Path(folder) / "server.log").open("w") as log,
+        (path := Path(folder) / "server.log").open("a") as log,
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True) as process,
     ):
         try:
@@ -90,7 +93,7 @@ class Visitor:
         return self.page.get_by_text(words, exact=exact).filter(visible=True).first
 
     def field(self, label):
-        return self.page.get_by_role("textbox", name=label).filter(visible=True)
+        return self.page.get_by_role("textbox", name=re.compile(f"^{re.escape(label)}")).filter(visible=True)
 
     def type_in(self, label, text):
         self.field(label).fill(text)

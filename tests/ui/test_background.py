@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from ui.waiting import wait_until
 
-pytestmark = pytest.mark.filterwarnings("ignore:Not converged")
-
 import fgp_explorer
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.background import BackgroundFit, Lane
 from fgp_explorer.runs.fitting import Fit
 from fgp_explorer.runs.planning import plan_fit
 from fgp_explorer.settings import FitSettings
+
+pytestmark = pytest.mark.filterwarnings("ignore:Not converged")
 
 DATA = fgp_explorer.simulate("paper-1d", points=60)
 

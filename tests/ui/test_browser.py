@@ -10,9 +10,6 @@ from ui.driving import MODELS, Visitor, chromium, running_server
 
 import fgp_explorer
 
-# One server and one browser serve all of these, so they stay in one process.
-pytestmark = pytest.mark.xdist_group("browser")
-
 HOSTILE = "<img src=x onerror=window.ran=1> $$é$$"
 
 

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from ui.waiting import settle, wait_until
 
-pytestmark = pytest.mark.filterwarnings("ignore:Not converged")
-
 import fgp_explorer
 from fgp_explorer.ui import downloads
 from fgp_explorer.ui.checking import Checking
 from fgp_explorer.ui.header import status
 from fgp_explorer.ui.store import Store
+
+pytestmark = pytest.mark.filterwarnings("ignore:Not converged")
 
 
 def soil_table(count=60):

@@ -49,7 +49,12 @@ def variogram(room: Room, found: Variogram, unit: str, logarithmic: bool) -> Any
 
 
 def placeholder(room: Room, words: str) -> Div:
-    styles = {"font-family": FONT, "font-size": font_size(room, 15), "color": MUTED, "text-align": "center"}
+    styles: dict[str, Any] = {
+        "font-family": FONT,
+        "font-size": font_size(room, 15),
+        "color": MUTED,
+        "text-align": "center",
+    }
     frame = {"border": f"1.5px dashed {RULE}", "border-radius": "8px", "padding": "24px", "align-content": "center"}
     size: dict[str, Any] = {"width": room.width - 16, "height": room.height - 24, "margin": 8}
     return Div(text=words, render_as_text=True, styles=styles | frame, **size)

@@ -129,7 +129,12 @@ def font_size(room: Room, pixels: float) -> str:
 
 
 def caption(room: Room, text: str) -> Div:
-    styles = {"font-family": FONT, "font-size": font_size(room, 12.5), "line-height": "1.3", "color": MUTED}
+    styles: dict[str, Any] = {
+        "font-family": FONT,
+        "font-size": font_size(room, 12.5),
+        "line-height": "1.3",
+        "color": MUTED,
+    }
     return Div(text=text, render_as_text=True, disable_math=True, width=room.width - 24, margin=(0, 8), styles=styles)
 
 

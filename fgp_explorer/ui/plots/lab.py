@@ -126,7 +126,7 @@ class LabPlots:
         self._cut = ColumnDataSource({"x": list(span), "y": [self._faint] * 2})
         plot.line("x", "y", source=self._cut, color=ORANGE, line_width=2.5)
         plot.add_layout(Span(location=self._noise, dimension="width", line_color=MUTED, line_dash="dashed"))
-        words = {"text_font": FONT, "text_font_size": font_size(room, 11.5), "text_color": MUTED}
+        words: dict[str, Any] = {"text_font": FONT, "text_font_size": font_size(room, 11.5), "text_color": MUTED}
         plot.add_layout(Label(x=span[0], y=self._noise, x_offset=5, y_offset=1, text="noise floor", **words))
         style_legend(plot, room, "bottom_left", background_fill_alpha=0.9)
         plan = self._pictures.lab.plan

@@ -103,7 +103,7 @@ class Map:
         for renderer, field in ((self._picture, "@image"), (self._marks, "@value")):
             tips = [("at", "$x{0,0.[00]}, $y{0,0.[00]}"), ("value", field + "{%.4g}")]
             plot.add_tools(HoverTool(renderers=[renderer], tooltips=tips, formatters={field: "printf"}, visible=False))
-        self._bar = ColorBar(
+        self._bar: Any = ColorBar(
             color_mapper=self.colours,
             ticker=_ticker(logarithmic),
             formatter=tick_formatter(),

@@ -68,8 +68,11 @@ class ChecksTab(Tab):
         self._cancel.visible = checking.busy
         for start in self._starts:
             start.disabled = checking.busy
-        if result and result.final and self.is_new("run", result.run):
-            self._lane.submit(partial(_examine, result.run), partial(setattr, self, "_of_run"), store.report)
+        if result and self.is_new("run", result):
+            self._of_run = None
+            self._lane.cancel()
+            if result.final:
+                self._lane.submit(partial(_examine, result.run), partial(setattr, self, "_of_run"), store.report)
         examined = self._of_run[0] if self._of_run else None
         checks = checking.cross_validation, checking.ranking
         if self.is_new("plots", examined, checks[0], room):
@@ -103,7 +106,9 @@ class ChecksTab(Tab):
             unit = run.observations.frame.units[run.field.regression.axes[0]]
             cards.append(plots.variogram(room, found, unit, run.settings.transform == "log"))
         else:
-            cards.append(plots.placeholder(room, "Press Run to see the data's variogram under the fitted one."))
+            cards.append(
+                plots.placeholder(room, "When a run has finished, its variogram is drawn here over the data's.")
+            )
         self.canvas.object = in_rows(cards, 3)
 
     def _show_words(self) -> None:
