@@ -90,6 +90,11 @@ class FitSettings(Settings):
         label="Kernel in time",
         doc="Multiplies the kernel in space. Naming one marks the last coordinate as time.",
     )
+    interaction = param.Boolean(
+        default=False,
+        label="Space-time interaction",
+        doc="The paper's factor exp(−Δs₁²Δt²/c₁ − Δs₂²Δt²/c₂), repaired where it is not a valid covariance.",
+    )
     anisotropy: Any = param.Selector(
         default="none",
         objects=["none", "axes", "rotated"],

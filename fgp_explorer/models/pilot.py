@@ -15,6 +15,7 @@ from fgp_explorer.models.problem import Problem
 
 BLOCK_SIZE = 110
 ONE_BLOCK_UP_TO = 300
+WIDE_BLOCKS = 3  # the first blocks are thinned, to see long ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,8 @@ def choose_blocks(sites: Array, scales: Array, count: int = 8) -> list[Array]:
     rng = np.random.default_rng(0)
     points = (sites - sites[0]) / scales
     blocks, used = [], np.zeros(len(sites), bool)
-    shares = np.geomspace(BLOCK_SIZE / len(sites), 1, 4)
-    for share in [*shares[:3], *[1.0] * (count - 3)]:
+    shares = np.geomspace(BLOCK_SIZE / len(sites), 1, WIDE_BLOCKS + 1)
+    for share in [*shares[:-1], *[1.0] * (count - WIDE_BLOCKS)]:
         pool = np.flatnonzero(~used)
         if share < 1:
             pool = rng.choice(pool, min(len(pool), max(BLOCK_SIZE, int(share * len(sites)))), replace=False)
@@ -58,7 +59,7 @@ class BlockPosterior:
     """With one block that holds every row, this is the exact posterior."""
 
     def __init__(self, problem: Problem, blocks: list[Array]) -> None:
-        self.problem = problem
+        self.problem, self._rows = problem, blocks
         self._blocks = [DenseGP(problem if len(blocks) == 1 else _block(problem, rows)) for rows in blocks]
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
@@ -91,6 +92,13 @@ class BlockPosterior:
         options = {"maxiter": 80, "gtol": 0.05, "ftol": 1e-6}
         found = optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return Estimate(start + found.x, np.eye(len(start)), base - found.fun)
+
+    def best_by_block(self, start: Array) -> float:
+        """The sum of the clusters' own maxima: how well this kernel fits if it may change from place to place."""
+        clusters = self._rows[WIDE_BLOCKS:] or self._rows
+        if len(self._rows) == 1:
+            return self.value(start)
+        return sum(BlockPosterior(_block(self.problem, rows), [rows]).maximise(start).log_density for rows in clusters)
 
     def with_curvature(self, estimate: Estimate) -> Estimate:
         gradient = self(estimate.theta)[1]

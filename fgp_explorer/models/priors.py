@@ -74,6 +74,7 @@ def make_prior(kind: str, roles: Sequence[str], lengths: Sequence[float], varian
             "noise": (0.05 * variance, 2.5, LEAST_NOISE * variance, 1e2 * variance),
             "range": (0.1 * length, 2.0, 1e-8 * length, 1e2 * length),
             "shear": (1.0, 0.6, math.exp(-3), math.exp(3)),
+            "interaction": (1.0, 2.5, 1e-200, 1e200),  # `Problem.centred` moves it once the ranges are known
             "kappa": (1 / length, 1.5, 1e-4 / length, 1e4 / length),
         }[role]
         precision, tilt, rate = sd**-2, 0.0, 0.0

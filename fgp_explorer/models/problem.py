@@ -10,6 +10,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.noise import Noise
 from fgp_explorer.models.priors import Prior, make_prior
 from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.interaction import weak_interaction
 from fgp_explorer.spectral.lattice import Lattice
 
 
@@ -61,6 +62,19 @@ class Problem:
             if self.roles[place] == "range":
                 high[place] = np.log(lattice.period[list(span)].max() / 2)
         return replace(self, prior=self.prior.capped(high))
+
+    def centred(self, theta: Array) -> tuple["Problem", Array]:
+        """With the prior of a space-time interaction centred on a weak one for the ranges in `theta`; and a start."""
+        if not self.covariance.interaction:
+            return self, theta
+        places, theta = np.array(self.roles) == "interaction", theta.copy()
+        theta[places] = weak_interaction(self.covariance, theta)
+        prior = self.prior
+        moved = {"centre": prior.centre, "low": prior.low, "high": prior.high}
+        for (name, values), shift in zip(moved.items(), (0, -7, 12), strict=True):
+            moved[name] = np.where(places, theta + shift, values)
+        # A search starts from a stronger one, where the likelihood has a slope to follow either way.
+        return replace(self, prior=replace(prior, **moved)), theta - 3 * places
 
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
         """The parameters by name, in the data's units. `theta` is (..., p)."""

@@ -27,7 +27,12 @@ def range_cautions(plan: Plan, thetas: Array) -> list[str]:
 def lattice_cautions(plan: Plan, thetas: Array) -> list[str]:
     theta = np.median(thetas, axis=0)
     detail = _dropped_detail(plan, plan.waves, theta, plan.problem.typical_noise(theta))
-    found = [_wrap_round(plan, plan.lattice, theta), detail, _wanted_waves(plan, thetas)]
+    found = [
+        _wrap_round(plan, plan.lattice, theta),
+        detail,
+        _wanted_waves(plan, thetas),
+        _repair(plan, plan.waves, theta),
+    ]
     return [*(range_cautions(plan, thetas) if not found[0] else []), *filter(None, found)]
 
 
@@ -37,7 +42,8 @@ def component_cautions(plan: Plan, waves: Waves, typical: Callable[[Array], Arra
     wrapped = (_wrap_round(plan, waves.lattice, own) for own in components)
     noise = max(plan.noise, *np.exp(components[:, -1]))
     dropped = (_dropped_detail(plan, waves, own, noise) for own in components)
-    return [message for kind in (wrapped, dropped) if (message := next(filter(None, kind), None))]
+    repaired = (_repair(plan, waves, own) for own in components)
+    return [message for kind in (wrapped, dropped, repaired) if (message := next(filter(None, kind), None))]
 
 
 def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> str | None:
@@ -75,7 +81,7 @@ def _dropped_detail(plan: Plan, waves: Waves, theta: Array, noise: float) -> str
 def _wanted_waves(plan: Plan, thetas: Array) -> str | None:
     """The kept set was frozen before sampling, so check it against the draws."""
     covariance, lattice = plan.problem.covariance, plan.lattice
-    if plan.waves.frequency_count > 0.9 * lattice.cells:
+    if plan.waves.frequency_count > 0.9 * lattice.cells or covariance.interaction:
         return None
     probes = thetas[:: max(1, len(thetas) // 8)]
     wanting = 0
@@ -94,6 +100,17 @@ def _wanted_waves(plan: Plan, thetas: Array) -> str | None:
     )
 
 
+def _repair(plan: Plan, waves: Waves, theta: Array) -> str | None:
+    covariance = plan.problem.covariance
+    if not covariance.interaction or (share := Spectrum(covariance, waves).repaired_share(theta)) < 0.001:
+        return None
+    return (
+        f"At this strength the space-time interaction is not a valid covariance. Its negative power was removed, which "
+        f"adds {share:.1%} to the variance. The map is that of the repaired model: compare it with a fit without it."
+    )
+
+
 def _dense_hint(plan: Plan) -> str:
     possible = len(plan.problem.values) <= DENSE_AT_MOST and plan.settings.model == "stationary"
+    possible = possible and not (plan.settings.interaction or plan.settings.misaligned)
     return ", or set algebra to dense" if possible else ""

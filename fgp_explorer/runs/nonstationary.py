@@ -12,13 +12,15 @@ from fgp_explorer.models.nonstationary.blend import BlendPosterior
 from fgp_explorer.models.nonstationary.components import Components, component_prior
 from fgp_explorer.models.nonstationary.maps import ComponentMaps
 from fgp_explorer.models.nonstationary.sticks import Sticks
+from fgp_explorer.models.solvers.among_waves import signal_to_noise
+from fgp_explorer.models.solvers.choice import crowding, nearness, neighbour_count
 from fgp_explorer.models.solvers.vecchia import neighbourhoods
 from fgp_explorer.runs.cautions import component_cautions
 from fgp_explorer.runs.engine import Canvas, Engine
 from fgp_explorer.runs.planning import Plan
 from fgp_explorer.runs.stationary import field_draws, settle
 from fgp_explorer.samplers.blend_hmc import BlendModeSampler, Curvature, blend_hmc
-from fgp_explorer.samplers.blend_mode import climb, even_start
+from fgp_explorer.samplers.blend_mode import MANY_SITES, climb, even_start
 from fgp_explorer.samplers.interface import Draw, Sampler
 from fgp_explorer.samplers.mixture_gibbs import MixtureGibbs
 from fgp_explorer.samplers.mixture_hmc import MixtureHmc
@@ -37,12 +39,8 @@ def nonstationary_engine(plan: Plan) -> Engine:
     settings, mixture = plan.settings, plan.settings.model == "mixture"
     if settings.method == "gibbs" and not mixture:
         raise InputError("A blend has no labels for the Gibbs sampler to draw. Use the method hmc, or fit a mixture.")
-    plan, _, _, stationary = settle(plan)
-    plan, problem = replace(plan, estimate=stationary), plan.problem
-    count = len(problem.values)
-    groups = neighbourhoods(
-        problem.sites, problem.covariance.ranges(stationary.theta).min(axis=0), 20 if count < 200_000 else 12
-    )
+    plan, groups = _stationary_start(plan)
+    stationary, count = plan.estimate, len(plan.problem.values)
     model, theta = _warm_start(plan, groups)
     labels = None
     if mixture:
@@ -95,6 +93,17 @@ class Reporting:
         return state, replace(draw, parameters=self.maps.report(draw.parameters))
 
 
+def _stationary_start(plan: Plan) -> tuple[Plan, Array]:
+    """The plan at the stationary mode, and the sites' neighbourhoods for preconditioning."""
+    plan, model, _, mode = settle(plan)
+    sites, lattice = plan.problem.sites, model.waves.lattice
+    ratios = signal_to_noise(model, model.variances(mode.theta), crowding(model.waves, sites))
+    # Fewer than for one spectrum, since these are built again as the weights move.
+    neighbours = neighbour_count(len(sites), ratios) * 3 // 4
+    groups = neighbourhoods(sites, nearness(plan.problem.covariance, mode.theta, lattice), neighbours)
+    return replace(plan, estimate=mode), groups
+
+
 def _warm_start(plan: Plan, groups: Array) -> tuple[Components, Array]:
     """The blend's mode. Y is integrated out, so the lattice can be chosen again once the components have parted."""
     problem, settings, stationary = plan.problem, plan.settings, plan.estimate.theta
@@ -102,14 +111,15 @@ def _warm_start(plan: Plan, groups: Array) -> tuple[Components, Array]:
     if count == 1:
         model = _components(plan, plan.waves, sticks, 1)
         return model, even_start(model, stationary)
+    few = len(problem.values) < MANY_SITES
     own = stationary[: problem.covariance.size + 1]
     ranges = np.array(problem.roles[: len(own)]) == "range"
     model = _components(plan, _waves_for(plan, np.array([own - 0.6 * ranges, own + 0.5 * ranges])), sticks, count)
-    theta = climb(model, even_start(model, stationary), groups, 14)
+    theta = climb(model, even_start(model, stationary), groups, 14 if few else 7)
     own = model.split(theta)[0][model.weights(theta).max(axis=1) > 0.05]
     model = _components(plan, _waves_for(plan, np.vstack([own - 0.2 * ranges, own + 0.1 * ranges])), sticks, count)
     theta[: model.head_size] = np.minimum(theta[: model.head_size], model.prior.high)
-    return model, climb(model, theta, groups, 20)
+    return model, climb(model, theta, groups, 20 if few else 9)
 
 
 def _sticks(plan: Plan, variance: float) -> Sticks:
@@ -151,7 +161,9 @@ def _waves_for(plan: Plan, own: Array) -> Waves:
 
 
 def _effort(model: Components) -> tuple[int, int]:
-    """The warm-up and the cap, which shrink as a step's cost grows, so that a default run takes a few minutes."""
+    """The warm-up and the cap, which shrink as a step's cost grows, so that a default run ends in minutes."""
     cost = model.count * (len(model.problem.values) + model.waves.size + 8000)
+    if cost > 3e6:
+        return 6, 12
     cap = int(np.clip(round(1.0e7 / cost, -1), 30, 400))
-    return int(np.clip(cap // 3, 20, 80)), cap
+    return int(np.clip(cap // 4, 12, 60)), cap

@@ -68,6 +68,7 @@ class Plan:
         if settings.algebra != "auto":
             return settings.algebra == "dense"
         lattice_set = settings.misaligned or settings.spacing is not None or settings.margin is not None
+        lattice_set = lattice_set or settings.interaction
         plain = settings.model == "stationary" and settings.method != "gibbs" and not lattice_set
         return plain and settings.threshold <= DEFAULT_THRESHOLD and len(self.problem.values) <= DENSE_BY_DEFAULT_UP_TO
 
@@ -80,12 +81,16 @@ class Plan:
 
 @steady_numerics()
 def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
-    """It takes a fraction of a second beyond a few passes over the data."""
+    """It takes a fraction of a second, or a few for a million sites."""
     settings = settings.replace()  # a copy: the caller's may change while the fit runs
     regression = Regression.of(observations, settings)
     sites, values, design, noise = regression.arrays()
     timed = _has_time(regression, settings)
     _check_algebra(settings, len(sites))
+    if settings.interaction and not timed:
+        raise InputError(
+            "A space-time interaction needs data in space and time. Turn it off, or name a kernel in time."
+        )
     layout = Layout.of(sites)
     scales = np.full(sites.shape[1], layout.extent[: sites.shape[1] - timed].max())
     scales[-1] = layout.extent[-1] if timed else scales[-1]
@@ -97,11 +102,13 @@ def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
 
     # On a grid with unequal steps, near still means near in the data's units.
     nearness = np.where(np.arange(len(steps)) < len(steps) - timed, steps[: len(steps) - timed].min(), steps)
-    effort = 8 + 4 * settings.kernel.count("+") + 4 * timed + 8 * (len(sites) > 20_000)
+    effort = (
+        8 + 4 * settings.kernel.count("+") + 4 * timed + 8 * (len(sites) > 20_000 or settings.model != "stationary")
+    )
     blocks = choose_blocks(layout.sites, nearness, effort)
 
     def estimate(kernel: str, time_kernel: str | None) -> tuple[BlockPosterior, Estimate]:
-        covariance = Covariance(kernel, sites.shape[1], settings.anisotropy, time_kernel)
+        covariance = Covariance(kernel, sites.shape[1], settings.anisotropy, time_kernel, settings.interaction)
         posterior = BlockPosterior(Problem.of(layout.sites, values, design, covariance, noise, settings.priors), blocks)
         return posterior, max(map(posterior.maximise, posterior.starts(steps)), key=lambda found: found.log_density)
 
@@ -110,12 +117,18 @@ def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
     best = estimate(kernel, time_kernel)
     if settings.kernel == "auto":
         fits = {name: best if name == kernel else estimate(name, time_kernel) for name in KERNEL_NAMES}
-        kernel = max(fits, key=lambda name: fits[name][1].log_density - HANDICAPS[name])
+        scores = {
+            name: found.log_density if settings.model == "stationary" else posterior.best_by_block(found.theta)
+            for name, (posterior, found) in fits.items()
+        }
+        kernel = max(fits, key=lambda name: scores[name] - HANDICAPS[name])
         best = fits[kernel]
     if timed and settings.time_kernel == "auto":
         fits = {name: best if name == time_kernel else estimate(kernel, name) for name in KERNEL_NAMES}
         best = fits[max(fits, key=lambda name: fits[name][1].log_density - HANDICAPS[name])]
-    return Plan(settings, regression, best[0].problem, layout, best[0].with_curvature(best[1]))
+    found = best[0].with_curvature(best[1])
+    problem, theta = best[0].problem.centred(found.theta)
+    return Plan(settings, regression, problem, layout, replace(found, theta=theta))
 
 
 def _has_time(regression: Regression, settings: FitSettings) -> bool:
@@ -137,10 +150,10 @@ def _check_algebra(settings: FitSettings, count: int) -> None:
             f"Dense algebra costs n³ and is offered up to {DENSE_AT_MOST:,} observations, but there are {count:,}. "
             "Set algebra to auto."
         )
-    if settings.model != "stationary" or settings.method == "gibbs" or settings.misaligned:
+    if settings.model != "stationary" or settings.method == "gibbs" or settings.misaligned or settings.interaction:
         raise InputError(
-            "Dense algebra has no lattice, which the Gibbs sampler, snapping and the non-stationary models need. "
-            "Set algebra to auto."
+            "Dense algebra has no lattice, which the Gibbs sampler, snapping, the space-time interaction and the "
+            "non-stationary models need. Set algebra to auto."
         )
 
 

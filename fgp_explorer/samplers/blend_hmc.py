@@ -7,6 +7,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.blend import Blended, BlendPoint, BlendPosterior
 from fgp_explorer.models.nonstationary.information import SiteSample, blend_information, inverse_root, prior_precision
+from fgp_explorer.samplers.blend_mode import MANY_SITES
 from fgp_explorer.samplers.hmc import MarginalHmc
 from fgp_explorer.samplers.interface import Draw
 from fgp_explorer.samplers.stick_chart import StickChart
@@ -48,7 +49,8 @@ class Curvature:
 def blend_hmc(posterior: BlendPosterior, mode: Array, warmup: int, cap: int) -> MarginalHmc:
     curvature = Curvature.of(posterior, mode)
     root = inverse_root(2 * curvature.information + curvature.prior)
-    return MarginalHmc(posterior, curvature.chart, root, curvature, warmup, cap, first_angle=0.15, most_steps=14)
+    most_steps = 12 if len(posterior.model.problem.values) < MANY_SITES else 4
+    return MarginalHmc(posterior, curvature.chart, root, curvature, warmup, cap, first_angle=0.2, most_steps=most_steps)
 
 
 @dataclass(frozen=True, eq=False)

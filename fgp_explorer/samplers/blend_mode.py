@@ -14,6 +14,7 @@ from fgp_explorer.models.nonstationary.components import Components
 from fgp_explorer.models.nonstationary.information import SiteSample, blend_information, inverse_root, prior_precision
 
 SPREAD = 0.45  # of the first log ranges, either way
+MANY_SITES = 100_000  # from here the gradient is so sure that fewer draws and steps will do
 
 
 def even_start(model: Components, stationary: Array) -> Array:
@@ -34,6 +35,7 @@ def climb(model: Components, theta: Array, groups: Array, steps: int, labels: Ar
     """Each step's gradient is random, so the later steps are short. With `labels`, only the components move."""
     sample, rng, point = SiteSample(model), np.random.default_rng(0), None
     pairs, head = int(np.clip(1500 // len(model.problem.values), 1, 2)), model.head_size
+    signs = (1, -1) if len(model.problem.values) < MANY_SITES else (1,)
     moving = model.size if labels is None else model.own_size
     posterior, fewest, offset, information = None, 0, np.zeros(model.size), np.zeros(())
     tolerance = 0.1 + 1e-5 * len(model.problem.values)  # a rough gradient will do
@@ -50,10 +52,10 @@ def climb(model: Components, theta: Array, groups: Array, steps: int, labels: Ar
         gradient = np.zeros(model.size)
         for _ in range(pairs):
             # The first steps part the components, which the coefficients' doubt would hold together.
-            offset[head:moving] = min(1, step / 6) * (wander @ rng.standard_normal(wander.shape[1]))
-            for sign in (1, -1):
+            offset[head:moving] = min(1, 2.5 * step / steps) * (wander @ rng.standard_normal(wander.shape[1]))
+            for sign in signs:
                 point = posterior.at(theta + sign * offset, point)
-                gradient += posterior.log_density(point, posterior.draw_auxiliary(point, rng))[1] / (2 * pairs)
+                gradient += posterior.log_density(point, posterior.draw_auxiliary(point, rng))[1] / (len(signs) * pairs)
                 fewest = min(fewest, point.iterations)
         gradient[model.own_size : head] = 0
         change = np.zeros(model.size)

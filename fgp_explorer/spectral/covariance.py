@@ -21,6 +21,8 @@ class Covariance:
     dimensions: int
     anisotropy: str = "none"
     time_kernel: str | None = None
+    interaction: bool = False
+    """Adds a last log c for each axis in space. Only `Spectrum` applies it: the methods here leave it out."""
 
     @cached_property
     def terms(self) -> list[list[StretchedKernel]]:
@@ -31,13 +33,19 @@ class Covariance:
 
     @cached_property
     def roles(self) -> list[str]:
-        """For each parameter: variance, range or shear."""
-        return [role for term in self.terms for role in ["variance", *(r for part in term for r in part.roles)]]
+        """For each parameter: variance, range, shear or interaction."""
+        own = [role for term in self.terms for role in ["variance", *(r for part in term for r in part.roles)]]
+        return own + ["interaction"] * self._interactions
 
     @cached_property
     def spans(self) -> list[tuple[int, ...]]:
         """For each parameter, the axes that it acts on."""
-        return [span for term in self.terms for span in [(), *(s for part in term for s in part.spans)]]
+        own = [span for term in self.terms for span in [(), *(s for part in term for s in part.spans)]]
+        return own + [(axis, self.dimensions - 1) for axis in range(self._interactions)]
+
+    @property
+    def _interactions(self) -> int:
+        return self.interaction * (self.dimensions - 1)
 
     @property
     def size(self) -> int:
@@ -67,7 +75,9 @@ class Covariance:
             if len(product) > 1:
                 slopes.append(product)  # the derivative by the log variance is the term itself
         total = sum(values[1:], values[0])
-        return np.concatenate([total, *slopes]) if slopes else total
+        if not slopes:
+            return total
+        return np.concatenate([total, *slopes, np.zeros((self._interactions, *total.shape[1:]))])
 
     def at(self, theta: Array, lags: Sequence[Array]) -> Array:
         """The exact covariance at `lags`: one array for each axis, which broadcast together."""
@@ -109,7 +119,8 @@ class Covariance:
             if time:
                 term["range_time"] = np.exp(time[0][1][..., 0])
             named |= {f"{name}_{number}" if len(self.terms) > 1 else name: value for name, value in term.items()}
-        return named
+        first = self.size - self._interactions
+        return named | {f"c_{axis_names[axis]}": np.exp(theta[..., first + axis]) for axis in range(self._interactions)}
 
 
 def lags_between(first: Array, second: Array) -> list[Array]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.interaction import Interaction
 from fgp_explorer.spectral.stretch import StretchedKernel
 from fgp_explorer.spectral.waves import Waves
 
@@ -27,7 +28,19 @@ class Spectrum:
 
     def g(self, theta: Array, slopes: bool = False) -> Array:
         """g for each wave, scaled so that its mean over the whole lattice is the field's variance."""
-        on_box = self.covariance.combine(theta, lambda part, own: self._folded(part, own, slopes))
+        plain = self._plain(theta, slopes)
+        return self._interaction.apply(plain, theta) if self.covariance.interaction else plain
+
+    def repaired_share(self, theta: Array) -> float:
+        """The variance added to make a space-time interaction a valid covariance, as a share of the whole."""
+        return self._interaction.repaired_share(self._plain(theta, False)[0], theta)
+
+    @functools.cached_property
+    def _interaction(self) -> Interaction:
+        return Interaction(self.covariance, self.waves)
+
+    def _plain(self, theta: Array, slopes: bool) -> Array:
+        on_box = self.covariance.combine(theta, lambda part, own: self._factor(part, own, slopes))
         return on_box.reshape(len(on_box), -1).take(self._places, axis=1) / self.waves.lattice.cell_volume
 
     def split(self, theta: Array, slopes: bool = False) -> tuple[Array, Array]:
@@ -61,7 +74,19 @@ class Spectrum:
         offsets = self.waves.numbers - self.waves.numbers.min(axis=1, keepdims=True)
         return np.ravel_multi_index(tuple(offsets), [axis.size for axis in self._box])
 
-    def _folded(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
+    def _factor(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
+        """With time, a kernel's far aliases are white along its own axes only, so they cannot join the remainder."""
+        lattice, axes, folded = self.waves.lattice, list(part.axes), self._folded(part, theta, slopes, self._box)
+        if self.covariance.time_kernel is None or part.name == "se" or not all(lattice.aligned[a] for a in axes):
+            return folded
+        sizes = [size if axis in axes else 1 for axis, size in enumerate(lattice.shape)]
+        cycles = (np.arange(size) - (size - 1) // 2 for size in sizes)
+        whole = np.ix_(*(2 * math.pi * own / length for own, length in zip(cycles, lattice.period, strict=True)))
+        near = self._folded(part, theta, slopes, whole).reshape(len(folded), -1).sum(axis=1)
+        far = (self._on_torus(part, theta, slopes) * lattice.period[axes].prod() - near) / math.prod(sizes)
+        return folded + far.reshape(-1, *[1] * lattice.dimensions) * (far[0] > 0)
+
+    def _folded(self, part: StretchedKernel, theta: Array, slopes: bool, box: tuple[Array, ...]) -> Array:
         """The density plus its aliases: on a grid, ω and ω + 2π/Δ are the same wave."""
         lattice = self.waves.lattice
         shortest = math.sqrt(np.linalg.eigvalsh(part.metric(theta)[0])[0]) if any(lattice.aligned) else 0.0
@@ -70,18 +95,16 @@ class Spectrum:
             if lattice.aligned[axis]:
                 turn = 2 * math.pi / lattice.spacing[axis]
                 rings = np.arange(1, ALIAS_RINGS[len(part.axes)] + 1)
-                nearest = (rings * turn - np.abs(self._box[axis]).max()) * shortest
+                nearest = (rings * turn - np.abs(box[axis]).max()) * shortest
                 felt = part.kernel.density(nearest**2, len(part.axes)) > 1e-13
                 shifts[axis] += [sign * ring * turn for ring in rings[felt] for sign in (1, -1)]
         aliases = np.array(list(itertools.product(*shifts))).reshape(-1, len(shifts), *[1] * len(shifts))
         if len(aliases) == 1:
-            return part.density(theta, self._box, slopes)
+            return part.density(theta, box, slopes)
         # As many at once as stay in the cache.
-        together = max(1, 40_000 // math.prod(self._box[axis].size for axis in part.axes))
+        together = max(1, 40_000 // math.prod(box[axis].size for axis in part.axes))
         pieces = (
-            part.density(
-                theta, [axis + by for axis, by in zip(self._box, some.swapaxes(0, 1), strict=True)], slopes
-            ).sum(1)
+            part.density(theta, [axis + by for axis, by in zip(box, some.swapaxes(0, 1), strict=True)], slopes).sum(1)
             for some in np.array_split(aliases, math.ceil(len(aliases) / together))
         )
         return functools.reduce(operator.iadd, pieces)

@@ -29,6 +29,8 @@ def truncate_for_all(lattice: Lattice, covariance: Covariance, thetas: Array, fl
 
 def cycles_needed(lattice: Lattice, covariance: Covariance, theta: Array, floor: float) -> tuple[int, ...]:
     """For each axis, a number of cycles beyond which g is below `floor`, found without visiting the whole lattice."""
+    if covariance.interaction:  # it spreads power further than any simple bound
+        return tuple(size // 2 for size in lattice.shape)
     limits = []
     for axis, size in enumerate(lattice.shape):
         cycles = np.arange(size // 2 + 1)

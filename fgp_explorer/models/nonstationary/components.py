@@ -132,7 +132,7 @@ def component_prior(problem: Problem, stationary: Array, count: int, kind: str) 
     if count == 1 or kind == "paper":
         return prior
     roles = np.array(problem.roles[own])
-    precision = np.select([roles == "range", roles == "shear", roles == "noise"], [0.8**-2, 0.4**-2, 2.0**-2])
+    precision = np.array([{"range": 0.8, "shear": 0.4, "variance": np.inf}.get(role, 2.0) for role in roles]) ** -2
     # A gamma prior lets a region be nearly flat. It forbids a vast variance under a tiny weight, which fits as well
     # but makes the weight maps meaningless.
     variances = np.where(roles == "variance", np.exp(stationary[own]), np.inf)

@@ -17,6 +17,7 @@ from fgp_explorer.models.wave_model import Variances, WaveModel
 from fgp_explorer.spectral.projection import project
 
 MOST_SEPARABLE_ITERATIONS = 40
+FAINT = 1e-4  # a signal-to-noise ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ def signal_to_noise(model: WaveModel, variances: Variances, density: float) -> A
 
 class WaveSolver:
     def __init__(self, model: WaveModel, reference: Variances, density: float, separable: bool = False) -> None:
-        """With `separable`, the Kronecker preconditioner is tried, and LinAlgError says that it converges too slowly."""
+        """With `separable`, the Kronecker preconditioner is tried. LinAlgError says that it converges too slowly."""
         self._model, self._reference = model, reference
         self._rough_projection = project(model.waves, model.problem.sites, 1e-6)
         ratios = signal_to_noise(model, reference, density)
@@ -56,7 +57,13 @@ class WaveSolver:
 
     def solve_data(self, variances: Variances, nearby: Solution | None = None) -> Solution:
         # The data's own start, their fit at the reference, is as near as the last draw's would be.
-        return self._solve(variances, self._data)
+        data = self._data
+        # A wave whose power has since collapsed would start so far out that every digit cancels. It starts from zero.
+        stranded = data.coefficients * (data.coefficients**2 > 1e6 * variances.power)
+        if stranded.any():
+            residual = data.residual + self._model.projection.forward(stranded)
+            data = self._prepare(data.coefficients - stranded, residual, exactly=True)
+        return self._solve(variances, data)
 
     def at_sites(self, variances: Variances, solution: Solution) -> Array:
         values, change = solution.detail or (self._data, variances.power * solution.waves - self._data.coefficients)
@@ -79,7 +86,13 @@ class WaveSolver:
         misfit = values.energy / nugget - change @ (2 * pull - target + residual + change)
         white = offset + change
         detail = None if values is self._data else (values, amplitude * change)
-        return Solution(white / amplitude, np.array([misfit / nugget]), misfit + white @ white, iterations, detail)
+        # Dividing by a faint wave's amplitude would blow up the solve's error, so its Qᵀα comes from the misfit.
+        waves, faint = white / amplitude, self._ratios * variances.power < FAINT * reference.power
+        if faint.any():
+            moved, trend = amplitude * change, self._model.trend_waves
+            fitted = self._model.gram(moved.astype(self.dtype, copy=False)) - (trend @ moved) @ trend
+            waves = np.where(faint, (values.pull - fitted) / nugget, waves)
+        return Solution(waves, np.array([misfit / nugget]), misfit + white @ white, iterations, detail)
 
     def _system(self, variances: Variances, with_trend: bool = True) -> Callable[[Array], Array]:
         gram, trend = self._model.gram, self._model.trend_waves[: None if with_trend else 0]

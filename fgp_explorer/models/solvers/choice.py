@@ -11,6 +11,8 @@ from fgp_explorer.models.solvers.interface import Solver
 from fgp_explorer.models.solvers.vecchia import Vecchia, neighbourhoods
 from fgp_explorer.models.solvers.wave_preconditioners import MOST_STRONG_WAVES, STRONG, Kronecker
 from fgp_explorer.models.wave_model import WaveModel
+from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.waves import Waves
 
 # The waves outside the dense block may be this strong before the sites' solver is the quicker.
@@ -32,9 +34,27 @@ def choose_solver(model: WaveModel, theta: Array) -> Solver:
     if problem.noise.uniform and left_over <= affordable:
         return WaveSolver(model, reference, density)
     sites, covariance = problem.sites, problem.covariance
-    groups = neighbourhoods(sites, covariance.ranges(theta).min(axis=0), 30 if len(sites) <= 200_000 else 15)
+    neighbours = neighbour_count(len(sites), ratios)
+    groups = neighbourhoods(sites, nearness(covariance, theta, model.waves.lattice), neighbours)
     vecchia = Vecchia(groups, lambda rows: covariance.between(theta, sites[rows], sites[rows]), reference.nugget)
     return SiteSolver(model, reference, vecchia)
+
+
+def neighbour_count(sites: int, ratios: Array) -> int:
+    """More where the sites far outnumber the strong waves: noise then blurs what a few neighbours say of the field."""
+    oversampled = sites > 4 * 2 * (ratios > STRONG).sum()
+    usual, more = (30, 45) if sites < 30_000 else (24, 40) if sites < 300_000 else (16, 30)
+    return more if oversampled else usual
+
+
+def nearness(covariance: Covariance, theta: Array, lattice: Lattice) -> Array:
+    """For each axis, a distance over which the field changes by as much, judged from one cell to the next.
+
+    Ranges will not do: a rough kernel in time changes far more in a step than a smooth one in space of equal range.
+    """
+    steps = np.array(lattice.spacing)
+    change = covariance.variance(theta) - covariance.at(theta, list(np.diag(steps)))
+    return steps / np.sqrt(np.maximum(change / covariance.variance(theta), 1e-14))
 
 
 def crowding(waves: Waves, sites: Array) -> float:

@@ -5,7 +5,7 @@ import numba
 from fgp_explorer.arrays import Array
 
 
-@numba.njit(nogil=True, fastmath=True)
+@numba.njit(nogil=True)
 def add_normal_product(weights: Array, columns: Array, values: Array, result: Array) -> None:
     """result += UᵀU values, for a sparse U with equally long rows, in one pass over U."""
     for row in range(weights.shape[0]):
