@@ -5,6 +5,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import fields
+from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks import cube, mcycle, meuse, narccap, nonstationary, paper, satellite, scaling, truncation, weights_time
@@ -44,6 +45,8 @@ def main() -> int:
     arguments, known = parser.parse_args(), BENCHMARKS | PARTS
     for name in set(arguments.names) - set(known):
         parser.error(f"there is no benchmark {name!r}. Choose from: {', '.join(known)}")
+    if arguments.plot and not find_spec("matplotlib"):
+        parser.error("--plot needs matplotlib, which the extra `peers` installs")
     if arguments.table:
         if not arguments.table.is_file():
             parser.error(f"there is no results file {arguments.table}")

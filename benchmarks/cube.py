@@ -18,7 +18,7 @@ def stationary(options: Options) -> Iterator[Row]:
     ours = isolated("jobs.fits:fit", train=data, settings=options.timed(STATIONARY), profile=True)
     row = Row("Cube, stationary: fit", ours["seconds"], "s", note=_note(data, ours))
     yield row.at_most(15 * 60).provided(ours["ess"] >= 100, "ESS ≥ 100")
-    yield Row("Cube, stationary: peak memory", ours["peak_mb"], "MB").at_most(2000)
+    yield _memory_row("stationary", ours).at_most(2000)
     assert data.truth is not None
     for name, truth in data.truth.parameters.items():
         mean, sd = ours["parameters"][name]["mean"], ours["parameters"][name]["sd"]
@@ -31,7 +31,7 @@ def blend(options: Options) -> Iterator[Row]:
     data = _cube(options)
     ours = isolated("jobs.fits:fit", train=data, settings=options.untimed(BLEND))
     yield Row("Cube, blend: fit", ours["seconds"], "s", note=_note(data, ours)).at_most(60 * 60)
-    yield Row("Cube, blend: peak memory", ours["peak_mb"], "MB").at_most(3000)
+    yield _memory_row("blend", ours).at_most(3000)
 
 
 def fft_share(options: Options) -> Iterator[Row]:
@@ -46,7 +46,12 @@ def _note(data: Observations, ours: dict[str, Any]) -> str:
     return f"{len(data):,} values; {ours['how']}; {ours['setup_seconds']:.0f} s before the first draw; {cost(ours)}"
 
 
+def _memory_row(model: str, ours: dict[str, Any]) -> Row:
+    return Row(f"Cube, {model}: peak memory", ours["peak_mb"], "MB", note=f"estimated {ours['estimated_mb']:,.0f} MB")
+
+
 def _step_rows(profile: dict[str, Any]) -> Iterator[Row]:
     pair = f"FFT pair of {' × '.join(map(str, profile['shape']))}"
-    yield Row("Cube: one step of one chain", profile["step_seconds"], "s").beside(pair, profile["fft_pair_seconds"])
+    step = Row("Cube: one step of one chain", 1000 * profile["step_seconds"], "ms")
+    yield step.beside(pair, 1000 * profile["fft_pair_seconds"])
     yield Row("Cube: share of a step inside FFTs", profile["fft_share"], note=f"then {profile['largest_others']}")

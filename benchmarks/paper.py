@@ -34,7 +34,8 @@ def beside_hsgp(options: Options) -> Iterator[Row]:
     basis, seconds = (8, 3.0) if options.quick else (36, options.pymc_seconds)
     for kernel in MOST_SECONDS:
         ours, train = _our_fit(kernel, options), paper_split(kernel, options)[0]
-        arguments = {"sites": train.sites, "values": train.values, "kernel": kernel, "basis": basis}
+        start = {name: described["mean"] for name, described in ours["parameters"].items()}
+        arguments = {"sites": train.sites, "values": train.values, "kernel": kernel, "basis": basis, "start": start}
         hsgp = peer("PyMC HSGP", "hsgp:sample", options.peer_python, cap=seconds + 300, seconds=seconds, **arguments)
         work, rate = f"Paper, {kernel}: least ESS a second", ours["ess"] / ours["seconds"]
         if "draws" not in hsgp:

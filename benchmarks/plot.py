@@ -15,7 +15,7 @@ OURS, PEER = "#1f6fb2", "#b0b0b0"
 def plot_rows(rows: Sequence[Row], path: Path) -> None:
     timed = [row for row in rows if row.unit == "s" and row.measured and not row.series]
     figure = Figure(figsize=(11, 4.5 + 0.45 * len(timed)), layout="constrained")
-    above, below = figure.subfigures(2, height_ratios=[1 + 0.45 * len(timed), 3.5])
+    above, below = figure.subfigures(2, squeeze=False, height_ratios=[1 + 0.45 * len(timed), 3.5])[:, 0]
     _times(above.subplots(), timed)
     for axes, unit, title in zip(below.subplots(1, 2), ("s", "MB"), ("Seconds a step", "Memory, MB"), strict=True):
         _growth(axes, [row for row in rows if row.series and row.unit == unit], title)

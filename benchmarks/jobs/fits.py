@@ -12,6 +12,7 @@ from benchmarks.worker import cpu_seconds, peak_mb
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.runs.fitting import Fit
+from fgp_explorer.runs.memory_estimate import peak_bytes
 from fgp_explorer.runs.run import Run
 from fgp_explorer.runs.scores import score
 from fgp_explorer.settings import KERNEL_NAMES, FitSettings
@@ -31,7 +32,7 @@ def fit(
         result["seconds_with_prediction"] = time.perf_counter() - started
         if run.settings.model != "stationary":
             result["local_range"] = _local_range(run, test.sites)
-    result |= {"cpu": cpu_seconds(), "peak_mb": peak_mb()}
+    result |= {"cpu": cpu_seconds(), "peak_mb": peak_mb(), "estimated_mb": peak_bytes(fitting.engine.plan) / 1e6}
     return result | (profile_steps(fitting.engine, fitting.chains[0]) if profile else {})
 
 
