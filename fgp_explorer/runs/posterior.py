@@ -11,6 +11,7 @@ from fgp_explorer.runs.compute import steady_numerics
 from fgp_explorer.runs.moments import Moments, Surface
 from fgp_explorer.runs.predictive import Predictive
 from fgp_explorer.runs.regression import Regression
+from fgp_explorer.spectral.random_waves import random_field
 
 RULES = ("weighted", "likeliest")
 
@@ -61,8 +62,19 @@ class PosteriorField:
             raise InputError(f"This run holds {self.surface.draw_count} draws of the field. Ask for 1 up to that many.")
         design = self.regression.design(sites, covariates or {})
         fields = np.array([self.surface.draw(i, sites[:, self.regression.axes], design) for i in range(count)])
+        if (memory := self._memory(sites)) is not None:
+            fields = self._forget(fields, memory, sites, design @ self.surface.trend_mean)
         fields += design @ self.regression.offset
         return np.exp(fields) if self.regression.logarithmic else fields
+
+    def _forget(self, fields: Array, memory: Array, sites: Array, trend: Array) -> Array:
+        """Off the line, draws fade as the moments do, into a prior draw that varies only along the line."""
+        regression, covariance, off = self.regression, self.surface.covariance, memory < 1
+        along = (sites[off] - regression.observations.sites[0])[:, regression.axes]
+        for number, field in enumerate(fields):
+            fresh = random_field(covariance, self.surface.theta, along, np.random.default_rng([number, 1]))
+            field[off] = (trend + memory * (field - trend))[off] + np.sqrt(1 - memory[off] ** 2) * fresh
+        return fields
 
     def _memory(self, sites: Array) -> Array | None:
         """Data along a line are fitted as a line. This is the correlation with it of each site off the line."""
