@@ -56,8 +56,9 @@ class GridReader:
         return result
 
     def _krige(self, values: Array, positions: Array) -> tuple[Array, Array]:
-        """Ordinary kriging from the surrounding 12, 8² or 4³ cells."""
-        grid, reach = self._grid, 8 - 2 * self._grid.dimensions
+        """Ordinary kriging from the surrounding 12, 8² or 4³ cells. Near cells do not screen `se`, which gets 6³."""
+        smooth = any(part.name == "se" for term in self._covariance.terms for part in term)
+        grid, reach = self._grid, max(8 - 2 * self._grid.dimensions, 3 * smooth)
         stencil = np.array(list(itertools.product(range(1 - reach, reach + 1), repeat=grid.dimensions)))
         corners = np.floor(positions)
         weights, lost = _kriging(
