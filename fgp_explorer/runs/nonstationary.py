@@ -116,8 +116,9 @@ def _warm_start(plan: Plan, groups: Array) -> tuple[Components, Array]:
     ranges = np.array(problem.roles[: len(own)]) == "range"
     model = _components(plan, _waves_for(plan, np.array([own - 0.6 * ranges, own + 0.5 * ranges])), sticks, count)
     theta = climb(model, even_start(model, stationary), groups, 14 if few else 7)
+    longer = 1.2 if problem.covariance.dimensions == 1 else 0.1  # on a line, a wide margin costs little
     own = model.split(theta)[0][model.weights(theta).max(axis=1) > 0.05]
-    model = _components(plan, _waves_for(plan, np.vstack([own - 0.2 * ranges, own + 0.1 * ranges])), sticks, count)
+    model = _components(plan, _waves_for(plan, np.vstack([own - 0.2 * ranges, own + longer * ranges])), sticks, count)
     theta[: model.head_size] = np.minimum(theta[: model.head_size], model.prior.high)
     return model, climb(model, theta, groups, 20 if few else 9)
 
@@ -165,5 +166,5 @@ def _effort(model: Components) -> tuple[int, int]:
     cost = model.count * (len(model.problem.values) + model.waves.size + 8000)
     if cost > 3e6:
         return 6, 12
-    cap = int(np.clip(round(1.0e7 / cost, -1), 30, 400))
+    cap = int(np.clip(round(1.0e7 / cost, -1), 30, 200))
     return int(np.clip(cap // 4, 12, 60)), cap

@@ -1,7 +1,7 @@
 """Metropolis on an exact likelihood, for problems small enough to factor. It needs no gradient.
 
-Most proposals come from one Student t fitted to the posterior, so accepted draws are independent.
-The others are a random walk, which reaches whatever the t misses.
+Most proposals come from a density fitted to the posterior, so accepted draws are independent.
+The others are a random walk, which reaches whatever that misses.
 """
 
 import math
@@ -14,9 +14,8 @@ from fgp_explorer.models.collapsed import Collapsed, Conditioned
 from fgp_explorer.models.pilot import Estimate, invert_curvature
 from fgp_explorer.samplers.charts import chart_for
 from fgp_explorer.samplers.interface import Draw, accepts
+from fgp_explorer.samplers.proposal import GOOD_ENOUGH, fit_proposal
 from fgp_explorer.samplers.scatter import scattered_start
-
-FREEDOM = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +26,6 @@ class CollapsedState:
     log_density: float
 
 
-@dataclass(frozen=True, eq=False)
-class _StudentT:
-    centre: Array
-    root: Array
-
-    def draw(self, rng: np.random.Generator) -> Array:
-        return self.centre + self.root @ rng.standard_normal(len(self.centre)) / math.sqrt(
-            rng.chisquare(FREEDOM) / FREEDOM
-        )
-
-    def log_density(self, position: Array) -> Array:
-        distance = (np.linalg.solve(self.root, (position - self.centre).T) ** 2).sum(axis=0)
-        return -(FREEDOM + len(self.centre)) / 2 * np.log1p(distance / FREEDOM) - np.log(np.diag(self.root)).sum()
-
-
 class CollapsedMetropolis:
     warmup = 25
     default_cap = 5000
@@ -49,9 +33,10 @@ class CollapsedMetropolis:
     def __init__(self, likelihood: Collapsed, mode: Estimate, rng: np.random.Generator) -> None:
         self.likelihood, self.mode = likelihood, mode
         self._chart, likelihood_precision, prior_precision = chart_for(likelihood.problem, mode)
-        self._proposal, efficiency = self._fit_proposal(invert_curvature(likelihood_precision + prior_precision), rng)
-        self._walk_share = 0.1 if efficiency > 0.3 else 0.5
-        self._moves = 1 if efficiency > 0.3 else len(mode.theta) // 2 + 1
+        centre, covariance = self._chart.position(mode.theta), invert_curvature(likelihood_precision + prior_precision)
+        self._proposal, efficiency = fit_proposal(lambda at: self._evaluate(at).log_density, centre, covariance, rng)
+        self._walk_share = 0.1 if efficiency > GOOD_ENOUGH else 0.3
+        self._moves = 1 if efficiency > GOOD_ENOUGH else 2
 
     def start(self, rng: np.random.Generator) -> CollapsedState:
         state = self._evaluate(self._chart.position(scattered_start(self.mode, self.likelihood.problem.prior, rng)))
@@ -61,11 +46,14 @@ class CollapsedMetropolis:
         proposal, size = self._proposal, len(state.position)
         for _ in range(self._moves):
             if rng.random() < self._walk_share:
-                stride = rng.uniform(0.8, 2.6) / math.sqrt(size)
-                position, correction = state.position + stride * proposal.root @ rng.standard_normal(size), 0.0
+                stride, root = (
+                    rng.uniform(0.8, 2.6) / math.sqrt(size),
+                    proposal.roots[rng.integers(len(proposal.roots))],
+                )
+                position, correction = state.position + stride * root @ rng.standard_normal(size), 0.0
             else:
                 position = proposal.draw(rng)
-                correction = float(proposal.log_density(state.position) - proposal.log_density(position))
+                correction = float(np.subtract(*proposal.log_density(np.array([state.position, position]))))
             candidate = self._evaluate(position)
             accepted, probability = accepts(candidate.log_density - state.log_density + correction, rng)
             state = candidate if accepted else state
@@ -74,7 +62,8 @@ class CollapsedMetropolis:
 
     def _evaluate(self, position: Array) -> CollapsedState:
         prior, theta = self.likelihood.problem.prior, self._chart.theta(position)
-        if not prior.allows(theta):
+        # Mirror images of the posterior say nothing new, and a chain would only get stuck in them.
+        if not (prior.allows(theta) and self.likelihood.problem.covariance.same_order(theta, self.mode.theta)):
             return CollapsedState(position, None, -math.inf)
         try:
             conditioned = self.likelihood.condition(theta)
@@ -82,26 +71,3 @@ class CollapsedMetropolis:
             return CollapsedState(position, None, -math.inf)
         log_prior = self._chart.pull_back(position, *prior.log_density(theta))[0]
         return CollapsedState(position, conditioned, conditioned.log_likelihood + log_prior)
-
-    def _fit_proposal(self, covariance: Array, rng: np.random.Generator) -> tuple[_StudentT, float]:
-        """Match the posterior's mean and covariance by rounds of importance sampling, and say how well it fits."""
-        size = len(self.mode.theta)
-        proposals = [_StudentT(self._chart.position(self.mode.theta), np.linalg.cholesky(covariance))]
-        points, densities = np.empty((0, size)), np.empty(0)
-        for _ in range(8):
-            latest = proposals[-1]
-            fresh = np.array([latest.draw(rng) for _ in range(20 * size)])
-            points = np.vstack([points, fresh])
-            densities = np.append(densities, [self._evaluate(point).log_density for point in fresh])
-            logs = densities - np.logaddexp.reduce([proposal.log_density(points) for proposal in proposals])
-            weights = np.exp(logs - logs.max())
-            weights = np.minimum(weights, weights.mean() * math.sqrt(len(weights)))  # one outlier must not take over
-            weights /= weights.sum()
-            effective = 1 / (weights @ weights)
-            trust = effective / (effective + 2 * size)
-            mean = weights @ points
-            spread = trust * ((points - mean).T * weights) @ (points - mean) + (1 - trust) * latest.root @ latest.root.T
-            proposals.append(_StudentT(trust * mean + (1 - trust) * latest.centre, np.linalg.cholesky(spread)))
-            if effective > 30 * size:
-                break
-        return proposals[-1], effective / len(weights)

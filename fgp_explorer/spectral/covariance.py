@@ -1,7 +1,7 @@
 """A covariance: a sum of terms, each a variance times a kernel in space and, if there is time, a kernel in time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -114,6 +114,7 @@ class Covariance:
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
         """The parameters by name, in the data's units. `theta` is (..., p)."""
         named: dict[str, Array] = {}
+        theta = self._sorted(theta)
         for number, (variance, [(space, own), *time]) in enumerate(self.unpack(theta), start=1):
             term = {"variance": variance, **space.describe(own, axis_names)}
             if time:
@@ -121,6 +122,23 @@ class Covariance:
             named |= {f"{name}_{number}" if len(self.terms) > 1 else name: value for name, value in term.items()}
         first = self.size - self._interactions
         return named | {f"c_{axis_names[axis]}": np.exp(theta[..., first + axis]) for axis in range(self._interactions)}
+
+    def same_order(self, theta: Array, other: Array) -> bool:
+        """Whether terms that could trade places stand in the same order in both."""
+        return bool(((self._sorted(theta) == theta) == (self._sorted(other) == other)).all())
+
+    def _sorted(self, theta: Array) -> Array:
+        """Terms with the same kernel can trade places, so they are named from the shortest range to the longest."""
+        names = self.kernel.split("+")
+        if len(set(names)) == len(names):
+            return theta
+        width, theta = (self.size - self._interactions) // len(names), theta.copy()
+        single = replace(self, kernel=names[0], interaction=False)
+        for name in {name for name in names if names.count(name) > 1}:
+            places = np.flatnonzero(np.array(names) == name)[:, None] * width + np.arange(width)
+            order = np.argsort(single.log_range(theta[..., places]), axis=-1)
+            theta[..., places] = np.take_along_axis(theta[..., places], order[..., None], axis=-2)
+        return theta
 
 
 def lags_between(first: Array, second: Array) -> list[Array]:
