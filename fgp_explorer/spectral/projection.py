@@ -100,9 +100,10 @@ class ScatteredProjection:
 
     def __init__(self, waves: Waves, sites: Array, tolerance: float = 1e-9) -> None:
         self.waves = waves
-        self._tolerance = tolerance
         low, high = waves.numbers.min(axis=1), waves.numbers.max(axis=1)
         self._modes = tuple(int(count) for count in high - low + 1)
+        # Rounding in the phases grows with the cycles, and finufft refuses a tolerance below it.
+        self._tolerance = max(tolerance, 4e-16 * max(self._modes))
         self._places = np.ravel_multi_index(tuple(waves.numbers - low[:, None]), self._modes)
         angles = 2 * math.pi * (waves.lattice.positions(sites) / waves.lattice.shape % 1)
         self._angles = np.ascontiguousarray(angles.T)
