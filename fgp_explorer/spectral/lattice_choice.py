@@ -101,5 +101,10 @@ def _lattice_round(layout: Layout, steps: Array, margins: Array, aligned: Array)
             f"{MOST_FREQUENCIES:,}. Use a larger spacing, such as {workable:.2g}, or a smaller margin."
         )
     shape = np.array([fft.next_fast_len(int(size), real=True) for size in needed])
+    # Beside a scattered axis the waves at π are left out, and their power would be lost. An odd size has none.
+    for axis in np.flatnonzero(aligned & ~aligned.all()):
+        shape[axis] = int(needed[axis]) | 1
+        while fft.next_fast_len(int(shape[axis])) != shape[axis]:
+            shape[axis] += 2
     origin = layout.low - (shape - inner) // 2 * steps
     return Lattice(*(tuple(values.tolist()) for values in (origin, steps, shape, aligned)))
