@@ -8,7 +8,8 @@ from benchmarks.options import Options
 from benchmarks.rows import Row
 from benchmarks.splits import for_peer, real_split, scored
 
-SETTINGS: dict[str, Any] = {"kernel": "matern32+matern12", "anisotropy": "rotated", "trend": "linear", "method": "mode"}
+# The best of seven kernels and trends, on training cells hidden under the clouds' mirror image.
+SETTINGS: dict[str, Any] = {"kernel": "matern32+matern32", "anisotropy": "rotated", "trend": "linear", "method": "mode"}
 
 
 def beside_gpboost(options: Options) -> Iterator[Row]:
