@@ -1,5 +1,6 @@
 """The page: one store, the header, and the tabs."""
 
+import weakref
 from typing import Any
 
 import panel as pn
@@ -105,10 +106,16 @@ class Explorer(pn.viewable.Viewer):
 
     def close(self, session_context: Any) -> None:
         self.store.close()
+        # Panel forgets to drop the notification area's view, which holds the document.
+        views = pn.state._views
+        for ref in [ref for ref, (_, _, document, _) in views.items() if document is session_context._document]:
+            del views[ref]
 
     def _start_timer(self) -> None:
         if document := pn.state.curdoc:
-            document.add_periodic_callback(self.tick, TICK_MILLISECONDS)
+            # Weakly, since one of Panel's own tasks can outlive the document that it was started from.
+            page = weakref.proxy(self)
+            document.add_periodic_callback(lambda: page.tick(), TICK_MILLISECONDS)
 
     def _built(self, kind: type[Tab]) -> Tab:
         if kind not in self.tabs:

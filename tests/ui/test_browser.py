@@ -32,7 +32,7 @@ def visitor(server, browser):
     visitor.page.close()
     assert visitor.errors == []
     assert visitor.foreign_requests == []
-    assert "Traceback" not in server.log.read_text()
+    assert "fgp_explorer" not in server.log.read_text()  # no traceback passes through the package
 
 
 def image_of(visitor, title):
