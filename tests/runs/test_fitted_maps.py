@@ -35,7 +35,8 @@ def fit(table, **options):
 def fitted(dimensions, layout, algebra):
     kernel = "se" if dimensions == 3 else "matern52"  # a rough field in a volume takes too many waves for a test
     table = survey(dimensions, layout, kernel=kernel)
-    return table, fit(table, algebra=algebra, kernel=kernel)
+    # Between a volume's cells the sd is somewhat high, which leaves less room for Monte Carlo error.
+    return table, fit(table, algebra=algebra, kernel=kernel, draws=400 if (dimensions, layout) == (3, "grid") else 100)
 
 
 @ALGEBRAS
