@@ -140,7 +140,8 @@ class LabPlots:
     def _covariance(self) -> Any:
         pictures = self._pictures
         label = f"distance along {self._labels[pictures.ring_axes[0]]}"
-        variance = float(pictures.exact_covariance[0])
+        wrapped = pictures.lab.variance > 1.05 * pictures.exact_covariance[0]
+        variance = max(float(pictures.exact_covariance[0]), pictures.lab.variance)
         plot = new_figure(
             self._room, "Covariance", label, "covariance", y_range=extent(-0.2 * variance, 1.1 * variance)
         )
@@ -149,7 +150,10 @@ class LabPlots:
         self._implied = ColumnDataSource({"x": pictures.lags, "y": pictures.exact_covariance})
         plot.line("x", "y", source=self._implied, color=ORANGE, line_width=2, legend_label="from the kept waves")
         style_legend(plot, self._room, "top_right")
-        return card(self._room, plot, "The two should agree. Cutting too much lowers the peak and adds ripples.")
+        text = "The two should agree. Cutting too much lowers the peak and adds ripples."
+        if wrapped:
+            text = "The waves give too much, at any threshold: the range is so long that it wraps round the lattice."
+        return card(self._room, plot, text)
 
     def _field_maps(self) -> list[Any]:
         pictures = self._pictures

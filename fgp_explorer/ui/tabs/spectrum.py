@@ -29,7 +29,7 @@ class SpectrumTab(Tab):
     def controls(self) -> Sequence[Any]:
         self._lab: TruncationLab | None = None
         self._form = Form(FitSettings, self.store.configure)
-        slider = pmui.IntSlider(
+        slider: Any = pmui.IntSlider(
             label="Threshold",
             description=FitSettings.param.threshold.doc,
             end=1,
@@ -37,6 +37,7 @@ class SpectrumTab(Tab):
             sx={"& .MuiSlider-thumb, & .MuiSlider-track": {"color": "#d55e00"}},
             **WIDE | {"margin": (2, 12, 0, 12)},
         )
+        slider._debounce = 5  # milliseconds, where Panel would wait 50 before every repaint
         self._threshold = Control(slider, self._slide)
         self._figures, self._verdict, self._details = Text(margin=(0, 12, 4, 12)), Text(margin=(2, 12, 0, 12)), Text()
         self._sweep = SweepPlot(Room(SIDEBAR_WIDTH - 12, 200), self._click_sweep)
