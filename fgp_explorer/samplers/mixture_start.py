@@ -6,11 +6,12 @@ from scipy.special import ndtri
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.blend import Blended
 from fgp_explorer.models.nonstationary.components import Components
-from fgp_explorer.models.nonstationary.information import LocalSpectra, SiteSample
+from fgp_explorer.models.nonstationary.information import LocalSpectra, SiteSample, blend_information
 from fgp_explorer.samplers.blend_hmc import Curvature
 from fgp_explorer.samplers.blend_mode import climb
 
 SPARE_SHARE = 0.02
+ALLOWANCE = 4.0  # times the mean of χ²
 SHARPNESS = 4.0  # the sd of η
 
 
@@ -31,7 +32,21 @@ def harden(model: Components, theta: Array, stationary: Array, groups: Array) ->
         psis[:, 0] = 2 * np.log(SHARPNESS)
         own[:] = np.clip(stationary[: own.shape[1]], model.component_prior.low, model.component_prior.high)
     labels = model.weights(hard).argmax(axis=0)
-    return climb(model, hard, groups, 10, labels), labels
+    fitted = climb(model, hard, groups, 10, labels)
+    if model.count == 1 or _regions_differ(model, fitted, hard, labels):
+        return fitted, labels
+    # Labels move slowly, so regions cut from noise would outlast a run. The first component takes nearly all instead.
+    coefficients[:] = 0
+    coefficients[0, 0] = ndtri(1 - SPARE_SHARE / 4)
+    return hard, 0 * labels
+
+
+def _regions_differ(model: Components, fitted: Array, stationary: Array, labels: Array) -> bool:
+    """Wald's test, with a wide allowance because the regions were chosen from the same data."""
+    own = slice(model.own_size)
+    information = blend_information(Blended(model, fitted, labels), SiteSample(model))[own, own]
+    change = (fitted - stationary)[own]
+    return bool(change @ information @ change > ALLOWANCE * model.own_size * (1 - 1 / model.count))
 
 
 def widen(model: Components, wider: Components, theta: Array) -> Array:

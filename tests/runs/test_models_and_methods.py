@@ -26,9 +26,6 @@ WAYS = {
     "mixture mode": {"model": "mixture"},
 }
 EVERY_WAY = pytest.mark.parametrize("way", WAYS)
-SLOW_TO_MERGE = pytest.mark.xfail(
-    reason="Gibbs stays near its warm start, which cuts even a stationary field into regions", raises=AssertionError
-)
 
 
 @pytest.fixture(autouse=True)
@@ -53,8 +50,7 @@ def targets():
 
 @cache
 def fitted(way):
-    count = 1 if way == "mixture gibbs" else 2  # with more it is no longer near the stationary model: see SLOW_TO_MERGE
-    options = {"trend": "linear", "covariates": "depth", "components": count, "chains": 1, "draws": 100} | WAYS[way]
+    options = {"trend": "linear", "covariates": "depth", "components": 2, "chains": 1, "draws": 100} | WAYS[way]
     return quick_fit(trending_table(), coords="x", value="value", kernel="matern52", **options)
 
 
@@ -147,9 +143,7 @@ def test_a_fit_with_one_component_is_kriging(model):
     assert_kriges(run, table, table_at(places(2, 50, beyond=0.3)))
 
 
-@pytest.mark.parametrize(
-    "way", ["blend mode", "blend hmc", "mixture hmc", pytest.param("mixture gibbs", marks=SLOW_TO_MERGE)]
-)
+@pytest.mark.parametrize("way", ["blend mode", "blend hmc", "mixture hmc", "mixture gibbs"])
 def test_stationary_data_get_no_invented_structure(way):
     rng, sites = np.random.default_rng(0), places(1, 900)
     field = field_at(sites, rng)
