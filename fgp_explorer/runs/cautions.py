@@ -67,8 +67,11 @@ def _dropped_detail(plan: Plan, waves: Waves, theta: Array, noise: float) -> str
     remainder = Spectrum(covariance, waves).split(theta)[1][0]
     if remainder < noise or remainder < 1e-5 * covariance.variance(theta):
         return None
+    bulk = np.ptp(np.quantile(plan.layout.sites, [0.02, 0.98], axis=0), axis=0)
     if plan.settings.threshold > DEFAULT_THRESHOLD:
         remedy = "Lower the threshold to map it"
+    elif (bulk < plan.layout.extent / 3).any():
+        remedy = "A few sites lie far from the rest and stretch the lattice: check their coordinates, or leave them out"
     else:
         remedy = f"A spacing of {waves.lattice.spacing[0] / 3:.2g} resolves more of it, more slowly"
     return (

@@ -18,10 +18,12 @@ from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.lattice_choice import check_size, choose_lattice
 from fgp_explorer.spectral.layout import Layout
+from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import cycles_needed, truncate
 from fgp_explorer.spectral.waves import Waves
 
 DENSE_BY_DEFAULT_UP_TO = 1000
+DENSE_IF_NEEDED_UP_TO = 2500
 DENSE_AT_MOST = 5000
 # Real fields are rough more often than smooth, so `auto` leaves matern32 only on some evidence.
 HANDICAPS = {"matern32": 0.0, "matern12": 1.0, "matern52": 1.5, "se": 2.0}
@@ -70,7 +72,19 @@ class Plan:
         lattice_set = settings.misaligned or settings.spacing is not None or settings.margin is not None
         lattice_set = lattice_set or settings.interaction
         plain = settings.model == "stationary" and settings.method != "gibbs" and not lattice_set
-        return plain and settings.threshold <= DEFAULT_THRESHOLD and len(self.problem.values) <= DENSE_BY_DEFAULT_UP_TO
+        count = len(self.problem.values)
+        if not plain or settings.threshold > DEFAULT_THRESHOLD or count > DENSE_IF_NEEDED_UP_TO:
+            return False
+        return count <= DENSE_BY_DEFAULT_UP_TO or self._lattice_misses_the_field
+
+    @cached_property
+    def _lattice_misses_the_field(self) -> bool:
+        """As when tight clusters lie far apart, and no affordable lattice is both wide enough and fine enough."""
+        covariance, theta = self.problem.covariance, self.estimate.theta
+        wanted = self.layout.spacing(covariance.ranges(theta).min(axis=0))
+        if (np.array(self.lattice.spacing) < 2 * wanted).all():
+            return False
+        return bool(Spectrum(covariance, self.waves).split(theta)[1][0] > self.noise / 4)
 
     def with_threshold(self, threshold: float) -> "Plan":
         """The same estimate and lattice, truncated afresh."""
