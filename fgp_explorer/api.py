@@ -14,15 +14,15 @@ from fgp_explorer.data.examples import open_example
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs import ranking, validation
-from fgp_explorer.runs.checkpoint import Checkpoint
+from fgp_explorer.runs.checks import ranking, validation
+from fgp_explorer.runs.checks.validation_settings import ValidationSettings
+from fgp_explorer.runs.driving.checkpoint import Checkpoint
 from fgp_explorer.runs.exports import export_prediction
 from fgp_explorer.runs.foreground import fit_in_foreground, progress_bar
 from fgp_explorer.runs.keywords import sort_keywords
-from fgp_explorer.runs.predict_settings import PredictSettings
+from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.run import Run
 from fgp_explorer.runs.run_file import load_run
-from fgp_explorer.runs.validation_settings import ValidationSettings
 from fgp_explorer.settings import KERNEL_NAMES, FitSettings
 
 __all__ = ["cross_validate", "export", "fit", "load_run", "rank_kernels", "read", "read_example", "simulate"]

@@ -12,10 +12,10 @@ from scipy import fft
 
 from benchmarks.worker import peak_mb
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.chains import Chain, advance_chain, new_chains
-from fgp_explorer.runs.engine import Engine
-from fgp_explorer.runs.fitting import build_engine
-from fgp_explorer.runs.planning import plan_fit
+from fgp_explorer.runs.driving.chains import Chain, advance_chain, new_chains
+from fgp_explorer.runs.driving.engine import Engine
+from fgp_explorer.runs.driving.fitting import build_engine
+from fgp_explorer.runs.driving.planning import plan_fit
 from fgp_explorer.settings import FitSettings
 
 SETTLING_STEPS = 3

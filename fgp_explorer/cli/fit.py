@@ -23,7 +23,7 @@ def run(options: argparse.Namespace) -> int:
     checkpoint_path = f"{options.output}.checkpoint"
     check_output(checkpoint_path, options.data)
     observations = read_data(options)
-    from fgp_explorer.runs.checkpoint import Checkpoint
+    from fgp_explorer.runs.driving.checkpoint import Checkpoint
     from fgp_explorer.runs.foreground import fit_in_foreground
 
     checkpoint = Checkpoint(checkpoint_path, tell, lambda caution: warn([caution]))

@@ -6,7 +6,7 @@ from fgp_explorer.cli.files import check_output
 from fgp_explorer.cli.flags import add_flags, given
 from fgp_explorer.cli.messages import tell, warn
 from fgp_explorer.data.read_settings import ReadSettings
-from fgp_explorer.runs.predict_settings import PredictSettings
+from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 
 _SET_BY_THE_RUN = ("coords", "value", "covariates", "error")
 

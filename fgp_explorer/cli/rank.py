@@ -24,8 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     settings, validation = validation_settings(options)
     observations = read_data(options)
+    from fgp_explorer.runs.checks.ranking import rank_kernels
     from fgp_explorer.runs.foreground import progress_bar
-    from fgp_explorer.runs.ranking import rank_kernels
 
     with progress_bar("Ranking", not options.quiet) as bar:
         rows = rank_kernels(observations, settings, validation, kernels=options.kernels, progress=bar).to_dict(

@@ -18,9 +18,9 @@ def run(options: argparse.Namespace) -> None:
     if options.output is not None:
         check_output(options.output, options.data, suffix=".csv")
     observations = read_data(options)
+    from fgp_explorer.runs.checks.validation import cross_validate
     from fgp_explorer.runs.exports import write_csv
     from fgp_explorer.runs.foreground import progress_bar
-    from fgp_explorer.runs.validation import cross_validate
 
     with progress_bar("Validating", not options.quiet) as bar:
         result = cross_validate(observations, settings, validation, progress=bar)

@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any
 
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.fitting import Fit, Progress
-from fgp_explorer.runs.planning import Plan
+from fgp_explorer.runs.driving.fitting import Fit, Progress
+from fgp_explorer.runs.driving.planning import Plan
 from fgp_explorer.runs.run import Run
 
 RESULT_EVERY_SECONDS = 1.0

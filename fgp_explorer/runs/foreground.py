@@ -10,8 +10,8 @@ from typing import Protocol
 from tqdm import tqdm
 
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.checkpoint import Checkpoint
-from fgp_explorer.runs.fitting import Fit, Progress
+from fgp_explorer.runs.driving.checkpoint import Checkpoint
+from fgp_explorer.runs.driving.fitting import Fit, Progress
 from fgp_explorer.runs.run import Run
 from fgp_explorer.settings import FitSettings
 

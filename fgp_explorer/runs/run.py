@@ -10,10 +10,10 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.diagnostics import diagnose
-from fgp_explorer.runs.posterior import PosteriorField
-from fgp_explorer.runs.predictive import Predictive
-from fgp_explorer.runs.scores import score
+from fgp_explorer.runs.checks.scores import score
+from fgp_explorer.runs.driving.diagnostics import diagnose
+from fgp_explorer.runs.surfaces.posterior import PosteriorField
+from fgp_explorer.runs.surfaces.predictive import Predictive
 from fgp_explorer.settings import FitSettings
 
 
@@ -82,7 +82,7 @@ class Run:
 
         `at` is anything that `read` takes. `options` are `PredictSettings`, and `ReadSettings` for the points.
         """
-        from fgp_explorer.runs.prediction import predict  # it takes runs, so it imports this module
+        from fgp_explorer.runs.mapping.prediction import predict  # it takes runs, so it imports this module
 
         return predict(self, at, **options)
 

@@ -20,12 +20,12 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.trend import Trend
 from fgp_explorer.runs.atomic import replacing
-from fgp_explorer.runs.dense_surface import DenseSurface
-from fgp_explorer.runs.grid_surface import GridSurface
-from fgp_explorer.runs.moments import Surface
-from fgp_explorer.runs.posterior import PosteriorField
-from fgp_explorer.runs.regression import Regression
+from fgp_explorer.runs.driving.regression import Regression
 from fgp_explorer.runs.run import Run
+from fgp_explorer.runs.surfaces.dense_surface import DenseSurface
+from fgp_explorer.runs.surfaces.grid_surface import GridSurface
+from fgp_explorer.runs.surfaces.moments import Surface
+from fgp_explorer.runs.surfaces.posterior import PosteriorField
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.lattice import Lattice

@@ -61,7 +61,8 @@ def choose_lattice(
 
     comfortable = max(COMFORTABLE_FREQUENCIES[dimensions] / thrift, 2 * count)
     # Many sites screen one edge from the other, so they can do with less margin.
-    least_margins = np.minimum(margins, layout.extent * np.clip(0.5 * math.sqrt(3000 / count), 0.1, 0.5))
+    least_margins = layout.extent * np.clip(0.5 * math.sqrt(3000 / count), 0.1, 0.5)
+    least_margins = np.minimum(margins, np.maximum(least_margins, 5 * steps))
     while cost(build(steps, margins)) > comfortable and (free_margins & (margins > least_margins)).any():
         margins = np.where(free_margins, np.maximum(margins / 1.15, least_margins), margins)
     if free_steps.any():

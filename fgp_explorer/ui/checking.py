@@ -8,9 +8,9 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.ranking import rank_kernels
-from fgp_explorer.runs.validation import CrossValidation, cross_validate
-from fgp_explorer.runs.validation_settings import ValidationSettings
+from fgp_explorer.runs.checks.ranking import rank_kernels
+from fgp_explorer.runs.checks.validation import CrossValidation, cross_validate
+from fgp_explorer.runs.checks.validation_settings import ValidationSettings
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.store import Store

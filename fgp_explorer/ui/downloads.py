@@ -10,7 +10,7 @@ from fgp_explorer.data.limits import MAX_FILE_BYTES
 from fgp_explorer.data.reading import Source
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.exports import export_prediction
-from fgp_explorer.runs.predict_settings import PredictSettings
+from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.recipes import DataFile, ExampleData, Origin, as_command, as_python
 from fgp_explorer.runs.run import Run
 from fgp_explorer.settings import FitSettings

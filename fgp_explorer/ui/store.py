@@ -14,13 +14,13 @@ from fgp_explorer.data.reading import open_bytes, read_points
 from fgp_explorer.data.simulation import PRESETS, SimulationSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.background import BackgroundFit, Lane, Snapshot
-from fgp_explorer.runs.cost_sweep import Costs, measure_costs
-from fgp_explorer.runs.lab_pictures import LabPictures
-from fgp_explorer.runs.planning import Plan, plan_fit
-from fgp_explorer.runs.predict_settings import PredictSettings
-from fgp_explorer.runs.regions import polygon_from
+from fgp_explorer.runs.driving.planning import Plan, plan_fit
+from fgp_explorer.runs.lab.cost_sweep import Costs, measure_costs
+from fgp_explorer.runs.lab.lab_pictures import LabPictures
+from fgp_explorer.runs.lab.truncation_lab import TruncationLab
+from fgp_explorer.runs.mapping.predict_settings import PredictSettings
+from fgp_explorer.runs.mapping.regions import polygon_from
 from fgp_explorer.runs.run import Run
-from fgp_explorer.runs.truncation_lab import TruncationLab
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset, Upload, run_from_bytes
 

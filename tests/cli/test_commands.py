@@ -13,7 +13,7 @@ from runs.map_cases import peak_run, peak_table
 
 import fgp_explorer
 from fgp_explorer.cli.entry import COMMANDS
-from fgp_explorer.runs.fitting import Fit
+from fgp_explorer.runs.driving.fitting import Fit
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from runs.map_cases import peak_table
 from fgp_explorer import load_run, read, read_example
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import SimulationSettings, simulate_from
-from fgp_explorer.runs.fitting import Fit
+from fgp_explorer.runs.driving.fitting import Fit
 from fgp_explorer.runs.recipes import DataFile, ExampleData, as_command, as_python
 from fgp_explorer.settings import FitSettings
 

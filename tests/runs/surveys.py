@@ -5,7 +5,7 @@ import pandas as pd
 from dense_algebra import correlations, universal_kriging
 
 import fgp_explorer
-from fgp_explorer.runs.fitting import Fit
+from fgp_explorer.runs.driving.fitting import Fit
 from fgp_explorer.settings import FitSettings
 
 CORNER = np.array([500.0, -230.0, 40.0])

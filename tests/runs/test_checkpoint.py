@@ -10,10 +10,10 @@ import pytest
 import fgp_explorer
 from fgp_explorer.cli import main
 from fgp_explorer.runs import checkpoint as checkpoints
-from fgp_explorer.runs import fitting
-from fgp_explorer.runs.checkpoint import Checkpoint
-from fgp_explorer.runs.fitting import Fit
-from fgp_explorer.runs.state_tree import flatten, rebuild
+from fgp_explorer.runs.driving import fitting
+from fgp_explorer.runs.driving.checkpoint import Checkpoint
+from fgp_explorer.runs.driving.fitting import Fit
+from fgp_explorer.runs.driving.state_tree import flatten, rebuild
 from fgp_explorer.settings import FitSettings
 
 CURVE = {"preset": "paper-1d", "points": 60}

@@ -11,11 +11,11 @@ from scipy.spatial.distance import pdist
 import fgp_explorer
 from fgp_explorer import InputError
 from fgp_explorer.runs import variogram as variograms
-from fgp_explorer.runs.calibration import calibration_curve
-from fgp_explorer.runs.folds import assign_folds
-from fgp_explorer.runs.predictive import Predictive
-from fgp_explorer.runs.validation import Cancelled, cross_validate
-from fgp_explorer.runs.validation_settings import ValidationSettings
+from fgp_explorer.runs.checks.calibration import calibration_curve
+from fgp_explorer.runs.checks.folds import assign_folds
+from fgp_explorer.runs.checks.validation import Cancelled, cross_validate
+from fgp_explorer.runs.checks.validation_settings import ValidationSettings
+from fgp_explorer.runs.surfaces.predictive import Predictive
 from fgp_explorer.settings import FitSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore:In . of . fits")

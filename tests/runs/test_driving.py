@@ -12,9 +12,9 @@ from runs.surveys import places, start_fit, survey, table_at
 from fgp_explorer import InputError
 from fgp_explorer.models import collapsed
 from fgp_explorer.models.fields import FieldSample
-from fgp_explorer.runs import fitting
-from fgp_explorer.runs.chains import in_threads, in_turn
-from fgp_explorer.runs.field_sums import FieldSums
+from fgp_explorer.runs.driving import fitting
+from fgp_explorer.runs.driving.chains import in_threads, in_turn
+from fgp_explorer.runs.surfaces.field_sums import FieldSums
 
 
 def outcome(run):
@@ -38,7 +38,7 @@ def outcome(run):
 )
 def test_a_seed_gives_the_same_draws_whatever_the_chunks_threads_and_pauses(settings, monkeypatch):
     monkeypatch.setattr(collapsed, "MOST_OPERATIONS", 0)  # so that this small problem gets HMC
-    monkeypatch.setattr("fgp_explorer.runs.nonstationary._effort", lambda model: (2, 4))
+    monkeypatch.setattr("fgp_explorer.runs.driving.nonstationary._effort", lambda model: (2, 4))
     table, settings = survey(1).iloc[:50], settings | {"chains": 2, "draws": 4, "seed": 3}
     monkeypatch.setattr(fitting, "CHUNK_SECONDS", 1e6)
     straight = start_fit(table, in_turn, **settings).finish()

@@ -6,12 +6,12 @@ import pytest
 
 import fgp_explorer
 from fgp_explorer import InputError
-from fgp_explorer.runs import memory_guard
-from fgp_explorer.runs.fitting import Fit
-from fgp_explorer.runs.free_memory import free_bytes
-from fgp_explorer.runs.memory_estimate import LIBRARY_BYTES, peak_bytes
-from fgp_explorer.runs.memory_guard import check_memory
-from fgp_explorer.runs.planning import plan_fit
+from fgp_explorer.runs.driving import memory_guard
+from fgp_explorer.runs.driving.fitting import Fit
+from fgp_explorer.runs.driving.free_memory import free_bytes
+from fgp_explorer.runs.driving.memory_estimate import LIBRARY_BYTES, peak_bytes
+from fgp_explorer.runs.driving.memory_guard import check_memory
+from fgp_explorer.runs.driving.planning import plan_fit
 from fgp_explorer.settings import FitSettings
 
 

@@ -7,7 +7,7 @@ import threading
 import weakref
 from collections import Counter
 
-from fgp_explorer.runs.fitting import Fit
+from fgp_explorer.runs.driving.fitting import Fit
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.plots.maps import Map
 from fgp_explorer.ui.server import serve

@@ -9,8 +9,8 @@ from ui.waiting import wait_until
 import fgp_explorer
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.background import BackgroundFit, Lane
-from fgp_explorer.runs.fitting import Fit
-from fgp_explorer.runs.planning import plan_fit
+from fgp_explorer.runs.driving.fitting import Fit
+from fgp_explorer.runs.driving.planning import plan_fit
 from fgp_explorer.settings import FitSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not converged")

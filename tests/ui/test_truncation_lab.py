@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import fgp_explorer
-from fgp_explorer.runs import truncation_lab
-from fgp_explorer.runs.cost_sweep import Costs, measure_costs, sweep_thresholds
-from fgp_explorer.runs.lab_pictures import LabPictures
-from fgp_explorer.runs.planning import plan_fit
-from fgp_explorer.runs.truncation_lab import TruncationLab
+from fgp_explorer.runs.driving.planning import plan_fit
+from fgp_explorer.runs.lab import truncation_lab
+from fgp_explorer.runs.lab.cost_sweep import Costs, measure_costs, sweep_thresholds
+from fgp_explorer.runs.lab.lab_pictures import LabPictures
+from fgp_explorer.runs.lab.truncation_lab import TruncationLab
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.spectrum import Spectrum
 

@@ -11,8 +11,8 @@ from fgp_explorer.runs.atomic import check_writable
 from fgp_explorer.runs.exports.geotiff import check_is_map, write_geotiff
 from fgp_explorer.runs.exports.netcdf import points_dataset, write_netcdf
 from fgp_explorer.runs.exports.tables import surface_table, write_csv
-from fgp_explorer.runs.predict_settings import PredictSettings
-from fgp_explorer.runs.prediction import points_for, predict_on_grid, predict_surface, predict_table
+from fgp_explorer.runs.mapping.predict_settings import PredictSettings
+from fgp_explorer.runs.mapping.prediction import points_for, predict_on_grid, predict_surface, predict_table
 from fgp_explorer.runs.run import Run
 
 _FORMATS = {".csv": "csv", ".nc": "netcdf", ".tif": "geotiff", ".tiff": "geotiff"}

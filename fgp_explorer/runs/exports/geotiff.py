@@ -10,7 +10,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.atomic import replacing
 from fgp_explorer.runs.exports.flat_layers import without_components
-from fgp_explorer.runs.map_dataset import GRID_MAPPING
+from fgp_explorer.runs.mapping.map_dataset import GRID_MAPPING
 
 MOST_BANDS = 65_535
 

@@ -13,7 +13,7 @@ from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.map_projection import parse_crs
 from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
 from fgp_explorer.runs.atomic import replacing
-from fgp_explorer.runs.map_dataset import GRID_MAPPING, LATITUDE, LONGITUDE
+from fgp_explorer.runs.mapping.map_dataset import GRID_MAPPING, LATITUDE, LONGITUDE
 
 
 def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from fgp_explorer.runs.atomic import replacing
 from fgp_explorer.runs.exports.flat_layers import without_components
-from fgp_explorer.runs.map_dataset import GRID_MAPPING
+from fgp_explorer.runs.mapping.map_dataset import GRID_MAPPING
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r" *[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)? *")

@@ -8,9 +8,9 @@ import numpy as np
 from bokeh.models.widgets.markups import Div
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.runs.calibration import calibration_curve
-from fgp_explorer.runs.predictive import Predictive
-from fgp_explorer.runs.variogram import Variogram
+from fgp_explorer.runs.checks.calibration import calibration_curve
+from fgp_explorer.runs.checks.variogram import Variogram
+from fgp_explorer.runs.surfaces.predictive import Predictive
 from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, card, font_size, literal, style_figure, style_legend
 from fgp_explorer.ui.style import BLUE, FONT, GREY, INK, MUTED, RULE
 from fgp_explorer.ui.widgets.screen import Room

@@ -18,7 +18,7 @@ from bokeh.models import (
 from bokeh.models.annotations.legends import ColorBar
 
 from fgp_explorer.data.frame import Frame
-from fgp_explorer.runs.window import Window
+from fgp_explorer.runs.mapping.window import Window
 from fgp_explorer.ui.plots.figures import (
     CAPTION_HEIGHT,
     caption,

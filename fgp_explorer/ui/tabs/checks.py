@@ -7,11 +7,11 @@ from typing import Any
 import panel as pn
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.runs.predictive import Predictive
+from fgp_explorer.runs.checks.scores import score
+from fgp_explorer.runs.checks.validation_settings import SCHEMES, ValidationSettings
+from fgp_explorer.runs.checks.variogram import Variogram, variogram
 from fgp_explorer.runs.run import Run
-from fgp_explorer.runs.scores import score
-from fgp_explorer.runs.validation_settings import SCHEMES, ValidationSettings
-from fgp_explorer.runs.variogram import Variogram, variogram
+from fgp_explorer.runs.surfaces.predictive import Predictive
 from fgp_explorer.ui.checking import Check, Checking
 from fgp_explorer.ui.plots import checks as plots
 from fgp_explorer.ui.plots.figures import in_rows

@@ -6,7 +6,7 @@ from typing import Any
 
 import panel as pn
 
-from fgp_explorer.runs.predict_settings import PredictSettings
+from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.run import Run
 from fgp_explorer.ui.downloads import FORMATS, prediction_file, recipes, run_file, settings_that_repeat
 from fgp_explorer.ui.tabs.tab import Tab

@@ -6,7 +6,7 @@ from typing import Any
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.runs.background import Snapshot
-from fgp_explorer.runs.diagnostics import diagnose
+from fgp_explorer.runs.driving.diagnostics import diagnose
 from fgp_explorer.runs.run import Run
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.plots.chains import ChainPlots

@@ -7,7 +7,7 @@ import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 
-from fgp_explorer.runs.truncation_lab import Cut, TruncationLab
+from fgp_explorer.runs.lab.truncation_lab import Cut, TruncationLab
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 from fgp_explorer.ui.plots.lab import LabPlots
 from fgp_explorer.ui.plots.sweep import SweepPlot

@@ -10,8 +10,8 @@ import numpy as np
 import panel_material_ui as pmui
 
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.predict_settings import PredictSettings
-from fgp_explorer.runs.window import Window
+from fgp_explorer.runs.mapping.predict_settings import PredictSettings
+from fgp_explorer.runs.mapping.window import Window
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.plots.surface import ALL_MAPS, Layers, SurfaceCurves, SurfaceMaps
 from fgp_explorer.ui.store import Result

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import panel_material_ui as pmui
 
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.window import Window, slices
+from fgp_explorer.runs.mapping.window import Window, slices
 from fgp_explorer.ui.widgets.controls import WIDE, Control
 from fgp_explorer.ui.wording import level_label
 

@@ -1,0 +1,22 @@
+"""Whether intervals cover as often as they claim."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr, ndtri
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.runs.surfaces.predictive import Predictive
+
+_LEVELS = np.append(np.arange(1, 20) / 20, 0.99)
+
+
+def calibration_curve(predictive: Predictive, observed: Array) -> pd.DataFrame:
+    """For each central interval's `nominal` probability, the share `covered`.
+
+    `low` and `high` bound that share 95 times in 100, if the predictions are calibrated and their errors independent.
+    """
+    distances, count = np.sort(np.abs(predictive.standardise(observed))), len(observed)
+    covered = np.searchsorted(distances, ndtri((1 + _LEVELS) / 2), side="right") / count
+    bands = [np.searchsorted(bdtr(np.arange(count + 1), count, level), [0.025, 0.975]) for level in _LEVELS]
+    low, high = np.transpose(bands) / count
+    return pd.DataFrame({"nominal": _LEVELS, "covered": covered, "low": low, "high": high})

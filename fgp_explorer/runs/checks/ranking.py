@@ -1,0 +1,58 @@
+"""Kernels in order of how well they predict data that they did not see."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.errors import InputError
+from fgp_explorer.runs.checks.scores import crps
+from fgp_explorer.runs.checks.validation import CrossValidation, cross_validate
+from fgp_explorer.runs.checks.validation_settings import ValidationSettings
+from fgp_explorer.settings import KERNEL_NAMES, FitSettings
+
+
+def rank_kernels(
+    observations: Observations,
+    settings: FitSettings,
+    validation: ValidationSettings | None = None,
+    *,
+    kernels: str | Sequence[str] = KERNEL_NAMES,
+    folds: Any = None,
+    progress: Callable[[float], None] = lambda fraction: None,
+    cancelled: Callable[[], bool] = lambda: False,
+) -> pd.DataFrame:
+    """A row of scores for each kernel, on the same folds, with the lowest CRPS first.
+
+    `behind` is the CRPS less the best one's, and `behind_se` its standard error over the rows: a gap under two of
+    those is no evidence. `note` holds the fits' warnings, or why a kernel could not be fitted.
+    """
+    names = list(dict.fromkeys(kernels.replace(",", " ").split() if isinstance(kernels, str) else kernels))
+    if not names:
+        raise InputError(f"There are no kernels to rank. List some, such as {','.join(KERNEL_NAMES)}.")
+    candidates = [settings.replace(kernel=name) for name in names]
+    results, failures = dict[str, CrossValidation](), dict[str, InputError]()
+
+    def report(done: int, fraction: float) -> None:
+        progress((done + fraction) / len(names))
+
+    for number, candidate in enumerate(candidates):
+        try:
+            results[candidate.kernel] = cross_validate(
+                observations, candidate, validation, folds=folds, progress=partial(report, number), cancelled=cancelled
+            )
+        except InputError as error:
+            failures[candidate.kernel] = error
+    if not results:
+        raise failures[names[0]]
+
+    losses = {name: crps(result.predictive, result.tested.values) for name, result in results.items()}
+    order, rows = sorted(losses, key=lambda name: losses[name].mean()), []
+    for name in order:
+        gaps = losses[name] - losses[order[0]]
+        behind = {"behind": gaps.mean(), "behind_se": gaps.std() / math.sqrt(max(len(gaps) - 1, 1))}
+        rows.append({"kernel": name, **results[name].scores, **behind, "note": " ".join(results[name].warnings)})
+    return pd.DataFrame(rows + [{"kernel": name, "note": str(error)} for name, error in failures.items()])

@@ -1,0 +1,110 @@
+"""Cross-validation. Each fold gets a fit of its own, so nothing is learned from the rows that it is tested on."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.column_names import distinct_names
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.errors import InputError
+from fgp_explorer.runs.checks.calibration import calibration_curve
+from fgp_explorer.runs.checks.folds import assign_folds, checked_folds
+from fgp_explorer.runs.checks.scores import score
+from fgp_explorer.runs.checks.validation_settings import ValidationSettings
+from fgp_explorer.runs.driving.fitting import Fit
+from fgp_explorer.runs.driving.regression import Regression
+from fgp_explorer.runs.surfaces.predictive import Predictive
+from fgp_explorer.settings import FitSettings
+
+
+class Cancelled(Exception):
+    """The caller asked to stop, and there is no result."""
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    folds: Array
+    """Each observation's fold, or −1 if it was never tested."""
+    tested: Observations
+    """The rows that have a fold, in their order."""
+    predictive: Predictive
+    """Of each tested row, by the fit that did not see it."""
+    warnings: tuple[str, ...]
+
+    @property
+    def scores(self) -> dict[str, float]:
+        return score(self.predictive, self.tested.values)
+
+    def calibration(self) -> pd.DataFrame:
+        return calibration_curve(self.predictive, self.tested.values)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The tested rows' coordinates, fold, observed value and prediction, indexed by their place in the data."""
+        rows, predictive = np.flatnonzero(self.folds >= 0), self.predictive
+        columns = {
+            "fold": self.folds[rows],
+            "observed": self.tested.values,
+            "mean": predictive.mean,
+            "sd": predictive.sd,
+            "lower": predictive.quantile(0.025),
+            "upper": predictive.quantile(0.975),
+        }
+        table = self.tested.frame.to_table(self.tested.sites)
+        names = distinct_names([*columns, *table.columns])[len(columns) :]
+        return table.set_axis(names, axis=1).assign(**columns).set_axis(rows)
+
+
+def cross_validate(
+    observations: Observations,
+    settings: FitSettings,
+    validation: ValidationSettings | None = None,
+    *,
+    folds: Any = None,
+    progress: Callable[[float], None] = lambda fraction: None,
+    cancelled: Callable[[], bool] = lambda: False,
+) -> CrossValidation:
+    """The method is that of `validation`, not of `settings`. Given `folds` replace its scheme.
+
+    `progress` is told the share done. Once `cancelled()` is true, the next step raises `Cancelled`.
+    """
+    validation = validation or ValidationSettings()
+    settings = settings.replace(method=validation.method, holdout=0.0)
+    Regression.of(observations, settings)  # a fault of the whole data is not blamed on one fold
+    count = len(observations)
+    folds = assign_folds(observations, validation, settings.seed) if folds is None else checked_folds(folds, count)
+    labels, cautions = np.unique(folds[folds >= 0]), list[str]()
+    centre, scale = np.empty(count), np.empty(count)
+
+    def step(folds_done: float) -> None:
+        if cancelled():
+            raise Cancelled
+        progress(folds_done / len(labels))
+
+    for number, label in enumerate(labels):
+        step(number)
+        test = folds == label
+        try:
+            fit = Fit.of(observations.subset(~test), settings)
+        except InputError as error:
+            raise InputError(f"Without the {test.sum():,} rows of fold {label}, the fit fails. {error}") from error
+        while not fit.done:
+            fit.advance()
+            step(number + fit.progress().fraction)
+        run = fit.result()
+        predicted = run.prediction_of(observations.subset(test))
+        centre[test], scale[test] = predicted.centre, predicted.scale
+        cautions += run.warnings
+    tested = folds >= 0
+    predictive = Predictive(centre[tested], scale[tested], settings.transform == "log")
+    return CrossValidation(folds, observations.subset(tested), predictive, _condensed(cautions, len(labels)))
+
+
+def _condensed(cautions: list[str], fits: int) -> tuple[str, ...]:
+    """The folds give like warnings with different figures, so one of each kind stands for the rest."""
+    kinds = [" ".join(caution.split()[:2]) for caution in cautions]
+    return tuple(f"In {count} of {fits} fits: {cautions[kinds.index(kind)]}" for kind, count in Counter(kinds).items())

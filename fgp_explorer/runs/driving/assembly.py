@@ -1,0 +1,64 @@
+"""Making a run from an engine and its record."""
+
+from typing import Any
+
+import numpy as np
+
+from fgp_explorer.runs.driving.engine import Engine
+from fgp_explorer.runs.driving.record import Record
+from fgp_explorer.runs.run import Run
+from fgp_explorer.runs.surfaces.dense_surface import DenseSurface
+from fgp_explorer.runs.surfaces.field_sums import FieldSums
+from fgp_explorer.runs.surfaces.grid_surface import GridSurface
+from fgp_explorer.runs.surfaces.posterior import PosteriorField
+
+
+def assemble_run(engine: Engine, record: Record, convergence_warning: str | None, seconds: float) -> Run:
+    plan, draws = engine.plan, record.parameters()
+    regression, pooled = plan.regression, draws.reshape(-1, draws.shape[-1])
+    representative = pooled if engine.mode is None else engine.mode[None]
+    if engine.canvas is None:
+        field = PosteriorField(regression, DenseSurface.of(plan.problem, representative))
+    else:
+        grid, box = engine.canvas.grid, np.array([plan.layout.low, plan.layout.low + plan.layout.extent])
+
+        def surface(sums: FieldSums) -> GridSurface:
+            return GridSurface(grid, plan.problem.covariance, box, sums.summary())
+
+        sums = record.field_sums()
+        field = PosteriorField(regression, surface(sums), surface(sums.likeliest) if sums.likeliest else None)
+    converged = None if plan.settings.method == "mode" else convergence_warning is None
+    return Run(
+        plan.settings,
+        field,
+        engine.describe(draws),
+        regression.trend.describe(record.stacked("trend") + regression.offset, regression.axis_names),
+        record.stacked("acceptance"),
+        tuple(filter(None, [convergence_warning, *engine.caution(representative)])),
+        _report(engine) | {"converged": converged, "seconds": round(seconds, 2)},
+        None if engine.mode is None else {name: float(value) for name, value in engine.describe(engine.mode).items()},
+        engine.describe_components(draws) if engine.describe_components else None,
+    )
+
+
+def _report(engine: Engine) -> dict[str, Any]:
+    covariance, settings = engine.plan.problem.covariance, engine.plan.settings
+    report: dict[str, Any] = {
+        "model": settings.model,
+        "method": settings.method,
+        "kernel": covariance.kernel,
+        "time_kernel": covariance.time_kernel,
+        "algebra": "dense" if engine.canvas is None else "spectral",
+        "lattice": None,
+    }
+    if engine.canvas is not None:
+        waves = engine.canvas.waves
+        report["lattice"] = {
+            "shape": list(waves.lattice.shape),
+            "spacing": list(waves.lattice.spacing),
+            "margin": ((waves.lattice.period - engine.plan.layout.extent) / 2).tolist(),
+            "gridded": waves.lattice.gridded,
+            "frequencies": waves.lattice.cells,
+            "frequencies_kept": waves.frequency_count,
+        }
+    return report

@@ -1,0 +1,72 @@
+"""Assembling the stationary model's engine: find the mode, refit the lattice to it, and pick the sampler."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fgp_explorer.models.collapsed import Collapsed, NoWaves, collapse
+from fgp_explorer.models.marginal import MarginalPosterior
+from fgp_explorer.models.pilot import Estimate
+from fgp_explorer.models.wave_model import WaveModel
+from fgp_explorer.runs.driving.cautions import lattice_cautions, range_cautions
+from fgp_explorer.runs.driving.engine import Canvas, Engine
+from fgp_explorer.runs.driving.planning import Plan
+from fgp_explorer.samplers.collapsed import CollapsedMetropolis
+from fgp_explorer.samplers.gibbs import Gibbs
+from fgp_explorer.samplers.hmc import stationary_hmc
+from fgp_explorer.samplers.interface import Sampler
+from fgp_explorer.samplers.mode import ModeSampler, exact_mode, scored_mode
+
+NEAR_ENOUGH = 0.25  # in the logarithm of any parameter
+
+
+def stationary_engine(plan: Plan) -> Engine:
+    settings, model = plan.settings, None
+    target: Collapsed | MarginalPosterior
+    if plan.dense:
+        target = NoWaves(plan.problem)
+        mode = exact_mode(target, plan.estimate)
+    else:
+        plan, model, target, mode = settle(plan)
+
+    sampler: Sampler
+    if settings.method == "mode":
+        sampler = ModeSampler(target, mode, default_cap=field_draws(len(plan.problem.values)))
+    elif settings.method == "gibbs":
+        assert model is not None
+        sampler = Gibbs(target if isinstance(target, MarginalPosterior) else MarginalPosterior(model, mode.theta), mode)
+    elif isinstance(target, MarginalPosterior):
+        sampler = stationary_hmc(target, mode)
+    else:
+        sampler = CollapsedMetropolis(target, mode, np.random.default_rng([settings.seed, 2]))
+
+    describe = partial(plan.problem.describe, axis_names=plan.regression.axis_names)
+    point = mode.theta if settings.method == "mode" else None
+    if model is None:
+        return Engine(plan, sampler, describe, None, partial(range_cautions, plan), point)
+    canvas = Canvas.of(plan, model.waves, model.canvas.shape, model.render)
+    return Engine(plan, sampler, describe, canvas, partial(lattice_cautions, plan), point)
+
+
+def settle(plan: Plan) -> tuple[Plan, WaveModel, Collapsed | MarginalPosterior, Estimate]:
+    """The mode, on a lattice and a kept set that were chosen near it."""
+    count = len(plan.problem.values)
+    probes = int(np.clip(40_000 // count, 1, 4)) * (4 if plan.settings.method == "mode" and count < 200_000 else 1)
+    for rounds_left in (2, 1, 0):
+        model = WaveModel(plan.problem, plan.waves)
+        target: Collapsed | MarginalPosterior = collapse(model) or MarginalPosterior(model, plan.estimate.theta)
+        if isinstance(target, MarginalPosterior):
+            mode = scored_mode(target, plan.estimate.theta, probes, most_steps=8 if rounds_left else 20)
+        else:
+            mode = exact_mode(target, plan.estimate)
+        near = (np.abs(mode.theta - plan.estimate.theta) < np.maximum(NEAR_ENOUGH, mode.sd)).all()
+        if (near and mode.settled) or not rounds_left:
+            break
+        plan = replace(plan, estimate=mode)
+    return plan, model, target, mode
+
+
+def field_draws(count: int) -> int:
+    """In all chains together. The sd of the field is then good to 1/√(2 × draws)."""
+    return 400 if count <= 10_000 else 120 if count <= 200_000 else 48

@@ -1,0 +1,1 @@
+"""The truncation lab's numbers and pictures."""

@@ -1,0 +1,1 @@
+"""Predictions as tables and maps: their grids, layers and masks."""

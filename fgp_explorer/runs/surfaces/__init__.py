@@ -1,0 +1,1 @@
+"""The fitted field at any site."""
