@@ -41,7 +41,9 @@ class MixtureGibbs:
         self._sticks = Completion(model.sticks.gram, model.sticks.projection)
         own, psis, _ = model.split(start)
         spectra = model.spectra(own, slopes=True)
-        self._strides = [self._component_stride(spectra, k, np.unique(labelled.labels)) for k in range(model.count)]
+        self._strides = [
+            self._component_stride(spectra, k, np.unique(np.asarray(labelled.labels))) for k in range(model.count)
+        ]
         self._stick_strides = []
         for psi in psis:
             power, slopes = model.sticks.power(psi)
@@ -85,7 +87,7 @@ class MixtureGibbs:
         nuggets, lattices = model.nuggets(spectra), {}
         for k in np.unique(labels):
             # Z_k is known at the component's own sites, but for any error of the site's own, and imagined elsewhere.
-            shared = spectra.noise[k] + spectra.remainder[k]
+            shared = float(spectra.noise[k] + spectra.remainder[k])
             trust = (labels == k) * np.minimum(shared / nuggets[k], 1)
             z = means[k] + trust * residuals[k] + np.sqrt((1 - trust) * shared) * rng.standard_normal(len(sites))
             lattices[int(k)] = self._fields.complete(z, spectra.amplitude[k] * state.white, shared, rng)

@@ -21,7 +21,7 @@ def truncate_for_all(lattice: Lattice, covariance: Covariance, thetas: Array, fl
     pairs = list(zip(thetas, floors, strict=True))
     limits = np.max([cycles_needed(lattice, covariance, theta, floor) for theta, floor in pairs], axis=0)
     candidates = Waves.within(lattice, tuple(limits.tolist()))
-    spectrum, kept = Spectrum(covariance, candidates), ~candidates.numbers.any(axis=0)
+    spectrum, kept = Spectrum(covariance, candidates), np.asarray(~candidates.numbers.any(axis=0))
     for theta, floor in pairs:
         kept |= spectrum.g(theta)[0] >= floor
     return candidates.select(kept)

@@ -9,7 +9,7 @@ import pytest
 
 import fgp_explorer
 from fgp_explorer.cli import main
-from fgp_explorer.runs import checkpoint as checkpoints
+from fgp_explorer.runs.driving import checkpoint as checkpoints
 from fgp_explorer.runs.driving import fitting
 from fgp_explorer.runs.driving.checkpoint import Checkpoint
 from fgp_explorer.runs.driving.fitting import Fit

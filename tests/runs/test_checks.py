@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 import fgp_explorer
 from fgp_explorer import InputError
-from fgp_explorer.runs import variogram as variograms
+from fgp_explorer.runs.checks import variogram as variograms
 from fgp_explorer.runs.checks.calibration import calibration_curve
 from fgp_explorer.runs.checks.folds import assign_folds
 from fgp_explorer.runs.checks.validation import Cancelled, cross_validate

@@ -17,7 +17,7 @@ class Mask:
         self._tree = None if settings.max_distance is None else KDTree(np.unique(known, axis=0))
         self._regions = []
         if settings.hull or settings.polygon is not None:
-            from fgp_explorer.runs import regions  # shapely loads only when it is needed
+            from fgp_explorer.runs.mapping import regions  # shapely loads only when it is needed
 
             if settings.hull:
                 self._regions.append(regions.hull_of(known))
