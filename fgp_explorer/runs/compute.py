@@ -1,12 +1,16 @@
 """The conditions under which the numerics run."""
 
+import os
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 
 import numpy as np
+from scipy import fft
 from threadpoolctl import ThreadpoolController
+
+THREADED_FROM_SITES = 100_000
 
 _lock = threading.Lock()
 _limit = ExitStack()
@@ -31,6 +35,11 @@ def steady_numerics() -> Iterator[None]:
             _users -= 1
             if not _users:
                 _limit.close()
+
+
+def transform_threads(sites: int, sharers: int = 1) -> AbstractContextManager[None]:
+    """Large FFTs may use the cores that `sharers` chains leave idle. Small ones would only be slowed."""
+    return fft.set_workers(max(1, (os.cpu_count() or 1) // sharers) if sites >= THREADED_FROM_SITES else 1)
 
 
 @cache

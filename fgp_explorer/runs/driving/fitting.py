@@ -9,7 +9,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.compute import steady_numerics
+from fgp_explorer.runs.compute import steady_numerics, transform_threads
 from fgp_explorer.runs.driving.assembly import assemble_run
 from fgp_explorer.runs.driving.chains import Executor, in_threads, in_turn, new_chains
 from fgp_explorer.runs.driving.diagnostics import Diagnosis, convergence_warning, diagnose
@@ -50,7 +50,8 @@ class Fit:
 
     def __init__(self, plan: Plan, executor: Executor | None = None) -> None:
         started = time.perf_counter()
-        self.engine = build_engine(plan)
+        with transform_threads(len(plan.problem.values)):
+            self.engine = build_engine(plan)
         self.settings = plan.settings
         self.goal = Goal.of(self.settings, self.engine.sampler)
         self.chains = new_chains(self.settings.seed, self.settings.chains)
@@ -58,7 +59,8 @@ class Fit:
         self.diagnoses: dict[str, Diagnosis] = {}
         self.done = False
         self.seconds = time.perf_counter() - started
-        self._executor = executor or (in_threads if len(plan.problem.values) >= THREADS_FROM_SITES else in_turn)
+        threaded = len(plan.problem.values) >= THREADS_FROM_SITES and len(self.chains) > 1
+        self._executor = executor or (in_threads if threaded else in_turn)
         self._step_seconds = math.inf
 
     @classmethod
@@ -73,7 +75,8 @@ class Fit:
         started, record = time.perf_counter(), self.record
         check = self.goal.next_check(record.draws)
         steps = min(max(1, int(CHUNK_SECONDS / self._step_seconds)), record.warmup + check - record.steps)
-        advanced = self._executor(self.engine.sampler, self.chains, steps)
+        with transform_threads(len(self.engine.plan.problem.values), len(self.chains)):
+            advanced = self._executor(self.engine.sampler, self.chains, steps)
         self.chains = [chain for chain, _ in advanced]
         for draws in zip(*(draws for _, draws in advanced), strict=True):
             record.add(draws)
