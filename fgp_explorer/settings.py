@@ -82,7 +82,7 @@ class FitSettings(Settings):
     kernel = KernelName(
         label="Kernel",
         doc="The covariance's shape, from rough to smooth: matern12, matern32, matern52, se; or a sum A+B. "
-        "auto picks the likeliest single one.",
+        "auto picks the likeliest, and adds a second if many sites clearly vary on two scales.",
     )
     time_kernel: Any = param.Selector(
         default="auto",

@@ -112,9 +112,11 @@ class Covariance:
         return total / self.variance(theta)
 
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
-        """The parameters by name, in the data's units. `theta` is (..., p)."""
+        """The parameters by name, in the data's units, with a sum's overall ones first. `theta` is (..., p)."""
         named: dict[str, Array] = {}
         theta = self._sorted(theta)
+        if len(self.terms) > 1:
+            named = {"variance": self.variance(theta), "range": np.exp(self.log_range(theta))}
         for number, (variance, [(space, own), *time]) in enumerate(self.unpack(theta), start=1):
             term = {"variance": variance, **space.describe(own, axis_names)}
             if time:

@@ -12,8 +12,9 @@ from fgp_explorer.models.noise import Noise
 from fgp_explorer.models.pilot import BlockPosterior, Estimate, choose_blocks
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.runs.compute import steady_numerics
+from fgp_explorer.runs.driving.kernel_choice import choose_kernels
 from fgp_explorer.runs.driving.regression import Regression
-from fgp_explorer.settings import DEFAULT_THRESHOLD, KERNEL_NAMES, FitSettings
+from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.lattice_choice import check_size, choose_lattice
@@ -25,8 +26,6 @@ from fgp_explorer.spectral.waves import Waves
 DENSE_BY_DEFAULT_UP_TO = 1000
 DENSE_IF_NEEDED_UP_TO = 2500
 DENSE_AT_MOST = 5000
-# Real fields are rough more often than smooth, so `auto` leaves matern32 only on some evidence.
-HANDICAPS = {"matern32": 0.0, "matern12": 1.0, "matern52": 1.5, "se": 2.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,27 +120,13 @@ def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
     )
     blocks = choose_blocks(layout.sites, nearness, effort)
 
-    def estimate(kernel: str, time_kernel: str | None) -> tuple[BlockPosterior, Estimate]:
+    def posterior_for(kernel: str, time_kernel: str | None) -> BlockPosterior:
         covariance = Covariance(kernel, sites.shape[1], settings.anisotropy, time_kernel, settings.interaction)
-        posterior = BlockPosterior(Problem.of(layout.sites, values, design, covariance, noise, settings.priors), blocks)
-        return posterior, max(map(posterior.maximise, posterior.starts(steps)), key=lambda found: found.log_density)
+        return BlockPosterior(Problem.of(layout.sites, values, design, covariance, noise, settings.priors), blocks)
 
-    kernel = "matern32" if settings.kernel == "auto" else settings.kernel
-    time_kernel = None if not timed else "matern32" if settings.time_kernel == "auto" else settings.time_kernel
-    best = estimate(kernel, time_kernel)
-    if settings.kernel == "auto":
-        fits = {name: best if name == kernel else estimate(name, time_kernel) for name in KERNEL_NAMES}
-        scores = {
-            name: found.log_density if settings.model == "stationary" else posterior.best_by_block(found.theta)
-            for name, (posterior, found) in fits.items()
-        }
-        kernel = max(fits, key=lambda name: scores[name] - HANDICAPS[name])
-        best = fits[kernel]
-    if timed and settings.time_kernel == "auto":
-        fits = {name: best if name == time_kernel else estimate(kernel, name) for name in KERNEL_NAMES}
-        best = fits[max(fits, key=lambda name: fits[name][1].log_density - HANDICAPS[name])]
-    found = best[0].with_curvature(best[1])
-    problem, theta = best[0].problem.centred(found.theta)
+    best = choose_kernels(posterior_for, settings, timed, steps)
+    found = best.posterior.with_curvature(best.estimate)
+    problem, theta = best.posterior.problem.centred(found.theta)
     return Plan(settings, regression, problem, layout, replace(found, theta=theta))
 
 
