@@ -24,6 +24,8 @@ def status(store: Store) -> tuple[str, str]:
     if snapshot.state == "running" and progress:
         left = "" if progress.seconds_left is None else f", about {duration(progress.seconds_left)} left"
         return word, f"{progress.fraction:.0%}{left}".replace("%", " %")
+    if snapshot.state == "starting":
+        return word, "finding the mode" if store.fitted[1].model == "stationary" else "placing the components"
     if not snapshot.active and store.changes_since(*store.fitted):
         return "Stale", "press Run to fit again"
     if snapshot.state == "done" and snapshot.run:

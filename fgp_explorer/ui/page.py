@@ -12,18 +12,20 @@ from fgp_explorer.ui.header import RunBar
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import HEADER_HEIGHT, NAVY, THEME
 from fgp_explorer.ui.tabs.checks import ChecksTab
+from fgp_explorer.ui.tabs.compare import CompareTab
 from fgp_explorer.ui.tabs.data import DataTab
 from fgp_explorer.ui.tabs.export import ExportTab
 from fgp_explorer.ui.tabs.fit import FitTab
 from fgp_explorer.ui.tabs.spectrum import SpectrumTab
 from fgp_explorer.ui.tabs.surface import SurfaceTab
 from fgp_explorer.ui.tabs.tab import Tab
+from fgp_explorer.ui.tabs.weights import WeightsTab
 from fgp_explorer.ui.warm_up import warm_up
 from fgp_explorer.ui.widgets.controls import button
 from fgp_explorer.ui.widgets.screen import Screen
 from fgp_explorer.ui.widgets.text import Text, note
 
-TABS: tuple[type[Tab], ...] = (DataTab, SpectrumTab, FitTab, SurfaceTab, ChecksTab, ExportTab)
+TABS: tuple[type[Tab], ...] = (DataTab, SpectrumTab, FitTab, SurfaceTab, WeightsTab, CompareTab, ChecksTab, ExportTab)
 TICK_MILLISECONDS = 80
 
 _PAGE_SX = {
@@ -32,7 +34,7 @@ _PAGE_SX = {
     "& .title": {"fontSize": "1.2rem", "fontWeight": 600, "whiteSpace": "nowrap"},
 }
 _MENU_SX = {
-    "& .MuiTab-root": {"color": "#ffffffb8", "fontSize": "1rem", "minWidth": 0, "px": 1.75},
+    "& .MuiTab-root": {"color": "#ffffffb8", "fontSize": "1rem", "minWidth": 0, "px": 1.5},
     "& .MuiTab-root.Mui-selected": {"color": "white"},
     "& .MuiTabs-indicator": {"backgroundColor": "#f2b134", "height": 3},
 }

@@ -14,7 +14,9 @@ from fgp_explorer.data.reading import open_bytes, read_points
 from fgp_explorer.data.simulation import PRESETS, SimulationSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.background import BackgroundFit, Lane, Snapshot
+from fgp_explorer.runs.driving.fitting import Progress
 from fgp_explorer.runs.driving.planning import Plan, plan_fit
+from fgp_explorer.runs.lab.comparison import varying_model
 from fgp_explorer.runs.lab.cost_sweep import Costs, measure_costs
 from fgp_explorer.runs.lab.lab_pictures import LabPictures
 from fgp_explorer.runs.lab.truncation_lab import TruncationLab
@@ -39,6 +41,7 @@ class Result:
     final: bool = True
     planned: bool = True
     """Whether it ended where its settings alone would have ended it: not stopped early, and not run longer."""
+    progress: Progress | None = None
 
 
 class Store:
@@ -88,7 +91,7 @@ class Store:
             final = snapshot.state not in ("starting", "running")
             if snapshot.run and not (self.result and (self.result.run, self.result.final) == (snapshot.run, final)):
                 planned = not self._ran_longer and snapshot.state not in ("paused", "stopped")
-                self.result = Result(snapshot.run, self.fitted[0], final, planned)
+                self.result = Result(snapshot.run, self.fitted[0], final, planned, snapshot.progress)
 
     def close(self) -> None:
         for lane in self._lanes:
@@ -116,6 +119,8 @@ class Store:
         defaults: dict[str, Any] = {"kernel": self.simulation.kernel}
         if "time_range" in PRESETS[self.simulation.preset].applies:
             defaults["time_kernel"] = "se"
+        if not (same_kind or PRESETS[self.simulation.preset].stationary):
+            defaults["model"] = varying_model(FitSettings(method=self.settings.method))
         if same_kind and before and before.kernel == self.simulation.kernel:
             defaults = {}
         self.upload = None
@@ -247,6 +252,11 @@ class Store:
     @property
     def fitting(self) -> bool:
         return self.snapshot is not None and self.snapshot.state in ("starting", "running")
+
+    @property
+    def superseded(self) -> bool:
+        """Whether `result` is an earlier run's, while a new one has no maps yet."""
+        return self.fitting and self.snapshot is not None and self.snapshot.run is None
 
     @property
     def can_go_on(self) -> bool:

@@ -1,14 +1,17 @@
 """Colours and type. The scales are perceptually uniform, and all are safe for colour-blind readers."""
 
-from bokeh.palettes import Cividis256, Magma256, Viridis256, interp_palette
+from bokeh.palettes import Blues256, Cividis256, Magma256, Plasma256, Viridis256, interp_palette
 
 INK, MUTED, RULE, PANEL = "#1c2733", "#566370", "#dde2e8", "#f5f7fa"
 NAVY, BLUE, ORANGE, GREY = "#17324d", "#0b6bb0", "#d55e00", "#8d98a3"
 CHAINS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#777777", "#332288")  # Okabe and Ito
+COMPONENTS = (*CHAINS, *(interp_palette((colour, "#ffffff"), 3)[1] for colour in CHAINS))
 
 VALUES = Viridis256
 SPREAD = Magma256[24:250]
 POWER = Cividis256
+RANGES = Plasma256
+SHARES = Blues256[239::-1]
 DIVERGING = interp_palette(("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b"), 255)
 
 FONT = "Roboto, system-ui, sans-serif"

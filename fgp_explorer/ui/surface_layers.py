@@ -29,6 +29,8 @@ class SurfaceRequest:
     number: float = 0.0
     final: bool = True
     outside: bool = False
+    place: tuple[float, ...] | None = None
+    """Where a time series is wanted, on the shown axes."""
 
 
 def surface_layers(request: SurfaceRequest) -> dict[str, Raster | Dots]:

@@ -1,10 +1,12 @@
 """Numbers and names, as the page writes them."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from fgp_explorer.data.frame import Frame
+from fgp_explorer.settings import FitSettings
 
 SYMBOLS = {"variance": "φ", "range": "ρ", "noise": "σ²", "kappa": "κ"}
 
@@ -41,6 +43,25 @@ def duration(seconds: float) -> str:
 
 def parameter_label(name: str) -> str:
     return f"{name} {SYMBOLS[name]}" if name in SYMBOLS else "angle (°)" if name == "angle" else name
+
+
+def frequency_label(frame: Frame, axis: int) -> str:
+    return f"ω along {frame.axis_names[axis]} (rad/{frame.units[axis] or 'unit'})"
+
+
+def place_label(frame: Frame, axes: Iterable[int], place: Iterable[float]) -> str:
+    pairs = zip(axes, place, strict=True)
+    return ", ".join(f"{frame.axis_names[axis]} = {level_label(frame, axis, at)}" for axis, at in pairs)
+
+
+def starting_words(settings: FitSettings) -> str:
+    """What a fit does before its first draw."""
+    if settings.model == "stationary":
+        return "Finding the posterior's mode, where the chains will start…"
+    return (
+        f"Starting the {settings.model}: fitting one spectrum, splitting it into components, and finding where each "
+        "holds. This takes ten seconds or more, and then the chains begin…"
+    )
 
 
 def level_label(frame: Frame, axis: int, level: float) -> str:

@@ -82,7 +82,7 @@ def test_every_tab_draws(load):
     store.configure(method="mode", holdout=0.2)
     page.run()
     settle(store)
-    for kind, count in zip(TABS, (2, 6, 9, 4, 3, 0), strict=True):
+    for kind, count in zip(TABS, (2, 6, 9, 4, 0, 0, 3, 0), strict=True):
         page.show_tab(kind)
         canvas = page.tabs[kind].canvas
 

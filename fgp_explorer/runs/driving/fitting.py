@@ -22,6 +22,7 @@ from fgp_explorer.runs.driving.stationary import stationary_engine
 from fgp_explorer.runs.driving.stopping import Goal
 from fgp_explorer.runs.run import Run
 from fgp_explorer.settings import FitSettings
+from fgp_explorer.spectral.waves import Waves
 
 CHUNK_SECONDS = 0.2
 THREADS_FROM_SITES = 2000
@@ -43,6 +44,10 @@ class Progress:
     seconds: float
     seconds_left: float | None
     done: bool
+    shares: Array | None = None
+    """Each component's share of the sites, (chains, steps, K), with the warm-up first."""
+    waves: Waves | None = None
+    """Those that the fit keeps."""
 
 
 class Fit:
@@ -100,11 +105,13 @@ class Fit:
         total = record.warmup + self.goal.expected_draws(record.draws, self.diagnoses)
         fraction = 1.0 if self.done else min(record.steps / total, 0.99)
         left = 0.0 if self.done else max(total - record.steps, 1) * self._step_seconds
-        traces = self.engine.describe(record.parameters(with_warmup=True)) if record.steps else {}
+        engine, traces, shares = self.engine, {}, None
+        if record.steps:
+            traces = engine.describe(steps := record.parameters(with_warmup=True))
+            shares = engine.describe_components(steps)["share"] if engine.describe_components else None
         known = left if math.isfinite(left) else None
-        return Progress(
-            traces, record.warmup, record.draws, self.goal.cap, self.diagnoses, fraction, self.seconds, known, self.done
-        )
+        so_far = record.warmup, record.draws, self.goal.cap, self.diagnoses, fraction, self.seconds, known, self.done
+        return Progress(traces, *so_far, shares, engine.canvas.waves if engine.canvas else None)
 
     @property
     def has_result(self) -> bool:

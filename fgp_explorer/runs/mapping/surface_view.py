@@ -45,10 +45,13 @@ def view_window(
         size = len(surface.problem.values)
         count = min(count, max(1024, int(DENSE_OPERATIONS / (len(surface.thetas) * size * (size + 400)))))
     axes, sites = window.grid(int(count * (detail if len(window.bounds) > 1 else 1)))
-    training = run.field.regression.training
-    covariates = {name: np.full(len(sites), column.mean()) for name, column in training.covariates.items()}
-    wanted = True if outside or len(axes) == 1 else _near_outline(run.observations.sites, sites, window.shown)
+    covariates = average_covariates(run, len(sites))
+    wanted = True if outside or len(axes) == 1 else near_outline(run.observations.sites, sites, window.shown)
     return replace(_view(run, sites, covariates, settings, draw, wanted), axes=axes)
+
+
+def average_covariates(run: Run, count: int) -> dict[str, Array]:
+    return {name: np.full(count, column.mean()) for name, column in run.field.regression.training.covariates.items()}
 
 
 def view_points(run: Run, window: Window, points: Points, settings: PredictSettings, draw: int = 0) -> SurfaceView:
@@ -71,7 +74,7 @@ def truth_at(truth: Truth, sites: Array) -> Array:
     return np.where(((sites >= low - step / 2) & (sites <= high + step / 2)).all(axis=1), values, np.nan)
 
 
-def _near_outline(known: Array, sites: Array, axes: list[int]) -> Array:
+def near_outline(known: Array, sites: Array, axes: list[int]) -> Array:
     """Whether each site is inside the convex hull of the `known` ones, or nearly."""
     if len(known) > OUTLINE_FROM:
         known = known[np.random.default_rng(0).choice(len(known), OUTLINE_FROM)]

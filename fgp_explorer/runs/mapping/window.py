@@ -36,6 +36,18 @@ class Window:
     def shown(self) -> list[int]:
         return list(self.axes[:2])
 
+    @property
+    def centre(self) -> tuple[float, ...]:
+        return tuple((low + high) / 2 for low, high in self.bounds)
+
+    def site_at(self, place: tuple[float, ...]) -> Array:
+        """The site, in this slice, of a place on the shown axes."""
+        site = np.array(self.anchor, float)
+        site[self.shown] = place
+        if self.level is not None:
+            site[self.axes[2]] = self.level[0]
+        return site
+
     def holds(self, sites: Array) -> Array:
         (low, high), seen = np.transpose(self.bounds), sites[:, self.shown]
         inside = ((seen >= low) & (seen <= high)).all(axis=1)

@@ -17,6 +17,7 @@ from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Raster
 from fgp_explorer.ui.style import BLUE, DIVERGING, FONT, GREY, INK, MUTED, ORANGE, POWER, VALUES
 from fgp_explorer.ui.widgets.screen import Room
+from fgp_explorer.ui.wording import frequency_label
 
 FAINTEST = 1e-5  # of the noise: below the lowest threshold
 FIELD_TITLES = ("Full field", "Truncated field", "Difference")
@@ -52,7 +53,7 @@ class LabPlots:
             for source, values in zip(self._curves, (truncated, difference), strict=True):
                 source.data["y"] = values
         else:
-            self._kept.data = _outline(pictures.frequency_axes, kept)
+            self._kept.data = outline(pictures.frequency_axes, kept)
             self._veil.data["image"] = [np.ascontiguousarray(~kept.T, np.uint8)]
             for plot, values in zip(self._maps[1:], (truncated, difference), strict=True):
                 plot.show(Raster.on_nodes(pictures.field_axes, values))
@@ -69,7 +70,8 @@ class LabPlots:
         return max(FAINTEST * self._noise, min(least, 0.003 * self._noise))
 
     def _frequency_label(self, axis: int) -> str:
-        return f"ω along {self._names[axis]} (rad/{self._units[axis]})"
+        regression = self._pictures.lab.plan.regression
+        return frequency_label(regression.observations.frame, regression.axes[axis])
 
     def _spectrum_map(self) -> Any:
         pictures = self._pictures
@@ -184,7 +186,7 @@ class LabPlots:
 _ENDS = {name: name for name in ("x0", "y0", "x1", "y1")}
 
 
-def _outline(axes: list[Array], kept: Array) -> dict[str, Array]:
+def outline(axes: list[Array], kept: Array) -> dict[str, Array]:
     """The edges between kept and dropped pixels, as segments."""
     x, y = (np.append(axis, 2 * axis[-1] - axis[-2]) - (axis[1] - axis[0]) / 2 for axis in axes)
     padded = np.pad(kept, 1)

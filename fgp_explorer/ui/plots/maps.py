@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from bokeh.events import RangesUpdate
+from bokeh.events import RangesUpdate, Tap
 from bokeh.models import (
     BasicTicker,
     ColumnDataSource,
@@ -31,7 +31,7 @@ from fgp_explorer.ui.plots.figures import (
     tick_formatter,
 )
 from fgp_explorer.ui.plots.shading import Dots, Raster
-from fgp_explorer.ui.style import FONT, MUTED
+from fgp_explorer.ui.style import FONT, INK, MUTED, ORANGE
 from fgp_explorer.ui.widgets.screen import Room
 
 NARROWEST_ASPECT = 0.4
@@ -60,6 +60,7 @@ class MapGroup:
         self.right_border = widest - width + int(60 * room.scale)  # a title may run on into it
         self.window, self.pixels = window, (width, height)
         self.ranges = [extent(*bounds) for bounds in window.bounds]
+        self._mark = ColumnDataSource({"x": [], "y": []})
 
     @classmethod
     def of(cls, room: Room, window: Window, frame: Frame, on_zoom: Callable[[], None] | None = None) -> "MapGroup":
@@ -70,6 +71,26 @@ class MapGroup:
     def follow(self, plot: Any) -> None:
         if self._on_zoom:
             plot.on_event(RangesUpdate, self._zoomed)
+
+    def hear_clicks(self, plots: Sequence[Any], on_click: Callable[[tuple[float, ...]], None]) -> None:
+        """`on_click` gets the place on the shown axes. These plots then show the `mark`."""
+
+        def clicked(event: Any) -> None:
+            place = (event.x, event.y)[: len(self.ranges)]
+            pairs = zip(place, self.window.bounds, strict=True)
+            if all(at is not None and low <= at <= high for at, (low, high) in pairs):  # not on an axis or a title
+                on_click(place)
+
+        for plot in plots:
+            plot.on_event(Tap, clicked)
+            if len(self.ranges) == 1:
+                plot.vspan("x", source=self._mark, color=ORANGE, line_width=1.5)
+                continue
+            for colour, width in (("white", 4), (INK, 1.5)):
+                plot.scatter("x", "y", source=self._mark, size=12, fill_color=None, line_color=colour, line_width=width)
+
+    def mark(self, place: Sequence[float]) -> None:
+        self._mark.data = {"x": [place[0]], "y": [place[-1]]}
 
     def _zoomed(self, event: Any) -> None:
         bounds = ((event.x0, event.x1), (event.y0, event.y1))[: len(self.ranges)]
@@ -147,6 +168,10 @@ class Map:
         self.colours.update(low=float(low), high=float(high))
         if self._logarithmic:
             self._bar.ticker.update(ticks=log_ticks(low, high))
+
+    def count_to(self, count: int) -> None:
+        """For a map of whole numbers from 1."""
+        self._bar.ticker = FixedTicker(ticks=list(range(1, count + 1)))
 
     def describe(self, title: str, text: str | None = None) -> None:
         self.figure.title.text = literal(title)

@@ -57,6 +57,11 @@ def shade_grid(axes: list[Array], values: Array, pixels: tuple[int, int]) -> Ras
     return Raster.on_nodes(nodes, shaded.dimension_values(2, flat=False).T)
 
 
+def shade_nodes(axes: list[Array], values: Array, pixels: tuple[int, int]) -> Raster | Dots:
+    """A map, or along one axis a curve."""
+    return Dots(axes[0][:, None], values) if len(axes) == 1 else shade_grid(axes, values, pixels)
+
+
 def shade_points(sites: Array, values: Array, window: Window, pixels: tuple[int, int]) -> Raster | Dots:
     """The sites in the window: as cells if they form a grid, as dots if they are few, and else as means by pixel."""
     inside = window.holds(sites)

@@ -11,6 +11,7 @@ from fgp_explorer.runs.mapping.window import Window
 from fgp_explorer.ui.plots.figures import caption, card, in_rows, literal, new_figure, style_legend
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Dots, Raster
+from fgp_explorer.ui.plots.time_series import TimeSeriesPlot
 from fgp_explorer.ui.style import BLUE, DIVERGING, INK, ORANGE, POWER, SPREAD, VALUES
 from fgp_explorer.ui.surface_layers import SurfaceRequest
 from fgp_explorer.ui.widgets.screen import Room
@@ -72,6 +73,9 @@ class SurfaceMaps:
         shown: tuple[str, ...],
         on_zoom: Callable[[], None],
     ) -> None:
+        self.series = TimeSeriesPlot(room.part(down=0.42), observations) if "series" in shown else None
+        if self.series:
+            room, shown = room.part(down=0.57), tuple(name for name in shown if name != "series")
         across = 3 if len(shown) > 2 else 2
         part = room.part(1 / across, across / len(shown))
         self.group = MapGroup.of(part, Window.round(observations.sites), observations.frame, on_zoom)
@@ -87,6 +91,11 @@ class SurfaceMaps:
             for name in shown
         }
         self.layout = in_rows([plot.card for plot in self._maps.values()], across)
+        if self.series:
+            self.layout = in_rows([self.layout, self.series.card], 1)
+
+    def hear_clicks(self, on_click: Callable[[tuple[float, ...]], None]) -> None:
+        self.group.hear_clicks([plot.figure for plot in self._maps.values()], on_click)
 
     def show(self, request: SurfaceRequest, where: str, layers: Layers) -> None:
         words = wording(request)

@@ -40,7 +40,7 @@ class DataTab(Tab):
             Dropper(store.open_file, store.report, css_classes=["data-dropper"], margin=(4, 12, 10, 12)),
             self._example.widget,
             self._preset.widget,
-            self._slice.widget,
+            self._slice.layout,
             self._simulator.layout,
             self._file.layout,
         ]
@@ -64,6 +64,8 @@ class DataTab(Tab):
             positive = bool(observations.values.min() > 0)
             self._plots = ObservationPlots(share, observations, logarithmic and positive, self.refresh_now)
             self.canvas.object = self._plots.layout
+        if not self._lane.busy:
+            self._slice.play_on()
         plots, window = self._plots, replace(self._plots.group.window, level=self._slice.level)
         if self.is_new("layer", plots, window):
             work = partial(shade_points, observations.sites, observations.values, window, plots.group.pixels)
@@ -89,6 +91,9 @@ def _introduction(dataset: Dataset) -> list[Html]:
     if dataset.simulation:
         preset = PRESETS[dataset.simulation.preset]
         words = preset.description + " You have changed its settings." * bool(dataset.simulation.changes())
+        words += " Its spectrum changes from place to place, so a blend suits it: see Weights." * (
+            not preset.stationary
+        )
     elif dataset.upload and dataset.upload.example:
         words = f"{EXAMPLES[dataset.upload.example].description} {EXAMPLES[dataset.upload.example].credit}"
     elif dataset.upload:

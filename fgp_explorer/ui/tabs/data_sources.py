@@ -12,6 +12,7 @@ from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import COLUMN_ROLES, Upload
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.widgets.controls import WIDE, Control, Fold, Form, button, select
+from fgp_explorer.ui.widgets.range_painter import RangePainter
 from fgp_explorer.ui.widgets.text import Text, note
 
 NONE = "(none)"
@@ -28,13 +29,21 @@ class SimulatorControls:
             return [form.field(name, slider=True) for name in names]
 
         more = Fold("Layout and seed", lambda: [form.field("layout"), *sliders(_MORE_SLIDERS)])
-        self.layout = pn.Column(form.field("kernel"), *sliders(_FIRST_SLIDERS), more, sizing_mode="stretch_width")
+        self._painter = RangePainter(margin=(4, 12, 10, 12), visible=False)
+        self._painter.param.watch(self._painted, "ranges")
+        first = form.field("kernel"), self._painter, *sliders(_FIRST_SLIDERS)
+        self.layout = pn.Column(*first, more, sizing_mode="stretch_width")
 
     def refresh(self) -> None:
         store = self._store
         self.layout.visible = store.upload is None and (store.dataset is None or store.dataset.simulation is not None)
         applying = PRESETS[store.simulation.preset].applies
         self._form.show(store.simulation, set(SimulationSettings.names()) - set(applying))
+        self._painter.param.update(visible="range_map" in applying, ranges=store.simulation.painted_ranges().tolist())
+
+    def _painted(self, event: Any) -> None:
+        if event.new != self._store.simulation.painted_ranges().tolist():
+            self._store.simulate(range_map=event.new)
 
 
 class FileControls:

@@ -16,7 +16,7 @@ from fgp_explorer.ui.widgets.controls import Fold, Form
 from fgp_explorer.ui.widgets.notices import Notices
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
-from fgp_explorer.ui.wording import number
+from fgp_explorer.ui.wording import number, starting_words
 
 REDRAW_SECONDS = 0.5
 
@@ -30,7 +30,7 @@ class FitTab(Tab):
         self._notices, self._angle, self._report = Notices(self.store), Text(), Text()
         return [
             self._notices,
-            *form.fields("model", "components", "kernel", "time_kernel", "anisotropy"),
+            *form.fields("model", "components", "kernel", "time_kernel", "interaction", "anisotropy"),
             self._angle,
             *form.fields("trend", "transform", "method"),
             Fold("Sampling", lambda: form.fields("chains", "ess", "draws", "max_draws", "priors", "holdout", "seed")),
@@ -65,7 +65,7 @@ class FitTab(Tab):
             traces, warmup = run.parameters, 0
             diagnoses = {} if run.mode else {name: diagnose(draws) for name, draws in traces.items()}
         else:
-            waiting = "Finding the posterior's mode, where the chains will start…"
+            waiting = starting_words(self.store.fitted[1] if self.store.fitted else self.store.settings)
             return self.show_empty(snapshot.error or (waiting if snapshot.active else "No draws were taken."))
         self._build_plots(room, list(traces))
         self._plots.show(traces, warmup, diagnoses, truth)
@@ -90,6 +90,7 @@ def _not_applying(settings: FitSettings, observations: Observations | None) -> s
     rules = {
         "components": settings.model == "stationary",
         "time_kernel": dimensions == 1 or (dimensions == 2 and not timed),
+        "interaction": not (settings.interaction or (timed and dimensions > 1)),  # it can always be turned off
         "anisotropy": dimensions - timed < 2,
         "ess": settings.method == "mode" or settings.draws is not None,
         "max_draws": settings.method == "mode" or settings.draws is not None,

@@ -1,23 +1,29 @@
-"""Spectrum: the truncation lab."""
+"""Spectrum: the truncation lab, and the spectra of a non-stationary run's components."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 
+from fgp_explorer.runs.lab.component_spectra import ComponentSpectra
 from fgp_explorer.runs.lab.truncation_lab import Cut, TruncationLab
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
+from fgp_explorer.ui.plots.component_spectra import component_spectrum_plots
 from fgp_explorer.ui.plots.lab import LabPlots
 from fgp_explorer.ui.plots.sweep import SweepPlot
+from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.style import SIDEBAR_WIDTH
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import WIDE, Control, Fold, Form, button, select
+from fgp_explorer.ui.widgets.notices import FIRST_LOOK, Notices, component_table
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
 from fgp_explorer.ui.wording import number, parameter_label, percent
 
+VIEWS = {"The run's components": "components", "The truncation lab": "lab"}
 SWEEP_UNASKED_UP_TO = 50_000
 TOLERANCES = (0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2)
 ERROR_MEANS = "The root-mean-square difference between the full and the truncated field, over the field's sd."
@@ -51,7 +57,10 @@ class SpectrumTab(Tab):
         )
         self._plane.widget.visible = False
         pick = button("Pick for me", self._pick, margin=(9, 12, 0, 0), width=120)
-        return [
+        self._view = select("Show", VIEWS, lambda _: None)
+        self._components, self._notices, self._lane = Text(), Notices(self.store), self.store.new_lane()
+        self._component_plots: Any = None
+        lab_controls = [
             self._form.field("kernel"),
             slider,
             self._figures,
@@ -66,8 +75,41 @@ class SpectrumTab(Tab):
                 lambda: [self._details, *self._form.fields("spacing", "margin", "misaligned", "algebra")],
             ),
         ]
+        self._lab_controls = pn.Column(*lab_controls, sizing_mode="stretch_width")
+        return [self._view.widget, self._components, self._notices, self._lab_controls]
 
     def refresh(self, room: Room) -> None:
+        store, result = self.store, self.store.result
+        varying = result if result and result.run.components and result.dataset is store.dataset else None
+        if self.is_new("run", varying and varying.run.settings):
+            self._view.show("components" if varying else "lab", visible=varying is not None)
+        self._lab_controls.visible = in_lab = varying is None or self._view.widget.value == "lab"
+        if varying and not in_lab:
+            return self._show_components(room, varying)
+        self._lane.cancel()
+        self.forget("components")
+        self._components.say()
+        self._notices.clear()
+        self._show_lab(room)
+
+    def _show_components(self, room: Room, result: Result) -> None:
+        run = result.run
+        self._notices.refresh(result.dataset, run.settings, run, result.final)
+        if not self._lane.busy and self.is_new("components", result, room):
+            lattice = run.report["lattice"]
+            kept = f"All share one kept set: {lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies."
+            self._components.say(
+                component_table(ComponentSpectra.of(run)), note(kept), "" if result.final else FIRST_LOOK
+            )
+            work = partial(component_spectrum_plots, room, run, result.progress.waves if result.progress else None)
+            self._lane.submit(work, self._receive_components, self.store.report)
+        self.show_empty("" if self.canvas.object else "Drawing…")
+        self.dim(self.canvas.object is not self._component_plots or self.store.superseded)
+
+    def _receive_components(self, layout: Any) -> None:
+        self._component_plots = self.canvas.object = layout
+
+    def _show_lab(self, room: Room) -> None:
         store, pictures = self.store, self.store.pictures
         self._form.show(store.settings)
         self._lab = lab = pictures.lab if pictures else None

@@ -10,6 +10,7 @@ import numpy as np
 import panel_material_ui as pmui
 
 from fgp_explorer.data.observations import Observations
+from fgp_explorer.runs.lab.time_series import TimeSeries, in_space_and_time, time_series
 from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.mapping.window import Window
 from fgp_explorer.settings import FitSettings
@@ -18,7 +19,7 @@ from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.surface_layers import SurfaceRequest, surface_layers
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import WIDE, Control, Form, button, select
-from fgp_explorer.ui.widgets.notices import Notices
+from fgp_explorer.ui.widgets.notices import FIRST_LOOK, Notices
 from fgp_explorer.ui.widgets.places import PlaceControls
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.slice_slider import SliceSlider
@@ -29,7 +30,9 @@ ARRANGEMENTS = {
     "Mean and sd, large": ("mean", "sd"),
     "Mean and last panel, large": ("mean", "extra"),
 }
+WITH_SERIES = ("mean", "sd", "series")
 EXTRAS = {"Chance above a level": "exceed", "A quantile": "quantile"}
+_Made = tuple[Layers, TimeSeries | None]
 
 
 class SurfaceTab(Tab):
@@ -53,12 +56,14 @@ class SurfaceTab(Tab):
             **WIDE,
         )
         self._level, self._draw, self._failure = 0.0, 0, ""
+        self._place: tuple[float, ...] | None = None
+        self._timed = False
         self._shown_settings: FitSettings | None = None
         self._drawn: SurfaceMaps | SurfaceCurves | None = None
         return [
             self._notices,
             self._remarks,
-            self._slice.widget,
+            self._slice.layout,
             self._arrangement.widget,
             self._extra.widget,
             self._level_input.widget,
@@ -92,16 +97,23 @@ class SurfaceTab(Tab):
                 if self._arrangement.widget.visible
                 else SurfaceCurves(room, observations, self.refresh_now)
             )
+            if self._timed and isinstance(self._plots, SurfaceMaps):
+                self._plots.hear_clicks(self.choose_place)
         self._request(result)
         self.show_empty(self._failure or ("" if self._drawn is self._plots else "Drawing…"))
         # Until a new run's maps come, the old ones must not pass for them.
-        self.dim(self._shown_settings is not run.settings)
+        self.dim(self._shown_settings is not run.settings or store.superseded)
+
+    def choose_place(self, place: tuple[float, ...]) -> None:
+        self._place = place
+        self._arrangement.show(WITH_SERIES)
 
     def _request(self, result: Result) -> None:
         """A request in hand is finished first, or a fast run would keep replacing it and nothing would show."""
         store, group, extra = self.store, self._plots.group, self._extra.widget.value
         if self._lane.busy:
             return
+        self._slice.play_on()
         window = replace(group.window, level=self._slice.level)
         number = self._probability.value if extra == "quantile" else self._level
         choices = (
@@ -111,14 +123,21 @@ class SurfaceTab(Tab):
             number,
             result.final,
             self._outside.value,
+            (self._place or window.centre) if self._arrangement.widget.value == WITH_SERIES else None,
         )
+        self._place = choices[-1] or self._place
         if self.is_new("request", self._plots, result.run, window, store.prediction, choices):
             request = SurfaceRequest(result.run, window, group.pixels, store.prediction_for(result.run), *choices)
             show = partial(self._show, self._plots, request, self._slice.description)
-            self._lane.submit(partial(surface_layers, request), show, partial(setattr, self, "_failure"))
+            self._lane.submit(partial(_work_out, request), show, partial(setattr, self, "_failure"))
 
-    def _show(self, plots: SurfaceMaps | SurfaceCurves, request: SurfaceRequest, where: str, layers: Layers) -> None:
+    def _show(self, plots: SurfaceMaps | SurfaceCurves, request: SurfaceRequest, where: str, made: _Made) -> None:
+        layers, series = made
         plots.show(request, where, layers)
+        if series and request.place and isinstance(plots, SurfaceMaps) and plots.series:
+            window = request.window
+            plots.series.show(series, window.level[0] if window.level else None, request.settings.field_only)
+            plots.group.mark(np.append(series.place, request.place[-1])[window.shown].tolist())
         self._failure, self._shown_settings = "", request.run.settings
         if self._drawn is not plots:
             self._drawn, self.canvas.object = plots, plots.layout
@@ -126,6 +145,9 @@ class SurfaceTab(Tab):
     def _start_on(self, observations: Observations) -> None:
         mapped = len(Window.round(observations.sites).bounds) == 2
         self._arrangement.widget.visible = self._outside.visible = mapped
+        self._timed, self._place = in_space_and_time(observations), None
+        arrangements = ARRANGEMENTS | ({"Mean, sd and a time series": WITH_SERIES} if self._timed else {})
+        self._arrangement.show(WITH_SERIES if self._timed else ALL_MAPS, options=arrangements)
         options = ({"The truth": "truth"} if observations.truth and mapped else {}) | EXTRAS
         self._extra.show(next(iter(options.values())), options=options)
         spread = float(np.ptp(observations.values))
@@ -135,7 +157,7 @@ class SurfaceTab(Tab):
             self._places.points.toggle()
 
     def _remarks_on(self, result: Result) -> list[Html]:
-        remarks = [] if result.final else [note("The chains are still running, so these maps are a first look.")]
+        remarks = [] if result.final else [FIRST_LOOK]
         if (covariates := result.run.observations.covariates) and self.store.points is None:
             words = (
                 f"The fit uses {', '.join(covariates)}, known only at the data, so these plots fix each at its "
@@ -156,3 +178,9 @@ class SurfaceTab(Tab):
 
     def _next_draw(self) -> None:
         self._draw += 1
+
+
+def _work_out(request: SurfaceRequest) -> _Made:
+    place = request.place
+    series = time_series(request.run, request.window.site_at(place), request.settings) if place else None
+    return surface_layers(request), series

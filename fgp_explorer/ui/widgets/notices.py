@@ -2,12 +2,16 @@
 
 import panel as pn
 
+from fgp_explorer.runs.lab.component_spectra import ComponentSpectra
 from fgp_explorer.runs.run import Run
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.widgets.controls import button
-from fgp_explorer.ui.widgets.text import Html, Text, note, tag
+from fgp_explorer.ui.widgets.text import Html, Text, hint, join, note, table, tag
+from fgp_explorer.ui.wording import number, percent
+
+FIRST_LOOK = note("The chains are still running, so these maps are a first look.")
 
 
 def stale_note(store: Store, dataset: Dataset, settings: FitSettings, remedy: str = "Press Run to fit again.") -> Html:
@@ -16,6 +20,13 @@ def stale_note(store: Store, dataset: Dataset, settings: FitSettings, remedy: st
         return Html()
     origin = f"These results are for the earlier “{dataset.title}”. " if dataset is not store.dataset else ""
     return note(tag("b", "Stale. "), f"You have changed {', '.join(changes)}. {origin}{remedy}", kind="warning")
+
+
+def component_table(spectra: ComponentSpectra) -> Html:
+    columns = spectra.ranges, spectra.variances, spectra.noises
+    rows = [(k + 1, percent(spectra.shares[k]), *(number(column[k], 2) for column in columns)) for k in spectra.in_use]
+    count = f"{len(rows)} of {len(spectra.shares)} components in use: range ρ, variance φ and noise σ²."
+    return join([table(["", "Share", "ρ", "φ", "σ²"], rows), hint(count)])
 
 
 class Notices(pn.viewable.Viewer):
@@ -28,6 +39,10 @@ class Notices(pn.viewable.Viewer):
         warnings = run.warnings if run and final else ()
         self._text.say(stale_note(self._store, dataset, settings), *(note(text, kind="warning") for text in warnings))
         self._longer.visible = self._store.can_go_on and any("run longer" in text for text in warnings)
+
+    def clear(self) -> None:
+        self._text.say()
+        self._longer.visible = False
 
     def __panel__(self) -> pn.Column:
         return pn.Column(self._text, self._longer, sizing_mode="stretch_width")

@@ -1,20 +1,27 @@
-"""The slider that picks a slice of 3-D data."""
+"""The slider that picks a slice of 3-D data, and plays through them."""
 
+import time
 from collections.abc import Callable
 
+import panel as pn
 import panel_material_ui as pmui
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.runs.mapping.window import Window, slices
-from fgp_explorer.ui.widgets.controls import WIDE, Control
+from fgp_explorer.ui.widgets.controls import WIDE, Control, button
 from fgp_explorer.ui.wording import level_label
+
+FRAME_SECONDS = 0.3
 
 
 class SliceSlider:
     """Hidden unless the data vary along three axes."""
 
     def __init__(self, on_change: Callable[[], None]) -> None:
-        self.widget = pmui.IntSlider(start=0, end=1, visible=False, size="small", **WIDE)
+        self.widget = pmui.IntSlider(start=0, end=1, size="small", **WIDE)
+        self._play = button("Play", self.toggle_play, width=64, margin=(0, 12, 0, 0), align="center")
+        self.layout = pn.Row(self.widget, self._play, visible=False, sizing_mode="stretch_width")
+        self._playing, self._next_frame = False, 0.0
         self._control = Control(self.widget, lambda _: self._moved())
         self._on_change = on_change
         self._observations: Observations | None = None
@@ -38,8 +45,24 @@ class SliceSlider:
         before, self._observations = self._slices, observations
         self._slices = slices(observations.sites[:, 2]) if len(Window.round(observations.sites).axes) == 3 else []
         place = self.widget.value if len(before) == len(self._slices) else len(self._slices) // 2
-        self._control.show(place, end=max(len(self._slices) - 1, 1), visible=bool(self._slices), label="Slice")
-        self.widget.value_label = self.description
+        self._control.show(place, end=max(len(self._slices) - 1, 1), label="Slice")
+        self.widget.value_label, self.layout.visible = self.description, bool(self._slices)
+        if self._playing:
+            self.toggle_play()
+
+    def withdraw(self) -> None:
+        self._observations, self.layout.visible = None, False
+
+    def toggle_play(self) -> None:
+        self._playing = not self._playing
+        self._play.label = "Hold" if self._playing else "Play"  # Pause and Stop are the fit's
+
+    def play_on(self) -> None:
+        """Call it when the last slice has been drawn, so that a slow machine plays slowly and skips none."""
+        if self._playing and self._slices and time.monotonic() >= self._next_frame:
+            self._next_frame = time.monotonic() + FRAME_SECONDS
+            self._control.show((self.widget.value + 1) % len(self._slices))
+            self.widget.value_label = self.description
 
     def _moved(self) -> None:
         self.widget.value_label = self.description

@@ -1,0 +1,112 @@
+"""Weights: where each component of a non-stationary run holds, and the range and covariance that follow."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from fgp_explorer.runs.lab.comparison import varying_model
+from fgp_explorer.runs.lab.component_spectra import ComponentSpectra
+from fgp_explorer.settings import FitSettings
+from fgp_explorer.ui.plots.weights import ComponentPlots, RangePlots
+from fgp_explorer.ui.store import Result
+from fgp_explorer.ui.tabs.tab import Tab
+from fgp_explorer.ui.weight_pictures import WeightPictures, component_pictures, range_pictures
+from fgp_explorer.ui.widgets.controls import button, select
+from fgp_explorer.ui.widgets.notices import FIRST_LOOK, Notices, component_table
+from fgp_explorer.ui.widgets.screen import Room
+from fgp_explorer.ui.widgets.slice_slider import SliceSlider
+from fgp_explorer.ui.widgets.text import Text
+from fgp_explorer.ui.wording import starting_words
+
+VIEWS = {"Weights and means": "components", "Local range and covariance": "range"}
+
+
+class WeightsTab(Tab):
+    title = "Weights"
+
+    def controls(self) -> Sequence[Any]:
+        self._lane, self._slice = self.store.new_lane(), SliceSlider(self.refresh_now)
+        self._notices, self._about = Notices(self.store), Text()
+        self._view = select("Show", VIEWS, lambda _: None)
+        self._fill = button("Fit a blend", self._fit, variant="contained", size="medium", margin=12)
+        self._place: tuple[float, ...] | None = None
+        self._failure = ""
+        self._shown_settings: FitSettings | None = None
+        self._drawn: ComponentPlots | RangePlots | None = None
+        return [self._fill, self._view.widget, self._slice.layout, self._about, self._notices]
+
+    def refresh(self, room: Room) -> None:
+        store, result = self.store, self.store.result
+        varying = bool(result and result.run.components)
+        coming = store.fitted[1] if store.fitted and store.fitting and store.fitted[1].model != "stationary" else None
+        self._fill.param.update(visible=not (varying or coming), label=f"Fit a {varying_model(store.settings)}")
+        self._view.widget.visible = varying
+        if not (result and varying):
+            self._about.say()
+            self._notices.clear()
+            self._slice.withdraw()
+            how = f"Only a blend or a mixture has weights. Press “{self._fill.label}”, on the left, to see them form."
+            return self.show_empty(starting_words(coming) if coming else how)
+        run, view = result.run, self._view.widget.value
+        self._notices.refresh(result.dataset, run.settings, run, result.final)
+        self._slice.offer(run.observations)
+        if self.is_new("data", run.observations):
+            self._place = None
+        if self.is_new("run", result):
+            spectra = ComponentSpectra.of(run)
+            self._used = spectra.in_use
+            self._about.say(component_table(spectra), "" if result.final else FIRST_LOOK)
+        if self.is_new("plots", run.observations, run.settings, self._used, view, room):
+            kind = ComponentPlots if view == "components" else RangePlots
+            self._plots: ComponentPlots | RangePlots = kind(room, run, self._used, self.refresh_now, self.choose_place)
+        if not self._lane.busy:
+            self._request(result)
+        self.show_empty(self._failure or ("" if self._drawn else "Drawing…"))
+        # Until a new run's maps come, the old ones must not pass for them.
+        self.dim(self._drawn is not self._plots or self._shown_settings is not run.settings or store.superseded)
+
+    def choose_place(self, place: tuple[float, ...]) -> None:
+        self._place = place
+        self._view.show("range")
+
+    def _request(self, result: Result) -> None:
+        self._slice.play_on()
+        plots, run = self._plots, result.run
+        window = replace(plots.group.window, level=self._slice.level)
+        place = self._place = self._place or window.centre
+        if self.is_new("request", plots, result, window, place):
+            shared = run, window, plots.group.pixels, result.final
+            work = partial(component_pictures, *shared)
+            if isinstance(plots, RangePlots):
+                work = partial(range_pictures, *shared, place)
+            show = partial(self._show, plots, result, place, self._slice.description)
+            self._lane.submit(work, show, partial(setattr, self, "_failure"))
+
+    def _show(
+        self,
+        plots: ComponentPlots | RangePlots,
+        result: Result,
+        place: tuple[float, ...],
+        where: str,
+        drawn: WeightPictures,
+    ) -> None:
+        plots.show(drawn, where)
+        if isinstance(plots, RangePlots):
+            plots.group.mark(place)
+            plots.usage.show(*_shares_over_time(result))
+        self._failure, self._shown_settings = "", result.run.settings
+        if self._drawn is not plots:
+            self._drawn, self.canvas.object = plots, plots.layout
+
+    def _fit(self) -> None:
+        algebra = "auto" if self.store.settings.algebra == "dense" else self.store.settings.algebra
+        self.store.configure(model=varying_model(self.store.settings), algebra=algebra)
+        self.store.run()
+
+
+def _shares_over_time(result: Result) -> tuple[Any, int]:
+    """With the length of the warm-up, which a run that was reopened from a file does not hold."""
+    if result.progress and result.progress.shares is not None:
+        return result.progress.shares, result.progress.warmup
+    return (result.run.components or {})["share"], 0
