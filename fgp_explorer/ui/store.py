@@ -114,7 +114,7 @@ class Store:
             self.simulation = start.replace(**changes)
         except InputError as error:
             return self.report(str(error))
-        before = self.dataset.simulation if self.dataset else self.simulation
+        before = self.dataset.simulation if self.dataset else SimulationSettings.of()
         same_kind = before is not None and before.preset == self.simulation.preset
         defaults: dict[str, Any] = {"kernel": self.simulation.kernel}
         if "time_range" in PRESETS[self.simulation.preset].applies:

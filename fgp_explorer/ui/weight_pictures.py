@@ -39,7 +39,7 @@ def component_pictures(run: Run, window: Window, pixels: tuple[int, int], final:
         pictures[f"weight {k}"] = Picture(
             _shade(view, view.weights[k], pixels),
             f"Weight {k + 1}: range {number(spectra.ranges[k], 2)}",
-            f"Where component {k + 1} holds: {percent(spectra.shares[k])} of the weight. Click a place.",
+            f"It has {percent(spectra.shares[k])} of the weight. Click a place.",
             (0, 1),
         )
         pictures[f"mean {k}"] = Picture(
@@ -77,12 +77,11 @@ def range_pictures(
 
     label = place_label(seen.frame, window.shown, place)
     reach = float(np.abs(here.covariance).max()) or here.variance
-    jump = ", more than with any neighbour" * spectra.mixture
     of_log = " of the logarithm" * (run.settings.transform == "log")
     covariance = Picture(
         _shade(view, here.covariance, pixels),
         f"Covariance{of_log} from the mark",
-        f"It reaches further where the range is long. At the mark it is {number(here.variance)}{jump}.",
+        f"It reaches further where the range is long. At the mark it is {number(here.variance)}.",
         (0, max(reach, here.variance)),
         Dots(np.array([place]), np.array([here.variance])),
     )
@@ -93,14 +92,14 @@ def range_pictures(
         "likeliest": Picture(
             _likeliest(view, pixels),
             "Likeliest component" if spectra.mixture else "Heaviest component",
-            "The one with the most weight. They are numbered from short range to long.",
+            "The one with the most weight. The table on the left gives each one's range.",
             (0.5, len(spectra.shares) + 0.5),
         ),
         "covariance": covariance,
     }
     frequency, g = spectra.profiles()
     weights = ", ".join(f"{here.weights[k]:.2f}" for k in spectra.in_use)
-    about = f"At {label}, the components in use weigh {weights}."
+    about = f"At {label}, the weights are {weights}."
     return WeightPictures(pictures, frequency, {k: g[k] for k in spectra.in_use}, spectra.local(g, here.weights), about)
 
 

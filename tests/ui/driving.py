@@ -105,6 +105,21 @@ class Visitor:
         self.page.keyboard.press("Escape")  # a list that takes several choices stays open
         expect(self.page.locator(".MuiMenuItem-root")).to_have_count(0)
 
+    def slide(self, label, value):
+        """The page hears of a slider when it is let go, so it arrives by a key from one step below."""
+        slider = self.page.get_by_role("slider", name=label).filter(visible=True)
+        slider.fill(str(value - int(slider.get_attribute("step"))))
+        slider.press("ArrowRight")
+
+    def click_on_plot(self, title, x, y):
+        """At a place in the data's units."""
+        script = """([title, x, y]) => {
+            const view = [...Bokeh.index.all_views()].find(view => view.model.title?.text?.startsWith?.(title))
+            const box = view?.canvas_view.el.getBoundingClientRect()
+            return box?.width && [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
+        }"""
+        self.page.mouse.click(*self.page.wait_for_function(script, arg=[title, x, y], polling=100).json_value())
+
     def drop(self, dropper, name, content):
         file = {"name": name, "mimeType": "text/csv", "buffer": content}
         self.page.locator(f".{dropper}-dropper").filter(visible=True).locator("input[type=file]").set_input_files(file)

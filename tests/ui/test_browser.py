@@ -57,14 +57,15 @@ def test_load_move_the_threshold_run_and_read_done(visitor):
     expect(figures.first).to_contain_text("%")
     kept = float(figures.first.inner_text().split()[0])
     page.get_by_role("slider", name="Threshold").press("ArrowRight")
-    expect(visitor.text("0.015 × noise")).to_be_visible()
+    expect(visitor.text("Threshold: 0.015 × noise")).to_be_visible()
     visitor.button("Pick for me").click()
-    expect(visitor.text("0.015 × noise")).to_be_hidden()
+    expect(visitor.text("Threshold: 0.015 × noise")).to_be_hidden()
     assert float(figures.first.inner_text().split()[0]) < kept
     assert 0.5 < float(figures.nth(2).inner_text().split()[0]) <= 1
 
     visitor.open_tab("Fit")
     visitor.button("Sampling").click()
+    expect(visitor.text("Space-time interaction")).to_be_hidden()
     visitor.type_in("Draws per chain", "30")
     expect(visitor.field("Target ESS")).to_be_hidden()
     visitor.run()
@@ -119,6 +120,56 @@ def test_a_file_goes_from_upload_to_export(visitor, tmp_path):
     visitor.drop("run", "run.nc", (tmp_path / "run.nc").read_bytes())
     expect(visitor.text("A saved run does not name")).to_be_visible()
     assert visitor.page.evaluate("window.ran") is None
+
+
+def test_a_painted_range_comes_back_as_weight_maps(visitor):
+    page = visitor.page
+    visitor.open_tab("Data")
+    visitor.choose("Or simulate", "Paint the range")
+    canvas = page.locator(".range-painter canvas")
+    canvas.click(position={"x": 210, "y": 210})  # the south-east corner
+    expect(visitor.text("You have changed its settings")).to_be_visible()
+    visitor.slide("Points", 200)
+    visitor.wait_for_plot("value at 200 sites")
+    visitor.open_tab("Fit")
+    visitor.type_in("Components", "2")
+    visitor.choose("Method", "mode")
+    visitor.open_tab("Weights")
+    visitor.button("Fit a blend").click()
+    visitor.wait_for_status("Done")
+
+    visitor.click_on_plot("Weight ", 70, 25)
+    assert image_of(visitor, "Covariance from")["peak"] == pytest.approx([70, 25], abs=4)
+    true_range = f"""([east, north]) => {{
+        const data = {MODELS}.find(m => m.title?.text == "True range").renderers[0].data_source.data
+        const [image, x, y, dw, dh] = ["image", "x", "y", "dw", "dh"].map(name => data[name][0])
+        const [rows, columns] = image.shape
+        return image[Math.floor((north - y) / dh * rows) * columns + Math.floor((east - x) / dw * columns)]
+    }}"""
+    painted, sea, island = (page.evaluate(true_range, place) for place in ([92, 8], [15, 15], [40, 60]))
+    assert painted < 5 and (sea, island) == pytest.approx((8, 2))
+
+
+def test_time_plays_and_a_click_gives_its_series(visitor):
+    visitor.open_tab("Data")
+    visitor.choose("Or simulate", "Space and time")
+    visitor.button("Layout and seed").click()
+    for label, cells, count in (("Columns", 10, "2,304"), ("Rows", 9, "864"), ("Times", 5, "360")):
+        visitor.slide(label, cells)
+        visitor.wait_for_plot(f"value at {count} sites")
+    visitor.open_tab("Fit")
+    expect(visitor.text("Space-time interaction")).to_be_visible()
+    visitor.choose("Method", "mode")
+    visitor.run()
+    visitor.open_tab("Surface")
+    visitor.click_on_plot("Mean of", 2.1, 6.1)
+    visitor.wait_for_plot("Through time at x = 2, y = 6")
+    visitor.page.get_by_role("slider", name="Slice").filter(visible=True).press("ArrowRight")
+    expect(visitor.text("Slice: time = 3")).to_be_visible()
+    visitor.button("Play").click()
+    expect(visitor.text("At time = 0. The best guess")).to_be_visible()
+    visitor.button("Hold").click()
+    expect(visitor.button("Play")).to_be_visible()
 
 
 def test_closing_the_tab_ends_its_work_and_frees_it(visitor, server):

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fgp_explorer.runs.lab.comparison import Comparison
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
-from fgp_explorer.runs.mapping.surface_view import view_window
+from fgp_explorer.runs.mapping.surface_view import average_covariates, near_outline
 from fgp_explorer.runs.mapping.window import Window
 from fgp_explorer.ui.plots.figures import in_rows
 from fgp_explorer.ui.plots.maps import MapGroup
@@ -15,6 +14,8 @@ from fgp_explorer.ui.plots.panels import Look, Panels, Picture, limits_of
 from fgp_explorer.ui.plots.shading import Dots, shade_nodes, shade_points
 from fgp_explorer.ui.style import DIVERGING, SPREAD, VALUES
 from fgp_explorer.ui.widgets.screen import Room
+
+SITES = {1: 1000, 2: 96**2}
 
 
 class ComparisonPlots:
@@ -33,9 +34,13 @@ def comparison_pictures(
     comparison: Comparison, window: Window, pixels: tuple[int, int], where: str
 ) -> dict[str, Picture]:
     """Slow: not for the page's thread."""
-    views = [view_window(run, window, PredictSettings(), detail=0.5, outside=False) for run in comparison.runs]
-    names, held, axes = [run.settings.model for run in comparison.runs], comparison.held_out, views[0].axes or []
-    means, sds = [view.predictive.mean for view in views], [view.predictive.sd for view in views]
+    names, held = [run.settings.model for run in comparison.runs], comparison.held_out
+    axes, sites = window.grid(SITES[len(window.bounds)])  # one grid for both, or the coarser would look smoother
+    inside = near_outline(comparison.runs[0].observations.sites, sites, window.shown) if len(axes) == 2 else True
+    fields = [(run.field, average_covariates(run, len(sites))) for run in comparison.runs]
+    predictions = [field.predictive(field.moments(sites, covariates)) for field, covariates in fields]
+    means = [np.where(inside, prediction.mean, np.nan) for prediction in predictions]
+    sds = [np.where(inside, prediction.sd, np.nan) for prediction in predictions]
     at, fixed = f"At {where}. " * bool(where), " Covariates are fixed." * bool(held.covariates)
     flat, values, pictures = len(axes) == 1, limits_of(held.values, *means), {}
     dots = shade_points(held.sites, held.values, window, pixels) if flat else None
@@ -50,7 +55,7 @@ def comparison_pictures(
         )
         pictures[f"sd {place}"] = Picture(shade_nodes(axes, sds[place], pixels), f"sd: {name}", text, limits_of(*sds))
 
-    near = np.where(np.isfinite(means[0]), comparison.gain_near(views[0].sites, window.shown), np.nan)
+    near = np.where(inside, comparison.gain_near(sites, window.shown), np.nan)
     reach = max(map(abs, limits_of(near)))
     up, down = ("Above 0", "below") if flat else ("Red", "blue")
     pooled = ", in all slices" * bool(where)

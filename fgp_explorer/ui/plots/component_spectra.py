@@ -41,7 +41,7 @@ def component_spectrum_plots(room: Room, run: Run, kept: Waves | None) -> Any:
             if held is not None:
                 plot.varea(axes[0], faint, np.where(held, 3 * top, faint), color=GREY, alpha=0.15)
             plot.varea(axes[0], faint, np.where(needed, shown, faint), color=ORANGE, alpha=0.3)
-            plot.line(axes[0], shown, color=BLUE, line_width=2)
+            plot.line(axes[0], np.maximum(g[k], faint / 10), color=BLUE, line_width=2)
             cards.append(card(part, plot, text + " Grey: the one set that the fit keeps for all." * (held is not None)))
             continue
         text += " White: the one set that the fit keeps for all." * (held is not None)

@@ -48,8 +48,8 @@ class Curve:
         scales["y_axis_type"] = "log" if look.logarithmic else "linear"
         self.figure = plot = new_figure(group.room, "", group.labels[0], look.label, **scales)
         self._line, self._dots = (ColumnDataSource({"x": [], "y": []}) for _ in range(2))
+        plot.scatter("x", "y", source=self._dots, color=INK, alpha=0.4, size=4)
         plot.line("x", "y", source=self._line, color=look.colour, line_width=2.5)
-        plot.scatter("x", "y", source=self._dots, color=INK, alpha=0.4, size=4, level="underlay")
         if look.categories or look.logarithmic:
             plot.yaxis.ticker = FixedTicker(ticks=list(range(1, look.categories + 1)))
         group.follow(plot)

@@ -27,7 +27,7 @@ class ComponentPlots:
     """Each component's weight, over its mean."""
 
     def __init__(self, room: Room, run: Run, used: list[int], on_zoom: Callable[[], None], on_click: OnClick) -> None:
-        seen, across = run.observations, min(max(len(used), 2), MOST_ACROSS)
+        seen, across = run.observations, max(len(used), 2) if len(used) <= MOST_ACROSS else 3
         self.group = MapGroup.of(room.part(1 / across, 1 / 2), Window.round(seen.sites), seen.frame, on_zoom)
         logarithmic = run.settings.transform == "log"
         looks = {f"weight {k}": Look(SHARES, "weight", colour=COMPONENTS[k]) for k in used}
@@ -94,7 +94,7 @@ class _LocalSpectrum:
         self._plot.x_range.update(start=low, end=high, reset_start=low, reset_end=high)
         self._plot.y_range.update(start=foot, end=3 * top, reset_start=foot, reset_end=3 * top)
         self._plot.xaxis.ticker.ticks = log_ticks(low, high)
-        self._caption.text = f"{drawn.about_place} A rough place has more power on the right."
+        self._caption.text = f"{drawn.about_place} Rough places reach further right."
 
 
 class _Usage:

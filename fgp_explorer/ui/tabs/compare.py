@@ -93,7 +93,7 @@ def _verdict(comparison: Comparison) -> list[Html]:
     return [
         tag("h3", f"On {len(gains):,} held-out rows"),
         table(["", *names], rows),
-        hint("Lower is better, and coverage should be near 95 %. MAD is the median absolute error."),
+        hint("Coverage should be near 95 %. For the rest, lower is better. MAD is the median absolute error."),
         note(tag("b", verdict), f"The {names[gain > 0]} model's CRPS is lower by {plus_or_minus(abs(gain), error)}."),
         *(note(tag("b", f"{run.settings.model}: "), text, kind="warning") for run in runs for text in run.warnings),
     ]

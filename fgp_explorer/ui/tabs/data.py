@@ -91,9 +91,7 @@ def _introduction(dataset: Dataset) -> list[Html]:
     if dataset.simulation:
         preset = PRESETS[dataset.simulation.preset]
         words = preset.description + " You have changed its settings." * bool(dataset.simulation.changes())
-        words += " Its spectrum changes from place to place, so a blend suits it: see Weights." * (
-            not preset.stationary
-        )
+        words += " Fit it with a blend, and see Weights." * (not preset.stationary)
     elif dataset.upload and dataset.upload.example:
         words = f"{EXAMPLES[dataset.upload.example].description} {EXAMPLES[dataset.upload.example].credit}"
     elif dataset.upload:

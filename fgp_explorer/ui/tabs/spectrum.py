@@ -17,7 +17,7 @@ from fgp_explorer.ui.plots.sweep import SweepPlot
 from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.style import SIDEBAR_WIDTH
 from fgp_explorer.ui.tabs.tab import Tab
-from fgp_explorer.ui.widgets.controls import WIDE, Control, Fold, Form, button, select
+from fgp_explorer.ui.widgets.controls import WIDE, Control, Fold, Form, button, select, slider_words
 from fgp_explorer.ui.widgets.notices import FIRST_LOOK, Notices, component_table
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
@@ -149,7 +149,7 @@ class SpectrumTab(Tab):
         store, threshold = self.store, self.store.settings.threshold
         place = int(np.argmin(np.abs(np.log(np.add(lab.thresholds, 1e-9) / (threshold + 1e-9)))))
         label = f"{number(threshold)} × noise" if threshold else "0, which keeps all"
-        self._threshold.show(place, end=max(len(lab.thresholds) - 1, 1), value_label=label)
+        self._threshold.show(place, end=max(len(lab.thresholds) - 1, 1), **slider_words("Threshold", label))
 
         speed_up, baseline = store.costs.speed_up(lab, threshold), store.costs.baseline
         against = "keeping every frequency" if not baseline else f"a threshold of {baseline:g}"

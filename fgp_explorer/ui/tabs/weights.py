@@ -38,12 +38,13 @@ class WeightsTab(Tab):
 
     def refresh(self, room: Room) -> None:
         store, result = self.store, self.store.result
-        varying = bool(result and result.run.components)
         coming = store.fitted[1] if store.fitted and store.fitting and store.fitted[1].model != "stationary" else None
+        varying = bool(result and result.run.components and not (coming and store.superseded))
         self._fill.param.update(visible=not (varying or coming), label=f"Fit a {varying_model(store.settings)}")
         self._view.widget.visible = varying
         if not (result and varying):
             self._about.say()
+            self.forget("run")
             self._notices.clear()
             self._slice.withdraw()
             how = f"Only a blend or a mixture has weights. Press “{self._fill.label}”, on the left, to see them form."

@@ -112,6 +112,11 @@ def _parse(parameter: Any, value: Any) -> Any:
         return value
 
 
+def slider_words(name: str, value: str) -> dict[str, Any]:
+    """A slider's own read-out changes only when it moves, so words that follow a move would show one step late."""
+    return {"label": f"{name}: {value}", "value_label": value, "show_value": False}
+
+
 def select(label: str, choices: Any, on_change: Callable[[Any], None], tooltip: str = "") -> Control:
     return Control(pmui.Select(label=label, options=choices, description=tooltip, size="small", **WIDE), on_change)
 

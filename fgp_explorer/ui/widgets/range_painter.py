@@ -26,7 +26,7 @@ class RangePainter(pn.custom.JSComponent):
       const add = (parent, name, options) => parent.appendChild(Object.assign(document.createElement(name), options))
       add(el, "p", {className: "hint", textContent: "Pick a range, and paint the region with it:"})
       const easel = add(el, "div", {className: "easel"}), side = 440
-      const canvas = add(easel, "canvas", {width: side, height: side, className: "range-painter"})
+      const canvas = add(easel, "canvas", {width: side, height: side})
       const rack = add(easel, "div", {className: "brushes"}), pen = canvas.getContext("2d")
       const [low, high] = [model.brushes[0], model.brushes.at(-1)]
       const share = range => Math.min(Math.max(Math.log(range / low) / Math.log(high / low), 0), 1)

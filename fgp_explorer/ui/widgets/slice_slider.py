@@ -8,7 +8,7 @@ import panel_material_ui as pmui
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.runs.mapping.window import Window, slices
-from fgp_explorer.ui.widgets.controls import WIDE, Control, button
+from fgp_explorer.ui.widgets.controls import WIDE, Control, button, slider_words
 from fgp_explorer.ui.wording import level_label
 
 FRAME_SECONDS = 0.3
@@ -22,6 +22,7 @@ class SliceSlider:
         self._play = button("Play", self.toggle_play, width=64, margin=(0, 12, 0, 0), align="center")
         self.layout = pn.Row(self.widget, self._play, visible=False, sizing_mode="stretch_width")
         self._playing, self._next_frame = False, 0.0
+        self._coming: int | None = None  # while playing, the slider waits for the maps
         self._control = Control(self.widget, lambda _: self._moved())
         self._on_change = on_change
         self._observations: Observations | None = None
@@ -29,7 +30,8 @@ class SliceSlider:
 
     @property
     def level(self) -> tuple[float, float] | None:
-        return self._slices[min(self.widget.value, len(self._slices) - 1)] if self._slices else None
+        place = self.widget.value if self._coming is None else self._coming
+        return self._slices[min(place, len(self._slices) - 1)] if self._slices else None
 
     @property
     def description(self) -> str:
@@ -42,11 +44,12 @@ class SliceSlider:
     def offer(self, observations: Observations) -> None:
         if observations is self._observations:
             return
-        before, self._observations = self._slices, observations
+        before, self._observations, self._coming = self._slices, observations, None
         self._slices = slices(observations.sites[:, 2]) if len(Window.round(observations.sites).axes) == 3 else []
         place = self.widget.value if len(before) == len(self._slices) else len(self._slices) // 2
-        self._control.show(place, end=max(len(self._slices) - 1, 1), label="Slice")
-        self.widget.value_label, self.layout.visible = self.description, bool(self._slices)
+        self._control.show(place, end=max(len(self._slices) - 1, 1))
+        self._label()
+        self.layout.visible = bool(self._slices)
         if self._playing:
             self.toggle_play()
 
@@ -59,11 +62,18 @@ class SliceSlider:
 
     def play_on(self) -> None:
         """Call it when the last slice has been drawn, so that a slow machine plays slowly and skips none."""
+        if self._coming is not None:
+            self._control.show(self._coming)
+            self._coming = None
+            self._label()
         if self._playing and self._slices and time.monotonic() >= self._next_frame:
             self._next_frame = time.monotonic() + FRAME_SECONDS
-            self._control.show((self.widget.value + 1) % len(self._slices))
-            self.widget.value_label = self.description
+            self._coming = (self.widget.value + 1) % len(self._slices)
 
     def _moved(self) -> None:
-        self.widget.value_label = self.description
+        self._coming = None
+        self._label()
         self._on_change()
+
+    def _label(self) -> None:
+        self.widget.param.update(**slider_words("Slice", self.description))
