@@ -8,8 +8,10 @@ from benchmarks.options import Options
 from benchmarks.rows import Row
 from benchmarks.splits import real_split
 
-STATIONARY: dict[str, Any] = {"kernel": "matern32", "time_kernel": "matern12", "trend": "quadratic", "method": "mode"}
-BLEND: dict[str, Any] = STATIONARY | {"model": "blend", "components": 2}
+# The kernels and the number of components were chosen on a held-out part of the first eight training days.
+COMMON: dict[str, Any] = {"time_kernel": "matern12", "trend": "quadratic", "method": "mode", "chains": 2, "draws": 32}
+STATIONARY: dict[str, Any] = COMMON | {"kernel": "matern32+matern32"}
+BLEND: dict[str, Any] = COMMON | {"kernel": "matern32", "model": "blend", "components": 3}
 
 
 def stationary(options: Options) -> Iterator[Row]:
