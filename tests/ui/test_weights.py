@@ -1,5 +1,7 @@
 """Non-stationary runs and space-time data on the page, without a browser."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from bokeh.models import Plot
@@ -85,6 +87,16 @@ def test_each_view_of_the_components_draws(page):
     page.show_tab(CompareTab)
     page.tabs[CompareTab].start()
     wait_for_plot(page, CompareTab, "Where each wins")
+
+
+def test_other_plots_never_pass_for_the_components_spectra(page):
+    wait_for_plot(page, SpectrumTab, "Component 2")
+    tab, result = page.tabs[SpectrumTab], page.store.result
+    page.store.result = replace(result, run=replace(result.run, settings=result.run.settings.replace()))
+    tab.refresh_now()
+    assert not tab.body.visible
+    page.store.result = result
+    wait_until(lambda: tab.body.visible, page.tick)
 
 
 def test_both_fits_are_scored_on_the_same_rows(page):

@@ -59,7 +59,7 @@ class SpectrumTab(Tab):
         pick = button("Pick for me", self._pick, margin=(9, 12, 0, 0), width=120)
         self._view = select("Show", VIEWS, lambda _: None)
         self._components, self._notices, self._lane = Text(), Notices(self.store), self.store.new_lane()
-        self._component_plots: Any = None
+        self._components_of: FitSettings | None = None
         lab_controls = [
             self._form.field("kernel"),
             slider,
@@ -88,6 +88,7 @@ class SpectrumTab(Tab):
             return self._show_components(room, varying)
         self._lane.cancel()
         self.forget("components")
+        self._components_of = None
         self._components.say()
         self._notices.clear()
         self._show_lab(room)
@@ -102,12 +103,13 @@ class SpectrumTab(Tab):
                 component_table(ComponentSpectra.of(run)), note(kept), "" if result.final else FIRST_LOOK
             )
             work = partial(component_spectrum_plots, room, run, result.progress.waves if result.progress else None)
-            self._lane.submit(work, self._receive_components, self.store.report)
-        self.show_empty("" if self.canvas.object else "Drawing…")
-        self.dim(self.canvas.object is not self._component_plots or self.store.superseded)
+            self._lane.submit(work, partial(self._receive_components, run.settings), self.store.report)
+        # Another run's spectra must not stand beside this one's table.
+        self.show_empty("" if self._components_of is run.settings else "Drawing…")
+        self.dim(self.store.superseded)
 
-    def _receive_components(self, layout: Any) -> None:
-        self._component_plots = self.canvas.object = layout
+    def _receive_components(self, settings: FitSettings, layout: Any) -> None:
+        self._components_of, self.canvas.object = settings, layout
 
     def _show_lab(self, room: Room) -> None:
         store, pictures = self.store, self.store.pictures
