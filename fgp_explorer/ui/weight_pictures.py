@@ -39,7 +39,7 @@ def component_pictures(run: Run, window: Window, pixels: tuple[int, int], final:
         pictures[f"weight {k}"] = Picture(
             _shade(view, view.weights[k], pixels),
             f"Weight {k + 1}: range {number(spectra.ranges[k], 2)}",
-            f"It has {percent(spectra.shares[k])} of the weight. Click a place.",
+            f"It has {percent(spectra.shares[k])} of the weight overall. Click a place.",
             (0, 1),
         )
         pictures[f"mean {k}"] = Picture(
