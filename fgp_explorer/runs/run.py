@@ -33,7 +33,7 @@ class Run:
     mode: dict[str, float] | None = None
     """The point estimate, when that was the method. The draws then come from the Gaussian with its curvature."""
     components: dict[str, Array] | None = None
-    """Of a non-stationary model, (chains, draws, K), from the shortest range to the longest."""
+    """Of a non-stationary model, (chains, draws, K), ordered at the start from the shortest range to the longest."""
 
     @property
     def observations(self) -> Observations:

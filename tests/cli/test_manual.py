@@ -1,4 +1,4 @@
-"""The examples in docs/usage.md run as written."""
+"""The examples in docs/usage.md and the README run as written."""
 
 import re
 import shutil
@@ -9,9 +9,9 @@ import pytest
 TOP = Path(__file__).parents[2]
 
 
-def examples(language):
+def examples(language, page="docs/usage.md"):
     shutil.copytree(TOP / "assets", "assets")
-    blocks = re.findall(rf"```{language}\n(.*?)```", (TOP / "docs/usage.md").read_text(encoding="utf-8"), re.DOTALL)
+    blocks = re.findall(rf"```{language}\n(.*?)```", (TOP / page).read_text(encoding="utf-8"), re.DOTALL)
     assert blocks
     return "".join(blocks)
 
@@ -23,5 +23,6 @@ def test_the_commands(shell):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_python(shell):
-    exec(examples("python"), {})
+@pytest.mark.parametrize("page", ["docs/usage.md", "README.md"])
+def test_the_python(shell, page):
+    exec(examples("python", page), {})

@@ -20,7 +20,7 @@ TABLE = b"x,y,v\n" + b"1,2,3\n" * 100
     ("limit", "size", "content"),
     [
         ("MAX_FILE_BYTES", 100, TABLE),
-        ("MAX_UNPACKED_BYTES", 100, gzip.compress(TABLE)),
+        ("MAX_UNPACKED_BYTES", 100, gzip.compress(TABLE, mtime=0)),
         ("MAX_ROWS", 50, TABLE),
         ("MAX_COLUMNS", 2, TABLE),
     ],

@@ -37,7 +37,7 @@ SAVED_AS = {
     "latin-1": CLEAN.replace("zinc", "zinc µg").encode("latin-1"),
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
     "zip": zipped(CLEAN),
@@ -94,7 +94,7 @@ def test_every_form_gives_the_same_numbers(form):
         ('x,y,zinc\n1,2,"1,022"\n2,3,640\n', "'1,022' in line 2.*--decimal"),
         ("x;y;zinc\n1;2;1.022\n2;3;640\n", "--decimal"),
         ("x,y,zinc\n1,2,NA\n2,3,<0.5\n", "No row is usable"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (b"%PDF-1.4", "a PDF"),
     ],
 )
