@@ -25,7 +25,7 @@ from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.waves import Waves
 
 CHUNK_SECONDS = 0.2
-THREADS_FROM_SITES = 2000
+THREADS_FROM_SIZE = 10_000  # sites and coefficients: below it, threads only queue for the interpreter
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,8 @@ class Fit:
         self.diagnoses: dict[str, Diagnosis] = {}
         self.done = False
         self.seconds = time.perf_counter() - started
-        threaded = len(plan.problem.values) >= THREADS_FROM_SITES and len(self.chains) > 1
+        size = len(plan.problem.values) + (self.engine.canvas.waves.size if self.engine.canvas else 0)
+        threaded = size >= THREADS_FROM_SIZE and len(self.chains) > 1
         self._executor = executor or (in_threads if threaded else in_turn)
         self._step_seconds = math.inf
 
