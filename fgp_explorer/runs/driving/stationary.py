@@ -53,13 +53,16 @@ def settle(plan: Plan) -> tuple[Plan, WaveModel, Collapsed | MarginalPosterior, 
     """The mode, on a lattice and a kept set that were chosen near it."""
     count = len(plan.problem.values)
     probes = int(np.clip(40_000 // count, 1, 4)) * (4 if plan.settings.method == "mode" and count < 200_000 else 1)
+    broad = count <= 1000 or bool(plan.estimate.sd.max() > 0.25)
     for rounds_left in (2, 1, 0):
         model = WaveModel(plan.problem, plan.waves)
-        target: Collapsed | MarginalPosterior = collapse(model) or MarginalPosterior(model, plan.estimate.theta)
+        target: Collapsed | MarginalPosterior = collapse(model, broad) or MarginalPosterior(model, plan.estimate.theta)
         if isinstance(target, MarginalPosterior):
             mode = scored_mode(target, plan.estimate.theta, probes, most_steps=8 if rounds_left else 20)
         else:
             mode = exact_mode(target, plan.estimate)
+        if plan.settings.threshold > 1 and mode.settled:  # a cut into the signal biases the mode, so it is no guide
+            break
         near = (np.abs(mode.theta - plan.estimate.theta) < np.maximum(NEAR_ENOUGH, mode.sd)).all()
         if (near and mode.settled) or not rounds_left:
             break
