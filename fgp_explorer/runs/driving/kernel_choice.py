@@ -20,6 +20,10 @@ class Candidate:
     posterior: BlockPosterior
     estimate: Estimate
 
+    @property
+    def log_likelihood(self) -> float:
+        return self.estimate.log_density - self.posterior.problem.prior.log_density(self.estimate.theta)[0]
+
 
 def choose_kernels(
     posterior_for: Callable[[str, str | None], BlockPosterior], settings: FitSettings, timed: bool, shortest: Array
@@ -49,12 +53,19 @@ def choose_kernels(
         best = fits[time_kernel]
     many = len(best.posterior.problem.values) > SECOND_SCALE_FROM
     if settings.kernel == "auto" and settings.model == "stationary" and many and not settings.interaction:
-        return _with_second_scale(best, posterior_for(f"{kernel}+matern32", time_kernel))
+        # With many sites, one kernel follows the finest detail, and then fills wide gaps with the trend alone.
+        # matern12 often wins only as a compromise between two smoother scales, so those are tried as well.
+        sums = [
+            _with_second_scale(best, posterior_for(f"{short}+matern32", time_kernel))
+            for short in ([kernel, "matern32"] if kernel == "matern12" else [kernel])
+        ]
+        summed = max(sums, key=lambda candidate: candidate.log_likelihood)
+        return summed if summed.log_likelihood - best.log_likelihood > SECOND_SCALE_HANDICAP else best
     return best
 
 
 def _with_second_scale(single: Candidate, summed: BlockPosterior) -> Candidate:
-    """With many sites, one kernel follows the finest detail, and then fills wide gaps with the trend alone."""
+    """The sum's maximum, searched for from the single kernel's."""
     problem = single.posterior.problem
     own, noise = np.split(single.estimate.theta, [problem.covariance.size])
     ranges, variance = (np.array(problem.covariance.roles) == role for role in ("range", "variance"))
@@ -64,7 +75,4 @@ def _with_second_scale(single: Candidate, summed: BlockPosterior) -> Candidate:
         for stretch in (1.0, 2.2)
         for gain in (-1.5, 0.0)
     ]
-    found = summed.maximise(max(starts, key=summed.value))
-    gain = found.log_density - summed.problem.prior.log_density(found.theta)[0]
-    gain -= single.estimate.log_density - problem.prior.log_density(single.estimate.theta)[0]
-    return Candidate(summed, found) if gain > SECOND_SCALE_HANDICAP else single
+    return Candidate(summed, summed.maximise(max(starts, key=summed.value)))
