@@ -54,7 +54,7 @@ class Explorer(pn.viewable.Viewer):
         self.tabs: dict[type[Tab], Tab] = {}
         self._screen, self._bar = Screen(width=0, height=0, margin=0), RunBar(self.store, self.run)
         self._menu = pmui.TabMenu(
-            items=[{"label": kind.title} for kind in TABS], active=TABS.index(SpectrumTab), sx=_MENU_SX, margin=(0, 20)
+            items=[{"label": kind.title} for kind in TABS], active=self._wanted(), sx=_MENU_SX, margin=(0, 20)
         )
         self._message = Text(width=620, margin=0, css_classes=["message"])
         close = button("Dismiss", lambda: self.store.report(""), variant="text", color="error", align="center")
@@ -74,8 +74,8 @@ class Explorer(pn.viewable.Viewer):
         )
         # Page follows the process-wide `pn.state.busy`, whose watcher would keep every visitor alive.
         self._page.param._remove_ref("busy")
-        self._open(SpectrumTab)
-        self._menu.param.watch(lambda _: self.tick(), "active")
+        self._open(TABS[self._wanted()])
+        self._menu.param.watch(lambda event: self.show_tab(TABS[event.new or 0]), "active")
         if (document := pn.state.curdoc) and document.session_context:
             document.theme = Theme(json={"attrs": {name: {} for name in _STYLED_HERE}})
             # Panel drops changes that are made before the browser has drawn the page.
@@ -83,12 +83,14 @@ class Explorer(pn.viewable.Viewer):
             document.on_session_destroyed(self.close)
 
     def show_tab(self, kind: type[Tab]) -> None:
-        self._menu.active = TABS.index(kind)
+        if self.store.tab != kind.title:
+            self.store.tab = kind.title
+            self.tick()
 
     def run(self) -> None:
         self.store.run()
-        if TABS[self._menu.active or 0] in (DataTab, SpectrumTab):
-            self.show_tab(FitTab)
+        if TABS[self._wanted()] in (DataTab, SpectrumTab):
+            self.store.tab = FitTab.title
         self.tick()
 
     def tick(self) -> None:
@@ -96,7 +98,8 @@ class Explorer(pn.viewable.Viewer):
             try:
                 drawn = self.store.pictures is not None
                 self.store.poll()
-                self._open(TABS[self._menu.active or 0]).update(self._screen.room)
+                self._menu.active = wanted = self._wanted()
+                self._open(TABS[wanted]).update(self._screen.room)
                 if drawn and FitTab not in self.tabs:  # ahead of time, so that Run answers at once
                     self._built(FitTab)
             except Exception as error:  # a view that fails silently would go on showing an old picture
@@ -112,6 +115,9 @@ class Explorer(pn.viewable.Viewer):
         views = pn.state._views
         for ref in [ref for ref, (_, _, document, _) in views.items() if document is session_context._document]:
             del views[ref]
+
+    def _wanted(self) -> int:
+        return [kind.title for kind in TABS].index(self.store.tab)
 
     def _start_timer(self) -> None:
         if document := pn.state.curdoc:

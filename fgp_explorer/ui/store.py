@@ -68,6 +68,13 @@ class Store:
         self.points: Upload | None = None
         """The places to predict at, in place of the whole surface."""
 
+        self.tab = "Spectrum"
+        """The title of the tab that shows."""
+        self.lesson = ""
+        """The key of the open lesson."""
+        self.lesson_settings: dict[str, Any] = {}
+        """The values of its controls."""
+
         self._lanes: list[Lane] = []
         self._loading, self._planning, self._sweeping = self.new_lane(), self.new_lane(), self.new_lane()
         self._plan: Plan | None = None
@@ -126,6 +133,12 @@ class Store:
         self.upload = None
         adopt = partial(self._adopt, defaults=defaults, afresh=not same_kind)
         self._load(partial(Dataset.simulated, self.simulation), adopt)
+
+    def start_from(self, simulation: SimulationSettings, settings: FitSettings) -> None:
+        """Simulate, and fit with exactly these settings: the state of a link or a lesson."""
+        self.simulation, self.upload = simulation, None
+        adopt = partial(self._adopt, defaults=settings.to_dict(), afresh=True)
+        self._load(partial(Dataset.simulated, simulation), adopt)
 
     def open_file(self, name: str, content: bytes) -> None:
         self._read(Upload(name, content))
