@@ -23,8 +23,10 @@ from fgp_explorer.runs.lab.truncation_lab import TruncationLab
 from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.mapping.regions import polygon_from
 from fgp_explorer.runs.run import Run
+from fgp_explorer.runs.workers.local import Workers
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset, Upload, run_from_bytes
+from fgp_explorer.ui.hosting import new_workers
 
 # These leave a plan's first estimate and lattice as they were.
 AFTER_PLANNING = frozenset({"threshold", "chains", "ess", "draws", "max_draws"})
@@ -45,7 +47,9 @@ class Result:
 
 
 class Store:
-    def __init__(self) -> None:
+    def __init__(self, workers: Workers | None = None) -> None:
+        self.workers = workers or new_workers()
+        """For anything that takes over half a second of CPU. Call it from a lane's work."""
         self.simulation = SimulationSettings.of()
         self.upload: Upload | None = None
         """The file whose options are being chosen. It becomes the `dataset` only once it reads."""
@@ -105,6 +109,7 @@ class Store:
             lane.cancel()
         if self._fit:
             self._fit.close()
+        self.workers.close()
 
     def report(self, message: str) -> None:
         self.message = message

@@ -19,11 +19,8 @@ from fgp_explorer.runs.checks.validation_settings import ValidationSettings
 from fgp_explorer.runs.driving.fitting import Fit
 from fgp_explorer.runs.driving.regression import Regression
 from fgp_explorer.runs.surfaces.predictive import Predictive
+from fgp_explorer.runs.workers.errand import Cancelled
 from fgp_explorer.settings import FitSettings
-
-
-class Cancelled(Exception):
-    """The caller asked to stop, and there is no result."""
 
 
 @dataclass(frozen=True, eq=False)

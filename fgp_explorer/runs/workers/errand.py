@@ -1,0 +1,45 @@
+"""The request that a thread is working on. Workers read it, so that the work itself need not pass it down."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from enum import IntEnum
+
+
+class Cancelled(Exception):
+    """The caller asked to stop, and there is no result."""
+
+
+class Priority(IntEnum):
+    SPARE = -1
+    """Nobody has asked for it."""
+    USUAL = 0
+    WAITED_FOR = 1
+    """It is short, and the page is empty until it is done."""
+    FIRST_TRACE = 2
+
+
+@dataclass(eq=False)
+class Errand:
+    abandoned: Callable[[], bool] = bool
+    priority: Priority = Priority.USUAL
+    seconds: float = 0.0
+    """Of workers' time so far, which is what a visitor's cap counts."""
+
+
+_current: ContextVar[Errand | None] = ContextVar("errand", default=None)
+
+
+def current_errand() -> Errand:
+    """Outside any, each call is an errand of its own."""
+    return _current.get() or Errand()
+
+
+@contextmanager
+def on_errand(errand: Errand) -> Iterator[None]:
+    token = _current.set(errand)
+    try:
+        yield
+    finally:
+        _current.reset(token)
