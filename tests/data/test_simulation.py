@@ -67,11 +67,12 @@ def test_pintore_holmes_covariance_is_the_papers():
         ("chirp", {}),
         ("painted", {"range_map": np.array([[3, 12], [20, 6]])}),
         ("space-time", {"columns": 10, "rows": 8, "times": 6, "time_range": 0.7, "kernel": "matern32"}),
+        ("pintore-holmes-cube", {"columns": 24, "rows": 5, "times": 4, "time_range": 1.0}),
     ],
 )
 def test_draws_whiten_under_their_exact_covariance(preset, settings):
     """A wrong range, lost detail or wrap-round would each leave too much or too little in some directions."""
-    settings = {"noise": 0.05} | ({} if preset == "space-time" else {"points": 400}) | settings
+    settings = {"noise": 0.05} | ({} if "columns" in settings else {"points": 400}) | settings
     squares = []
     for seed in range(4):
         data = simulate(preset, seed, **settings)

@@ -13,7 +13,7 @@ def local_range(settings: SimulationSettings, sites: Array) -> Array | None:
     """None where the preset has one range."""
     x = sites[:, 0]
     match settings.preset:
-        case "pintore-holmes" | "pintore-holmes-scattered":
+        case "pintore-holmes" | "pintore-holmes-scattered" | "pintore-holmes-cube":
             return (np.cos(4 * np.pi * x / SIDE) + 2) * np.exp(sites[:, 1] / (2 * SIDE))
         case "two-regions":
             return np.where(x < SIDE / 2, float(settings.short_range), float(settings.long_range))

@@ -12,11 +12,13 @@ _RING = 64
 
 
 def draw_on_grid(axes: Sequence[Array], ranges: Sequence[float], rng: np.random.Generator) -> Array:
-    roots = [_root(len(axis), range_ / (axis[1] - axis[0])) for axis, range_ in zip(axes, ranges, strict=True)]
+    roots = [
+        correlation_root(len(axis), range_ / (axis[1] - axis[0])) for axis, range_ in zip(axes, ranges, strict=True)
+    ]
     return smooth_axes(rng.standard_normal([root.shape[1] for root in roots]), roots)
 
 
-def _root(count: int, range_in_steps: float) -> sparse.csr_array:
+def correlation_root(count: int, range_in_steps: float) -> sparse.csr_array:
     """A matrix R, with R Rᵀ the correlation along one axis."""
     if range_in_steps >= 1.4:
         return smoother(*window(np.arange(count, dtype=float), range_in_steps))

@@ -20,7 +20,8 @@ _PLANE, _CUBE = ("x", "y"), ("x", "y", "time")
 _SAMPLING = ("seed", "points", "layout", "variance", "noise")
 _STATIONARY = (*_SAMPLING, "kernel", "range", "extent")
 _TWO_RANGES = (*_SAMPLING, "short_range", "long_range")
-_SPACE_TIME = ("seed", "columns", "rows", "times", "missing", "variance", "noise", "kernel", "range", "time_range")
+_THROUGH_TIME = ("seed", "columns", "rows", "times", "missing", "variance", "noise", "time_range")
+_SPACE_TIME = (*_THROUGH_TIME, "kernel", "range")
 
 PRESETS = {
     "paper": Preset(
@@ -92,5 +93,13 @@ PRESETS = {
         _CUBE,
         _SPACE_TIME,
         {"columns": 134, "rows": 109, "times": 92},
+    ),
+    "pintore-holmes-cube": Preset(
+        "A million points, changing range",
+        "The paper's non-stationary field through time, on a cube the size of its temperatures.",
+        _CUBE,
+        _THROUGH_TIME,
+        {"columns": 134, "rows": 109, "times": 92},
+        stationary=False,
     ),
 }

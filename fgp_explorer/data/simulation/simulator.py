@@ -13,7 +13,7 @@ from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.observations import Observations, Truth
 from fgp_explorer.data.simulation.at_sites import draw_at_sites
 from fgp_explorer.data.simulation.local_shapes import local_range, local_sd
-from fgp_explorer.data.simulation.on_grid import draw_on_grid
+from fgp_explorer.data.simulation.on_grid import correlation_root, draw_on_grid
 from fgp_explorer.data.simulation.presets import PRESETS
 from fgp_explorer.data.simulation.scale_mixture import se_parts
 from fgp_explorer.data.simulation.settings import SimulationSettings
@@ -65,7 +65,7 @@ def exact_covariance(preset: str = "paper", seed: int = 0, **settings: Any) -> C
     def covariance(first: Array, second: Array) -> Array:
         first_ranges, second_ranges = local_range(chosen, first), local_range(chosen, second)
         if first_ranges is not None and second_ranges is not None:
-            correlation = varying_correlation(first, second, first_ranges, second_ranges)
+            correlation = varying_correlation(first[:, :space], second[:, :space], first_ranges, second_ranges)
         else:
             squares = cdist(first[:, :space], second[:, :space], "sqeuclidean")
             correlation = KERNELS[chosen.kernel].correlation(squares / chosen.range**2)
@@ -91,9 +91,10 @@ def _cells(axes: Sequence[Array]) -> Array:
 
 
 def _gridded_field(settings: SimulationSettings, axes: Sequence[Array], timed: bool, rng: np.random.Generator) -> Array:
-    cells, shape = _cells(axes), [len(axis) for axis in axes]
-    if (ranges := local_range(settings, cells)) is not None:
-        return draw_varying(cells, ranges, rng).reshape(shape)
+    places, shape = _cells(axes[: len(axes) - timed]), [len(axis) for axis in axes]
+    if (ranges := local_range(settings, places)) is not None:
+        in_time = correlation_root(shape[-1], settings.time_range).toarray() if timed else np.eye(1)
+        return (draw_varying(places, ranges, rng, in_time.shape[1]) @ in_time.T).reshape(shape)
     field = np.zeros(shape)
     for share, range_ in se_parts(settings.kernel, settings.range, finest=(axes[0][1] - axes[0][0]) / 4):
         along = [range_] * (len(axes) - timed) + [settings.time_range] * timed
@@ -106,7 +107,7 @@ def _scattered_field(
 ) -> tuple[Array, Array]:
     everywhere, shape = np.vstack([sites, _cells(axes)]), [len(axis) for axis in axes]
     if (ranges := local_range(settings, everywhere)) is not None:
-        both = draw_varying(everywhere, ranges, rng)
+        both = draw_varying(everywhere, ranges, rng)[:, 0]
         return both[: len(sites)], both[len(sites) :].reshape(shape)
     field, surface = np.zeros(len(sites)), np.zeros(shape)
     # About one site in a hundred has a neighbour this close.

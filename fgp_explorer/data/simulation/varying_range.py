@@ -17,12 +17,12 @@ def varying_correlation(first: Array, second: Array, first_ranges: Array, second
     return overlap * np.exp(-cdist(first, second, "sqeuclidean") / squares)
 
 
-def draw_varying(sites: Array, ranges: Array, rng: np.random.Generator) -> Array:
-    """A field with that correlation, on a line or a plane."""
+def draw_varying(sites: Array, ranges: Array, rng: np.random.Generator, count: int = 1) -> Array:
+    """Independent fields with that correlation, on a line or a plane: (sites, count)."""
     margin = _REACH * ranges.max()
     cells = np.arange(sites.min() - margin, sites.max() + margin, STEP_PER_RANGE * ranges.min())
-    noise = rng.standard_normal((len(cells),) * sites.shape[1])
-    field = np.empty(len(sites))
+    noise = rng.standard_normal((*[len(cells)] * sites.shape[1], count))
+    field = np.empty((len(sites), count))
     # Neighbours with like ranges go together, so that each batch reads only the cells near it.
     order = np.lexsort((sites[:, -1], sites[:, 0] // 10, np.log2(ranges) // 1))
     for rows in np.array_split(order, 1 + len(sites) // _SITES_AT_ONCE):
@@ -32,6 +32,6 @@ def draw_varying(sites: Array, ranges: Array, rng: np.random.Generator) -> Array
             gaussian_weights((cells[own] - at[:, None]) / ranges[rows, None])
             for own, at in zip(near, sites[rows].T, strict=True)
         )
-        smoothed = along_x @ noise[tuple(near)]
-        field[rows] = (smoothed * along_y[0]).sum(axis=1) if along_y else smoothed
+        smoothed = np.tensordot(along_x, noise[tuple(near)], 1)
+        field[rows] = (smoothed * along_y[0][..., None]).sum(axis=1) if along_y else smoothed
     return field
