@@ -5,12 +5,25 @@ from collections.abc import Callable
 import panel as pn
 
 from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.style import FONT, GOLD
 from fgp_explorer.ui.widgets.controls import button
 from fgp_explorer.ui.widgets.text import Html, Text, tag
 from fgp_explorer.ui.wording import duration
 
-_RUN = {"fontWeight": 700, "&.Mui-disabled": {"color": "#ffffff80", "backgroundColor": "#ffffff22"}}
-_ON_NAVY = {"color": "white", "borderColor": "#ffffff66", "whiteSpace": "nowrap"}
+# The header's type follows the window's width, since nine tabs leave no room for a projector's.
+HEADER_TYPE = "clamp(13px, 1.12vw, 0.95rem)"
+HEADER_FOCUS = {"&.Mui-focusVisible": {"outline": "2px solid white", "outlineOffset": "-4px"}}
+_BUTTON = {"fontSize": HEADER_TYPE, "whiteSpace": "nowrap", "minWidth": 0, **HEADER_FOCUS}
+_RUN = _BUTTON | {"fontWeight": 700, "px": "1.7em", "&.Mui-disabled": {"color": "#fff8", "backgroundColor": "#fff2"}}
+_ON_NAVY = _BUTTON | {"color": "white", "borderColor": "#ffffff66"}
+_STATUS_CSS = f"""
+:host {{ font-family: {FONT}; font-size: {HEADER_TYPE}; }}
+.status {{ width: 11.5em; color: white; text-align: right; line-height: 1.1; }}
+.status span {{ display: block; opacity: 0.85; font-size: 0.86em; white-space: nowrap; overflow: hidden;
+  text-overflow: ellipsis; }}
+.bar {{ height: 3px; margin-top: 2px; border-radius: 2px; background: #ffffff33; }}
+.bar div {{ height: 100%; border-radius: 2px; background: {GOLD}; }}
+"""
 
 
 def status(store: Store) -> tuple[str, str]:
@@ -39,14 +52,14 @@ class RunBar(pn.viewable.Viewer):
     def __init__(self, store: Store, on_run: Callable[[], None]) -> None:
         super().__init__()
         self._store = store
-        self._status = Text(width=250, align="center", margin=(0, 10), css_classes=["status-line"])
-        quiet = {"sx": _ON_NAVY, "visible": False, "margin": (0, 4), "align": "center"}
+        self._status = Text(width=None, align="center", margin=(0, 6), stylesheets=[_STATUS_CSS])
+        quiet = {"sx": _ON_NAVY, "visible": False, "margin": (0, 3), "align": "center"}
         self._pause = button("Pause", store.pause, **quiet)
         self._resume = button("Resume", store.resume, **quiet)
         self._stop = button("Stop", store.stop, **quiet)
         self._longer = button("Run longer", store.resume, **quiet)
         loud = {"variant": "contained", "color": "warning", "size": "medium", "sx": _RUN}
-        self._run = button("Run", on_run, width=92, margin=(0, 0, 0, 8), align="center", **loud)
+        self._run = button("Run", on_run, margin=(0, 8, 0, 4), align="center", **loud)
 
     def refresh(self) -> None:
         store, snapshot = self._store, self._store.snapshot

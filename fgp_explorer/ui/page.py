@@ -8,39 +8,61 @@ import panel_material_ui as pmui
 from bokeh.themes import Theme
 
 from fgp_explorer.runs.background import explain
-from fgp_explorer.ui.header import RunBar
+from fgp_explorer.ui.header import HEADER_FOCUS, HEADER_TYPE, RunBar
 from fgp_explorer.ui.store import Store
-from fgp_explorer.ui.style import HEADER_HEIGHT, NAVY, THEME
+from fgp_explorer.ui.style import FAILING, GOLD, HEADER_HEIGHT, NAVY, THEME, themed
 from fgp_explorer.ui.tabs.checks import ChecksTab
 from fgp_explorer.ui.tabs.compare import CompareTab
 from fgp_explorer.ui.tabs.data import DataTab
 from fgp_explorer.ui.tabs.export import ExportTab
 from fgp_explorer.ui.tabs.fit import FitTab
+from fgp_explorer.ui.tabs.lessons import LessonsTab
 from fgp_explorer.ui.tabs.spectrum import SpectrumTab
 from fgp_explorer.ui.tabs.surface import SurfaceTab
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.tabs.weights import WeightsTab
 from fgp_explorer.ui.warm_up import warm_up
 from fgp_explorer.ui.widgets.controls import button
-from fgp_explorer.ui.widgets.screen import Screen
+from fgp_explorer.ui.widgets.screen import Appearance, Screen
 from fgp_explorer.ui.widgets.text import Text, note
+from fgp_explorer.ui.widgets.tools import Tools
 
-TABS: tuple[type[Tab], ...] = (DataTab, SpectrumTab, FitTab, SurfaceTab, WeightsTab, CompareTab, ChecksTab, ExportTab)
+TABS: tuple[type[Tab], ...] = (
+    DataTab,
+    SpectrumTab,
+    FitTab,
+    SurfaceTab,
+    WeightsTab,
+    ChecksTab,
+    ExportTab,
+    CompareTab,
+    LessonsTab,
+)
 TICK_MILLISECONDS = 80
 
 _PAGE_SX = {
-    "& .header": {"backgroundColor": NAVY, "boxShadow": "none", "height": HEADER_HEIGHT},
-    "& .MuiToolbar-root": {"margin": 0, "minHeight": f"{HEADER_HEIGHT}px !important", "height": HEADER_HEIGHT},
-    "& .title": {"fontSize": "1.2rem", "fontWeight": 600, "whiteSpace": "nowrap"},
+    "& .header": {"backgroundColor": NAVY, "backgroundImage": "none", "boxShadow": "none", "height": HEADER_HEIGHT},
+    "& .MuiToolbar-root": {
+        "margin": 0,
+        "padding": "0 8px 0 14px",
+        "minHeight": f"{HEADER_HEIGHT}px !important",
+        "height": HEADER_HEIGHT,
+    },
+    "& .title": {
+        "color": "white",
+        "fontSize": f"calc(1.15 * {HEADER_TYPE})",
+        "fontWeight": 600,
+        "whiteSpace": "nowrap",
+    },
 }
 _MENU_SX = {
-    "& .MuiTab-root": {"color": "#ffffffb8", "fontSize": "1rem", "minWidth": 0, "px": 1.5},
+    "& .MuiTab-root": {"color": "#ffffffb8", "fontSize": HEADER_TYPE, "minWidth": 0, "px": "0.65em", **HEADER_FOCUS},
     "& .MuiTab-root.Mui-selected": {"color": "white"},
-    "& .MuiTabs-indicator": {"backgroundColor": "#f2b134", "height": 3},
+    "& .MuiTabs-indicator": {"backgroundColor": GOLD, "height": 3},
 }
 # Page restyles these Bokeh models in the browser, unless it is told that they have a theme.
 _STYLED_HERE = ["Axis", "ColorBar", "Grid", "Legend", "Plot", "Title"]
-_FLOATING = {"position": "fixed", "bottom": "16px", "left": "30%", "z-index": "1500", "background": "#fbe9e9"}
+_FLOATING = {"position": "fixed", "bottom": "16px", "left": "30%", "z-index": "1500", "background": themed(FAILING)}
 
 
 class Explorer(pn.viewable.Viewer):
@@ -48,13 +70,18 @@ class Explorer(pn.viewable.Viewer):
 
     def __init__(self) -> None:
         super().__init__()
-        pn.extension("filedropper", notifications=True, disconnect_notification="The server is gone. Reload the page.")
+        pn.extension(
+            "filedropper", "mathjax", notifications=True, disconnect_notification="The server is gone. Reload the page."
+        )
         warm_up()
         self.store = Store()
         self.tabs: dict[type[Tab], Tab] = {}
         self._screen, self._bar = Screen(width=0, height=0, margin=0), RunBar(self.store, self.run)
+        self.appearance = Appearance()
+        self._tools = Tools(margin=0, align="center")
+        self._tools.param.watch(self._restyle, ["dark", "projector"])
         self._menu = pmui.TabMenu(
-            items=[{"label": kind.title} for kind in TABS], active=self._wanted(), sx=_MENU_SX, margin=(0, 20)
+            items=[{"label": kind.title} for kind in TABS], active=self._wanted(), sx=_MENU_SX, margin=(0, 0, 0, 8)
         )
         self._message = Text(width=620, margin=0, css_classes=["message"])
         close = button("Dismiss", lambda: self.store.report(""), variant="text", color="error", align="center")
@@ -65,7 +92,7 @@ class Explorer(pn.viewable.Viewer):
         self._page = pmui.Page(
             title="FGP Explorer",
             site_url="",
-            header=[self._menu, pn.Spacer(sizing_mode="stretch_width"), self._bar],
+            header=[self._menu, pn.Spacer(sizing_mode="stretch_width"), self._bar, self._tools],
             main=[pn.Column(*self._places.values(), self._banner, self._screen, sizing_mode="stretch_width")],
             theme_config=THEME,
             theme_toggle=False,
@@ -99,7 +126,7 @@ class Explorer(pn.viewable.Viewer):
                 drawn = self.store.pictures is not None
                 self.store.poll()
                 self._menu.active = wanted = self._wanted()
-                self._open(TABS[wanted]).update(self._screen.room)
+                self._open(TABS[wanted]).update(self._screen.show(self.appearance))
                 if drawn and FitTab not in self.tabs:  # ahead of time, so that Run answers at once
                     self._built(FitTab)
             except Exception as error:  # a view that fails silently would go on showing an old picture
@@ -116,6 +143,11 @@ class Explorer(pn.viewable.Viewer):
         for ref in [ref for ref, (_, _, document, _) in views.items() if document is session_context._document]:
             del views[ref]
 
+    def _restyle(self, *_: Any) -> None:
+        tools = self._tools
+        self.appearance = Appearance(theme="dark" if tools.dark else "light", projector=tools.projector)
+        self._page.dark_theme = tools.dark
+
     def _wanted(self) -> int:
         return [kind.title for kind in TABS].index(self.store.tab)
 
@@ -129,7 +161,7 @@ class Explorer(pn.viewable.Viewer):
         if kind not in self.tabs:
             self.tabs[kind] = tab = kind(self.store)
             # Filled in first: a widget misses a change that reaches the browser while it is being drawn.
-            tab.update(self._screen.room)
+            tab.update(self._screen.show(self.appearance))
             self._places[kind].objects = [tab.layout]
         return self.tabs[kind]
 

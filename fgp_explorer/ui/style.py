@@ -1,11 +1,36 @@
-"""Colours and type. The scales are perceptually uniform, and all are safe for colour-blind readers."""
+"""Colours and type. The scales are perceptually uniform, and all are safe for colour-blind readers.
+
+Write everything for the light theme, with the colours named here. A plot needs nothing more: the browser swaps them
+for those of `IN_THE_DARK` as it paints, and type sized by `font_size(room, …)` grows for a projector. Pass CSS through
+`themed`, or use `Text` or `TEXT_CSS`, which have been.
+"""
+
+import re
 
 from bokeh.palettes import Blues256, Cividis256, Magma256, Plasma256, Viridis256, interp_palette
 
-INK, MUTED, RULE, PANEL = "#1c2733", "#566370", "#dde2e8", "#f5f7fa"
-NAVY, BLUE, ORANGE, GREY = "#17324d", "#0b6bb0", "#d55e00", "#8d98a3"
-CHAINS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#777777", "#332288")  # Okabe and Ito
-COMPONENTS = (*CHAINS, *(interp_palette((colour, "#ffffff"), 3)[1] for colour in CHAINS))
+INK, MUTED, RULE, GRID, PANEL, PAPER = "#1c2733", "#566370", "#dde2e8", "#eef1f4", "#f5f7fa", "#ffffff"
+NAVY, BLUE, ORANGE, GREY, GREEN, RED = "#17324d", "#0b6bb0", "#d55e00", "#8d98a3", "#009e73", "#b2182c"
+GOLD, CHALK = "#f2b134", "#fffffe"  # the same in both themes: CHALK is white on a map or on the header
+INFORMING, WARNING, FAILING = "#e7f1f9", "#fdf3dc", "#fbe9e9"
+CHAINS = ("#0072b2", "#e69f00", GREEN, "#cc79a7", "#56b4e9", "#d55e01", "#777777", "#8877dd")  # after Okabe and Ito
+COMPONENTS = (*CHAINS, *(interp_palette((colour, PAPER), 3)[1] for colour in CHAINS))
+
+# No colour of a scale may be listed here: a dot on a map would then differ from its colour bar.
+IN_THE_DARK = {
+    PAPER: "#14191f",
+    PANEL: "#1d242c",
+    GRID: "#252d37",
+    RULE: "#3b4653",
+    MUTED: "#aab6c2",
+    INK: "#e8edf2",
+    BLUE: "#62b3f0",
+    ORANGE: "#ff8f40",
+    RED: "#ff7b85",
+    INFORMING: "#1a3145",
+    WARNING: "#3b3016",
+    FAILING: "#452024",
+}
 
 VALUES = Viridis256
 SPREAD = Magma256[24:250]
@@ -16,38 +41,69 @@ DIVERGING = interp_palette(("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7
 
 FONT = "Roboto, system-ui, sans-serif"
 HEADER_HEIGHT, SIDEBAR_WIDTH = 56, 320
+ROOT_FONT_SIZE = 16
 
-THEME = {
-    "palette": {"primary": {"main": BLUE}, "warning": {"main": "#f2b134", "contrastText": INK}},
-    "shape": {"borderRadius": 6},
-    "typography": {"fontSize": 13, "button": {"textTransform": "none", "fontSize": "0.9rem"}},
-}
+_SWAPPED = re.compile(f"({'|'.join(IN_THE_DARK)})(?![0-9a-f])")
 
-TEXT_CSS = f"""
+
+def themed(css: str) -> str:
+    """A stylesheet, or one value, whose named colours follow the theme and whose type grows for a projector."""
+    css = _SWAPPED.sub(lambda found: f"var(--colour-{found[1][1:]}, {found[1]})", css)
+    return re.sub(r"font-size: ([\d.]+)px", lambda found: f"font-size: {rem(float(found[1]))}", css)
+
+
+def rem(pixels: float) -> str:
+    """A length that grows with the type."""
+    return f"{pixels / ROOT_FONT_SIZE:g}rem"
+
+
+FOCUS_RING = {"outline": themed(f"2px solid {ORANGE}"), "outlineOffset": "1px"}
+
+
+def _material_theme(swap: dict[str, str]) -> dict[str, object]:
+    blue, ink, muted, paper = (swap.get(colour, colour) for colour in (BLUE, INK, MUTED, PAPER))
+    return {
+        "palette": {
+            "primary": {"main": blue},
+            "warning": {"main": GOLD, "contrastText": INK},
+            "text": {"primary": ink, "secondary": muted},
+            "background": {"default": paper, "paper": paper},
+        },
+        "shape": {"borderRadius": 6},
+        "typography": {"fontSize": 13, "button": {"textTransform": "none", "fontSize": "0.9rem"}},
+        "components": {
+            "MuiButtonBase": {"styleOverrides": {"root": {"&.Mui-focusVisible": FOCUS_RING}}},
+            "MuiSlider": {"styleOverrides": {"thumb": {"&.Mui-focusVisible": FOCUS_RING | {"outlineOffset": "3px"}}}},
+        },
+    }
+
+
+THEME = {"light": _material_theme({}), "dark": _material_theme(IN_THE_DARK)}
+
+TEXT_CSS = themed(f"""
 :host {{ font-family: {FONT}; font-size: 14px; line-height: 1.4; color: {INK}; overflow-wrap: anywhere; }}
+:focus-visible {{ outline: 2px solid {ORANGE}; outline-offset: 1px; }}
+a {{ color: {BLUE}; }}
 p {{ margin: 0 0 6px; }}
 h2 {{ margin: 14px 0 2px; font-size: 18px; font-weight: 600; }}
 h3 {{ margin: 6px 0 0; font-size: 15px; font-weight: 600; }}
 .hint {{ color: {MUTED}; font-size: 13px; }}
-.note {{ padding: 7px 10px; border-radius: 6px; border-left: 4px solid {BLUE}; background: #e7f1f9; font-size: 13px; }}
-.warning {{ border-color: #e69f00; background: #fdf3dc; }}
-.error {{ border-color: #b2182b; background: #fbe9e9; font-size: 14px; }}
+.note {{ padding: 7px 10px; border-radius: 6px; border-left: 4px solid {BLUE}; background: {INFORMING};
+  font-size: 13px; }}
+.warning {{ border-color: #e69f00; background: {WARNING}; }}
+.error {{ border-color: {RED}; background: {FAILING}; font-size: 14px; }}
 .empty {{ margin: 18vh auto 0; max-width: 34em; text-align: center; font-size: 18px; color: {MUTED}; }}
 .figures {{ display: grid; grid-template-columns: 1fr 1fr; gap: 6px; }}
-.figures div {{ background: white; border: 1px solid {RULE}; border-radius: 6px; padding: 4px 8px; }}
-.figures b {{ display: block; font-size: 20px; line-height: 1.2; font-weight: 600; color: {NAVY}; }}
+.figures div {{ background: {PAPER}; border: 1px solid {RULE}; border-radius: 6px; padding: 4px 8px; }}
+.figures b {{ display: block; font-size: 20px; line-height: 1.2; font-weight: 600; }}
 .figures span {{ font-size: 12px; color: {MUTED}; white-space: nowrap; }}
 .scroll {{ overflow-x: auto; }}
 table {{ border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; }}
 th, td {{ padding: 3px 10px; text-align: right; border-bottom: 1px solid {RULE}; white-space: nowrap; }}
 th {{ font-weight: 600; }}
 th small {{ display: block; font-weight: 400; color: {BLUE}; }}
-.chosen {{ background: #e7f1f9; }}
+.chosen {{ background: {INFORMING}; }}
 .named td:first-child, .named th:first-child {{ text-align: left; }}
 pre {{ margin: 0; padding: 10px 12px; background: {PANEL}; border: 1px solid {RULE}; border-radius: 6px;
   font-size: 13px; white-space: pre-wrap; }}
-.status {{ color: white; text-align: right; white-space: nowrap; font-size: 15px; }}
-.status span {{ opacity: 0.8; font-size: 14px; }}
-.bar {{ height: 4px; margin-top: 3px; border-radius: 2px; background: #ffffff33; }}
-.bar div {{ height: 100%; border-radius: 2px; background: #f2b134; }}
-"""
+""")

@@ -11,7 +11,7 @@ from bokeh.models.annotations.geometry import BoxAnnotation
 from fgp_explorer.arrays import Array
 from fgp_explorer.runs.driving.diagnostics import MOST_R_HAT, Diagnosis
 from fgp_explorer.ui.plots.figures import caption, extent, literal, new_figure
-from fgp_explorer.ui.style import BLUE, CHAINS, GREY, INK, ORANGE
+from fgp_explorer.ui.style import BLUE, CHAINS, GREY, INK, ORANGE, PAPER
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.wording import number, parameter_label, plus_or_minus
 
@@ -61,7 +61,7 @@ class _ParameterRow:
         self._warmup = BoxAnnotation(right=0, fill_color=GREY, fill_alpha=0.15, line_alpha=0)
         self._trace.add_layout(self._warmup)
         self._trace.multi_line("xs", "ys", source=self._lines, color="colour", alpha=0.8)
-        histogram.quad("left", "right", "top", 0, source=self._bars, color=BLUE, alpha=0.7, line_color="white")
+        histogram.quad("left", "right", "top", 0, source=self._bars, color=BLUE, alpha=0.7, line_color=PAPER)
         self._lags.multi_line("xs", "ys", source=self._decay, color="colour", line_width=1.5)
         self._trace.hspan("at", source=self._truth, color=INK, line_dash=[8, 5], line_width=2)
         histogram.vspan("at", source=self._truth, color=INK, line_dash=[8, 5], line_width=2)

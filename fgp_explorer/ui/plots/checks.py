@@ -5,6 +5,7 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
+from bokeh.models import SaveTool
 from bokeh.models.widgets.markups import Div
 
 from fgp_explorer.arrays import Array
@@ -12,7 +13,7 @@ from fgp_explorer.runs.checks.calibration import calibration_curve
 from fgp_explorer.runs.checks.variogram import Variogram
 from fgp_explorer.runs.surfaces.predictive import Predictive
 from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, card, font_size, literal, style_figure, style_legend
-from fgp_explorer.ui.style import BLUE, FONT, GREY, INK, MUTED, RULE
+from fgp_explorer.ui.style import BLUE, FONT, GREY, INK, MUTED, PAPER, RULE, themed
 from fgp_explorer.ui.widgets.screen import Room
 
 MOST_DOTS = 4000
@@ -52,10 +53,15 @@ def placeholder(room: Room, words: str) -> Div:
     styles: dict[str, Any] = {
         "font-family": FONT,
         "font-size": font_size(room, 15),
-        "color": MUTED,
+        "color": themed(MUTED),
         "text-align": "center",
     }
-    frame = {"border": f"1.5px dashed {RULE}", "border-radius": "8px", "padding": "24px", "align-content": "center"}
+    frame = {
+        "border": themed(f"1.5px dashed {RULE}"),
+        "border-radius": "8px",
+        "padding": "24px",
+        "align-content": "center",
+    }
     size: dict[str, Any] = {"width": room.width - 16, "height": room.height - 24, "margin": 8}
     return Div(text=words, render_as_text=True, styles=styles | frame, **size)
 
@@ -69,7 +75,8 @@ def _draw(room: Room, overlay: Any, title: str, x_label: str, y_label: str) -> A
     options = {"title": title, "show_grid": True, "padding": 0.05, "shared_axes": False, "active_tools": [], **size}
     plot = hv.render(overlay.opts(**options), backend="bokeh")
     style_figure(plot, room)
-    plot.update(toolbar_inner=True)
+    plot.update(toolbar_inner=True, background_fill_color=PAPER, border_fill_color=PAPER)
+    plot.tools = [tool for tool in plot.tools if not isinstance(tool, SaveTool)]
     plot.toolbar.update(logo=None, autohide=True)
     plot.xaxis.axis_label, plot.yaxis.axis_label = literal(x_label, 40), literal(y_label, 36)
     return plot

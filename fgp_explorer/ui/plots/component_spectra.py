@@ -12,7 +12,7 @@ from fgp_explorer.ui.plots.figures import card, extent, in_rows, new_figure
 from fgp_explorer.ui.plots.lab import FAINTEST, outline
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Raster
-from fgp_explorer.ui.style import BLUE, GREY, ORANGE, POWER
+from fgp_explorer.ui.style import BLUE, CHALK, GREY, ORANGE, POWER
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.wording import frequency_label, number
 
@@ -48,7 +48,7 @@ def component_spectrum_plots(room: Room, run: Run, kept: Waves | None) -> Any:
         picture = Map(group, title, POWER, text + cut, logarithmic=True)
         picture.show(Raster.on_nodes(axes, shown))
         picture.scale(faint, top)
-        for chosen, colour, width in ((held, "white", 3), (needed, "#ff7f2a", 2)):
+        for chosen, colour, width in ((held, CHALK, 3), (needed, "#ff7f2a", 2)):
             if chosen is not None:
                 picture.figure.segment(**outline(axes, chosen), line_color=colour, line_width=width, line_cap="square")
         cards.append(picture.card)

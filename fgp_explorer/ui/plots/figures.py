@@ -1,4 +1,4 @@
-"""The look that every plot shares."""
+"""The look that every plot shares. The browser adds the dark theme, a button to save it, and keys: see `Screen`."""
 
 import math
 import re
@@ -15,13 +15,12 @@ from bokeh.models import (
     Range1d,
     ResetTool,
     Row,
-    SaveTool,
     WheelZoomTool,
 )
 from bokeh.models.widgets.markups import Div
 from bokeh.plotting import figure
 
-from fgp_explorer.ui.style import FONT, INK, MUTED, RULE
+from fgp_explorer.ui.style import FONT, GRID, INK, MUTED, PAPER, RULE, themed
 from fgp_explorer.ui.widgets.screen import Room
 
 CAPTION_HEIGHT = 54
@@ -72,8 +71,8 @@ def new_figure(room: Room, title: str, x_label: str, y_label: str, keep_aspect: 
     if "frame_width" not in options:
         options = {"width": room.width - 8, "height": room.height - int(CAPTION_HEIGHT * room.scale)} | options
     wheel = WheelZoomTool(zoom_on_axis=not keep_aspect)
-    tools = [PanTool(), wheel, BoxZoomTool(match_aspect=keep_aspect), ResetTool(), SaveTool()]
-    options = {"tools": tools} | options
+    tools = [PanTool(), wheel, BoxZoomTool(match_aspect=keep_aspect), ResetTool()]
+    options = {"tools": tools, "background_fill_color": PAPER, "border_fill_color": PAPER} | options
     plot: Any = figure(title=literal(title), toolbar_location="right", toolbar_inner=True, **options)
     plot.toolbar.update(logo=None, autohide=True, active_scroll=wheel if keep_aspect else None)
     style_figure(plot, room)
@@ -84,7 +83,7 @@ def new_figure(room: Room, title: str, x_label: str, y_label: str, keep_aspect: 
 def style_figure(plot: Any, room: Room) -> None:
     plot.outline_line_color = RULE
     plot.title.update(text_font=FONT, text_font_size=font_size(room, 14), text_color=INK, standoff=4)
-    plot.grid.grid_line_color = "#eef1f4"
+    plot.grid.grid_line_color = GRID
     for axis in plot.axis:
         axis.update(
             axis_line_color=None,
@@ -114,6 +113,7 @@ def style_legend(plot: Any, room: Room, location: str, **options: Any) -> None:
         label_text_font_size=font_size(room, 11.5),
         label_text_color=INK,
         border_line_color=None,
+        background_fill_color=PAPER,
         background_fill_alpha=0.75,
         padding=3,
         spacing=0,
@@ -133,7 +133,7 @@ def caption(room: Room, text: str) -> Div:
         "font-family": FONT,
         "font-size": font_size(room, 12.5),
         "line-height": "1.3",
-        "color": MUTED,
+        "color": themed(MUTED),
     }
     return Div(text=text, render_as_text=True, disable_math=True, width=room.width - 24, margin=(0, 8), styles=styles)
 

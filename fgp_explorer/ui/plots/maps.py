@@ -31,7 +31,7 @@ from fgp_explorer.ui.plots.figures import (
     tick_formatter,
 )
 from fgp_explorer.ui.plots.shading import Dots, Raster
-from fgp_explorer.ui.style import FONT, INK, MUTED, ORANGE
+from fgp_explorer.ui.style import FONT, INK, MUTED, ORANGE, PAPER
 from fgp_explorer.ui.widgets.screen import Room
 
 NARROWEST_ASPECT = 0.4
@@ -86,7 +86,7 @@ class MapGroup:
             if len(self.ranges) == 1:
                 plot.vspan("x", source=self._mark, color=ORANGE, line_width=1.5)
                 continue
-            for colour, width in (("white", 4), (INK, 1.5)):
+            for colour, width in ((PAPER, 4), (INK, 1.5)):
                 plot.scatter("x", "y", source=self._mark, size=12, fill_color=None, line_color=colour, line_width=width)
 
     def mark(self, place: Sequence[float]) -> None:
@@ -130,6 +130,7 @@ class Map:
             formatter=tick_formatter(),
             width=int(10 * room.scale),
             padding=4,
+            background_fill_color=None,
             label_standoff=4,
             major_tick_line_color=None,
             major_label_text_font=FONT,

@@ -11,7 +11,7 @@ from fgp_explorer.runs.mapping.window import Window
 from fgp_explorer.ui.plots.figures import card, new_figure
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import MOST_DOTS, Dots, Raster
-from fgp_explorer.ui.style import BLUE, VALUES
+from fgp_explorer.ui.style import BLUE, PAPER, VALUES
 from fgp_explorer.ui.widgets.screen import Room
 
 
@@ -47,7 +47,7 @@ def _histogram(room: Room, observations: Observations, logarithmic: bool) -> Any
     label = f"log of {observations.value_name}" if logarithmic else observations.value_name
     counts, edges = np.histogram(values, int(np.clip(1.5 * np.sqrt(len(values)), 5, 40)))
     plot = new_figure(room, "Values", label, "observations", tools=[])
-    plot.quad(edges[:-1], edges[1:], counts, 0, color=BLUE, alpha=0.7, line_color="white")
+    plot.quad(edges[:-1], edges[1:], counts, 0, color=BLUE, alpha=0.7, line_color=PAPER)
     plot.y_range.start = 0
     skewed = not logarithmic and values.min() > 0 and np.mean((values - values.mean()) ** 3) > np.std(values) ** 3
     advice = "These are positive, with a long right tail: try the log transform."

@@ -12,7 +12,7 @@ from fgp_explorer.ui.plots.figures import caption, card, in_rows, literal, new_f
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Dots, Raster
 from fgp_explorer.ui.plots.time_series import TimeSeriesPlot
-from fgp_explorer.ui.style import BLUE, DIVERGING, INK, ORANGE, POWER, SPREAD, VALUES
+from fgp_explorer.ui.style import BLUE, DIVERGING, GREEN, INK, ORANGE, POWER, SPREAD, VALUES
 from fgp_explorer.ui.surface_layers import SurfaceRequest
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.wording import number
@@ -137,7 +137,7 @@ class SurfaceCurves:
         main = new_figure(top, "", group.labels[0], name, **shared)
         main.varea("x", "lower", "upper", source=curves, color=BLUE, alpha=0.18, legend_label="95 % interval")
         main.scatter("x", "observed", source=self._dots, color=INK, alpha=0.55, size=size, legend_label="observed")
-        main.line("x", "draw", source=curves, color="#009e73", line_width=1.2, legend_label="a posterior draw")
+        main.line("x", "draw", source=curves, color=GREEN, line_width=1.2, legend_label="a posterior draw")
         main.line("x", "mean", source=curves, color=BLUE, line_width=2.5, legend_label="mean")
         self._truth = ColumnDataSource({"x": [], "y": []})
         if observations.truth:

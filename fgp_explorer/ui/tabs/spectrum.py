@@ -15,7 +15,6 @@ from fgp_explorer.ui.plots.component_spectra import component_spectrum_plots
 from fgp_explorer.ui.plots.lab import LabPlots
 from fgp_explorer.ui.plots.sweep import SweepPlot
 from fgp_explorer.ui.store import Result
-from fgp_explorer.ui.style import SIDEBAR_WIDTH
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import WIDE, Control, Fold, Form, button, select, slider_words
 from fgp_explorer.ui.widgets.notices import FIRST_LOOK, Notices, component_table
@@ -46,7 +45,7 @@ class SpectrumTab(Tab):
         slider._debounce = 5  # milliseconds, where Panel would wait 50 before every repaint
         self._threshold = Control(slider, self._slide)
         self._figures, self._verdict, self._details = Text(margin=(0, 12, 4, 12)), Text(margin=(2, 12, 0, 12)), Text()
-        self._sweep = SweepPlot(Room(SIDEBAR_WIDTH - 12, 200), self._click_sweep)
+        self._sweep_place = pn.pane.Bokeh(margin=(2, 4, 0, 4))
         self._sweep_words = Text(margin=(0, 12))
         self._measure = button("Measure the cost", self.store.measure_costs, visible=False)
         choices = {percent(tolerance): tolerance for tolerance in TOLERANCES}
@@ -56,7 +55,7 @@ class SpectrumTab(Tab):
             "Plane shown", {"x and y": (0, 1)}, self.store.show_plane, "Which two of the three axes to draw."
         )
         self._plane.widget.visible = False
-        pick = button("Pick for me", self._pick, margin=(9, 12, 0, 0), width=120)
+        pick = button("Pick for me", self._pick, margin=(9, 12, 0, 0), sx={"whiteSpace": "nowrap"})
         self._view = select("Show", VIEWS, lambda _: None)
         self._components, self._notices, self._lane = Text(), Notices(self.store), self.store.new_lane()
         self._components_of: FitSettings | None = None
@@ -65,7 +64,7 @@ class SpectrumTab(Tab):
             slider,
             self._figures,
             self._verdict,
-            pn.pane.Bokeh(self._sweep.figure, margin=(2, 4, 0, 4)),
+            self._sweep_place,
             self._sweep_words,
             self._measure,
             pn.Row(self._tolerance.widget, pick, sizing_mode="stretch_width"),
@@ -120,9 +119,13 @@ class SpectrumTab(Tab):
         if self.is_new("plots", pictures, room):
             self._plots = LabPlots(room, pictures)
             self.forget("cut")
+        if self.is_new("sweep", room.page_scale):
+            self._sweep = SweepPlot(room.in_sidebar(200), self._click_sweep)
+            self._sweep_place.object = self._sweep.figure
+            self.forget("cut")
         small = len(lab.plan.problem.values) <= SWEEP_UNASKED_UP_TO
         cut = lab.cut(store.settings.threshold)
-        if self.is_new("costs", lab, store.costs):
+        if self.is_new("costs", self._sweep, lab, store.costs):
             self._sweep.show_costs(lab, store.costs)
         if self.is_new("cut", cut):
             self._plots.show(cut)

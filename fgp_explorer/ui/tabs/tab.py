@@ -5,33 +5,44 @@ from typing import Any, ClassVar
 
 import panel as pn
 
+from fgp_explorer.errors import InputError
+from fgp_explorer.settings import Settings
 from fgp_explorer.ui.store import Store
-from fgp_explorer.ui.style import HEADER_HEIGHT, PANEL, RULE, SIDEBAR_WIDTH
+from fgp_explorer.ui.style import HEADER_HEIGHT, PANEL, RULE, SIDEBAR_WIDTH, rem, themed
 from fgp_explorer.ui.widgets.island import Island
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Text, tag
 
 _FULL_HEIGHT = {"height": f"calc(100vh - {HEADER_HEIGHT}px)", "overflow-y": "auto", "padding-top": "10px"}
+_SIDEBAR = {
+    "flex": "none",
+    "width": rem(SIDEBAR_WIDTH),
+    "background": themed(PANEL),
+    "border-right": themed(f"1px solid {RULE}"),
+    "overflow-x": "hidden",
+}
 
 
 class Tab(pn.viewable.Viewer):
     """A tab is built when it is first opened, and refreshed only while it shows: ten times a second."""
 
     title: ClassVar[str]
+    Choices: ClassVar[type[Settings]] = Settings
+    """The tab's own settings. Links carry `choices`, and `choose` changes them."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, choices: Settings | None = None) -> None:
         super().__init__()
         self.store = store
+        self.choices: Any = choices or self.Choices()
         self._seen: dict[str, tuple[Any, ...]] = {}
         self._room: Room | None = None
         self._empty = Text()
         self.canvas = pn.pane.Bokeh(margin=0)
         self.body = pn.Column(self.canvas, sizing_mode="stretch_width")
-        sidebar = {"background": PANEL, "border-right": f"1px solid {RULE}", "overflow-x": "hidden"}
         controls = pn.Column(*self.controls(), sizing_mode="stretch_width")
         plots = pn.Column(self._empty, self.body, sizing_mode="stretch_width")
         self.layout = pn.Row(
-            Island(content=controls, width=SIDEBAR_WIDTH, margin=0, styles=_FULL_HEIGHT | sidebar),
+            Island(content=controls, margin=0, styles=_FULL_HEIGHT | _SIDEBAR),
             Island(
                 content=plots, sizing_mode="stretch_width", margin=0, styles=_FULL_HEIGHT | {"padding-left": "12px"}
             ),
@@ -55,6 +66,12 @@ class Tab(pn.viewable.Viewer):
         if self._room:
             with pn.io.hold():
                 self.refresh(self._room)
+
+    def choose(self, **changes: Any) -> None:
+        try:
+            self.choices = self.choices.replace(**changes)
+        except InputError as error:
+            self.store.report(str(error))
 
     def is_new(self, key: str, *values: Any) -> bool:
         """Whether `values` differ from those last given under `key`."""

@@ -2,7 +2,7 @@
 
 import math
 
-from fgp_explorer.ui.style import BLUE, INK, MUTED, ORANGE
+from fgp_explorer.ui.style import BLUE, INK, MUTED, ORANGE, themed
 from fgp_explorer.ui.widgets.text import Html, hint, join
 
 
@@ -14,7 +14,7 @@ def angle_diagram(estimate: dict[str, float]) -> Html:
     ratio = estimate[f"range_minor{suffix}"] / estimate[f"range_major{suffix}"] if known else 0.45
     x, y = math.cos(math.radians(angle)), -math.sin(math.radians(angle))  # SVG's y points down
     drawing = f"""
-    <svg viewBox="-140 -68 280 128" width="280" role="img" aria-label="The angle from east" font-size="12">
+    <svg viewBox="-140 -68 280 128" style="width: 17.5rem" role="img" aria-label="The angle from east" font-size="12">
       <ellipse rx="52" ry="{52 * ratio:.1f}" transform="rotate({-angle:.1f})" fill="{BLUE}22" stroke="{BLUE}"/>
       <path d="M-70 0H75M0 58V-58" stroke="{MUTED}"/>
       <text x="79" y="4" fill="{INK}">x (east)</text><text x="4" y="-57" fill="{INK}">y (north)</text>
@@ -23,4 +23,4 @@ def angle_diagram(estimate: dict[str, float]) -> Html:
       <text x="58" y="-12" fill="{ORANGE}" font-weight="bold">{angle:.0f}°</text>
     </svg>"""
     words = "The angle is that of the long range, anticlockwise from the x axis (east). "
-    return join([Html(drawing), hint(words, "Drawn as estimated." if known else "This is an example.")])
+    return join([Html(themed(drawing)), hint(words, "Drawn as estimated." if known else "This is an example.")])

@@ -3,7 +3,7 @@
 import panel as pn
 import param
 
-from fgp_explorer.ui.style import BLUE, TEXT_CSS
+from fgp_explorer.ui.style import BLUE, TEXT_CSS, themed
 
 
 class Saver(pn.custom.JSComponent):
@@ -33,8 +33,8 @@ class Snippet(pn.custom.JSComponent):
 
     _stylesheets = [  # noqa: RUF012
         TEXT_CSS
-        + f"""button {{ margin: 6px 0; padding: 5px 10px; font: inherit; font-weight: 500; color: {BLUE};
-        cursor: pointer; background: none; border: 1px solid {BLUE}80; border-radius: 6px; }}"""
+        + themed(f"""button {{ margin: 6px 0; padding: 5px 10px; font: inherit; font-weight: 500; color: {BLUE};
+        cursor: pointer; background: none; border: 1px solid {BLUE}80; border-radius: 6px; }}""")
     ]
     _esm = """
     export function render({model, el}) {

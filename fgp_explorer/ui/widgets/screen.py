@@ -1,41 +1,62 @@
-"""The size of the visitor's window, from which plots take theirs."""
+"""The visitor's window: its size, from which plots take theirs, and its theme and size of type."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import panel as pn
 import param
 
-from fgp_explorer.ui.style import HEADER_HEIGHT, SIDEBAR_WIDTH
+from fgp_explorer.settings import Settings
+from fgp_explorer.ui.style import HEADER_HEIGHT, IN_THE_DARK, ROOT_FONT_SIZE, SIDEBAR_WIDTH
+
+PROJECTOR_SCALE = 1.25
+
+
+class Appearance(Settings):
+    theme: Any = param.Selector(default="light", objects=["light", "dark"], label="Theme")
+    projector = param.Boolean(default=False, label="Projector mode", doc="Large type, for a lecture hall.")
 
 
 @dataclass(frozen=True)
 class Room:
-    """Pixels for one plot or several. `scale` enlarges the type on a large screen."""
+    """Pixels for one plot or several. `scale` enlarges the plots' type, and `page_scale` the sidebar and its type."""
 
     width: int
     height: int
     scale: float = 1.0
+    page_scale: float = 1.0
 
     def part(self, across: float = 1.0, down: float = 1.0) -> "Room":
-        return Room(int(self.width * across), int(self.height * down), self.scale)
+        return replace(self, width=int(self.width * across), height=int(self.height * down))
+
+    def in_sidebar(self, height: int) -> "Room":
+        scale = self.page_scale
+        return Room(int(SIDEBAR_WIDTH * scale) - 12, int(height * scale), scale, scale)
+
+
+def script(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
 class Screen(pn.custom.JSComponent):
+    """It also gives every plot on the page its dark colours, its button to save it, and its keys."""
+
     size = param.List(default=[], doc="The window's inner width and height, once the browser has told them.")
+    dark = param.Boolean()
+    font_size = param.Number(default=ROOT_FONT_SIZE)
+    dark_colours = param.Dict(default=IN_THE_DARK)
 
-    _esm = """
-    export function render({model}) {
-      let timer
-      const tell = () => { model.size = [window.innerWidth, window.innerHeight] }
-      window.addEventListener("resize", () => { clearTimeout(timer); timer = setTimeout(tell, 400) })
-      tell()
-    }
-    """
+    _esm = script("plot_access.js") + script("screen.js")
 
-    @property
-    def room(self) -> Room:
-        """Beside the sidebar and under the header. A window that is too small scrolls."""
+    def show(self, appearance: Appearance) -> Room:
+        """The room beside the sidebar and under the header. A window that is too small scrolls."""
         width, height = self.size or (1366, 768)
         width, height = min(max(width, 1200), 4000), min(max(height, 640), 2400)
-        scale = round(min(max(min(width / 1366, height / 768), 1.0), 1.6), 1)
-        return Room(int(width - SIDEBAR_WIDTH - 32), int(height - HEADER_HEIGHT - 16), scale)
+        scale, page_scale = round(min(max(min(width / 1366, height / 768), 1.0), 1.6), 1), 1.0
+        if appearance.projector:
+            scale = page_scale = scale * PROJECTOR_SCALE
+        look = appearance.theme == "dark", ROOT_FONT_SIZE * page_scale
+        if look != (self.dark, self.font_size):
+            self.param.update(dark=look[0], font_size=look[1])
+        return Room(int(width - SIDEBAR_WIDTH * page_scale - 32), int(height - HEADER_HEIGHT - 16), scale, page_scale)

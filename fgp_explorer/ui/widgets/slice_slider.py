@@ -19,7 +19,7 @@ class SliceSlider:
 
     def __init__(self, on_change: Callable[[], None]) -> None:
         self.widget = pmui.IntSlider(start=0, end=1, size="small", **WIDE)
-        self._play = button("Play", self.toggle_play, width=64, margin=(0, 12, 0, 0), align="center")
+        self._play = button("Play", self.toggle_play, margin=(0, 12, 0, 0), align="center")
         self.layout = pn.Row(self.widget, self._play, visible=False, sizing_mode="stretch_width")
         self._playing, self._next_frame = False, 0.0
         self._coming: int | None = None  # while playing, the slider waits for the maps
