@@ -84,7 +84,7 @@ class _SitesConditioned:
         simulated = basis @ prior + np.sqrt(variances.nugget) * rng.standard_normal(len(basis))
         mean, explained = (variances.power * (self._factored.weights(v)[1] @ basis) for v in (None, simulated))
         draw = self._form.model.with_trend(variances, mean, prior - explained, rng)
-        return draw.trend_mean + draw.trend_deviation, draw
+        return draw.trend, draw
 
 
 class FewWaves:
@@ -136,4 +136,4 @@ class _WavesConditioned:
         solved = linalg.solve_triangular(self._lower, both, lower=True, trans="T", check_finite=False)
         mean, deviation = solved.T * self._amplitude
         draw = self._model.with_trend(self._variances, mean, deviation, rng)
-        return draw.trend_mean + draw.trend_deviation, draw
+        return draw.trend, draw

@@ -67,7 +67,7 @@ class MarginalPosterior:
     def draw(self, point: Point, auxiliary: Auxiliary, rng: np.random.Generator) -> tuple[Array, Array, WaveDraw]:
         """What is reported of a step: the parameters, the trend and the waves."""
         waves = self.draw_waves(point, auxiliary, rng)
-        return point.theta, waves.trend_mean + waves.trend_deviation, waves
+        return point.theta, waves.trend, waves
 
     def allows(self, theta: Array) -> bool:
         return self.model.problem.prior.allows(theta)

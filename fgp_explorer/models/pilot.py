@@ -32,6 +32,9 @@ class Estimate:
     def sd(self) -> Array:
         return np.sqrt(np.diag(self.covariance))
 
+    def draw(self, rng: np.random.Generator) -> Array:
+        return self.theta + np.linalg.cholesky(self.covariance) @ rng.standard_normal(len(self.theta))
+
 
 def choose_blocks(sites: Array, scales: Array, count: int = 8) -> list[Array]:
     """The rows of each block. Nearness counts in units of `scales`."""

@@ -57,6 +57,10 @@ class WaveDraw:
     theta: Array
     remainder: float
 
+    @property
+    def trend(self) -> Array:
+        return self.trend_mean + self.trend_deviation
+
 
 class WaveModel:
     def __init__(self, problem: Problem, waves: Waves) -> None:

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.nonstationary.blend import Blended, BlendPoint, BlendPosterior
+from fgp_explorer.models.nonstationary.blend import Blended, BlendPosterior
 from fgp_explorer.models.nonstationary.information import SiteSample, blend_information, inverse_root, prior_precision
 from fgp_explorer.samplers.blend_mode import MANY_SITES
 from fgp_explorer.samplers.hmc import MarginalHmc
-from fgp_explorer.samplers.interface import Draw
 from fgp_explorer.samplers.stick_chart import StickChart
 
 
@@ -51,20 +50,3 @@ def blend_hmc(posterior: BlendPosterior, mode: Array, warmup: int, cap: int) -> 
     root = inverse_root(2 * curvature.information + curvature.prior)
     most_steps = 12 if len(posterior.model.problem.values) < MANY_SITES else 4
     return MarginalHmc(posterior, curvature.chart, root, curvature, warmup, cap, first_angle=0.2, most_steps=most_steps)
-
-
-@dataclass(frozen=True, eq=False)
-class BlendModeSampler:
-    """Holds the parameters at the mode and draws Y. The parameters that it reports are the curvature's draws."""
-
-    posterior: BlendPosterior
-    curvature: Curvature
-    default_cap: int
-    warmup: int = 0
-
-    def start(self, rng: np.random.Generator) -> BlendPoint:
-        return self.posterior.at(self.curvature.mode)
-
-    def step(self, state: BlendPoint, rng: np.random.Generator) -> tuple[BlendPoint, Draw]:
-        _, trend, field = self.posterior.draw(state, self.posterior.draw_auxiliary(state, rng), rng)
-        return state, Draw(self.curvature(rng), trend, field, 1.0)

@@ -41,6 +41,7 @@ def climb(model: Components, theta: Array, groups: Array, steps: int, labels: Ar
     tolerance = 0.1 + 1e-5 * len(model.problem.values)  # a rough gradient will do
     for step in range(steps):
         if posterior is None or point is None or point.iterations > 1.5 * fewest + 4:
+            del posterior  # or two preconditioners would be held at once
             posterior, fewest = BlendPosterior(model, theta, groups, labels, tolerance), 10**6
         if step % 2 == 0:
             latest = blend_information(Blended(model, theta + offset, labels), sample)

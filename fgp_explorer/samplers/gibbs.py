@@ -63,9 +63,7 @@ class Gibbs:
         """The waves start from an exact draw, or the first thousands of sweeps would only fill the margin."""
         point = self.posterior.at(scattered_start(self.mode, self.model.problem.prior, rng))
         draw = self.posterior.draw_waves(point, self.posterior.draw_auxiliary(point, rng), rng)
-        return GibbsState(
-            self.model.variances(point.theta), draw.mean + draw.deviation, draw.trend_mean + draw.trend_deviation
-        )
+        return GibbsState(self.model.variances(point.theta), draw.mean + draw.deviation, draw.trend)
 
     def step(self, state: GibbsState, rng: np.random.Generator) -> tuple[GibbsState, Draw]:
         moved = 0

@@ -1,15 +1,14 @@
 """The posterior mode: a quick estimate by itself, and the centre of the other samplers' starts."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import optimize
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.collapsed import Collapsed, Conditioned
-from fgp_explorer.models.marginal import MarginalPosterior, Point
+from fgp_explorer.models.collapsed import Collapsed
+from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate, invert_curvature
-from fgp_explorer.samplers.interface import Draw
+
+INFORMATION_HOLDS = 0.1  # while no logarithm moves further
 
 
 def exact_mode(likelihood: Collapsed, start: Estimate) -> Estimate:
@@ -40,20 +39,26 @@ def exact_mode(likelihood: Collapsed, start: Estimate) -> Estimate:
     return Estimate(centre + root @ found.x, invert_curvature(inverse.T @ hessian @ inverse), top)
 
 
-def scored_mode(posterior: MarginalPosterior, start: Array, probes: int, most_steps: int = 25) -> Estimate:
+def scored_mode(
+    posterior: MarginalPosterior, start: Array, probes: int, most_steps: int = 25, near_enough: float = 0.0
+) -> Estimate:
     """Newton steps on the gradient, whose trace term is averaged over `probes` fixed random draws.
 
-    The answer lies within about 1/√probes posterior standard deviations of the true mode.
+    The answer lies within about 1/√probes posterior standard deviations of the true mode. The search also ends
+    at a step that changes no logarithm by as much as `near_enough`.
     """
     prior = posterior.model.problem.prior
     theta, point, last_step, damping = np.clip(start, prior.low, prior.high), None, 0 * start, 1.0
+    informed_at, information = start + np.inf, np.zeros(())
     for _ in range(most_steps):
         point, rng = posterior.at(theta, point), np.random.default_rng(0)
         gradients = [posterior.log_density(point, posterior.draw_auxiliary(point, rng))[1] for _ in range(probes)]
         gradient = np.mean(gradients, axis=0)
-        covariance = invert_curvature(posterior.information(point) + np.diag(prior.curvature(theta)))
+        if np.abs(theta - informed_at).max() > INFORMATION_HOLDS:  # it costs a solve for each parameter
+            informed_at, information = theta, posterior.information(point)
+        covariance = invert_curvature(information + np.diag(prior.curvature(theta)))
         step = covariance @ gradient
-        if step @ gradient < 0.5:
+        if step @ gradient < 0.5 or np.abs(step).max() < near_enough:
             return Estimate(
                 np.clip(theta + step / max(1, np.abs(step).max()), prior.low - 0.3, prior.high + 0.3), covariance
             )
@@ -74,29 +79,3 @@ def _bounded_step(hessian: Array, gradient: Array) -> Array:
     while np.abs(step := np.linalg.solve(hessian + ridge * np.eye(len(gradient)), gradient)).max() > 1:
         ridge = max(0.1, 2 * ridge)
     return step
-
-
-@dataclass(frozen=True, eq=False)
-class ModeSampler:
-    """Holds the parameters at the mode and draws the field, for its predictive sd.
-
-    The parameters that it reports are draws from the Gaussian with the mode's curvature.
-    """
-
-    model: MarginalPosterior | Collapsed
-    mode: Estimate
-    warmup: int = 0
-    default_cap: int = 100
-
-    def start(self, rng: np.random.Generator) -> Point | Conditioned:
-        if isinstance(self.model, MarginalPosterior):
-            return self.model.at(self.mode.theta)
-        return self.model.condition(self.mode.theta)
-
-    def step(self, state: Point | Conditioned, rng: np.random.Generator) -> tuple[Point | Conditioned, Draw]:
-        theta = self.mode.theta + np.linalg.cholesky(self.mode.covariance) @ rng.standard_normal(len(self.mode.theta))
-        if not isinstance(state, Point):
-            return state, Draw(theta, *state.draw(rng), 1.0)
-        assert isinstance(self.model, MarginalPosterior)
-        waves = self.model.draw_waves(state, self.model.draw_auxiliary(state, rng), rng)
-        return state, Draw(theta, waves.trend_mean + waves.trend_deviation, waves, 1.0)

@@ -9,5 +9,5 @@ from fgp_explorer.models.priors import Prior
 
 def scattered_start(mode: Estimate, prior: Prior, rng: np.random.Generator) -> Array:
     """Twice as far from the mode as a posterior draw would be, within a factor of e² and within the prior's walls."""
-    offset = 2 * np.linalg.cholesky(mode.covariance) @ rng.standard_normal(len(mode.theta))
+    offset = 2 * (mode.draw(rng) - mode.theta)
     return np.clip(mode.theta + offset / max(1.0, np.abs(offset).max() / 2), prior.low, prior.high)

@@ -34,17 +34,22 @@ def choose_solver(model: WaveModel, theta: Array) -> Solver:
     if problem.noise.uniform and left_over <= affordable:
         return WaveSolver(model, reference, density)
     sites, covariance = problem.sites, problem.covariance
-    neighbours = neighbour_count(len(sites), ratios)
+    neighbours = neighbour_count(sites, ratios)
     groups = neighbourhoods(sites, nearness(covariance, theta, model.waves.lattice), neighbours)
     vecchia = Vecchia(groups, lambda rows: covariance.between(theta, sites[rows], sites[rows]), reference.nugget)
     return SiteSolver(model, reference, vecchia)
 
 
-def neighbour_count(sites: int, ratios: Array) -> int:
-    """More where the sites far outnumber the strong waves: noise then blurs what a few neighbours say of the field."""
-    oversampled = sites > 4 * 2 * (ratios > STRONG).sum()
-    usual, more = (30, 45) if sites < 30_000 else (24, 40) if sites < 300_000 else (16, 30)
-    return more if oversampled else usual
+def neighbour_count(sites: Array, ratios: Array, rebuilt: bool = False) -> int:
+    """More where the sites far outnumber the strong waves: noise then blurs what a few neighbours say of the field.
+
+    Fewer for a preconditioner that is often `rebuilt`, but in three dimensions too few would not surround the site.
+    """
+    count, dimensions = sites.shape
+    oversampled = count > 4 * 2 * (ratios > STRONG).sum()
+    usual, more = (30, 45) if count < 30_000 else (24, 40) if count < 300_000 else (16, 30)
+    wanted = (more if oversampled else usual) * (3 if rebuilt else 4) // 4
+    return max(wanted, 30 if oversampled else 20) if dimensions == 3 else wanted
 
 
 def nearness(covariance: Covariance, theta: Array, lattice: Lattice) -> Array:

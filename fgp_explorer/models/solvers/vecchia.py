@@ -17,7 +17,7 @@ COMPILED_FROM = 30_000  # sites
 
 
 def neighbourhoods(sites: Array, scales: Array, neighbours: int) -> Array:
-    """A row for each site: its predecessors, padded with −1, and then itself. Nearness counts in units of `scales`."""
+    """A row for each site: its predecessors and then itself, which also pads it. Nearness is in units of `scales`."""
     count = len(sites)
     neighbours = min(neighbours, count - 1)
     order = np.random.default_rng(0).permutation(count)
@@ -25,8 +25,10 @@ def neighbourhoods(sites: Array, scales: Array, neighbours: int) -> Array:
     # Nudged, so that a grid's ties fall the same way in any units.
     points += 1e-6 * np.ptp(points, axis=0) * np.random.default_rng(1).random(points.shape) / count ** (1 / 3)
     earlier = _earlier_neighbours(points, neighbours)
-    groups = np.empty((count, neighbours + 1), np.int32)
-    groups[order] = np.column_stack([np.where(earlier < 0, -1, order[earlier]), order])
+    groups = np.empty((count, neighbours + 1), np.uint32)
+    for place, column in enumerate(earlier.T):
+        groups[order, place] = np.where(column < 0, order, order[column])
+    groups[order, -1] = order
     return groups
 
 
@@ -34,22 +36,23 @@ class Vecchia:
     def __init__(self, groups: Array, covariances: Callable[[Array], Array], nugget: Array) -> None:
         """`covariances` takes rows of `groups` to the field's covariance matrix for each."""
         count, size = groups.shape
-        nugget, weights = np.broadcast_to(nugget, count), np.empty(groups.shape)
-        step = 1 + 40_000 // size**2
+        nugget, step = np.broadcast_to(nugget, count), 1 + 40_000 // size**2
+        # Any fixed matrix is a valid root, so rounding it costs nothing. The scale keeps it within single precision.
+        weights = np.empty(groups.shape, np.float32 if count >= COMPILED_FROM else float)
+        self._scale = float(np.median(nugget)) if count >= COMPILED_FROM else 1.0
 
         def fill(start: int) -> None:
             piece = groups[start : start + step]
-            weights[start : start + step] = _regress(covariances(piece), nugget[piece], piece >= 0)
+            present = (piece != piece[:, -1:]) | (np.arange(size) == size - 1)
+            weights[start : start + step] = _regress(covariances(piece), nugget[piece], present) * self._scale**0.5
 
         with ThreadPoolExecutor(os.cpu_count() if count >= COMPILED_FROM else 1) as pool:
             list(pool.map(fill, range(0, count, step)))
-        # Any fixed matrix is a valid root, so rounding it costs nothing.
-        self._scale = float(np.abs(weights[:, -1]).max())
         if count >= COMPILED_FROM:
-            self._rows = (weights / self._scale).astype(np.float32), np.maximum(groups, 0).view(np.uint32)
+            self._rows = weights, groups
         else:
             starts = np.arange(0, groups.size + 1, size, dtype=np.int32)
-            self._root = sparse.csr_array((weights.ravel(), np.maximum(groups, 0).ravel(), starts), (count, count))
+            self._root = sparse.csr_array((weights.ravel(), groups.astype(np.int32).ravel(), starts), (count, count))
             self._transposed = self._root.T
 
     def __call__(self, values: Array) -> Array:
@@ -59,7 +62,7 @@ class Vecchia:
 
         result = np.zeros(len(values))
         add_normal_product(*self._rows, values, result)
-        result *= self._scale**2
+        result /= self._scale
         return result
 
 

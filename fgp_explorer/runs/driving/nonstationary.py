@@ -19,7 +19,8 @@ from fgp_explorer.runs.driving.cautions import component_cautions
 from fgp_explorer.runs.driving.engine import Canvas, Engine
 from fgp_explorer.runs.driving.planning import Plan
 from fgp_explorer.runs.driving.stationary import field_draws, settle
-from fgp_explorer.samplers.blend_hmc import BlendModeSampler, Curvature, blend_hmc
+from fgp_explorer.samplers.at_mode import SolvedAtMode
+from fgp_explorer.samplers.blend_hmc import Curvature, blend_hmc
 from fgp_explorer.samplers.blend_mode import MANY_SITES, climb, even_start
 from fgp_explorer.samplers.interface import Draw, Sampler
 from fgp_explorer.samplers.mixture_gibbs import MixtureGibbs
@@ -54,7 +55,7 @@ def nonstationary_engine(plan: Plan) -> Engine:
     warmup, cap = _effort(model)
     sampler: Sampler
     if settings.method == "mode":
-        sampler = BlendModeSampler(posterior, Curvature.of(posterior, theta), min(160, field_draws(count)))
+        sampler = SolvedAtMode(posterior, theta, Curvature.of(posterior, theta), min(160, field_draws(count)))
     elif settings.method == "gibbs":
         sampler = MixtureGibbs(posterior, theta, warmup, cap)
     else:
@@ -95,11 +96,10 @@ class Reporting:
 
 def _stationary_start(plan: Plan) -> tuple[Plan, Array]:
     """The plan at the stationary mode, and the sites' neighbourhoods for preconditioning."""
-    plan, model, _, mode = settle(plan)
+    plan, model, _, mode = settle(plan, near_enough=0.1)  # the components part further than that
     sites, lattice = plan.problem.sites, model.waves.lattice
     ratios = signal_to_noise(model, model.variances(mode.theta), crowding(model.waves, sites))
-    # Fewer than for one spectrum, since these are built again as the weights move.
-    neighbours = neighbour_count(len(sites), ratios) * 3 // 4
+    neighbours = neighbour_count(sites, ratios, rebuilt=True)
     groups = neighbourhoods(sites, nearness(plan.problem.covariance, mode.theta, lattice), neighbours)
     return replace(plan, estimate=mode), groups
 

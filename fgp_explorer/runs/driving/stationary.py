@@ -11,14 +11,15 @@ from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.runs.driving.cautions import lattice_cautions, range_cautions
 from fgp_explorer.runs.driving.engine import Canvas, Engine
-from fgp_explorer.runs.driving.planning import Plan
+from fgp_explorer.runs.driving.planning import DENSE_BY_DEFAULT_UP_TO, Plan
+from fgp_explorer.samplers.at_mode import FactoredAtMode, SolvedAtMode
 from fgp_explorer.samplers.collapsed import CollapsedMetropolis
 from fgp_explorer.samplers.gibbs import Gibbs
 from fgp_explorer.samplers.hmc import stationary_hmc
 from fgp_explorer.samplers.interface import Sampler
-from fgp_explorer.samplers.mode import ModeSampler, exact_mode, scored_mode
+from fgp_explorer.samplers.mode import exact_mode, scored_mode
 
-NEAR_ENOUGH = 0.25  # in the logarithm of any parameter
+SAME_LATTICE_WITHIN = 0.25  # in the logarithm of any parameter
 
 
 def stationary_engine(plan: Plan) -> Engine:
@@ -32,7 +33,10 @@ def stationary_engine(plan: Plan) -> Engine:
 
     sampler: Sampler
     if settings.method == "mode":
-        sampler = ModeSampler(target, mode, default_cap=field_draws(len(plan.problem.values)))
+        held = mode.theta, mode.draw, field_draws(len(plan.problem.values))
+        sampler = (
+            SolvedAtMode(target, *held) if isinstance(target, MarginalPosterior) else FactoredAtMode(target, *held)
+        )
     elif settings.method == "gibbs":
         assert model is not None
         sampler = Gibbs(target if isinstance(target, MarginalPosterior) else MarginalPosterior(model, mode.theta), mode)
@@ -49,21 +53,21 @@ def stationary_engine(plan: Plan) -> Engine:
     return Engine(plan, sampler, describe, canvas, partial(lattice_cautions, plan), point)
 
 
-def settle(plan: Plan) -> tuple[Plan, WaveModel, Collapsed | MarginalPosterior, Estimate]:
-    """The mode, on a lattice and a kept set that were chosen near it."""
+def settle(plan: Plan, near_enough: float = 0.0) -> tuple[Plan, WaveModel, Collapsed | MarginalPosterior, Estimate]:
+    """The mode, on a lattice and a kept set that were chosen near it. See `scored_mode` for `near_enough`."""
     count = len(plan.problem.values)
     probes = int(np.clip(40_000 // count, 1, 4)) * (4 if plan.settings.method == "mode" and count < 200_000 else 1)
-    broad = count <= 1000 or bool(plan.estimate.sd.max() > 0.25)
+    broad = count <= DENSE_BY_DEFAULT_UP_TO or bool(plan.estimate.sd.max() > SAME_LATTICE_WITHIN)
     for rounds_left in (2, 1, 0):
         model = WaveModel(plan.problem, plan.waves)
         target: Collapsed | MarginalPosterior = collapse(model, broad) or MarginalPosterior(model, plan.estimate.theta)
         if isinstance(target, MarginalPosterior):
-            mode = scored_mode(target, plan.estimate.theta, probes, most_steps=8 if rounds_left else 20)
+            mode = scored_mode(target, plan.estimate.theta, probes, 8 if rounds_left else 20, near_enough)
         else:
             mode = exact_mode(target, plan.estimate)
         if plan.settings.threshold > 1 and mode.settled:  # a cut into the signal biases the mode, so it is no guide
             break
-        near = (np.abs(mode.theta - plan.estimate.theta) < np.maximum(NEAR_ENOUGH, mode.sd)).all()
+        near = (np.abs(mode.theta - plan.estimate.theta) < np.maximum(SAME_LATTICE_WITHIN, mode.sd)).all()
         if (near and mode.settled) or not rounds_left:
             break
         plan = replace(plan, estimate=mode)
