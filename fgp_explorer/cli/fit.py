@@ -6,6 +6,7 @@ from fgp_explorer.cli.files import add_data_arguments, check_output, read_data
 from fgp_explorer.cli.flags import add_flags, given
 from fgp_explorer.cli.messages import INTERRUPTED, tell, warn
 from fgp_explorer.cli.reports import as_json, summary_text
+from fgp_explorer.cli.scheduler import add_scheduler_argument
 from fgp_explorer.settings import FitSettings
 
 
@@ -13,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="RUN.nc", help="The run file to write.")
     parser.add_argument("--json", action="store_true", help="Print the summary as JSON.")
     parser.add_argument("-q", "--quiet", action="store_true", help="Show no progress bar.")
+    add_scheduler_argument(parser, "the chains")
     add_data_arguments(parser)
     add_flags(parser, "fitting", FitSettings)
 
@@ -25,9 +27,11 @@ def run(options: argparse.Namespace) -> int:
     observations = read_data(options)
     from fgp_explorer.runs.driving.checkpoint import Checkpoint
     from fgp_explorer.runs.foreground import fit_in_foreground
+    from fgp_explorer.runs.workers.choice import workers_at
 
     checkpoint = Checkpoint(checkpoint_path, tell, lambda caution: warn([caution]))
-    fitted, interrupted = fit_in_foreground(observations, settings, not options.quiet, checkpoint)
+    with workers_at(options.scheduler) as workers:
+        fitted, interrupted = fit_in_foreground(observations, settings, not options.quiet, checkpoint, workers)
     fitted.save(options.output)
     if interrupted:
         tell(f"Stopped early, and saved the draws so far in {options.output}. The same command goes on from here.")

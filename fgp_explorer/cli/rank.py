@@ -5,6 +5,7 @@ import argparse
 from fgp_explorer.cli.files import read_data
 from fgp_explorer.cli.messages import warn
 from fgp_explorer.cli.reports import SCORE_HEADINGS, as_json, figure, table
+from fgp_explorer.cli.scheduler import add_scheduler_argument
 from fgp_explorer.cli.validation_flags import add_validation_arguments, validation_settings
 from fgp_explorer.settings import KERNEL_NAMES
 
@@ -18,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="The kernels to try, sums such as se+matern12 included. Default: %(default)s.",
     )
+    add_scheduler_argument(parser, "the folds")
     add_validation_arguments(parser, skip=("kernel",))
 
 
@@ -26,11 +28,13 @@ def run(options: argparse.Namespace) -> None:
     observations = read_data(options)
     from fgp_explorer.runs.checks.ranking import rank_kernels
     from fgp_explorer.runs.foreground import progress_bar
+    from fgp_explorer.runs.workers.choice import workers_at
 
-    with progress_bar("Ranking", not options.quiet) as bar:
-        rows = rank_kernels(observations, settings, validation, kernels=options.kernels, progress=bar).to_dict(
-            "records"
+    with workers_at(options.scheduler) as workers, progress_bar("Ranking", not options.quiet) as bar:
+        ranked = rank_kernels(
+            observations, settings, validation, kernels=options.kernels, progress=bar, workers=workers
         )
+    rows = ranked.to_dict("records")
     warn(f"{row['kernel']}: {row['note']}" for row in rows if row["note"])
     cells = [[row["kernel"], *(figure(row[key]) for key in _HEADINGS)] for row in rows]
     print(as_json(rows) if options.json else table(["kernel", *_HEADINGS.values()], cells))

@@ -1,21 +1,46 @@
 """`fgp-explorer serve`."""
 
 import argparse
+import os
 
+from fgp_explorer.cli.flags import add_flags, given
+from fgp_explorer.cli.scheduler import add_scheduler_argument
 from fgp_explorer.errors import InputError
+from fgp_explorer.runs.workers.caps import Caps
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=int, default=5006, metavar="N", help="Default: 5006.")
     parser.add_argument(
-        "--address", default="127.0.0.1", metavar="A", help="Default: 127.0.0.1, which only this machine can reach."
+        "--address",
+        default="127.0.0.1",
+        metavar="A",
+        help="Default: 127.0.0.1, which only this machine can reach. 0.0.0.0 is all of its addresses.",
     )
     parser.add_argument("--show", action=argparse.BooleanOptionalAction, default=True, help="Open a browser tab.")
+    parser.add_argument(
+        "--basic-auth",
+        metavar="PASSWORD",
+        help="Ask visitors to log in: one password for all, or a .json file of names and passwords.",
+    )
+    cluster = parser.add_mutually_exclusive_group()
+    cluster.add_argument("--workers", type=int, metavar="N", help="For a class: run visitors' work in N processes.")
+    add_scheduler_argument(cluster, "visitors' work")
+    add_flags(parser, "each visitor's caps, with --workers or --scheduler", Caps)
 
 
 def run(options: argparse.Namespace) -> None:
     if not 0 <= options.port <= 65535:
         raise InputError(f"There is no port {options.port}. Use a number up to 65535, such as 5006.")
+    cores = os.cpu_count() or 1
+    if options.workers is not None and not 1 <= options.workers <= 4 * cores:
+        raise InputError(f"--workers must be from 1 to {4 * cores} on this machine. Try {cores}, one for each core.")
+    extras = {name: getattr(options, name) for name in ("workers", "scheduler", "basic_auth")}
+    if caps := given(options, Caps):
+        if options.workers is None and options.scheduler is None:
+            raise InputError("The caps apply to a class's workers. Add --workers N or --scheduler ADDRESS.")
+        extras["caps"] = Caps.from_dict(caps)
     from fgp_explorer.ui.server import serve
 
-    serve(port=options.port, address=options.address, show=options.show)
+    chosen = {name: value for name, value in extras.items() if value is not None}
+    serve(port=options.port, address=options.address, show=options.show, **chosen)

@@ -5,11 +5,13 @@ import argparse
 from fgp_explorer.cli.files import check_output, read_data
 from fgp_explorer.cli.messages import warn
 from fgp_explorer.cli.reports import as_json, scores_text
+from fgp_explorer.cli.scheduler import add_scheduler_argument
 from fgp_explorer.cli.validation_flags import add_validation_arguments, validation_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="OUT.csv", help="Also write each row's fold and prediction.")
+    add_scheduler_argument(parser, "the folds")
     add_validation_arguments(parser)
 
 
@@ -21,9 +23,10 @@ def run(options: argparse.Namespace) -> None:
     from fgp_explorer.runs.checks.validation import cross_validate
     from fgp_explorer.runs.exports import write_csv
     from fgp_explorer.runs.foreground import progress_bar
+    from fgp_explorer.runs.workers.choice import workers_at
 
-    with progress_bar("Validating", not options.quiet) as bar:
-        result = cross_validate(observations, settings, validation, progress=bar)
+    with workers_at(options.scheduler) as workers, progress_bar("Validating", not options.quiet) as bar:
+        result = cross_validate(observations, settings, validation, progress=bar, workers=workers)
     if options.output is not None:
         write_csv(result.to_dataframe(), options.output)
     warn(result.warnings)

@@ -5,17 +5,22 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.driving.fitting import Fit, Progress
+from fgp_explorer.runs.driving.fitting import Progress
 from fgp_explorer.runs.driving.planning import Plan
 from fgp_explorer.runs.run import Run
+from fgp_explorer.runs.workers.caps import OverCap
+from fgp_explorer.runs.workers.errand import Cancelled, ClusterTrouble, Errand, Priority, on_errand
+from fgp_explorer.runs.workers.local import HERE, Advancing, Workers
 
 RESULT_EVERY_SECONDS = 1.0
 MOST_SHARE_ON_RESULTS = 0.1
+FIRST_CHUNKS = 2  # these go ahead of others' work: one draws a trace, and the next moves it
 
 _log = logging.getLogger(__name__)
 
@@ -39,9 +44,11 @@ class Lane:
     """Runs one piece of work at a time on a thread, and only the newest counts.
 
     Work that is a generator delivers each value that it yields, except None, and can be cancelled at any yield.
+    What the work has sent to `workers` is cancelled with it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, workers: Workers = HERE, priority: Priority = Priority.USUAL) -> None:
+        self._workers, self._priority = workers, priority
         self._lock = threading.Lock()
         self._wanted: _Request | None = None
         self._current: _Request | None = None
@@ -84,7 +91,8 @@ class Lane:
                 if request is None:
                     self._working = False
                     return
-            self._carry_out(request)
+            with on_errand(Errand(self._workers, self._workers.caps, self.abandoned, self._priority)):
+                self._carry_out(request)
             with self._lock:
                 if self._wanted is request:
                     self._wanted = None
@@ -121,15 +129,18 @@ class Snapshot:
 
 
 class BackgroundFit:
-    """A fit on its own thread, which ends whenever the fit is not running. `snapshot` is safe to read at any time."""
+    """A fit on its own thread, which ends whenever the fit is not running. `snapshot` is safe to read at any time.
 
-    def __init__(self, plan: Callable[[], Plan]) -> None:
-        self.snapshot = Snapshot()
-        self._plan = plan
-        self._fit: Fit | None = None
+    A fit of this plan that has been `begun` is taken over.
+    """
+
+    def __init__(self, plan: Callable[[], Plan], workers: Workers = HERE, begun: Advancing | None = None) -> None:
+        self.snapshot = Snapshot(progress=begun.progress() if begun else None)
+        self._plan, self._workers = plan, workers
+        self._fit = begun
         self._lock = threading.Lock()
         self._wish, self._working = "running", False
-        self._next_result = 0.0
+        self._next_result, self._chunks = 0.0, 0
         self._ask("running")
 
     def pause(self) -> None:
@@ -146,7 +157,7 @@ class BackgroundFit:
     def close(self) -> None:
         """End the work at the next chunk, and publish nothing more."""
         with self._lock:
-            self._wish = "closed"
+            self._wish, self._fit = "closed", None
 
     def _ask(self, wish: str) -> None:
         with self._lock:
@@ -157,39 +168,62 @@ class BackgroundFit:
                 return
             if wish == "running":
                 self._working = True
-                self.snapshot = replace(self.snapshot, state="running" if self._fit else "starting")
+                self.snapshot = replace(self.snapshot, state="running" if self._fit else "starting", error="")
                 threading.Thread(target=self._work, name="fit", daemon=True).start()
             elif self.snapshot.state == "paused":
                 self.snapshot = replace(self.snapshot, state=wish)
 
     def _work(self) -> None:
-        try:
-            fit = self._fit = self._fit or Fit(self._plan())
-            if fit.done:
-                fit.extend()
-            while True:
-                while self._wish == "running" and not fit.done:
-                    self._advance(fit)
-                if self._wish == "closed":
-                    return
-                progress, run = fit.progress(), fit.result() if fit.has_result else None
-                with self._lock:
-                    if fit.done or self._wish != "running":  # it may have been resumed meanwhile
-                        self.snapshot = Snapshot("done" if fit.done else self._wish, progress, run)
-                        self._working = False
-                        return
-        except Exception as error:
-            with self._lock:
-                self.snapshot = replace(self.snapshot, state="failed", error=explain(error))
-                self._working = False
+        errand = Errand(self._workers, self._workers.caps, lambda: self._wish == "closed", Priority.FIRST_TRACE)
+        with on_errand(errand):
+            try:
+                self._sample(errand)
+            except Exception as error:
+                if not errand.abandoned():
+                    self._end_after(error)
+        if errand.abandoned():
+            self._fit = None
 
-    def _advance(self, fit: Fit) -> None:
-        fit.advance()
+    def _sample(self, errand: Errand) -> None:
+        if (fit := self._fit) is None:
+            fit = self._fit = self._workers.start(self._plan())
+            if fit.has_result:
+                self._publish(fit)
+        elif fit.done:
+            fit.extend()
+        while True:
+            while self._wish == "running" and not fit.done:
+                errand.priority = Priority.FIRST_TRACE if self._chunks < FIRST_CHUNKS else Priority.USUAL
+                fit.advance()
+                self._publish(fit)
+            if self._wish == "closed":
+                return
+            progress, run = fit.progress(), fit.result() if fit.has_result else None
+            with self._lock:
+                if fit.done or self._wish != "running":  # it may have been resumed meanwhile
+                    self.snapshot = Snapshot("done" if fit.done else self._wish, progress, run)
+                    self._working = False
+                    return
+
+    def _publish(self, fit: Advancing) -> None:
+        """Maps are paced by the fit's own time, which on a busy cluster passes slowly."""
+        self._chunks += 1
         self.snapshot = replace(self.snapshot, state="running", progress=fit.progress())
-        started = time.perf_counter()
         if not self._next_result:  # the first traces go out before any map is made
-            self._next_result = started + RESULT_EVERY_SECONDS / 2
-        elif started >= self._next_result and not fit.done:
+            self._next_result = fit.seconds + RESULT_EVERY_SECONDS / 2
+        elif fit.seconds >= self._next_result and not fit.done:
+            started = time.perf_counter()
             self.snapshot = replace(self.snapshot, run=fit.result())
             spent = time.perf_counter() - started
-            self._next_result = started + max(RESULT_EVERY_SECONDS, spent / MOST_SHARE_ON_RESULTS)
+            self._next_result = fit.seconds + max(RESULT_EVERY_SECONDS, spent / MOST_SHARE_ON_RESULTS)
+
+    def _end_after(self, error: Exception) -> None:
+        """Chains that met a cap, or lost their cluster, are sound, and can go on later."""
+        ending = replace(self.snapshot, state="failed", error=explain(error))
+        if self._fit and isinstance(error, OverCap | ClusterTrouble):
+            ending = replace(ending, state="stopped", error=f"{error} Run longer goes on from the draws so far.")
+            if isinstance(error, OverCap):
+                with suppress(InputError, Cancelled):
+                    ending = replace(ending, run=self._fit.result())
+        with self._lock:
+            self.snapshot, self._working = ending, False

@@ -10,9 +10,11 @@ from typing import Protocol
 from tqdm import tqdm
 
 from fgp_explorer.data.observations import Observations
+from fgp_explorer.errors import InputError
 from fgp_explorer.runs.driving.checkpoint import Checkpoint
 from fgp_explorer.runs.driving.fitting import Fit, Progress
 from fgp_explorer.runs.run import Run
+from fgp_explorer.runs.workers.local import HERE, Workers
 from fgp_explorer.settings import FitSettings
 
 
@@ -21,26 +23,40 @@ class Bar(Protocol):
 
 
 def fit_in_foreground(
-    observations: Observations, settings: FitSettings, show_progress: bool, checkpoint: Checkpoint | None = None
+    observations: Observations,
+    settings: FitSettings,
+    show_progress: bool,
+    checkpoint: Checkpoint | None = None,
+    workers: Workers = HERE,
 ) -> tuple[Run, bool]:
     """The run, and whether Ctrl-C cut it short. The caller removes the checkpoint, once the run is safe."""
     with progress_bar("Fitting", show_progress) as bar:
         bar(0, "finding the mode")
-        fit = Fit.of(observations, settings)
+        fit = Fit.of(observations, settings, workers.executor())
         if checkpoint:
             with tqdm.external_write_mode(sys.stderr):
                 checkpoint.resume(fit)
         with _deferred_interrupt() as interrupted:
             while not (fit.done or (interrupted.is_set() and fit.has_result)):
-                fit.advance()
-                if checkpoint:
-                    checkpoint.save_if_due(fit)
+                _advance(fit, checkpoint)
                 if show_progress:
                     progress = fit.progress()
                     bar(progress.fraction, _status(progress))
             if checkpoint and not fit.done:
                 checkpoint.save(fit)
             return fit.result(), not fit.done
+
+
+def _advance(fit: Fit, checkpoint: Checkpoint | None) -> None:
+    try:
+        fit.advance()
+    except InputError as error:  # the cluster has gone, and the fit is as it was before the chunk
+        if not (checkpoint and fit.has_result):
+            raise
+        checkpoint.save(fit)
+        raise InputError(f"{error} The same command then goes on from here.") from error
+    if checkpoint:
+        checkpoint.save_if_due(fit)
 
 
 @contextmanager

@@ -58,9 +58,10 @@ class Checking:
         if dataset is None:
             return
         watch = {"progress": partial(setattr, self, "fraction"), "cancelled": self._lane.abandoned}
+        watched = partial(check, workers=self._store.workers, **watch)
 
         def work() -> Check[Any]:
-            return Check(check(dataset.observations, settings, validation, **watch), dataset, settings, validation)
+            return Check(watched(dataset.observations, settings, validation), dataset, settings, validation)
 
         self.fraction = 0.0
         self._lane.submit(work, partial(setattr, self, attribute), self._store.report)

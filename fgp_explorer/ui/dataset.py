@@ -14,6 +14,7 @@ from fgp_explorer.data.simulation import PRESETS, SimulationSettings, simulate_f
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.run import Run
 from fgp_explorer.runs.run_file import load_run
+from fgp_explorer.runs.workers.errand import current_errand
 
 COLUMN_ROLES = ("coords", "value", "covariates", "error", "crs")
 
@@ -54,6 +55,9 @@ class Dataset:
     simulation: SimulationSettings | None = None
     upload: Upload | None = None
 
+    def __post_init__(self) -> None:
+        current_errand().caps.check_observations(len(self.observations))
+
     @classmethod
     def simulated(cls, settings: SimulationSettings) -> Self:
         return cls(simulate_from(settings), PRESETS[settings.preset].title, simulation=settings)
@@ -74,7 +78,9 @@ def run_from_bytes(name: str, content: bytes) -> Run:
             path.write_bytes(content)
         except OSError as error:
             raise InputError(f"The server has no room to open {name!r}: {error.strerror}.") from error
-        return load_run(path, name=repr(name))
+        run = load_run(path, name=repr(name))
+    current_errand().caps.check_observations(len(run.observations))
+    return run
 
 
 @cache

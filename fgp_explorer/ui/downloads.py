@@ -13,6 +13,7 @@ from fgp_explorer.runs.exports import export_prediction
 from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.recipes import DataFile, ExampleData, Origin, as_command, as_python
 from fgp_explorer.runs.run import Run
+from fgp_explorer.runs.workers.local import current_workers
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.store import Result
@@ -21,11 +22,12 @@ FORMATS = {"GeoTIFF": ".tif", "NetCDF": ".nc", "CSV": ".csv"}
 
 
 def prediction_file(run: Run, suffix: str, settings: PredictSettings, points: Source | None) -> tuple[str, bytes]:
-    return f"{_stem(run)}-map{suffix}", _written(partial(export_prediction, run, at=points, settings=settings), suffix)
+    write = partial(export_prediction, run, at=points, settings=settings)
+    return f"{_stem(run)}-map{suffix}", current_workers().call(_written, write, suffix)
 
 
 def run_file(run: Run) -> tuple[str, bytes]:
-    return f"{_stem(run)}-run.nc", _written(run.save, ".nc")
+    return f"{_stem(run)}-run.nc", current_workers().call(_written, run.save, ".nc")
 
 
 def recipes(dataset: Dataset, settings: FitSettings) -> tuple[str, str] | None:

@@ -1,16 +1,32 @@
 """Where this server's visitors have their costly work done. The server says so once, before the first comes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 
+from fgp_explorer.runs.workers.caps import Caps
 from fgp_explorer.runs.workers.local import Workers
 
 _for_visitor: Callable[[], Workers] = Workers
 
 
-def host_with(for_visitor: Callable[[], Workers]) -> None:
-    global _for_visitor
-    _for_visitor = for_visitor
-
-
 def new_workers() -> Workers:
     return _for_visitor()
+
+
+@contextmanager
+def hosting(count: int | None, scheduler: str | None, caps: Caps) -> Iterator[None]:
+    """On `count` new processes, or on a scheduler's. With neither, work stays on the server's own threads."""
+    global _for_visitor
+    if count is None and scheduler is None:
+        yield
+        return
+    from fgp_explorer.runs.workers.cluster import joined_cluster, local_cluster
+    from fgp_explorer.runs.workers.remote import ClusterWorkers
+
+    with local_cluster(count or 1) if scheduler is None else joined_cluster(scheduler) as cluster:
+        _for_visitor = partial(ClusterWorkers, cluster, caps)
+        try:
+            yield
+        finally:
+            _for_visitor = Workers

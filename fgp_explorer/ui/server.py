@@ -2,13 +2,22 @@
 
 import errno
 import ipaddress
+import signal
 import socket
+import threading
+from collections.abc import Callable
 from typing import Any
 
 import panel as pn
+import psutil
 from bokeh.util.browser import view
+from tornado.ioloop import PeriodicCallback
 
 from fgp_explorer.errors import InputError
+from fgp_explorer.runs.driving.free_memory import give_back_memory
+from fgp_explorer.runs.workers.caps import Caps
+from fgp_explorer.ui.hosting import hosting
+from fgp_explorer.ui.login import login_options
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.warm_up import warm_up
 
@@ -16,34 +25,58 @@ LOOPBACK = "127.0.0.1"
 # A closed tab's work ends after the sum of these. A page that takes longer than the first to load starts afresh.
 ABANDONED_AFTER_MILLISECONDS = 10_000
 CHECK_EVERY_MILLISECONDS = 1000
+TIDY_EVERY_MILLISECONDS = 5000
 
 
-def serve(port: int = 5006, address: str | None = None, show: bool = True) -> None:
-    """Serve until interrupted. Only this machine can connect, unless an `address` is given. Port 0 takes a free one."""
-    port = _free_port(address or LOOPBACK, port)
+def serve(
+    port: int = 5006,
+    address: str | None = None,
+    show: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    caps: Caps | None = None,
+    basic_auth: str | None = None,
+) -> None:
+    """Serve until interrupted. Only this machine can connect, unless an `address` is given. Port 0 takes a free one.
+
+    With `workers` or a `scheduler`, visitors' work runs there, and each has the `caps`.
+    """
+    port, login = _free_port(address or LOOPBACK, port), login_options(basic_auth)
     hosts = host_names(address)
-    warm_up()
-    server: Any = pn.serve(
-        {"/": _page},
-        port=port,
-        address=address or LOOPBACK,
-        websocket_origin=[f"{host}:{port}" for host in hosts],
-        title="FGP Explorer",
-        start=False,
-        show=False,
-        verbose=False,
-        unused_session_lifetime_milliseconds=ABANDONED_AFTER_MILLISECONDS,
-        check_unused_sessions_milliseconds=CHECK_EVERY_MILLISECONDS,
-    )
-    link = f"http://{hosts[0]}:{port}/"
-    server.start()
-    print(f"FGP Explorer is at {link} (Ctrl-C stops it)", flush=True)
-    if show:
-        server.io_loop.add_callback(view, link, new="tab")
-    try:
-        server.io_loop.start()
-    except KeyboardInterrupt:
-        server.stop()
+    _on_signals(_interrupt)
+    with hosting(workers, scheduler, caps or Caps()):
+        warm_up()
+        server: Any = pn.serve(
+            {"/": _page},
+            port=port,
+            address=address or LOOPBACK,
+            websocket_origin=[f"{host}:{port}" for host in hosts],
+            title="FGP Explorer",
+            start=False,
+            show=False,
+            verbose=False,
+            unused_session_lifetime_milliseconds=ABANDONED_AFTER_MILLISECONDS,
+            check_unused_sessions_milliseconds=CHECK_EVERY_MILLISECONDS,
+            **login,
+        )
+        server.start()
+        loop = server.io_loop
+        _on_signals(lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
+        _tidy_after_visitors(server)
+        print(*greeting(address, port, has_workers=bool(workers or scheduler)), sep="\n", flush=True)
+        if show:
+            loop.add_callback(view, f"http://{hosts[0]}:{port}/", new="tab")
+        loop.start()
+
+
+def greeting(address: str | None, port: int, has_workers: bool) -> list[str]:
+    hosts = host_names(address)
+    lines = [f"FGP Explorer is at http://{hosts[0]}:{port}/ (Ctrl-C stops it)"]
+    if shared := [host for host in hosts if host != "localhost" and not host.startswith("127.")]:
+        lines.append(f"The link for students: {' or '.join(f'http://{host}:{port}/' for host in shared)}")
+        if not has_workers:
+            lines.append("For more than a few visitors, add --workers N. Without it they have no caps.")
+    return lines
 
 
 def host_names(address: str | None) -> list[str]:
@@ -54,15 +87,16 @@ def host_names(address: str | None) -> list[str]:
     if address != "0.0.0.0":
         return list(dict.fromkeys([address, *local]))
     name = socket.gethostname().lower()
-    return list(dict.fromkeys([*_own_addresses(name), name, f"{name}.local", *local]))
+    return list(dict.fromkeys([*_own_addresses(), name, f"{name}.local", *local]))
 
 
-def _own_addresses(name: str) -> list[str]:
-    try:
-        found = socket.gethostbyname_ex(name)[2]
-    except OSError:
-        return []
-    return [address for address in found if not ipaddress.ip_address(address).is_loopback]
+def _own_addresses() -> list[str]:
+    """From the network cards, since a machine's name often resolves to loopback alone. Virtual ones come last."""
+    cards, found = psutil.net_if_stats(), psutil.net_if_addrs()
+    working = [name for name in found if name in cards and cards[name].isup]
+    working.sort(key=lambda name: name.startswith(("docker", "br-", "virbr", "veth")))
+    own = [ipaddress.ip_address(a.address) for name in working for a in found[name] if a.family == socket.AF_INET]
+    return [str(address) for address in own if not (address.is_loopback or address.is_link_local)]
 
 
 def _free_port(address: str, port: int) -> int:
@@ -79,6 +113,32 @@ def _free_port(address: str, port: int) -> int:
             f"Cannot listen on {address}, port {port}. Give one of this machine's own IPv4 addresses with --address, "
             "and a port from 1024 to 65535."
         ) from error
+
+
+def _on_signals(handler: Callable[..., Any]) -> None:
+    """Ctrl-C and a service manager's SIGTERM both unwind `serve`, which ends the workers."""
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, handler)
+
+
+def _interrupt(*_: Any) -> None:
+    raise KeyboardInterrupt
+
+
+def _tidy_after_visitors(server: Any) -> None:
+    """It halts every page for a moment, so it waits until a quarter of the visitors have gone."""
+    most = 0
+
+    def tidy() -> None:
+        nonlocal most
+        present = len(server.get_sessions())
+        if most and present <= 0.75 * most:
+            most = 0
+            server.io_loop.call_later(1.0, give_back_memory)  # their threads end first
+        most = max(most, present)
+
+    PeriodicCallback(tidy, TIDY_EVERY_MILLISECONDS).start()
 
 
 def _page() -> Any:

@@ -12,6 +12,8 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.runs.checks.scores import crps
 from fgp_explorer.runs.checks.validation import CrossValidation, cross_validate
 from fgp_explorer.runs.checks.validation_settings import ValidationSettings
+from fgp_explorer.runs.workers.errand import ClusterTrouble
+from fgp_explorer.runs.workers.local import HERE, Workers
 from fgp_explorer.settings import KERNEL_NAMES, FitSettings
 
 
@@ -24,6 +26,7 @@ def rank_kernels(
     folds: Any = None,
     progress: Callable[[float], None] = lambda fraction: None,
     cancelled: Callable[[], bool] = lambda: False,
+    workers: Workers = HERE,
 ) -> pd.DataFrame:
     """A row of scores for each kernel, on the same folds, with the lowest CRPS first.
 
@@ -34,18 +37,25 @@ def rank_kernels(
     if not names:
         raise InputError(f"There are no kernels to rank. List some, such as {','.join(KERNEL_NAMES)}.")
     candidates = [settings.replace(kernel=name) for name in names]
-    results, failures = dict[str, CrossValidation](), dict[str, InputError]()
+    shares = dict.fromkeys(names, 0.0)
 
-    def report(done: int, fraction: float) -> None:
-        progress((done + fraction) / len(names))
+    def report(name: str, fraction: float) -> None:
+        shares[name] = fraction
+        progress(sum(shares.values()) / len(names))
 
-    for number, candidate in enumerate(candidates):
+    def attempt(candidate: FitSettings) -> CrossValidation | InputError:
+        watch: dict[str, Any] = {"progress": partial(report, candidate.kernel), "cancelled": cancelled}
         try:
-            results[candidate.kernel] = cross_validate(
-                observations, candidate, validation, folds=folds, progress=partial(report, number), cancelled=cancelled
-            )
+            return cross_validate(observations, candidate, validation, folds=folds, workers=workers, **watch)
+        except ClusterTrouble:
+            raise
         except InputError as error:
-            failures[candidate.kernel] = error
+            report(candidate.kernel, 1.0)
+            return error
+
+    outcomes = dict(zip(names, workers.each(attempt, candidates), strict=True))
+    results = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, CrossValidation)}
+    failures = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, InputError)}
     if not results:
         raise failures[names[0]]
 

@@ -16,10 +16,12 @@ from fgp_explorer.runs.checks.calibration import calibration_curve
 from fgp_explorer.runs.checks.folds import assign_folds, checked_folds
 from fgp_explorer.runs.checks.scores import score
 from fgp_explorer.runs.checks.validation_settings import ValidationSettings
-from fgp_explorer.runs.driving.fitting import Fit
 from fgp_explorer.runs.driving.regression import Regression
+from fgp_explorer.runs.run import Run
 from fgp_explorer.runs.surfaces.predictive import Predictive
-from fgp_explorer.runs.workers.errand import Cancelled
+from fgp_explorer.runs.workers.caps import OverCap
+from fgp_explorer.runs.workers.errand import Cancelled, ClusterTrouble
+from fgp_explorer.runs.workers.local import HERE, Workers
 from fgp_explorer.settings import FitSettings
 
 
@@ -64,6 +66,7 @@ def cross_validate(
     folds: Any = None,
     progress: Callable[[float], None] = lambda fraction: None,
     cancelled: Callable[[], bool] = lambda: False,
+    workers: Workers = HERE,
 ) -> CrossValidation:
     """The method is that of `validation`, not of `settings`. Given `folds` replace its scheme.
 
@@ -74,28 +77,35 @@ def cross_validate(
     Regression.of(observations, settings)  # a fault of the whole data is not blamed on one fold
     count = len(observations)
     folds = assign_folds(observations, validation, settings.seed) if folds is None else checked_folds(folds, count)
-    labels, cautions = np.unique(folds[folds >= 0]), list[str]()
-    centre, scale = np.empty(count), np.empty(count)
+    labels = np.unique(folds[folds >= 0])
+    centre, scale, shares = np.empty(count), np.empty(count), np.zeros(len(labels))
 
-    def step(folds_done: float) -> None:
+    def step(number: int, share: float) -> None:
         if cancelled():
             raise Cancelled
-        progress(folds_done / len(labels))
+        shares[number] = share
+        progress(float(shares.mean()))
 
-    for number, label in enumerate(labels):
-        step(number)
-        test = folds == label
+    def test_fold(number: int) -> tuple[str, ...]:
+        step(number, 0.0)
+        test = folds == labels[number]
         try:
-            fit = Fit.of(observations.subset(~test), settings)
+            fit = workers.fit(observations.subset(~test), settings)
+        except (OverCap, ClusterTrouble):
+            raise
         except InputError as error:
-            raise InputError(f"Without the {test.sum():,} rows of fold {label}, the fit fails. {error}") from error
+            without = f"Without the {test.sum():,} rows of fold {labels[number]}"
+            raise InputError(f"{without}, the fit fails. {error}") from error
         while not fit.done:
             fit.advance()
-            step(number + fit.progress().fraction)
+            step(number, fit.progress().fraction)
         run = fit.result()
-        predicted = run.prediction_of(observations.subset(test))
+        predicted = workers.call(Run.prediction_of, run, observations.subset(test))
         centre[test], scale[test] = predicted.centre, predicted.scale
-        cautions += run.warnings
+        step(number, 1.0)
+        return run.warnings
+
+    cautions = [caution for own in workers.each(test_fold, range(len(labels))) for caution in own]
     tested = folds >= 0
     predictive = Predictive(centre[tested], scale[tested], settings.transform == "log")
     return CrossValidation(folds, observations.subset(tested), predictive, _condensed(cautions, len(labels)))

@@ -17,13 +17,11 @@ import numpy as np
 
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.atomic import check_writable, replacing
+from fgp_explorer.runs.driving.fit_state import restore, state_of
 from fgp_explorer.runs.driving.fitting import Fit
-from fgp_explorer.runs.driving.state_tree import flatten, rebuild
-from fgp_explorer.runs.surfaces.field_sums import FieldSums
 
 SECONDS_APART = 60.0
 WORK_PER_SAVE = 30  # a slow disk makes saves rarer, so that they take at most a thirtieth of the time
-CHANGING = ("chains", "record", "goal", "diagnoses", "done")
 
 
 class Checkpoint:
@@ -37,16 +35,16 @@ class Checkpoint:
         """Bring a new fit to the saved step, if the file holds that fit."""
         if not self._path.exists():
             return
+        building = fit.seconds
         try:
-            saved = self._read(fit)
+            is_this_fit = self._restore(fit)
         except Exception:  # zipfile, NumPy and json each have their own errors for a broken file
             self._set_aside("is damaged, or is no checkpoint")
             return
-        if saved is None:
+        if not is_this_fit:
             self._set_aside("is of other data, other settings or another version")
             return
-        fit.seconds += saved.pop("seconds")
-        vars(fit).update(saved)
+        fit.seconds += building
         place = f"{fit.record.draws:,} draws a chain" if fit.record.draws else f"step {fit.record.steps} of the warm-up"
         self._tell(f"Resuming from {self._name}, at {place}.")
 
@@ -57,7 +55,7 @@ class Checkpoint:
     def save(self, fit: Fit) -> None:
         """A failure costs only the checkpoint, never the run."""
         started = time.monotonic()
-        outline, arrays = flatten({name: getattr(fit, name) for name in (*CHANGING, "seconds")}, _fixed(fit))
+        outline, arrays = state_of(fit)
         header = json.dumps({"fingerprint": _fingerprint(fit), "outline": outline}).encode()
         contents: dict[str, Any] = {"header": np.frombuffer(header, np.uint8), **arrays}
         try:
@@ -71,23 +69,19 @@ class Checkpoint:
     def remove(self) -> None:
         self._path.unlink(missing_ok=True)
 
-    def _read(self, fit: Fit) -> dict[str, Any] | None:
+    def _restore(self, fit: Fit) -> bool:
         with self._path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
             if header["fingerprint"] != _fingerprint(fit):
-                return None
-            saved = rebuild(header["outline"], archive, _fixed(fit))
-        return {name: saved[name] for name in (*CHANGING, "seconds")}
+                return False
+            restore(fit, header["outline"], archive)
+        return True
 
     def _set_aside(self, fault: str) -> None:
         """It may hold hours of another run, so it is never overwritten."""
         names = (self._path.with_name(f"{self._path.name}.{number}") for number in itertools.count(1))
         kept = self._path.rename(next(name for name in names if not name.exists()))
         self._warn(f"{self._name} {fault}, so the run starts afresh. The file is kept as {kept.name}.")
-
-
-def _fixed(fit: Fit) -> tuple[Any, ...]:
-    return fit.engine, FieldSums().refine
 
 
 def _fingerprint(fit: Fit) -> str:

@@ -67,26 +67,27 @@ class Fit:
         size = len(plan.problem.values) + (self.engine.canvas.waves.size if self.engine.canvas else 0)
         threaded = size >= THREADS_FROM_SIZE and len(self.chains) > 1
         self._executor = executor or (in_threads if threaded else in_turn)
-        self._step_seconds = math.inf
+        self.step_seconds = math.inf
 
     @classmethod
     def of(cls, observations: Observations, settings: FitSettings, executor: Executor | None = None) -> "Fit":
         return cls(plan_fit(observations, settings), executor)
 
     @steady_numerics()
-    def advance(self) -> None:
+    def advance(self, seconds: float | None = None) -> None:
         """One chunk. The checks fall at fixed numbers of draws, so the chunks' lengths change nothing."""
         if self.done:
             return
         started, record = time.perf_counter(), self.record
         check = self.goal.next_check(record.draws)
-        steps = min(max(1, int(CHUNK_SECONDS / self._step_seconds)), record.warmup + check - record.steps)
+        seconds = CHUNK_SECONDS if seconds is None else seconds
+        steps = min(max(1, int(seconds / self.step_seconds)), record.warmup + check - record.steps)
         with transform_threads(len(self.engine.plan.problem.values), len(self.chains)):
             advanced = self._executor(self.engine.sampler, self.chains, steps)
         self.chains = [chain for chain, _ in advanced]
         for draws in zip(*(draws for _, draws in advanced), strict=True):
             record.add(draws)
-        self._step_seconds = (time.perf_counter() - started) / steps
+        self.step_seconds = (time.perf_counter() - started) / steps
         if record.draws == check:
             self.diagnoses = self._diagnose()
             self.done = self.goal.reached(record.draws, self.diagnoses)
@@ -105,7 +106,7 @@ class Fit:
         record = self.record
         total = record.warmup + self.goal.expected_draws(record.draws, self.diagnoses)
         fraction = 1.0 if self.done else min(record.steps / total, 0.99)
-        left = 0.0 if self.done else max(total - record.steps, 1) * self._step_seconds
+        left = 0.0 if self.done else max(total - record.steps, 1) * self.step_seconds
         engine, traces, shares = self.engine, {}, None
         if record.steps:
             traces = engine.describe(steps := record.parameters(with_warmup=True))

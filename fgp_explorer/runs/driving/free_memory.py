@@ -1,5 +1,8 @@
-"""How much more memory this process can have."""
+"""How much more memory this process can have, and giving back what it has done with."""
 
+import ctypes
+import gc
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,6 +18,13 @@ _VERSIONS = {
 def free_bytes(root: Path = Path("/")) -> int:
     """psutil sees the whole machine, even from inside a container."""
     return min([psutil.virtual_memory().available, *_container_room(root)])
+
+
+def give_back_memory() -> None:
+    """glibc keeps freed memory for later, and the system counts it as still in use."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _container_room(root: Path) -> Iterator[int]:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +12,8 @@ from fgp_explorer.runs.compute import steady_numerics
 from fgp_explorer.runs.driving.fitting import build_engine
 from fgp_explorer.runs.driving.planning import DENSE_BY_DEFAULT_UP_TO, Plan
 from fgp_explorer.runs.lab.truncation_lab import TruncationLab
+from fgp_explorer.runs.workers.errand import Cancelled, current_errand
+from fgp_explorer.runs.workers.local import HERE, Workers
 from fgp_explorer.settings import DEFAULT_THRESHOLD
 
 SECONDS_EACH = 0.15
@@ -60,20 +62,20 @@ def sweep_thresholds(lab: TruncationLab) -> list[float]:
     return [first.threshold, *sorted(useful, key=lambda at: at != DEFAULT_THRESHOLD)]
 
 
-def measure_costs(lab: TruncationLab, costs: Costs | None = None) -> Iterator[Costs | None]:
-    """Yields the costs so far after each measurement, and None between steps. It goes on from `costs`."""
+def measure_costs(lab: TruncationLab, costs: Costs | None = None, workers: Workers = HERE) -> Iterator[Costs]:
+    """Yields the costs so far after each measurement. It goes on from `costs`."""
     costs = costs or Costs()
     for threshold in sweep_thresholds(lab):
         if threshold not in costs.seconds:
             try:
-                seconds = yield from _time_steps(_variant(lab.plan, threshold, "spectral"))
+                seconds = workers.call(_time_steps, _variant(lab.plan, threshold, "spectral"))
             except InputError:  # a fit would refuse this threshold too, so it has no cost
                 continue
             costs = replace(costs, seconds=costs.seconds | {threshold: seconds})
             yield costs
     usual = _variant(lab.plan, DEFAULT_THRESHOLD, lab.plan.settings.algebra)
     if usual.dense and len(lab.plan.problem.values) <= DENSE_BY_DEFAULT_UP_TO:
-        costs = replace(costs, dense=(yield from _time_steps(usual)))
+        costs = replace(costs, dense=workers.call(_time_steps, usual))
     yield replace(costs, finished=True)
 
 
@@ -83,18 +85,18 @@ def _variant(plan: Plan, threshold: float, algebra: str) -> Plan:
     return replace(plan, settings=settings)
 
 
-def _time_steps(plan: Plan) -> Generator[None, None, float]:
+def _time_steps(plan: Plan) -> float:
     """The thread's own CPU time, which other work on the machine hardly changes.
 
     Every step leaves from the same state, or the luck of the sampler's first tuning would swamp the threshold's effect.
     """
     sampler, rng = build_engine(plan).sampler, np.random.default_rng(0)
-    yield None
     with steady_numerics():
         state = sampler.start(rng)
     times: list[float] = []
     while len(times) < FEWEST_STEPS or sum(times) < SECONDS_EACH:
-        yield None
+        if current_errand().abandoned():
+            raise Cancelled
         with steady_numerics():
             started = time.thread_time()
             sampler.step(state, rng)

@@ -5,23 +5,38 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import TYPE_CHECKING
+
+from fgp_explorer.errors import InputError
+from fgp_explorer.runs.workers.caps import NO_CAPS, Caps
+
+if TYPE_CHECKING:
+    from fgp_explorer.runs.workers.local import Workers
 
 
 class Cancelled(Exception):
     """The caller asked to stop, and there is no result."""
 
 
+class ClusterTrouble(InputError):
+    """The cluster is at fault, not the data or the settings."""
+
+
 class Priority(IntEnum):
+    """Within one of these, first come is first served."""
+
     SPARE = -1
     """Nobody has asked for it."""
     USUAL = 0
     WAITED_FOR = 1
-    """It is short, and the page is empty until it is done."""
+    """The page is empty until it is done."""
     FIRST_TRACE = 2
 
 
 @dataclass(eq=False)
 class Errand:
+    workers: "Workers | None" = None
+    caps: Caps = NO_CAPS
     abandoned: Callable[[], bool] = bool
     priority: Priority = Priority.USUAL
     seconds: float = 0.0

@@ -17,10 +17,12 @@ from collections.abc import Callable, Iterable
 from typing import Any, Protocol, TypeVar
 
 from fgp_explorer.data.observations import Observations
+from fgp_explorer.runs.driving.chains import Executor
 from fgp_explorer.runs.driving.fitting import Fit, Progress
 from fgp_explorer.runs.driving.planning import Plan, plan_fit
 from fgp_explorer.runs.run import Run
 from fgp_explorer.runs.workers.caps import NO_CAPS
+from fgp_explorer.runs.workers.errand import current_errand
 from fgp_explorer.settings import FitSettings
 
 Item = TypeVar("Item")
@@ -65,6 +67,10 @@ class Workers:
         """In place of `Fit.of`."""
         return self.start(self.call(plan_fit, observations, settings))
 
+    def executor(self) -> Executor | None:
+        """For a `Fit` that stays here, as one with a checkpoint must, while its chains run side by side."""
+        return None
+
     def each(self, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
         """`work` runs here, and may use these workers. Where there are several to spare, the items overlap."""
         return [work(item) for item in items]
@@ -74,3 +80,8 @@ class Workers:
 
 
 HERE = Workers()
+
+
+def current_workers() -> Workers:
+    """Those of the lane whose work is asking."""
+    return current_errand().workers or HERE

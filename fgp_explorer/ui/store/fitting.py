@@ -1,0 +1,107 @@
+"""Running, pausing and stopping the fit."""
+
+import time
+from functools import partial
+
+from fgp_explorer.runs.background import BackgroundFit, Snapshot
+from fgp_explorer.runs.driving.planning import Plan, plan_fit
+from fgp_explorer.runs.workers.errand import current_errand
+from fgp_explorer.runs.workers.local import Advancing, Workers
+from fgp_explorer.settings import FitSettings
+from fgp_explorer.ui.store.lab import LabStore
+from fgp_explorer.ui.store.state import Result
+
+BEGUN_AHEAD_UP_TO = 20_000  # observations
+SETTLED_AFTER_SECONDS = 0.5
+
+
+class FitStore(LabStore):
+    def __init__(self, workers: Workers) -> None:
+        super().__init__(workers)
+        self._fit: BackgroundFit | None = None
+        self._run_when_loaded = self._ran_longer = False
+        self._beginning = self.new_lane()
+        self._begun: Advancing | None = None
+        self._begun_for: tuple[Plan | None, FitSettings] | None = None
+
+    @property
+    def superseded(self) -> bool:
+        """Whether `result` is an earlier run's, while a new one has no maps yet."""
+        return self.fitting and self.snapshot is not None and self.snapshot.run is None
+
+    @property
+    def can_go_on(self) -> bool:
+        """Whether there are chains, of the current data and settings, that could run longer."""
+        ended = self._fit and self.snapshot and self.snapshot.state in ("done", "stopped")
+        return bool(ended and self.fitted and not self.changes_since(*self.fitted))
+
+    def run(self) -> None:
+        self._run_when_loaded = self.loading
+        if self.loading or self.dataset is None:
+            return
+        if self._fit:
+            self._fit.close()
+        self._sweeping.cancel()
+        plan, observations, settings = self.plan, self.dataset.observations, self.settings
+        workers, begun = self.workers, self._take_begun()
+        self._fit = BackgroundFit(lambda: plan or workers.call(plan_fit, observations, settings), workers, begun)
+        self.snapshot, self.fitted, self.message = Snapshot(), (self.dataset, settings), ""
+        self._ran_longer, self._begun_for = False, (self._plan, settings)
+
+    def pause(self) -> None:
+        if self._fit:
+            self._fit.pause()
+
+    def resume(self) -> None:
+        """After a pause or a stop, go on. After Done, run longer."""
+        if self._fit:
+            self._sweeping.cancel()
+            self._ran_longer |= self._fit.snapshot.state == "done"
+            self._fit.resume()
+
+    def stop(self) -> None:
+        if self._fit and self._fit.snapshot.state == "starting":  # no draws yet, and the mode may be minutes away
+            self._fit.close()
+            self._fit, self.snapshot = None, Snapshot("stopped")
+        elif self._fit:
+            self._fit.stop()
+
+    def _follow_fit(self) -> None:
+        if self._run_when_loaded and not self.loading:
+            self.run()
+        if self._fit and self.fitted and (snapshot := self._fit.snapshot) is not self.snapshot:
+            self.snapshot = snapshot
+            self.message = snapshot.error or self.message
+            final = snapshot.state not in ("starting", "running")
+            if snapshot.run and not (self.result and (self.result.run, self.result.final) == (snapshot.run, final)):
+                planned = not self._ran_longer and snapshot.state not in ("paused", "stopped")
+                self.result = Result(snapshot.run, self.fitted[0], final, planned, snapshot.progress)
+
+    def _begin_ahead(self) -> None:
+        """A lone user's quick fit takes its first steps before Run is pressed, so that there is a trace at once."""
+        if self.pictures is None or self.fitting or self._begun_for == (self._plan, self.settings):
+            return
+        self._take_begun()
+        self._begun_for, plan = (self._plan, self.settings), self.plan
+        quick = plan and plan.settings.model == "stationary" and len(plan.problem.values) <= BEGUN_AHEAD_UP_TO
+        if plan and quick and not self.workers.remote:
+            self._beginning.submit(partial(_begin, self.workers, plan), partial(setattr, self, "_begun"), _ignore)
+
+    def _take_begun(self) -> Advancing | None:
+        self._beginning.cancel()
+        begun, self._begun = self._begun, None
+        return begun if self._begun_for == (self._plan, self.settings) else None
+
+
+def _begin(workers: Workers, plan: Plan) -> Advancing | None:
+    time.sleep(SETTLED_AFTER_SECONDS)  # a slider may still be moving
+    if current_errand().abandoned():
+        return None
+    fit = workers.start(plan)
+    for _ in range(2):
+        fit.advance()
+    return None if fit.done else fit
+
+
+def _ignore(message: str) -> None:
+    """Run meets the same fault, and reports it then."""
