@@ -5,10 +5,21 @@ from typing import TYPE_CHECKING, Any
 from fgp_explorer.errors import InputError
 
 if TYPE_CHECKING:
-    from fgp_explorer.api import cross_validate, export, fit, load_run, rank_kernels, read, read_example, simulate
+    from fgp_explorer.api import (
+        compare,
+        cross_validate,
+        export,
+        fit,
+        load_run,
+        rank_kernels,
+        read,
+        read_example,
+        simulate,
+    )
 
 __all__ = [
     "InputError",
+    "compare",
     "cross_validate",
     "export",
     "fit",

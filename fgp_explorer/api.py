@@ -16,6 +16,10 @@ from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.checks import ranking, validation
 from fgp_explorer.runs.checks.validation_settings import ValidationSettings
+from fgp_explorer.runs.contest.compare_settings import OVERRULED, CompareSettings
+from fgp_explorer.runs.contest.comparison import Comparison
+from fgp_explorer.runs.contest.foreground import compare_in_foreground
+from fgp_explorer.runs.contest.paper import set_up_table
 from fgp_explorer.runs.driving.checkpoint import Checkpoint
 from fgp_explorer.runs.exports import export_prediction
 from fgp_explorer.runs.foreground import fit_in_foreground, progress_bar
@@ -25,7 +29,7 @@ from fgp_explorer.runs.run import Run
 from fgp_explorer.runs.run_file import load_run
 from fgp_explorer.settings import KERNEL_NAMES, FitSettings
 
-__all__ = ["cross_validate", "export", "fit", "load_run", "rank_kernels", "read", "read_example", "simulate"]
+__all__ = ["compare", "cross_validate", "export", "fit", "load_run", "rank_kernels", "read", "read_example", "simulate"]
 
 
 def read(data: Any, values: Any = None, **options: Any) -> Observations:
@@ -111,6 +115,31 @@ def rank_kernels(
     with progress_bar("Ranking", progress is True) as bar:
         report = progress if callable(progress) else bar
         return ranking.rank_kernels(observations, settings, plan, kernels=kernels, folds=folds, progress=report)
+
+
+def compare(
+    data: Any = None, values: Any = None, *, table: int | None = None, progress: bool = False, **options: Any
+) -> Comparison:
+    """Fit several methods to the same rows of `data`, or of the simulation for the paper's `table`, and score them.
+
+    `options` are `CompareSettings`, `ReadSettings` and `FitSettings`. A method that is skipped or fails gives a
+    warning. The result has `summary`, `to_dataframe` and `predict`. Ctrl-C returns the methods that have finished.
+    """
+    for_comparing, for_reading, for_fitting = sort_keywords(options, CompareSettings, ReadSettings, FitSettings)
+    for name in for_fitting.keys() & set(OVERRULED):
+        raise InputError(f"{name} has no effect on a comparison. Choose its methods and its draws instead.")
+    choices, settings, made = CompareSettings.from_dict(for_comparing), FitSettings.from_dict(for_fitting), None
+    if (data is None) == (table is None):
+        raise InputError("Give either data, or table=1 or table=2 for the paper's simulations.")
+    if table is not None:
+        made, settings = set_up_table(table, settings)
+        data = simulation.simulate_from(made)
+    observations = _observations(data, values, for_reading)
+    comparison, _ = compare_in_foreground(observations, settings, choices, made, show_progress=progress)
+    comparison.check_any_finished()
+    _warn(f"{row.title}: {row.status}. {row.reason}" for row in comparison.rows.values() if row.reason)
+    _warn(comparison.warnings)
+    return comparison
 
 
 def _validation_inputs(

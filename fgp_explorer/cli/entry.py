@@ -21,6 +21,7 @@ COMMANDS = {
     "predict": "Write a run's predictions, at points or as a whole surface.",
     "validate": "Cross-validate a model.",
     "rank": "Rank kernels by cross-validation.",
+    "compare": "Fit the dense GP, the predictive process and the FGP to the same data, as in the paper's tables.",
 }
 
 

@@ -8,13 +8,11 @@ from bokeh.models import Plot
 from ui.waiting import settle, wait_until
 
 import fgp_explorer
-from fgp_explorer.runs.lab.comparison import Comparison, compare
 from fgp_explorer.runs.lab.time_series import time_series
 from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.mapping.window import Window
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.store import Store
-from fgp_explorer.ui.tabs.compare import CompareTab
 from fgp_explorer.ui.tabs.spectrum import SpectrumTab
 from fgp_explorer.ui.tabs.weights import WeightsTab
 from fgp_explorer.ui.weight_pictures import range_pictures
@@ -84,9 +82,6 @@ def test_each_view_of_the_components_draws(page):
     page.tabs[WeightsTab].choose_place((30.0,))
     wait_for_plot(page, WeightsTab, "True range")
     wait_for_plot(page, SpectrumTab, "Component 2")
-    page.show_tab(CompareTab)
-    page.tabs[CompareTab].start()
-    wait_for_plot(page, CompareTab, "Where each wins")
 
 
 def test_other_plots_never_pass_for_the_components_spectra(page):
@@ -97,18 +92,6 @@ def test_other_plots_never_pass_for_the_components_spectra(page):
     assert not tab.body.visible
     page.store.result = result
     wait_until(lambda: tab.body.visible, page.tick)
-
-
-def test_both_fits_are_scored_on_the_same_rows(page):
-    run = page.store.result.run
-    *_, comparison = compare(run.observations, run.settings, run)
-    stationary, blend = comparison.runs
-    assert blend is run and stationary.settings.model == "stationary"
-    assert comparison.scores == [own.summary()["holdout"] for own in (stationary, blend)]
-    assert comparison.gains.mean() == pytest.approx(comparison.scores[0]["crps"] - comparison.scores[1]["crps"])
-    other = fgp_explorer.fit(run.observations, kernel="se", method="mode", holdout=0.2, seed=1)
-    with pytest.raises(ValueError, match="different rows"):
-        Comparison((other, blend))
 
 
 def test_a_time_series_is_the_prediction_at_the_nearest_cell():

@@ -1,12 +1,16 @@
-"""Two fits side by side, and where each wins."""
+"""The methods' maps side by side, or two of them and where each wins."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fgp_explorer.runs.lab.comparison import Comparison
-from fgp_explorer.runs.mapping.surface_view import average_covariates, near_outline
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.runs.contest.comparison import Comparison
+from fgp_explorer.runs.contest.duel import Duel
+from fgp_explorer.runs.contest.rows import Row
+from fgp_explorer.runs.contest.shared_grid import SharedGrid
 from fgp_explorer.runs.mapping.window import Window
 from fgp_explorer.ui.plots.figures import in_rows
 from fgp_explorer.ui.plots.maps import MapGroup
@@ -15,55 +19,121 @@ from fgp_explorer.ui.plots.shading import Dots, shade_nodes, shade_points
 from fgp_explorer.ui.style import DIVERGING, SPREAD, VALUES
 from fgp_explorer.ui.widgets.screen import Room
 
-SITES = {1: 1000, 2: 96**2}
+VIEWS = {"Means": "mean", "Standard deviations": "sd", "Differences": "difference", "Where each wins": "wins"}
+ACROSS = 3
 
 
 class ComparisonPlots:
-    def __init__(self, room: Room, comparison: Comparison, on_zoom: Callable[[], None]) -> None:
-        run = comparison.runs[0]
-        seen = run.observations
-        self.group = MapGroup.of(room.part(1 / 3, 1 / 2), Window.round(seen.sites), seen.frame, on_zoom)
-        mean = Look(VALUES, seen.value_name, run.settings.transform == "log")
-        sd, gain = Look(SPREAD, "sd", logarithmic=True), Look(DIVERGING, "gain in CRPS")
-        looks = {"mean 0": mean, "mean 1": mean, "wins": gain, "sd 0": sd, "sd 1": sd, "rows": gain}
-        self.panels = Panels(self.group, looks)
-        self.layout = in_rows([plot.card for plot in self.panels.plots.values()], 3)
+    """A panel for each of `methods`, except in the view `wins`."""
+
+    def __init__(
+        self, room: Room, comparison: Comparison, view: str, methods: Sequence[str], on_zoom: Callable[[], None]
+    ) -> None:
+        seen = comparison.observations
+        self.group = MapGroup.of(room.part(1 / ACROSS, 0.47), Window.round(seen.sites), seen.frame, on_zoom)
+        mean, sd = Look(VALUES, seen.value_name), Look(SPREAD, "sd", logarithmic=True)
+        if comparison.plan.regression.logarithmic:
+            mean = replace(mean, logarithmic=True)
+        gain = Look(DIVERGING, "gain in CRPS")
+        looks = {
+            "mean": dict.fromkeys(["data", *methods], mean),
+            "sd": dict.fromkeys(methods, sd),
+            "difference": dict.fromkeys(methods, Look(DIVERGING, "difference")),
+            "wins": {"mean 0": mean, "mean 1": mean, "wins": gain, "sd 0": sd, "sd 1": sd, "rows": gain},
+        }
+        self.panels = Panels(self.group, looks[view])
+        self.layout = in_rows([plot.card for plot in self.panels.plots.values()], ACROSS)
 
 
-def comparison_pictures(
-    comparison: Comparison, window: Window, pixels: tuple[int, int], where: str
-) -> dict[str, Picture]:
-    """Slow: not for the page's thread."""
-    names, held = [run.settings.model for run in comparison.runs], comparison.held_out
-    axes, sites = window.grid(SITES[len(window.bounds)])  # one grid for both, or the coarser would look smoother
-    inside = near_outline(comparison.runs[0].observations.sites, sites, window.shown) if len(axes) == 2 else True
-    fields = [(run.field, average_covariates(run, len(sites))) for run in comparison.runs]
-    predictions = [field.predictive(field.moments(sites, covariates)) for field, covariates in fields]
-    means = [np.where(inside, prediction.mean, np.nan) for prediction in predictions]
-    sds = [np.where(inside, prediction.sd, np.nan) for prediction in predictions]
-    at, fixed = f"At {where}. " * bool(where), " Covariates are fixed." * bool(held.covariates)
-    flat, values, pictures = len(axes) == 1, limits_of(held.values, *means), {}
-    dots = shade_points(held.sites, held.values, window, pixels) if flat else None
-    for place, name in enumerate(names):
-        text = f"{at}Both means share a scale.{' The dots were held out.' * flat}{fixed}"
-        layer = shade_nodes(axes, means[place], pixels)
-        pictures[f"mean {place}"] = Picture(
-            layer, f"Mean: {name}", text, values, dots if isinstance(dots, Dots) else None
+@dataclass(frozen=True, eq=False)
+class Painter:
+    """Pictures of the rows that `grid` has predicted. Slow: not for the page's thread."""
+
+    comparison: Comparison
+    grid: SharedGrid
+    pixels: tuple[int, int]
+    where: str
+    """The slice, if there is one."""
+
+    def side_by_side(self, view: str, rows: Sequence[Row]) -> dict[str, Picture]:
+        done = [row for row in rows if row.run]
+        pictures = {"mean": self._means, "sd": self._sds, "difference": self._differences}[view](done)
+        limits = next((picture.limits for picture in pictures.values()), (1.0, 2.0))
+        waiting = {row.method: Picture(None, row.title, "Its map comes when it is fitted.", limits) for row in rows}
+        return waiting | pictures
+
+    def duel(self, duel: Duel) -> dict[str, Picture]:
+        grid, rows, pictures = self.grid, (duel.holder, duel.challenger), {}
+        for kind, made in (("Mean", self._means(rows)), ("sd", self._sds(rows))):
+            for place, row in enumerate(rows):
+                pictures[f"{kind.lower()} {place}"] = replace(made[row.method], title=f"{kind}: {row.title}")
+        near = grid.masked(duel.gain_near(grid.sites, grid.window.shown))
+        up, down = ("Above 0", "below") if self._flat else ("Red", "blue")
+        pooled = ", in all slices" * bool(self.where)
+        text = f"{up}: {rows[1].title}; {down}: {rows[0].title}. Gain in CRPS, over {duel.neighbours} rows{pooled}."
+        pictures["wins"] = Picture(
+            shade_nodes(grid.axes, near, self.pixels), "Where each wins", text, _about_zero(near)
         )
-        text = (
-            at + ("It takes the field to be equally rough everywhere.", "It can widen where the field is rough.")[place]
-        )
-        pictures[f"sd {place}"] = Picture(shade_nodes(axes, sds[place], pixels), f"sd: {name}", text, limits_of(*sds))
+        dots = shade_points(duel.held_out.sites, duel.gains, replace(grid.window, level=None), self.pixels)
+        reach = float(np.quantile(np.abs(duel.gains), 1.0 if self._flat else 0.95))
+        text = f"The gain at each held-out row{pooled}. One alone is mostly luck."
+        as_dots = dots if self._flat and isinstance(dots, Dots) else None
+        pictures["rows"] = Picture(None if self._flat else dots, "Row by row", text, (-reach, reach), as_dots)
+        return pictures
 
-    near = np.where(inside, comparison.gain_near(sites, window.shown), np.nan)
-    reach = max(map(abs, limits_of(near)))
-    up, down = ("Above 0", "below") if flat else ("Red", "blue")
-    pooled = ", in all slices" * bool(where)
-    text = f"{up}: {names[1]}; {down}: stationary. The gain in CRPS over the {comparison.neighbours} nearest rows"
-    pictures["wins"] = Picture(shade_nodes(axes, near, pixels), "Where each wins", f"{text}{pooled}.", (-reach, reach))
-    rows = shade_points(held.sites, comparison.gains, replace(window, level=None), pixels)
-    reach = float(np.quantile(np.abs(comparison.gains), 1.0 if flat else 0.95))
-    text = f"The gain at each held-out row{pooled}. One alone is mostly luck."
-    as_dots = rows if flat and isinstance(rows, Dots) else None
-    pictures["rows"] = Picture(None if flat else rows, "Row by row", text, (-reach, reach), as_dots)
-    return pictures
+    def _means(self, rows: Sequence[Row]) -> dict[str, Picture]:
+        seen, truth = self.comparison.observations, self.grid.truth
+        means = {row: self.grid.predictions[row].mean for row in rows}
+        known = [] if truth is None or self.comparison.plan.regression.logarithmic else [truth]
+        limits = limits_of(seen.values, *known, *means.values())
+        held = self._dots(seen.subset(self.comparison.plan.regression.held_out))
+        text = "One scale for all: look for lost detail." + " Dots were held out." * self._flat
+        pictures = self._pictures(means, text + " Covariates are fixed." * bool(seen.covariates), limits, held)
+        if truth is not None:
+            layer, text = shade_nodes(self.grid.axes, truth, self.pixels), "What every method tries to recover."
+            return {"data": Picture(layer, "True field", self._at + text, limits), **pictures}
+        points = None if self._flat else shade_points(seen.sites, seen.values, self.grid.window, self.pixels)
+        text = self._at + "The fitted rows and the held-out ones."
+        return {"data": Picture(points, "Observations", text, limits, self._dots(seen)), **pictures}
+
+    def _sds(self, rows: Sequence[Row]) -> dict[str, Picture]:
+        sds = {row: self.grid.predictions[row].sd for row in rows}
+        text = "The sd of a new observation, on one scale: see where it widens."
+        return self._pictures(sds, text, limits_of(*sds.values())) if rows else {}
+
+    def _differences(self, rows: Sequence[Row]) -> dict[str, Picture]:
+        """From the exact GP if it is there, and else from the method that predicts best."""
+        if not rows:
+            return {}
+        base = min(rows, key=lambda row: (not row.method.startswith("dense"), row.figures["crps"]))
+        gaps = {row: self.grid.predictions[row].mean - self.grid.predictions[base].mean for row in rows}
+        text = f"Its mean, less that of “{base.title}”. All share a scale."
+        pictures = self._pictures(gaps, text, _about_zero(*gaps.values()))
+        text = self._at + "The others are measured from this one, so it is 0."
+        return pictures | {base.method: replace(pictures[base.method], text=text)}
+
+    def _pictures(
+        self, layers: Mapping[Row, Array], text: str, limits: tuple[float, float], dots: Dots | None = None
+    ) -> dict[str, Picture]:
+        shaded = {row: shade_nodes(self.grid.axes, values, self.pixels) for row, values in layers.items()}
+        return {row.method: Picture(layer, row.title, self._at + text, limits, dots) for row, layer in shaded.items()}
+
+    def _dots(self, observations: Observations) -> Dots | None:
+        """For a curve only."""
+        if not self._flat:
+            return None
+        dots = shade_points(observations.sites, observations.values, self.grid.window, self.pixels)
+        return dots if isinstance(dots, Dots) else None
+
+    @property
+    def _flat(self) -> bool:
+        return len(self.grid.axes) == 1
+
+    @property
+    def _at(self) -> str:
+        return f"At {self.where}. " * bool(self.where)
+
+
+def _about_zero(*layers: Array) -> tuple[float, float]:
+    reach = max(map(abs, limits_of(*layers))) or 1.0
+    return -reach, reach

@@ -1,99 +1,178 @@
-"""Compare: a stationary and a non-stationary fit side by side, on the same held-out rows."""
+"""Compare: several methods fitted to the same rows, as in the paper's Tables 1 and 2."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
+import panel as pn
+import param
 
-from fgp_explorer.runs.lab.comparison import Comparison, compare, rival_settings
-from fgp_explorer.settings import FitSettings
-from fgp_explorer.ui.dataset import Dataset
-from fgp_explorer.ui.plots.comparison import ComparisonPlots, comparison_pictures
+from fgp_explorer.runs.contest.compare_settings import CompareSettings
+from fgp_explorer.runs.contest.comparison import Comparison
+from fgp_explorer.runs.contest.costs import rough_duration
+from fgp_explorer.runs.contest.duel import Duel
+from fgp_explorer.runs.contest.methods import METHODS
+from fgp_explorer.runs.contest.paper import TABLES, PaperTable
+from fgp_explorer.runs.contest.shared_grid import SharedGrid
+from fgp_explorer.runs.lab.comparison import varying_model
+from fgp_explorer.ui.comparing import Comparing
+from fgp_explorer.ui.comparison_table import TABLE_CSS, comparison_table, remarks, verdict
+from fgp_explorer.ui.method_list import MethodList
+from fgp_explorer.ui.plots.comparison import VIEWS, ComparisonPlots, Painter
 from fgp_explorer.ui.plots.panels import Picture
+from fgp_explorer.ui.style import TEXT_CSS
 from fgp_explorer.ui.tabs.tab import Tab
-from fgp_explorer.ui.widgets.controls import button
-from fgp_explorer.ui.widgets.notices import stale_note
+from fgp_explorer.ui.widgets.controls import Fold, Form, button
+from fgp_explorer.ui.widgets.places import PlaceControls
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.slice_slider import SliceSlider
-from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
-from fgp_explorer.ui.wording import number, percent, plus_or_minus
+from fgp_explorer.ui.widgets.text import Html, Text, hint, note, tag
 
-SCORES = {"RMSE": "rmse", "MAD": "mad", "CRPS": "crps"}
+SIDES = {"The best": "auto", **{method.title: name for name, method in METHODS.items()}}
+TABLE_BUTTONS = ("Table 1: se", "Matérn", "Table 2")
+
+
+class CompareChoices(CompareSettings):
+    view: Any = param.Selector(default="mean", objects=list(VIEWS.values()), label="Show", doc="The maps.")
+    holder: Any = param.Selector(
+        default="auto", objects=list(SIDES.values()), label="This method", doc="By default, the best stationary one."
+    )
+    challenger: Any = param.Selector(
+        default="auto",
+        objects=list(SIDES.values()),
+        label="Against",
+        doc="By default, the best non-stationary one, or else the next best.",
+    )
 
 
 class CompareTab(Tab):
     title = "Compare"
+    Choices = CompareChoices
 
     def controls(self) -> Sequence[Any]:
-        self._fitting, self._lane = self.store.new_lane(), self.store.new_lane()
-        self._slice, self._plan, self._scores = SliceSlider(self.refresh_now), Text(), Text()
-        self._start = button("Fit both", self.start, variant="contained", size="medium")
-        self._cancel = button("Cancel", self._fitting.cancel, visible=False)
-        self._compared: tuple[Comparison, Dataset, FitSettings] | None = None
-        self._doing = ""
-        return [self._plan, self._start, self._cancel, self._slice.layout, self._scores]
+        self.comparing, self._lane = Comparing(self.store), self.store.new_lane()
+        self._methods = MethodList(lambda names: self.choose(methods=names))
+        self._form, self._masks = Form(CompareChoices, self.choose), PlaceControls(self.store)
+        self._slice, self._cost, self._stale = SliceSlider(self.refresh_now), Text(), Text()
+        self._table, self._remarks = (Text(stylesheets=[TEXT_CSS, TABLE_CSS], margin=(2, 8)) for _ in range(2))
+        self._verdict, self._start_when_loaded = Text(margin=(2, 8)), False
+        self.body.objects = [self._stale, self._table, self._remarks, self._verdict, self.canvas]
+        self._start = button("Compare", self.start, variant="contained", margin=(4, 4, 4, 12))
+        self._stop = button("Stop comparing", self.comparing.stop, visible=False)
+        self._both = button("Fit both", self.fit_both, margin=4, description="Stationary against non-stationary.")
+        tables = [
+            button(
+                label, partial(self.load_table, table), margin=(0, 4), description=f"Replace the data: {table.title}"
+            )
+            for label, table in zip(TABLE_BUTTONS, TABLES, strict=True)
+        ]
+        return [
+            Text(hint("Simulate as in the paper, or keep your data:"), margin=(0, 12)),
+            pn.Row(*tables, margin=(0, 8, 8, 8)),
+            self._methods.layout,
+            self._form.field("knots"),
+            pn.Row(self._start, self._both, self._stop),
+            self._cost,
+            self._form.field("view", VIEWS),
+            *(self._form.field(name, SIDES) for name in ("holder", "challenger")),
+            self._slice.layout,
+            Fold("Effort", lambda: self._form.fields("chains", "draws", "time_limit")),
+            self._masks.folds[0],
+        ]
 
     def start(self) -> None:
-        store, dataset, result = self.store, self.store.dataset, self.store.result
-        if dataset:
-            finished = result.run if result and result.final and result.planned else None
-            work = partial(compare, dataset.observations, store.settings, finished)
-            self._doing = "Starting…"
-            self._fitting.submit(work, partial(self._receive, dataset, store.settings), store.report)
+        self._start_when_loaded = self.store.loading
+        if not self.store.loading:
+            self.comparing.start(self.choices)
+
+    def fit_both(self) -> None:
+        """The stationary fit picks its own kernel, unless a sum is set: the components' may be poor for the whole."""
+        stationary = "fgp" if "+" in self.store.settings.kernel else "fgp-auto"
+        methods = [stationary, varying_model(self.store.settings)]
+        self.choose(methods=methods, view="wins", holder="auto", challenger="auto")
+        self.start()
+
+    def load_table(self, table: PaperTable) -> None:
+        self.choose(methods="")
+        self.comparing.load_table(table)
 
     def refresh(self, room: Room) -> None:
-        store, busy = self.store, self._fitting.busy
-        self._start.visible, self._cancel.visible = not busy, busy
-        if self.is_new("plan", store.settings, busy and self._doing):
-            rival = rival_settings(store.settings)[1]
-            plan = f"A stationary model against a {rival.model}, with the same {percent(rival.holdout)} held out."
-            self._plan.say(note(self._doing) if busy else hint(plan))
-        if self._compared is None:
-            how = "Does a changing spectrum predict better? Press “Fit both”, on the left."
-            return self.show_empty(self._doing if busy else how)
-        comparison, dataset, settings = self._compared
-        if self.is_new("scores", comparison, store.dataset, store.settings):
-            self._scores.say(stale_note(store, dataset, settings, "Press Fit both again."), *_verdict(comparison))
-        self._slice.offer(dataset.observations)
-        if self.is_new("plots", comparison, room):
-            self._plots = ComparisonPlots(room, comparison, self.refresh_now)
-        plots = self._plots
+        if self._start_when_loaded:
+            self.start()
+        self._refresh_controls()
+        comparing, compared = self.comparing, self.comparing.compared
+        if compared is None:
+            how = "Which method predicts best, and at what cost? Tick some on the left, and press “Compare”."
+            return self.show_empty("Making a first estimate…" if comparing.busy else how)
+        comparison, changes = compared.comparison, comparing.changes(self.choices)
+        origin = f"These results are for the earlier “{compared.dataset.title}”. " * ("the data" in changes)
+        stale = note(
+            tag("b", "Stale. "), f"You have changed {', '.join(changes)}. {origin}Compare again.", kind="warning"
+        )
+        self._stale.say(stale if changes else "")
+        fraction = comparing.standing.own_fraction if comparing.standing else 0.0
+        if self.is_new("table", comparison, fraction):
+            self._table.say(comparison_table(comparison, fraction))
+            self._remarks.say(*remarks(comparison))
+        self._refresh_maps(room, comparison)
+        self.show_empty("")
+
+    def _refresh_controls(self) -> None:
+        store, choices, comparing = self.store, self.choices, self.comparing
+        chosen = choices.chosen(store.settings.model)
+        changing = any(METHODS[name].model != "stationary" for name in chosen)
+        effort = choices.knots, choices.chains, choices.draws, choices.time_limit
+        if self.is_new("costs", store.dataset, store.settings, changing, effort):
+            comparing.estimate_costs(choices)
+        self._methods.show(chosen, comparing.lineup)
+        hidden = ["knots"] * ("gpp" not in chosen) + ["holder", "challenger"] * (choices.view != "wins")
+        self._form.show(choices, hidden + ["view", "holder", "challenger"] * (comparing.compared is None))
+        self._masks.refresh()
+        self._start.visible = self._both.visible = not comparing.busy
+        self._stop.visible = comparing.busy
+        self._cost.say(self._cost_words(chosen))
+
+    def _cost_words(self, chosen: Sequence[str]) -> Html:
+        comparing = self.comparing
+        if comparing.busy:
+            return hint(f"{100 * comparing.standing.fraction:.0f} % done." if comparing.standing else "Starting…")
+        if comparing.lineup is None:
+            return note(comparing.lineup_error, kind="warning") if comparing.lineup_error else hint("Estimating costs…")
+        costs = [cost.seconds for name in chosen if (cost := comparing.lineup.entrants[name].cost)]
+        total = f"Roughly {rough_duration(sum(costs))} in all." if costs else "All would be skipped: Compare says why."
+        return hint(f"{total} The kernel, trend and held-out share are the Fit tab's.")
+
+    def _refresh_maps(self, room: Room, comparison: Comparison) -> None:
+        store, choices, seen = self.store, self.choices, comparison.observations
+        if self.is_new("duel", comparison, choices.view, choices.holder, choices.challenger):
+            self._duel = Duel.of(comparison, choices.holder, choices.challenger) if choices.view == "wins" else None
+            unready = hint("“Where each wins” needs two methods that have finished.") * (choices.view == "wins")
+            self._verdict.say(verdict(self._duel) if self._duel else Html(unready))
+        duel, view = self._duel, "mean" if choices.view == "wins" and not self._duel else choices.view
+        rows = [row for row in comparison.rows.values() if row.status in ("waiting", "running", "done")]
+        rows, methods = ([duel.holder, duel.challenger], []) if duel else (rows, [row.method for row in rows])
+        self._slice.offer(seen)
+        if self.is_new("plots", seen, comparison.plan.regression.logarithmic, view, methods, room):
+            self._plots = ComparisonPlots(room, comparison, view, methods, self.refresh_now)
         if not self._lane.busy:
             self._slice.play_on()
-            window = replace(plots.group.window, level=self._slice.level)
-            if self.is_new("request", plots, window):
-                work = partial(comparison_pictures, comparison, window, plots.group.pixels, self._slice.description)
-                self._lane.submit(work, partial(self._show, plots), store.report)
-        self.show_empty("" if self.canvas.object is plots.layout else "Drawing…")
-        self.dim(busy)
+        plots, dense = self._plots, any(row.method.startswith("dense") for row in rows)
+        window = replace(plots.group.window, level=self._slice.level)
+        if self.is_new("grid", comparison.plan, window, store.prediction, dense):
+            self._grid = SharedGrid(seen, window, store.prediction, dense)
+        if self.is_new("request", plots, self._grid, duel, [row for row in rows if row.run]):
+            painter = Painter(comparison, self._grid, plots.group.pixels, self._slice.description)
 
-    def _receive(self, dataset: Dataset, settings: FitSettings, news: tuple[str, float] | Comparison) -> None:
-        if isinstance(news, Comparison):
-            self._compared = news, dataset, settings
-        else:
-            self._doing = f"Fitting the {news[0]} model: {f'{100 * news[1]:.0f} %' if news[1] else 'finding its mode…'}"
+            def work() -> Iterator[dict[str, Picture] | None]:
+                yield from (painter.grid.add(row, store.workers) for row in rows)
+                yield painter.duel(duel) if duel else painter.side_by_side(view, rows)
+
+            if self.is_new("drawn", comparison.plan):  # an earlier comparison's maps must not pass for this one's
+                self.canvas.object = None
+            self._lane.submit(work, partial(self._show, plots), store.report)
 
     def _show(self, plots: ComparisonPlots, pictures: dict[str, Picture]) -> None:
         plots.panels.show(pictures)
         if self.canvas.object is not plots.layout:
             self.canvas.object = plots.layout
-
-
-def _verdict(comparison: Comparison) -> list[Html]:
-    runs, scores, gains = comparison.runs, comparison.scores, comparison.gains
-    names = [run.settings.model for run in runs]
-    rows = [[label, *(number(own[key]) for own in scores)] for label, key in SCORES.items()]
-    rows.append(["Coverage", *(f"{100 * own['coverage']:.1f} %" for own in scores)])
-    rows.append(["Kernel", *(run.report["kernel"] for run in runs)])
-    gain, error = float(gains.mean()), float(gains.std() / np.sqrt(max(len(gains) - 1, 1)))
-    clear = len(gains) >= 10 and abs(gain) > 2 * error
-    verdict = f"The {names[gain > 0]} model wins. " if clear else "Too close to call. "
-    return [
-        tag("h3", f"On {len(gains):,} held-out rows"),
-        table(["", *names], rows),
-        hint("Coverage should be near 95 %. For the rest, lower is better. MAD is the median absolute error."),
-        note(tag("b", verdict), f"The {names[gain > 0]} model's CRPS is lower by {plus_or_minus(abs(gain), error)}."),
-        *(note(tag("b", f"{run.settings.model}: "), text, kind="warning") for run in runs for text in run.warnings),
-    ]

@@ -1,0 +1,103 @@
+"""`fgp-explorer compare`."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fgp_explorer.cli.comparison_report import comparison_text
+from fgp_explorer.cli.files import add_data_arguments, check_output, read_data
+from fgp_explorer.cli.flags import add_flags, given
+from fgp_explorer.cli.messages import INTERRUPTED, tell, warn
+from fgp_explorer.cli.reports import as_json
+from fgp_explorer.data.read_settings import ReadSettings
+from fgp_explorer.errors import InputError
+from fgp_explorer.runs.contest.compare_settings import OVERRULED, CompareSettings
+from fgp_explorer.runs.contest.paper import set_up_table
+from fgp_explorer.settings import FitSettings
+
+if TYPE_CHECKING:
+    from fgp_explorer.data.observations import Observations
+    from fgp_explorer.runs.contest.comparison import Comparison
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--table",
+        type=int,
+        metavar="1|2",
+        help="In place of DATA, simulate as for this table of the paper, and show its printed figures too. "
+        "Table 1 has a second half: --kernel matern32.",
+    )
+    parser.add_argument("-o", "--output", metavar="OUT", help="Also write each method's surface to a .nc or .csv file.")
+    parser.add_argument("--at", metavar="POINTS", help="Write predictions at these points instead, to a .csv file.")
+    parser.add_argument("--json", action="store_true", help="Print the table as JSON.")
+    parser.add_argument("-q", "--quiet", action="store_true", help="Show no progress.")
+    add_flags(parser, "comparing", CompareSettings)
+    add_data_arguments(parser)
+    add_flags(parser, "fitting, for every method (20 % is held out unless a share is given)", FitSettings, OVERRULED)
+
+
+def run(options: argparse.Namespace) -> int:
+    choices = CompareSettings.from_dict(given(options, CompareSettings))
+    settings, simulation = FitSettings.from_dict(given(options, FitSettings, skip=OVERRULED)), None
+    _check_output(options)
+    if options.table is not None:
+        if options.data or options.example or given(options, ReadSettings):
+            raise InputError("--table simulates its own data. Leave out either it, or the data and how to read them.")
+        simulation, settings = set_up_table(options.table, settings)
+        from fgp_explorer.data.simulation import simulate_from
+
+        observations = simulate_from(simulation)
+    elif options.data is None and options.example is None:
+        raise InputError("Name a data file, an example such as --example boreholes, or the paper's --table 1 or 2.")
+    else:
+        observations = read_data(options)
+    _check_places(options, observations)
+    from fgp_explorer.runs.contest.foreground import compare_in_foreground
+
+    comparison, interrupted = compare_in_foreground(
+        observations, settings, choices, simulation, show_progress=not options.quiet
+    )
+    comparison.check_any_finished()
+    warn(comparison.warnings)
+    print(as_json(comparison.summary()) if options.json else comparison_text(comparison), flush=True)
+    if interrupted:
+        tell(
+            "Stopped early: the table has the methods that had finished."
+            + " No file was written." * bool(options.output)
+        )
+        return INTERRUPTED
+    if options.output is not None:
+        _write(comparison, options)
+    return 0
+
+
+def _check_output(options: argparse.Namespace) -> None:
+    if options.output is None:
+        if options.at is not None:
+            raise InputError("--at says where to predict, but there is no file to write. Add -o OUT.csv.")
+        return
+    check_output(options.output, options.data, options.at, suffix=None if options.at is None else ".csv")
+    if Path(options.output).suffix.lower() not in (".nc", ".csv"):
+        raise InputError(f"The surfaces go in one .nc or .csv file, not {options.output}. Change the name after -o.")
+
+
+def _check_places(options: argparse.Namespace, observations: "Observations") -> None:
+    """Before any work, so that none is lost."""
+    from fgp_explorer.data.points import read_points
+
+    if options.at is not None:
+        read_points(options.at, observations.frame, list(observations.covariates))
+    elif options.output is not None and observations.covariates:
+        raise InputError(
+            "The covariates are known only at the data, so there is no whole surface to write. "
+            "Give points that have them with --at, and write a .csv file."
+        )
+
+
+def _write(comparison: "Comparison", options: argparse.Namespace) -> None:
+    from fgp_explorer.runs.exports import write_csv, write_surface
+
+    write = write_surface if options.at is None else write_csv
+    write(comparison.predict(options.at), options.output)
+    tell(f"Wrote {options.output}.")

@@ -1,0 +1,98 @@
+"""Running a comparison, one method after another. A method that is skipped or fails costs only its own row."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.data.simulation import SimulationSettings
+from fgp_explorer.runs.background import explain
+from fgp_explorer.runs.contest.baselines import Baseline
+from fgp_explorer.runs.contest.compare_settings import CompareSettings
+from fgp_explorer.runs.contest.comparison import Comparison
+from fgp_explorer.runs.contest.lineup import Entrant, line_up
+from fgp_explorer.runs.contest.methods import METHODS
+from fgp_explorer.runs.contest.paper import table_of
+from fgp_explorer.runs.contest.rows import Row, finished_row
+from fgp_explorer.runs.driving.chains import in_turn
+from fgp_explorer.runs.driving.diagnostics import diagnose
+from fgp_explorer.runs.driving.fitting import Fit
+from fgp_explorer.runs.run import Run
+from fgp_explorer.runs.workers.errand import Cancelled
+from fgp_explorer.runs.workers.local import HERE, Workers
+from fgp_explorer.settings import FitSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """The table so far. It is a new one only when a row has changed."""
+
+    comparison: Comparison
+    fraction: float
+    """Of all the work that is expected."""
+    method: str = ""
+    own_fraction: float = 0.0
+
+
+def run_comparison(
+    observations: Observations,
+    settings: FitSettings,
+    choices: CompareSettings,
+    simulation: SimulationSettings | None = None,
+    workers: Workers = HERE,
+    earlier: Comparison | None = None,
+) -> Iterator[Standing]:
+    """The quickest methods go first. A row of an `earlier` comparison is kept if nothing that it depends on differs.
+
+    `simulation` is what made the observations, if anything did.
+    """
+    lineup = workers.call(line_up, observations, settings, choices, choices.chosen(settings.model), workers.caps)
+    known = earlier.finished if earlier and earlier.observations is observations else {}
+    rows, seconds = {}, {}
+    for method, entrant in lineup.entrants.items():
+        if entrant.cost is None:
+            rows[method] = Row(method, "skipped", entrant.refusal)
+        elif method in known and known[method].recipe == entrant.recipe:
+            rows[method] = known[method]
+        else:
+            rows[method], seconds[method] = Row(method), entrant.cost.seconds
+    comparison = Comparison(lineup.plan, choices, rows, table_of(simulation, lineup.plan.settings))
+    done, total = 0.0, sum(seconds.values())
+    for method in sorted(seconds, key=seconds.__getitem__):
+        comparison = comparison.with_row(Row(method, "running"))
+        yield Standing(comparison, done / total, method)
+        for news in _attempt(lineup.entrants[method], workers):
+            if isinstance(news, Row):
+                comparison = comparison.with_row(news)
+            else:
+                yield Standing(comparison, (done + news * seconds[method]) / total, method, news)
+        done += seconds[method]
+    yield Standing(comparison, 1.0)
+
+
+def _attempt(entrant: Entrant, workers: Workers) -> Iterator[float | Row]:
+    try:
+        run = yield from _fit(entrant, workers)
+        yield replace(workers.call(finished_row, entrant.method, run), recipe=entrant.recipe)
+    except Cancelled:
+        raise
+    except Exception as error:
+        yield Row(entrant.method, "failed", explain(error))
+
+
+def _fit(entrant: Entrant, workers: Workers) -> Generator[float, None, Run]:
+    assert entrant.plan
+    if not METHODS[entrant.method].spectral:
+        baseline = workers.call(Baseline, entrant.plan, entrant.knots)
+        while not baseline.done:
+            baseline = workers.call(Baseline.advanced, baseline)
+            yield baseline.fraction
+        return workers.call(Baseline.result, baseline)
+    # For a fair time, the chains share one core as the baselines' do, and the diagnostics are loaded beforehand.
+    diagnose(np.eye(8))
+    fit = workers.start(entrant.plan) if workers.remote else Fit(entrant.plan, in_turn)
+    while not fit.done:
+        fit.advance()
+        yield fit.progress().fraction
+    return fit.result()

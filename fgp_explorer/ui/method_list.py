@@ -1,0 +1,34 @@
+"""The methods to compare, each with what it will cost."""
+
+from collections.abc import Callable, Collection
+
+import panel as pn
+import panel_material_ui as pmui
+
+from fgp_explorer.runs.contest.costs import rough_duration
+from fgp_explorer.runs.contest.lineup import Lineup
+from fgp_explorer.runs.contest.methods import METHODS
+from fgp_explorer.ui.widgets.controls import Control
+
+_TIGHT = {"& .MuiCheckbox-root": {"padding": "3px 6px 3px 9px"}, "padding": "3px 6px 3px 9px"}
+
+
+class MethodList:
+    def __init__(self, on_change: Callable[[list[str]], None]) -> None:
+        self._on_change, self._boxes = on_change, dict[str, Control]()
+        for name, method in METHODS.items():
+            box = pmui.Checkbox(
+                label=method.title, size="small", margin=(0, 4, 0, 14), sx=_TIGHT, sizing_mode="stretch_width"
+            )
+            self._boxes[name] = Control(box, self._ticked)
+        self.layout = pn.Column(*(box.widget for box in self._boxes.values()), sizing_mode="stretch_width")
+
+    def show(self, chosen: Collection[str], lineup: Lineup | None) -> None:
+        for name, box in self._boxes.items():
+            cost = lineup and lineup.entrants[name].cost
+            words = f" · {rough_duration(cost.seconds)}" if cost else " · skipped" if lineup else ""
+            alone = name in chosen and len(chosen) == 1  # with none ticked, the usual ones would come back
+            box.show(name in chosen, label=METHODS[name].title + words, disabled=alone)
+
+    def _ticked(self, *_: object) -> None:
+        self._on_change([name for name, box in self._boxes.items() if box.widget.value])
