@@ -1,6 +1,6 @@
 """The page: one store, the header, and the tabs."""
 
-import weakref
+from collections.abc import Mapping
 from typing import Any
 
 import panel as pn
@@ -9,36 +9,20 @@ from bokeh.themes import Theme
 
 from fgp_explorer.runs.background import explain
 from fgp_explorer.ui.header import HEADER_FOCUS, HEADER_TYPE, RunBar
+from fgp_explorer.ui.pacing import Pacer
+from fgp_explorer.ui.plots.quick_defaults import remember_defaults
+from fgp_explorer.ui.sharing import Sharing, requested_query
 from fgp_explorer.ui.store import Store
-from fgp_explorer.ui.style import FAILING, GOLD, HEADER_HEIGHT, NAVY, THEME, themed
-from fgp_explorer.ui.tabs.checks import ChecksTab
-from fgp_explorer.ui.tabs.compare import CompareTab
+from fgp_explorer.ui.style import GOLD, HEADER_HEIGHT, NAVY, PANEL, TEXT_CSS, THEME, rem, themed
 from fgp_explorer.ui.tabs.data import DataTab
-from fgp_explorer.ui.tabs.export import ExportTab
 from fgp_explorer.ui.tabs.fit import FitTab
-from fgp_explorer.ui.tabs.lessons import LessonsTab
+from fgp_explorer.ui.tabs.order import TABS
 from fgp_explorer.ui.tabs.spectrum import SpectrumTab
-from fgp_explorer.ui.tabs.surface import SurfaceTab
 from fgp_explorer.ui.tabs.tab import Tab
-from fgp_explorer.ui.tabs.weights import WeightsTab
 from fgp_explorer.ui.warm_up import warm_up
 from fgp_explorer.ui.widgets.controls import button
-from fgp_explorer.ui.widgets.screen import Appearance, Screen
+from fgp_explorer.ui.widgets.screen import Room, Screen
 from fgp_explorer.ui.widgets.text import Text, note
-from fgp_explorer.ui.widgets.tools import Tools
-
-TABS: tuple[type[Tab], ...] = (
-    DataTab,
-    SpectrumTab,
-    FitTab,
-    SurfaceTab,
-    WeightsTab,
-    ChecksTab,
-    ExportTab,
-    CompareTab,
-    LessonsTab,
-)
-TICK_MILLISECONDS = 80
 
 _PAGE_SX = {
     "& .header": {"backgroundColor": NAVY, "backgroundImage": "none", "boxShadow": "none", "height": HEADER_HEIGHT},
@@ -62,40 +46,52 @@ _MENU_SX = {
 }
 # Page restyles these Bokeh models in the browser, unless it is told that they have a theme.
 _STYLED_HERE = ["Axis", "ColorBar", "Grid", "Legend", "Plot", "Title"]
-_FLOATING = {"position": "fixed", "bottom": "16px", "left": "30%", "z-index": "1500", "background": themed(FAILING)}
+_FLOATING = {
+    "position": "fixed",
+    "bottom": "16px",
+    "left": "30%",
+    "z-index": "1500",
+    "max-height": "70vh",
+    "overflow-y": "auto",
+    "background": themed(PANEL),
+    "border-radius": "6px",
+    "box-shadow": "0 3px 14px #0005",
+}
+_MESSAGE_CSS = f":host {{ width: {rem(620)}; max-width: 55vw; }} p:last-child {{ margin: 0; }}"
 
 
 class Explorer(pn.viewable.Viewer):
     """One visitor's page. Workers never touch it: a timer pulls what they have published."""
 
-    def __init__(self) -> None:
+    def __init__(self, query: Mapping[str, str] | None = None) -> None:
+        """`query` is that of a link: by default, the one that the browser asked for."""
         super().__init__()
-        pn.extension(
-            "filedropper", "mathjax", notifications=True, disconnect_notification="The server is gone. Reload the page."
-        )
+        gone = "The server is gone. Reload the page."
+        pn.extension("filedropper", "mathjax", notifications=True, disconnect_notification=gone)
+        remember_defaults()
         warm_up()
         self.store = Store()
+        self.sharing = Sharing(self.store, requested_query() if query is None else query)
         self.tabs: dict[type[Tab], Tab] = {}
+        self._run_wanted = False
+        tools = self.sharing.tools
         self._screen, self._bar = Screen(width=0, height=0, margin=0), RunBar(self.store, self.run)
-        self.appearance = Appearance()
-        self._tools = Tools(margin=0, align="center")
-        self._tools.param.watch(self._restyle, ["dark", "projector"])
         self._menu = pmui.TabMenu(
             items=[{"label": kind.title} for kind in TABS], active=self._wanted(), sx=_MENU_SX, margin=(0, 0, 0, 8)
         )
-        self._message = Text(width=620, margin=0, css_classes=["message"])
-        close = button("Dismiss", lambda: self.store.report(""), variant="text", color="error", align="center")
-        floating = _FLOATING | {"border-radius": "6px", "box-shadow": "0 3px 14px #0005"}
-        self._banner = pn.Row(self._message, close, visible=False, styles=floating)
+        self._message = Text(width=None, margin=0, css_classes=["message"], stylesheets=[TEXT_CSS, _MESSAGE_CSS])
+        close = button("Dismiss", self._dismiss, variant="text", align="center")
+        self._banner = pn.Row(self._message, close, visible=False, styles=_FLOATING)
         # Every tab has its place from the start, so opening one does not draw the others again.
         self._places = {kind: pn.Column(sizing_mode="stretch_width", visible=False) for kind in TABS}
         self._page = pmui.Page(
             title="FGP Explorer",
             site_url="",
-            header=[self._menu, pn.Spacer(sizing_mode="stretch_width"), self._bar, self._tools],
-            main=[pn.Column(*self._places.values(), self._banner, self._screen, sizing_mode="stretch_width")],
+            header=[self._menu, pn.Spacer(sizing_mode="stretch_width"), self._bar, tools],
+            main=[pn.Column(self._screen, self._banner, *self._places.values(), sizing_mode="stretch_width")],
             theme_config=THEME,
             theme_toggle=False,
+            dark_theme=tools.dark,
             busy_indicator=None,
             sx=_PAGE_SX,
         )
@@ -103,6 +99,7 @@ class Explorer(pn.viewable.Viewer):
         self._page.param._remove_ref("busy")
         self._open(TABS[self._wanted()])
         self._menu.param.watch(lambda event: self.show_tab(TABS[event.new or 0]), "active")
+        tools.param.watch(lambda _: self.tick(), ["dark", "projector"])
         if (document := pn.state.curdoc) and document.session_context:
             document.theme = Theme(json={"attrs": {name: {} for name in _STYLED_HERE}})
             # Panel drops changes that are made before the browser has drawn the page.
@@ -115,26 +112,39 @@ class Explorer(pn.viewable.Viewer):
             self.tick()
 
     def run(self) -> None:
-        self.store.run()
+        self._run_wanted = True
         if TABS[self._wanted()] in (DataTab, SpectrumTab):
             self.store.tab = FitTab.title
         self.tick()
 
-    def tick(self) -> None:
+    def tick(self) -> bool:
+        """Whether any work is under way."""
+        store = self.store
         with pn.io.hold():
             try:
-                drawn = self.store.pictures is not None
-                self.store.poll()
-                self._menu.active = wanted = self._wanted()
-                self._open(TABS[wanted]).update(self._screen.show(self.appearance))
-                if drawn and FitTab not in self.tabs:  # ahead of time, so that Run answers at once
-                    self._built(FitTab)
+                self._refresh()
             except Exception as error:  # a view that fails silently would go on showing an old picture
-                if not self.store.message.startswith("Something went wrong"):
-                    self.store.report(explain(error))
+                if not store.message.startswith("Something went wrong"):
+                    store.report(explain(error))
             self._bar.refresh()
-            self._message.say(note(self.store.message, kind="error") if self.store.message else "")
-            self._banner.visible = bool(self.store.message)
+            self._message.say(self.sharing.notice, note(store.message, kind="error") if store.message else "")
+            self._banner.visible = self._message.visible
+        return store.fitting or any(lane.busy for lane in store._lanes)
+
+    def _refresh(self) -> None:
+        store, restoring = self.store, self.sharing.restoring
+        drawn = store.pictures is not None
+        store.poll()
+        restoring.advance()
+        if self._run_wanted and not restoring.busy:  # or it would run without the link's settings
+            self._run_wanted = False
+            store.run()
+        self._page.dark_theme = self.sharing.tools.dark
+        self._menu.active = wanted = self._wanted()
+        self._open(TABS[wanted]).update(self._room())
+        self.sharing.refresh(self.tabs.values())
+        if drawn and FitTab not in self.tabs and TABS[wanted] in (DataTab, SpectrumTab):
+            self._built(FitTab)  # ahead of time, so that Run answers at once
 
     def close(self, session_context: Any) -> None:
         self.store.close()
@@ -143,25 +153,25 @@ class Explorer(pn.viewable.Viewer):
         for ref in [ref for ref, (_, _, document, _) in views.items() if document is session_context._document]:
             del views[ref]
 
-    def _restyle(self, *_: Any) -> None:
-        tools = self._tools
-        self.appearance = Appearance(theme="dark" if tools.dark else "light", projector=tools.projector)
-        self._page.dark_theme = tools.dark
+    def _dismiss(self) -> None:
+        self.sharing.dismiss()
+        self.store.report("")
+
+    def _room(self) -> Room:
+        return self._screen.show(self.sharing.tools.dark, self.sharing.tools.projector)
 
     def _wanted(self) -> int:
         return [kind.title for kind in TABS].index(self.store.tab)
 
     def _start_timer(self) -> None:
         if document := pn.state.curdoc:
-            # Weakly, since one of Panel's own tasks can outlive the document that it was started from.
-            page = weakref.proxy(self)
-            document.add_periodic_callback(lambda: page.tick(), TICK_MILLISECONDS)
+            Pacer(document, self.tick)
 
     def _built(self, kind: type[Tab]) -> Tab:
         if kind not in self.tabs:
-            self.tabs[kind] = tab = kind(self.store)
+            self.tabs[kind] = tab = kind(self.store, self.sharing.choices_for(kind))
             # Filled in first: a widget misses a change that reaches the browser while it is being drawn.
-            tab.update(self._screen.show(self.appearance))
+            tab.update(self._room())
             self._places[kind].objects = [tab.layout]
         return self.tabs[kind]
 

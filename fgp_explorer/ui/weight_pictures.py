@@ -7,6 +7,8 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.runs.lab.component_view import ComponentView
+from fgp_explorer.runs.mapping.masks import Mask
+from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.mapping.surface_view import truth_at
 from fgp_explorer.runs.mapping.window import Window
 from fgp_explorer.runs.run import Run
@@ -28,9 +30,11 @@ class WeightPictures:
     about_place: str = ""
 
 
-def component_pictures(run: Run, window: Window, pixels: tuple[int, int], final: bool) -> WeightPictures:
+def component_pictures(
+    run: Run, window: Window, pixels: tuple[int, int], final: bool, masks: PredictSettings | None = None
+) -> WeightPictures:
     """`weight k` and `mean k`, for each component in use."""
-    view = ComponentView(run, window, 1.0 if final else ROUGH_DETAIL)
+    view = _masked_view(run, window, final, masks)
     spectra, seen, pictures = view.spectra, run.observations, {}
     limits = limits_of(seen.values, view.means[spectra.in_use][:, view.inside])
     dots = _data_along(run, window, pixels)
@@ -53,10 +57,15 @@ def component_pictures(run: Run, window: Window, pixels: tuple[int, int], final:
 
 
 def range_pictures(
-    run: Run, window: Window, pixels: tuple[int, int], final: bool, place: tuple[float, ...]
+    run: Run,
+    window: Window,
+    pixels: tuple[int, int],
+    final: bool,
+    place: tuple[float, ...],
+    masks: PredictSettings | None = None,
 ) -> WeightPictures:
     """`range`, `beside` (the true range, or the mean), `likeliest` and `covariance`; and the spectra at `place`."""
-    view, site = ComponentView(run, window, 1.0 if final else ROUGH_DETAIL), window.site_at(place)
+    view, site = _masked_view(run, window, final, masks), window.site_at(place)
     spectra, seen, here = view.spectra, run.observations, view.seen_from(site)
     ranges = [view.local_range]
     if seen.truth and seen.truth.local_range is not None:
@@ -101,6 +110,13 @@ def range_pictures(
     weights = ", ".join(f"{here.weights[k]:.2f}" for k in spectra.in_use)
     about = f"At {label}, the weights are {weights}."
     return WeightPictures(pictures, frequency, {k: g[k] for k in spectra.in_use}, spectra.local(g, here.weights), about)
+
+
+def _masked_view(run: Run, window: Window, final: bool, masks: PredictSettings | None) -> ComponentView:
+    view = ComponentView(run, window, 1.0 if final else ROUGH_DETAIL)
+    if masks:
+        view.inside &= Mask(run.observations, masks).keeps(view.sites)
+    return view
 
 
 def _shade(view: ComponentView, values: Array, pixels: tuple[int, int]) -> Raster | Dots:

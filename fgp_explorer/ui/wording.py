@@ -67,7 +67,20 @@ def starting_words(settings: FitSettings) -> str:
 def level_label(frame: Frame, axis: int, level: float) -> str:
     """A place on one axis, as a date if the user gave dates."""
     if frame.time_axis and axis == len(frame.names) - 1:
-        return (
-            str(frame.time_axis.to_dates(np.array([level]))[0]).removesuffix(":00").removesuffix("00:00").rstrip("T ")
-        )
+        date = full_date(frame.time_axis.to_dates(np.array([level]))[0])
+        if frame.time_axis.unit in ("years", "months"):
+            return date[:10]
+        return date.removesuffix(":00").removesuffix(" 00:00")
     return number(level, 4)
+
+
+def full_date(date: object) -> str:
+    """As 2001-02-03 04:05:06, from NumPy's date or another calendar's text."""
+    text = str(date).replace("T", " ").partition(".")[0]
+    return text if " " in text else f"{text} 00:00:00"
+
+
+def span_label(frame: Frame, axis: int) -> str:
+    """For lengths along an axis, where dates would mean nothing."""
+    dated = frame.time_axis and axis == len(frame.names) - 1
+    return f"{frame.axis_names[axis]} ({frame.units[axis]})" if dated else frame.labels[axis]

@@ -65,7 +65,7 @@ def chromium():
 class Visitor:
     """One browser tab. It notes every script error, and every request to another host."""
 
-    def __init__(self, browser, link, width=1366, height=768, scale=1):
+    def __init__(self, browser, link, width=1366, height=768, scale=1, query="", plot="Truncated field"):
         expect.set_options(timeout=PATIENCE_MILLISECONDS)
         self.page = page = browser.new_page(viewport={"width": width, "height": height}, device_scale_factor=scale)
         page.set_default_timeout(PATIENCE_MILLISECONDS)
@@ -80,8 +80,9 @@ class Visitor:
         page.on("console", lambda message: self.errors.append(message.text) if message.type == "error" else None)
         page.on("request", note_request)
         page.on("websocket", note_request)
-        page.goto(link)
-        self.wait_for_plot("Truncated field")
+        page.goto(f"{link}?{query}" if query else link)
+        if plot:
+            self.wait_for_plot(plot)
 
     def open_tab(self, name):
         self.page.get_by_role("tab", name=name, exact=True).click()
@@ -128,6 +129,9 @@ class Visitor:
         with self.page.expect_download() as download:
             self.button(label).click()
         return download.value
+
+    def wait_for_address(self, part):
+        self.page.wait_for_function("part => location.search.includes(part)", arg=part, polling=100)
 
     def run(self):
         self.button("Run").click()

@@ -82,9 +82,10 @@ def test_every_tab_draws(load):
     store.configure(method="mode", holdout=0.2)
     page.run()
     settle(store)
-    for kind, count in zip(TABS, (2, 6, 9, 4, 0, 0, 3, 0), strict=True):
+    counts = {"Data": 2, "Spectrum": 6, "Fit": 9, "Surface": 4, "Checks": 3, "Lessons": 1}
+    for kind in TABS:
         page.show_tab(kind)
-        canvas = page.tabs[kind].canvas
+        canvas, count = page.tabs[kind].canvas, counts.get(kind.title, 0)
 
         def drawn(canvas=canvas, count=count):
             return (

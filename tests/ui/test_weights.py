@@ -113,3 +113,22 @@ def test_play_visits_every_slice_and_starts_again(monkeypatch):
     slider.toggle_play()
     slider.play_on()
     assert [*seen, slider.level[0]] == [3, 0, 1, 2, 2]
+
+
+def test_the_weights_are_blank_where_a_mask_says(page):
+    run = page.store.result.run
+    page.store.predict_with(max_distance=0.3)
+    page.show_tab(WeightsTab)
+    tab = page.tabs[WeightsTab]
+    tab.choose(show="components")
+
+    def masked_curve():
+        plots = tab.canvas.object.select({"type": Plot}) if tab.canvas.object else []
+        curves = [plot.renderers[1].data_source.data for plot in plots if plot.title.text.startswith("Weight")]
+        return next((curve for curve in curves if np.isnan(curve["y"]).any()), None)
+
+    wait_until(masked_curve, page.tick)
+    curve = masked_curve()
+    page.store.predict_with(max_distance=None)
+    distance = np.abs(curve["x"][:, None] - run.observations.sites[:, 0]).min(axis=1)
+    np.testing.assert_array_equal(np.isnan(curve["y"]), distance > 0.3)

@@ -7,7 +7,6 @@ from typing import Any
 
 from bokeh.models import (
     BasicTickFormatter,
-    BoxZoomTool,
     Column,
     CustomJSTickFormatter,
     LogAxis,
@@ -70,9 +69,11 @@ def new_figure(room: Room, title: str, x_label: str, y_label: str, keep_aspect: 
     """It leaves space in `room` for a caption, unless a size is given."""
     if "frame_width" not in options:
         options = {"width": room.width - 8, "height": room.height - int(CAPTION_HEIGHT * room.scale)} | options
-    wheel = WheelZoomTool(zoom_on_axis=not keep_aspect)
-    tools = [PanTool(), wheel, BoxZoomTool(match_aspect=keep_aspect), ResetTool()]
-    options = {"tools": tools, "background_fill_color": PAPER, "border_fill_color": PAPER} | options
+    wheel = None
+    if "tools" not in options:
+        wheel = WheelZoomTool(zoom_on_axis=not keep_aspect)
+        options["tools"] = [PanTool(), wheel, ResetTool()]
+    options = {"background_fill_color": PAPER, "border_fill_color": PAPER} | options
     plot: Any = figure(title=literal(title), toolbar_location="right", toolbar_inner=True, **options)
     plot.toolbar.update(logo=None, autohide=True, active_scroll=wheel if keep_aspect else None)
     style_figure(plot, room)
@@ -84,6 +85,7 @@ def style_figure(plot: Any, room: Room) -> None:
     plot.outline_line_color = RULE
     plot.title.update(text_font=FONT, text_font_size=font_size(room, 14), text_color=INK, standoff=4)
     plot.grid.grid_line_color = GRID
+    formatter = tick_formatter()
     for axis in plot.axis:
         axis.update(
             axis_line_color=None,
@@ -102,7 +104,7 @@ def style_figure(plot: Any, room: Room) -> None:
             axis_label_standoff=2,
         )
         if isinstance(axis, LogAxis) or isinstance(axis.formatter, BasicTickFormatter):
-            axis.formatter = tick_formatter()
+            axis.formatter = formatter
             axis.ticker.desired_num_ticks = 4
 
 

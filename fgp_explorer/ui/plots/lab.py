@@ -17,7 +17,7 @@ from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Raster
 from fgp_explorer.ui.style import BLUE, DIVERGING, FONT, GREY, INK, MUTED, ORANGE, POWER, VALUES
 from fgp_explorer.ui.widgets.screen import Room
-from fgp_explorer.ui.wording import frequency_label
+from fgp_explorer.ui.wording import frequency_label, span_label
 
 FAINTEST = 1e-5  # of the noise: below the lowest threshold
 FIELD_TITLES = ("Full field", "Truncated field", "Difference")
@@ -34,7 +34,10 @@ class LabPlots:
         plan = pictures.lab.plan
         frame, axes = plan.regression.observations.frame, plan.regression.axes
         self._noise = plan.noise
-        self._labels, self._names = [frame.labels[axis] for axis in axes], [frame.axis_names[axis] for axis in axes]
+        self._labels, self._names = (
+            [span_label(frame, axis) for axis in axes],
+            [frame.axis_names[axis] for axis in axes],
+        )
         self._units = [frame.units[axis] or "unit" for axis in axes]
         self._flat, self._one_scale = len(pictures.plane) == 1, pictures.ring_axes == pictures.plane
         spectrum = self._spectrum_curve() if self._flat else self._spectrum_map()

@@ -18,7 +18,9 @@ from bokeh.models import (
 from bokeh.models.annotations.legends import ColorBar
 
 from fgp_explorer.data.frame import Frame
+from fgp_explorer.data.time_axis import TimeAxis
 from fgp_explorer.runs.mapping.window import Window
+from fgp_explorer.ui.plots.dates import dates_across, show_dates
 from fgp_explorer.ui.plots.figures import (
     CAPTION_HEIGHT,
     caption,
@@ -35,12 +37,13 @@ from fgp_explorer.ui.style import FONT, INK, MUTED, ORANGE, PAPER
 from fgp_explorer.ui.widgets.screen import Room
 
 NARROWEST_ASPECT = 0.4
+DATE_DIGITS = 10
 _NO_IMAGE: dict[str, Any] = {"image": [], "x": [], "y": [], "dw": [], "dh": []}
 _NO_DOTS: dict[str, Any] = {"x": [], "y": [], "value": []}
 
 
 class MapGroup:
-    """The axes that some maps share. `window` follows the zoom, and `on_zoom` hears of it."""
+    """The axes that some maps share. `window` follows the zoom from `whole`, and `on_zoom` hears of it."""
 
     def __init__(
         self,
@@ -49,16 +52,18 @@ class MapGroup:
         labels: Sequence[str],
         keep_aspect: bool = True,
         on_zoom: Callable[[], None] | None = None,
+        dates: TimeAxis | None = None,
     ) -> None:
-        self.room, self.labels, self._on_zoom = room, labels, on_zoom
-        digits = max(len(f"{edge:.0f}") for edge in window.bounds[-1])
+        """`dates` are those of the last shown axis."""
+        self.room, self.labels, self._on_zoom, self.dates = room, labels, on_zoom, dates
+        digits = DATE_DIGITS if dates else max(len(f"{edge:.0f}") for edge in window.bounds[-1])
         width = room.width - int((92 + 7 * max(digits, 3)) * room.scale)
         height = room.height - int((68 + CAPTION_HEIGHT) * room.scale)
         widest = width
         if keep_aspect and len(window.bounds) == 2:
             window, width, height = _fit(window, width, height)
         self.right_border = widest - width + int(60 * room.scale)  # a title may run on into it
-        self.window, self.pixels = window, (width, height)
+        self.whole, self.window, self.pixels = window, window, (width, height)
         self.ranges = [extent(*bounds) for bounds in window.bounds]
         self._mark = ColumnDataSource({"x": [], "y": []})
 
@@ -66,9 +71,15 @@ class MapGroup:
     def of(cls, room: Room, window: Window, frame: Frame, on_zoom: Callable[[], None] | None = None) -> "MapGroup":
         """For sites in `frame`. Distance against time has no aspect to keep."""
         timed = frame.has_time and len(frame.names) - 1 in window.shown
-        return cls(room, window, [frame.labels[axis] for axis in window.shown], not timed, on_zoom)
+        labels, dates = [frame.labels[axis] for axis in window.shown], frame.time_axis if timed else None
+        if dates:
+            labels[-1] = frame.axis_names[-1]
+        return cls(room, window, labels, not timed, on_zoom, dates)
 
     def follow(self, plot: Any) -> None:
+        if self.dates:
+            side = len(self.ranges) - 1
+            show_dates(plot, side, self.dates, self.window.bounds[side], 5 if side else dates_across(plot, self.room))
         if self._on_zoom:
             plot.on_event(RangesUpdate, self._zoomed)
 
@@ -122,7 +133,7 @@ class Map:
         fill = {"field": "value", "transform": self.colours}
         self._marks = plot.scatter("x", "y", source=self.dots, fill_color=fill, line_color="#00000055", line_width=0.5)
         for renderer, field in ((self._picture, "@image"), (self._marks, "@value")):
-            tips = [("at", "$x{0,0.[00]}, $y{0,0.[00]}"), ("value", field + "{%.4g}")]
+            tips = [("at", "$x{0,0.[00]}, $y{0,0.[00]}"), ("value", field + "{%.4g}")][bool(group.dates) :]
             plot.add_tools(HoverTool(renderers=[renderer], tooltips=tips, formatters={field: "printf"}, visible=False))
         self._bar: Any = ColorBar(
             color_mapper=self.colours,

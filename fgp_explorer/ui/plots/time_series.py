@@ -5,6 +5,7 @@ from bokeh.models.annotations.geometry import Span
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.runs.lab.time_series import TimeSeries
+from fgp_explorer.ui.plots.dates import dates_across, show_dates
 from fgp_explorer.ui.plots.figures import caption, card, literal, new_figure
 from fgp_explorer.ui.style import BLUE, INK, ORANGE
 from fgp_explorer.ui.widgets.screen import Room
@@ -14,8 +15,12 @@ from fgp_explorer.ui.wording import place_label
 class TimeSeriesPlot:
     def __init__(self, room: Room, observations: Observations) -> None:
         self._frame, self._fixed = observations.frame, " Covariates are fixed." * bool(observations.covariates)
-        self._plot = plot = new_figure(room, "", observations.frame.labels[-1], observations.value_name)
+        frame, times = observations.frame, observations.sites[:, -1]
+        label = frame.axis_names[-1] if frame.time_axis else frame.labels[-1]
+        self._plot = plot = new_figure(room, "", label, observations.value_name)
         plot.x_range.range_padding = 0.02
+        if frame.time_axis:
+            show_dates(plot, 0, frame.time_axis, (times.min(), times.max()), dates_across(plot, room))
         self._curves = ColumnDataSource({name: [] for name in ("x", "mean", "lower", "upper")})
         self._dots = ColumnDataSource({"x": [], "y": []})
         plot.varea("x", "lower", "upper", source=self._curves, color=BLUE, alpha=0.18)

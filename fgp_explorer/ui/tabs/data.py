@@ -12,6 +12,7 @@ from fgp_explorer.data.simulation import PRESETS
 from fgp_explorer.ui.dataset import Dataset, Upload
 from fgp_explorer.ui.plots.observations import ObservationPlots
 from fgp_explorer.ui.plots.shading import shade_points
+from fgp_explorer.ui.tabs.choices import SliceChoices
 from fgp_explorer.ui.tabs.data_sources import FileControls, SimulatorControls
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import select
@@ -25,11 +26,11 @@ PREVIEW_ROWS, PREVIEW_COLUMNS = 4, 40
 
 
 class DataTab(Tab):
-    title = "Data"
+    title, Choices = "Data", SliceChoices
 
     def controls(self) -> Sequence[Any]:
         store = self.store
-        self._lane, self._slice = store.new_lane(), SliceSlider(self.refresh_now)
+        self._lane, self._slice = store.new_lane(), SliceSlider(self.refresh_now, self.choose)
         self._simulator, self._file = SimulatorControls(store), FileControls(store)
         self._preset = select("Or simulate", [UNCHOSEN], self._simulate, "A random field whose truth is known.")
         self._example = select("Or open a real example", [UNCHOSEN], self._open_example)
@@ -57,7 +58,7 @@ class DataTab(Tab):
         if self.is_new("words", dataset, upload):
             self._above.say(*_introduction(dataset))
             self._below.say(*_notes(dataset), _preview(upload))
-        self._slice.offer(observations)
+        self._slice.offer(observations, self.choices.slice)
         logarithmic = store.settings.transform == "log"
         if self.is_new("plots", dataset, logarithmic, room):
             share = room.part(down=0.68 if dataset.upload else 0.92)

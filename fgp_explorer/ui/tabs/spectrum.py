@@ -15,6 +15,7 @@ from fgp_explorer.ui.plots.component_spectra import component_spectrum_plots
 from fgp_explorer.ui.plots.lab import LabPlots
 from fgp_explorer.ui.plots.sweep import SweepPlot
 from fgp_explorer.ui.store import Result
+from fgp_explorer.ui.tabs.choices import PLANES, TOLERANCES, SpectrumChoices
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import WIDE, Control, Fold, Form, button, select, slider_words
 from fgp_explorer.ui.widgets.notices import FIRST_LOOK, Notices, component_table
@@ -24,12 +25,11 @@ from fgp_explorer.ui.wording import number, parameter_label, percent
 
 VIEWS = {"The run's components": "components", "The truncation lab": "lab"}
 SWEEP_UNASKED_UP_TO = 50_000
-TOLERANCES = (0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2)
-ERROR_MEANS = "The root-mean-square difference between the full and the truncated field, over the field's sd."
+ERROR_MEANS = str(SpectrumChoices.param.tolerance.doc)
 
 
 class SpectrumTab(Tab):
-    title = "Spectrum"
+    title, Choices = "Spectrum", SpectrumChoices
 
     def controls(self) -> Sequence[Any]:
         self._lab: TruncationLab | None = None
@@ -49,11 +49,9 @@ class SpectrumTab(Tab):
         self._sweep_words = Text(margin=(0, 12))
         self._measure = button("Measure the cost", self.store.measure_costs, visible=False)
         choices = {percent(tolerance): tolerance for tolerance in TOLERANCES}
-        self._tolerance = select("Error tolerance", choices, lambda _: None, ERROR_MEANS)
-        self._tolerance.show(0.01)
-        self._plane = select(
-            "Plane shown", {"x and y": (0, 1)}, self.store.show_plane, "Which two of the three axes to draw."
-        )
+        self._tolerance = select("Error tolerance", choices, lambda share: self.choose(tolerance=share), ERROR_MEANS)
+        about_planes = str(SpectrumChoices.param.plane.doc)
+        self._plane = select("Plane shown", ["xy"], lambda plane: self.choose(plane=plane), about_planes)
         self._plane.widget.visible = False
         pick = button("Pick for me", self._pick, margin=(9, 12, 0, 0), sx={"whiteSpace": "nowrap"})
         self._view = select("Show", VIEWS, lambda _: None)
@@ -113,9 +111,13 @@ class SpectrumTab(Tab):
     def _show_lab(self, room: Room) -> None:
         store, pictures = self.store, self.store.pictures
         self._form.show(store.settings)
+        self._tolerance.show(self.choices.tolerance)
         self._lab = lab = pictures.lab if pictures else None
         if pictures is None or lab is None:
             return self._wait()
+        plane = PLANES[self.choices.plane] if len(lab.plan.regression.axes) == 3 else pictures.plane
+        if self.is_new("plane", pictures, plane) and plane != pictures.plane:
+            store.show_plane(plane)
         if self.is_new("plots", pictures, room):
             self._plots = LabPlots(room, pictures)
             self.forget("cut")
@@ -132,7 +134,7 @@ class SpectrumTab(Tab):
             self._sweep.show_cut(cut)
         if self.is_new("words", pictures, store.settings, store.costs, store.measuring):
             self._show_words(lab, cut)
-            self._offer_planes(lab, pictures.plane)
+            self._offer_planes(lab)
             self._measure.visible = not (small or store.measuring or store.costs.finished)
         if self.canvas.object is not self._plots.layout:
             self.canvas.object = self._plots.layout
@@ -198,13 +200,13 @@ class SpectrumTab(Tab):
             remarks += f" Another {share} of the variance is finer than the lattice."
         return note(tag("b", "Run will fit the truncated model."), remarks)
 
-    def _offer_planes(self, lab: TruncationLab, plane: tuple[int, ...]) -> None:
+    def _offer_planes(self, lab: TruncationLab) -> None:
         regression = lab.plan.regression
         names = [regression.observations.frame.axis_names[axis] for axis in regression.axes]
         if len(names) < 3:
             return self._plane.show(self._plane.widget.value, visible=False)
-        pairs = {f"{names[first]} and {names[second]}": (first, second) for first, second in ((0, 1), (0, 2), (1, 2))}
-        self._plane.show(plane, options=pairs, visible=True)
+        pairs = {f"{names[first]} and {names[second]}": key for key, (first, second) in PLANES.items()}
+        self._plane.show(self.choices.plane, options=pairs, visible=True)
 
     def _slide(self, place: int) -> None:
         if self._lab:
@@ -216,7 +218,7 @@ class SpectrumTab(Tab):
 
     def _pick(self) -> None:
         if self._lab:
-            self._choose(self._lab.pick(self._tolerance.widget.value))
+            self._choose(self._lab.pick(self.choices.tolerance))
 
     def _choose(self, cut: Cut) -> None:
         self.store.configure(threshold=cut.threshold)

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import panel_material_ui as pmui
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.runs.lab.time_series import TimeSeries, in_space_and_time, time_series
@@ -17,47 +16,33 @@ from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.plots.surface import ALL_MAPS, Layers, SurfaceCurves, SurfaceMaps
 from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.surface_layers import SurfaceRequest, surface_layers
+from fgp_explorer.ui.tabs.choices import SurfaceChoices, marking
 from fgp_explorer.ui.tabs.tab import Tab
-from fgp_explorer.ui.widgets.controls import WIDE, Control, Form, button, select
+from fgp_explorer.ui.widgets.controls import Form, button, select
 from fgp_explorer.ui.widgets.notices import FIRST_LOOK, Notices
 from fgp_explorer.ui.widgets.places import PlaceControls
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.slice_slider import SliceSlider
 from fgp_explorer.ui.widgets.text import Html, Text, note, tag
 
-ARRANGEMENTS = {
-    "All six maps": ALL_MAPS,
-    "Mean and sd, large": ("mean", "sd"),
-    "Mean and last panel, large": ("mean", "extra"),
-}
-WITH_SERIES = ("mean", "sd", "series")
+ARRANGEMENTS = {"All six maps": "all", "Mean and sd, large": "sd", "Mean and last panel, large": "last"}
+PANELS = {"all": ALL_MAPS, "sd": ("mean", "sd"), "last": ("mean", "extra"), "series": ("mean", "sd", "series")}
 EXTRAS = {"Chance above a level": "exceed", "A quantile": "quantile"}
 _Made = tuple[Layers, TimeSeries | None]
 
 
 class SurfaceTab(Tab):
-    title = "Surface"
+    title, Choices = "Surface", SurfaceChoices
 
     def controls(self) -> Sequence[Any]:
         store = self.store
-        self._lane, self._slice = store.new_lane(), SliceSlider(self.refresh_now)
+        self._lane, self._slice = store.new_lane(), SliceSlider(self.refresh_now, self.choose)
         self._notices, self._remarks, self._places = Notices(store), Text(), PlaceControls(store)
-        self._form = Form(PredictSettings, store.predict_with)
-        self._arrangement = select("Show", ARRANGEMENTS, lambda _: None)
-        self._extra = select("Last panel", EXTRAS, lambda _: None)
-        self._level_input = Control(pmui.TextInput(label="Level", size="small", **WIDE), self._set_level)
-        self._probability = pmui.FloatSlider(
-            label="Probability", start=0.01, end=0.99, step=0.01, value=0.9, size="small", **WIDE
-        )
-        self._outside = pmui.Switch(
-            label="Extrapolate",
-            description="Also map what lies beyond the data's outline. Exported maps do, unless they are masked.",
-            size="small",
-            **WIDE,
-        )
-        self._level, self._draw, self._failure = 0.0, 0, ""
-        self._place: tuple[float, ...] | None = None
-        self._timed = False
+        self._form, self._own_form = Form(PredictSettings, store.predict_with), Form(SurfaceChoices, self.choose)
+        self._arrangement = select("Show", ARRANGEMENTS, lambda show: self.choose(show=show))
+        self._extra = select("Last panel", EXTRAS, lambda extra: self.choose(last_panel=extra))
+        self._observations: Observations | None = None
+        self._mapped, self._timed, self._usual_level, self._failure = True, False, 0.0, ""
         self._shown_settings: FitSettings | None = None
         self._drawn: SurfaceMaps | SurfaceCurves | None = None
         return [
@@ -66,11 +51,11 @@ class SurfaceTab(Tab):
             self._slice.layout,
             self._arrangement.widget,
             self._extra.widget,
-            self._level_input.widget,
-            self._probability,
+            self._own_form.field("level"),
+            self._own_form.field("probability", slider=True),
             *self._form.fields("rule", "field_only"),
-            self._outside,
-            button("Another draw", self._next_draw, icon="casino"),
+            self._own_form.field("extrapolate"),
+            button("Another draw", lambda: self.choose(draw=self.choices.draw + 1), icon="casino"),
             *self._places.folds,
         ]
 
@@ -78,23 +63,20 @@ class SurfaceTab(Tab):
         store, result = self.store, self.store.result
         self._form.show(store.prediction, () if result and result.run.field.likeliest else ["rule"])
         self._places.refresh()
-        extra = self._extra.widget.value
-        self._extra.widget.visible = used = "extra" in self._arrangement.widget.value or not self._outside.visible
-        self._level_input.widget.visible = used and extra == "exceed"
-        self._probability.visible = used and extra == "quantile"
+        if result and result.run.observations is not self._observations:
+            self._start_on(result.run.observations)
+        if self.is_new("choices", self.choices, self._observations):
+            self._settle_choices()
         if result is None:
             return self.show_empty("The first map is on its way…" if store.fitting else "Press Run to map the field.")
-        run, observations = result.run, result.run.observations
+        run, observations, panels = result.run, result.run.observations, PANELS[self._settled.show]
         self._notices.refresh(result.dataset, run.settings, run, result.final)
         self._remarks.say(*self._remarks_on(result))
-        self._slice.offer(observations)
-        if self.is_new("data", observations):
-            self._start_on(observations)
         logarithmic = run.settings.transform == "log"
-        if self.is_new("plots", observations, logarithmic, self._arrangement.widget.value, room):
+        if self.is_new("plots", observations, logarithmic, panels, room):
             self._plots: SurfaceMaps | SurfaceCurves = (
-                SurfaceMaps(room, observations, logarithmic, self._arrangement.widget.value, self.refresh_now)
-                if self._arrangement.widget.visible
+                SurfaceMaps(room, observations, logarithmic, panels, self.refresh_now)
+                if self._mapped
                 else SurfaceCurves(room, observations, self.refresh_now)
             )
             if self._timed and isinstance(self._plots, SurfaceMaps):
@@ -105,27 +87,40 @@ class SurfaceTab(Tab):
         self.dim(self._shown_settings is not run.settings or store.superseded)
 
     def choose_place(self, place: tuple[float, ...]) -> None:
-        self._place = place
-        self._arrangement.show(WITH_SERIES)
+        self.choose(show="series", **marking(place))
+
+    def _settle_choices(self) -> None:
+        """Put the data's own in place of those that are left open, or that these data do not allow."""
+        choices, seen = self.choices, self._observations
+        arrangements = ARRANGEMENTS | ({"Mean, sd and a time series": "series"} if self._timed else {})
+        extras = ({"The truth": "truth"} if seen and seen.truth and self._mapped else {}) | EXTRAS
+        show = choices.show if choices.show in arrangements.values() else "series" if self._timed else "all"
+        extra = choices.last_panel if choices.last_panel in extras.values() else next(iter(extras.values()))
+        level = self._usual_level if choices.level is None else choices.level
+        self._settled = choices.replace(show=show, last_panel=extra, level=level)
+        used = "extra" in PANELS[show] or not self._mapped
+        self._arrangement.show(show, options=arrangements, visible=self._mapped)
+        self._extra.show(extra, options=extras, visible=used)
+        shown = {"level": used and extra == "exceed", "probability": used and extra == "quantile"}
+        shown["extrapolate"] = self._mapped
+        self._own_form.show(self._settled, [name for name in shown if not shown[name]])
 
     def _request(self, result: Result) -> None:
         """A request in hand is finished first, or a fast run would keep replacing it and nothing would show."""
-        store, group, extra = self.store, self._plots.group, self._extra.widget.value
+        store, group, settled = self.store, self._plots.group, self._settled
         if self._lane.busy:
             return
         self._slice.play_on()
         window = replace(group.window, level=self._slice.level)
-        number = self._probability.value if extra == "quantile" else self._level
         choices = (
             store.points.source if store.points else None,
-            self._draw,
-            extra,
-            number,
+            settled.draw,
+            settled.last_panel,
+            settled.probability if settled.last_panel == "quantile" else settled.level,
             result.final,
-            self._outside.value,
-            (self._place or window.centre) if self._arrangement.widget.value == WITH_SERIES else None,
+            settled.extrapolate,
+            settled.mark_in(group.whole) if settled.show == "series" else None,
         )
-        self._place = choices[-1] or self._place
         if self.is_new("request", self._plots, result.run, window, store.prediction, choices):
             request = SurfaceRequest(result.run, window, group.pixels, store.prediction_for(result.run), *choices)
             show = partial(self._show, self._plots, request, self._slice.description)
@@ -143,16 +138,13 @@ class SurfaceTab(Tab):
             self._drawn, self.canvas.object = plots, plots.layout
 
     def _start_on(self, observations: Observations) -> None:
-        mapped = len(Window.round(observations.sites).bounds) == 2
-        self._arrangement.widget.visible = self._outside.visible = mapped
-        self._timed, self._place = in_space_and_time(observations), None
-        arrangements = ARRANGEMENTS | ({"Mean, sd and a time series": WITH_SERIES} if self._timed else {})
-        self._arrangement.show(WITH_SERIES if self._timed else ALL_MAPS, options=arrangements)
-        options = ({"The truth": "truth"} if observations.truth and mapped else {}) | EXTRAS
-        self._extra.show(next(iter(options.values())), options=options)
-        spread = float(np.ptp(observations.values))
-        self._level = round(float(np.quantile(observations.values, 0.75)), 1 - math.floor(math.log10(spread)))
-        self._level_input.show(f"{self._level:g}")
+        if self._observations is not None:  # the first data keep a link's choices
+            self.choose(show="auto", last_panel="auto", level=None, mark_x=None, mark_y=None)
+        self._observations, self._timed = observations, in_space_and_time(observations)
+        self._mapped = len(Window.round(observations.sites).bounds) == 2
+        digits = 1 - math.floor(math.log10(np.ptp(observations.values)))
+        self._usual_level = round(float(np.quantile(observations.values, 0.75)), digits)
+        self._slice.offer(observations, self.choices.slice)
         if observations.covariates and not self._places.points.opened:
             self._places.points.toggle()
 
@@ -165,19 +157,6 @@ class SurfaceTab(Tab):
             )
             remarks.append(note(tag("b", "This is not a prediction map. "), words, kind="warning"))
         return remarks
-
-    def _set_level(self, text: str) -> None:
-        try:
-            level = float(text)
-        except ValueError:
-            level = math.nan
-        if math.isfinite(level):
-            self._level = level
-        else:
-            self.store.report(f"The level cannot be {text!r}. Use a number, in the value's units.")
-
-    def _next_draw(self) -> None:
-        self._draw += 1
 
 
 def _work_out(request: SurfaceRequest) -> _Made:

@@ -10,10 +10,12 @@ from fgp_explorer.runs.lab.component_spectra import ComponentSpectra
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.plots.weights import ComponentPlots, RangePlots
 from fgp_explorer.ui.store import Result
+from fgp_explorer.ui.tabs.choices import WeightsChoices, marking
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.weight_pictures import WeightPictures, component_pictures, range_pictures
 from fgp_explorer.ui.widgets.controls import button, select
 from fgp_explorer.ui.widgets.notices import FIRST_LOOK, Notices, component_table
+from fgp_explorer.ui.widgets.places import PlaceControls
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.slice_slider import SliceSlider
 from fgp_explorer.ui.widgets.text import Text
@@ -23,25 +25,27 @@ VIEWS = {"Weights and means": "components", "Local range and covariance": "range
 
 
 class WeightsTab(Tab):
-    title = "Weights"
+    title, Choices = "Weights", WeightsChoices
 
     def controls(self) -> Sequence[Any]:
-        self._lane, self._slice = self.store.new_lane(), SliceSlider(self.refresh_now)
+        self._lane, self._slice = self.store.new_lane(), SliceSlider(self.refresh_now, self.choose)
         self._notices, self._about = Notices(self.store), Text()
-        self._view = select("Show", VIEWS, lambda _: None)
+        self._view = select("Show", VIEWS, lambda view: self.choose(show=view))
+        self._places = PlaceControls(self.store)
         self._fill = button("Fit a blend", self._fit, variant="contained", size="medium", margin=12)
-        self._place: tuple[float, ...] | None = None
         self._failure = ""
         self._shown_settings: FitSettings | None = None
         self._drawn: ComponentPlots | RangePlots | None = None
-        return [self._fill, self._view.widget, self._slice.layout, self._about, self._notices]
+        return [self._fill, self._view.widget, self._slice.layout, self._about, self._notices, self._places.mask]
 
     def refresh(self, room: Room) -> None:
         store, result = self.store, self.store.result
         coming = store.fitted[1] if store.fitted and store.fitting and store.fitted[1].model != "stationary" else None
         varying = bool(result and result.run.components and not (coming and store.superseded))
         self._fill.param.update(visible=not (varying or coming), label=f"Fit a {varying_model(store.settings)}")
-        self._view.widget.visible = varying
+        self._view.show(self.choices.show, visible=varying)
+        self._places.mask.layout.visible = varying
+        self._places.refresh()
         if not (result and varying):
             self._about.say()
             self.forget("run")
@@ -49,11 +53,9 @@ class WeightsTab(Tab):
             self._slice.withdraw()
             how = f"Only a blend or a mixture has weights. Press “{self._fill.label}”, on the left, to see them form."
             return self.show_empty(starting_words(coming) if coming else how)
-        run, view = result.run, self._view.widget.value
+        run, view = result.run, self.choices.show
         self._notices.refresh(result.dataset, run.settings, run, result.final)
-        self._slice.offer(run.observations)
-        if self.is_new("data", run.observations):
-            self._place = None
+        self._slice.offer(run.observations, self.choices.slice)
         if self.is_new("run", result):
             spectra = ComponentSpectra.of(run)
             self._used = spectra.in_use
@@ -68,19 +70,18 @@ class WeightsTab(Tab):
         self.dim(self._drawn is not self._plots or self._shown_settings is not run.settings or store.superseded)
 
     def choose_place(self, place: tuple[float, ...]) -> None:
-        self._place = place
-        self._view.show("range")
+        self.choose(show="range", **marking(place))
 
     def _request(self, result: Result) -> None:
         self._slice.play_on()
         plots, run = self._plots, result.run
         window = replace(plots.group.window, level=self._slice.level)
-        place = self._place = self._place or window.centre
-        if self.is_new("request", plots, result, window, place):
+        place, masks = self.choices.mark_in(plots.group.whole), self.store.prediction
+        if self.is_new("request", plots, result, window, place, masks):
             shared = run, window, plots.group.pixels, result.final
-            work = partial(component_pictures, *shared)
+            work = partial(component_pictures, *shared, masks)
             if isinstance(plots, RangePlots):
-                work = partial(range_pictures, *shared, place)
+                work = partial(range_pictures, *shared, place, masks)
             show = partial(self._show, plots, result, place, self._slice.description)
             self._lane.submit(work, show, partial(setattr, self, "_failure"))
 

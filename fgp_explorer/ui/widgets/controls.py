@@ -69,7 +69,7 @@ class Form:
 
     def field(self, name: str, choices: dict[str, Any] | None = None, slider: bool = False) -> Any:
         parameter: Any = self._kind.param[name]
-        common = {"label": parameter.label, "description": parameter.doc, "size": "small", **WIDE}
+        common = {"label": parameter.label, "description": parameter.doc or "", "size": "small", **WIDE}
         widget: Any
         event = "value"
         if isinstance(parameter, KernelName):

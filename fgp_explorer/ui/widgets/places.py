@@ -1,4 +1,4 @@
-"""Where to predict: masks, and the user's own points. The Surface and Export tabs share these choices."""
+"""Where to predict: masks, and the user's own points. The Surface, Weights and Export tabs share these choices."""
 
 from typing import Any
 
@@ -16,7 +16,8 @@ class PlaceControls:
         self._no_points = button("Remove the points", store.forget_points, visible=False)
         self._about_points = Text()
         self.points = Fold("Predict at my own points", self._point_controls)
-        self.folds = [Fold("Mask", self._mask_controls), self.points]
+        self.mask = Fold("Mask", self._mask_controls)
+        self.folds = [self.mask, self.points]
 
     def refresh(self) -> None:
         store = self._store

@@ -4,6 +4,7 @@ const {PlotView} = Bokeh.require("models/plots/plot_canvas")
 const {Tap} = Bokeh.require("core/bokeh_events")
 const plotViews = () => [...Bokeh.index.all_views()].filter(view => view instanceof PlotView)
 
+const SAVED_PIXELS = 3  // for each of the page's
 const STEP = 0.05  // of the frame, for an arrow key; a fifth of it with Shift
 const ARROWS = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1]}
 const ZOOMS = {"+": 0.7, "=": 0.7, "-": 1 / 0.7}
@@ -25,8 +26,24 @@ sheet.replaceSync(`
 const element = (name, options) => Object.assign(document.createElement(name), options)
 const titleOf = view => String(view.model.title?.text ?? "").replaceAll("\u200b", "") || "plot"
 
+function redrawLegends(view) {
+  for (const legend of view.computed_renderer_views.filter(part => part.model.type == "Legend")) {
+    legend.rerender()
+    legend._render_items()
+    legend._paint_glyphs()
+  }
+}
+
 async function save(view) {
-  const drawn = view.export("png").canvas
+  const ratio = Object.getOwnPropertyDescriptor(window, "devicePixelRatio")
+  let drawn
+  try {  // Bokeh draws at the screen's own fineness, which is too coarse for a slide
+    Object.defineProperty(window, "devicePixelRatio", {value: SAVED_PIXELS, configurable: true})
+    redrawLegends(view)
+    drawn = view.export("png").canvas
+  } finally {
+    Object.defineProperty(window, "devicePixelRatio", ratio)
+  }
   const opaque = element("canvas", {width: drawn.width, height: drawn.height}), pen = opaque.getContext("2d")
   pen.fillStyle = Bokeh.require("core/util/color").color2css("#ffffff")
   pen.fillRect(0, 0, drawn.width, drawn.height)

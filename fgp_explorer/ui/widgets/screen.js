@@ -1,4 +1,4 @@
-// Tells the server the window's size, and applies the theme and the size of type.
+// Tells the server the window's size, and applies the theme and the size of type. It follows plot_access.js.
 
 let swaps = {}
 
@@ -16,9 +16,7 @@ function applyTheme(model) {
   root.colorScheme = model.dark ? "dark" : "light"
   for (const light in model.dark_colours) root.setProperty(`--colour-${light.slice(1)}`, swaps[light] ?? light)
   for (const plot of plotViews()) {
-    for (const part of plot.computed_renderer_views) {
-      if (part.model.type == "Legend") part.rerender()
-    }
+    redrawLegends(plot)
     plot.canvas_view.primary.undo_transform(pen => pen.clearRect(0, 0, pen.canvas.width, pen.canvas.height))
     plot.request_repaint()
   }

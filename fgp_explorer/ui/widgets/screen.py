@@ -2,20 +2,13 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import panel as pn
 import param
 
-from fgp_explorer.settings import Settings
 from fgp_explorer.ui.style import HEADER_HEIGHT, IN_THE_DARK, ROOT_FONT_SIZE, SIDEBAR_WIDTH
 
 PROJECTOR_SCALE = 1.25
-
-
-class Appearance(Settings):
-    theme: Any = param.Selector(default="light", objects=["light", "dark"], label="Theme")
-    projector = param.Boolean(default=False, label="Projector mode", doc="Large type, for a lecture hall.")
 
 
 @dataclass(frozen=True)
@@ -49,14 +42,13 @@ class Screen(pn.custom.JSComponent):
 
     _esm = script("plot_access.js") + script("screen.js")
 
-    def show(self, appearance: Appearance) -> Room:
+    def show(self, dark: bool, projector: bool) -> Room:
         """The room beside the sidebar and under the header. A window that is too small scrolls."""
         width, height = self.size or (1366, 768)
         width, height = min(max(width, 1200), 4000), min(max(height, 640), 2400)
         scale, page_scale = round(min(max(min(width / 1366, height / 768), 1.0), 1.6), 1), 1.0
-        if appearance.projector:
+        if projector:
             scale = page_scale = scale * PROJECTOR_SCALE
-        look = appearance.theme == "dark", ROOT_FONT_SIZE * page_scale
-        if look != (self.dark, self.font_size):
-            self.param.update(dark=look[0], font_size=look[1])
+        if (dark, ROOT_FONT_SIZE * page_scale) != (self.dark, self.font_size):
+            self.param.update(dark=dark, font_size=ROOT_FONT_SIZE * page_scale)
         return Room(int(width - SIDEBAR_WIDTH * page_scale - 32), int(height - HEADER_HEIGHT - 16), scale, page_scale)

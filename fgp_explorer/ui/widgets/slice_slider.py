@@ -15,16 +15,16 @@ FRAME_SECONDS = 0.3
 
 
 class SliceSlider:
-    """Hidden unless the data vary along three axes."""
+    """Hidden unless the data vary along three axes. It tells `choose` where it rests, as `slice`."""
 
-    def __init__(self, on_change: Callable[[], None]) -> None:
+    def __init__(self, on_change: Callable[[], None], choose: Callable[..., None] = lambda **_: None) -> None:
         self.widget = pmui.IntSlider(start=0, end=1, size="small", **WIDE)
         self._play = button("Play", self.toggle_play, margin=(0, 12, 0, 0), align="center")
         self.layout = pn.Row(self.widget, self._play, visible=False, sizing_mode="stretch_width")
         self._playing, self._next_frame = False, 0.0
         self._coming: int | None = None  # while playing, the slider waits for the maps
         self._control = Control(self.widget, lambda _: self._moved())
-        self._on_change = on_change
+        self._on_change, self._choose = on_change, choose
         self._observations: Observations | None = None
         self._slices: list[tuple[float, float]] = []
 
@@ -41,13 +41,17 @@ class SliceSlider:
         frame = self._observations.frame
         return f"{frame.axis_names[2]} = {level_label(frame, 2, self.level[0])}"
 
-    def offer(self, observations: Observations) -> None:
+    def offer(self, observations: Observations, wanted: int | None = None) -> None:
+        """It starts at `wanted`, or in the middle, and keeps its place for other data with as many slices."""
         if observations is self._observations:
             return
         before, self._observations, self._coming = self._slices, observations, None
         self._slices = slices(observations.sites[:, 2]) if len(Window.round(observations.sites).axes) == 3 else []
         place = self.widget.value if len(before) == len(self._slices) else len(self._slices) // 2
+        if wanted is not None and not before and wanted < len(self._slices):
+            place = wanted
         self._control.show(place, end=max(len(self._slices) - 1, 1))
+        self._rest()
         self._label()
         self.layout.visible = bool(self._slices)
         if self._playing:
@@ -59,6 +63,7 @@ class SliceSlider:
     def toggle_play(self) -> None:
         self._playing = not self._playing
         self._play.label = "Hold" if self._playing else "Play"  # Pause and Stop are the fit's
+        self._rest()
 
     def play_on(self) -> None:
         """Call it when the last slice has been drawn, so that a slow machine plays slowly and skips none."""
@@ -73,7 +78,11 @@ class SliceSlider:
     def _moved(self) -> None:
         self._coming = None
         self._label()
+        self._rest()
         self._on_change()
+
+    def _rest(self) -> None:
+        self._choose(slice=None if self.widget.value == len(self._slices) // 2 else self.widget.value)
 
     def _label(self) -> None:
         self.widget.param.update(**slider_words("Slice", self.description))

@@ -38,10 +38,19 @@ export function render({model, el}) {
       || await navigator.clipboard?.writeText(link.value).then(() => true, () => false)
     outcome.textContent = copied ? "Copied." : "Press Ctrl+C to copy it."
   }
+  // Browsers refuse an address that changes too often, as it would while a slider is dragged.
+  let resting = false
+  const address = () => {
+    if (resting || !model.query || location.href == link.value) return
+    history.replaceState(history.state, "", link.value)
+    resting = true
+    const written = link.value
+    setTimeout(() => { resting = false; if (link.value != written) address() }, 400)
+  }
   const show = () => {
-    if (model.query) history.replaceState(history.state, "", `?${model.query}`)
-    if (link.value != location.href) outcome.textContent = ""
-    link.value = location.href
+    link.value = model.query ? `${location.origin}${location.pathname}?${model.query}` : location.href
+    outcome.textContent = ""
+    address()
     const local = ["localhost", "127.0.0.1"].includes(location.hostname)
     const here = "This address works only on this machine. For a class, serve with --address, and open the address that it prints."
     remarks.replaceChildren()

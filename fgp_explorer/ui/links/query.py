@@ -1,0 +1,155 @@
+"""A link's state as the text after its question mark, and back."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+import param
+
+from fgp_explorer.data.simulation import PRESETS, SimulationSettings
+from fgp_explorer.errors import InputError
+from fgp_explorer.settings import KernelName
+from fgp_explorer.ui.links.defaults import FORMAT, implied_by
+from fgp_explorer.ui.links.state import KEYS, SECTIONS, LinkState
+
+LESSON_PREFIX = "lesson."
+LONGEST_VALUE = 4000
+LONGEST_QUOTE = 200
+# Opening a link simulates, so it may ask for no more data than the sliders do.
+SIZES = ("sim.points", "sim.columns", "sim.rows", "sim.times")
+
+
+def write_query(state: LinkState) -> str:
+    """Only what has an effect, and differs from the format's defaults."""
+    values = state.values()
+    implied = implied_by(values)
+    pairs = {"v": str(FORMAT)}
+    for key, value in values.items():
+        if _has_effect(key, values) and (key not in implied or _as_text(value) != _as_text(implied[key])):
+            pairs[key] = _as_text(value)
+    pairs |= {LESSON_PREFIX + name: _as_json(value) for name, value in state.lesson_settings.items()}
+    return urlencode(pairs, safe=",/:")
+
+
+def read_query(given: Mapping[str, str]) -> tuple[LinkState, list[str]]:
+    """With a sentence on each key that was left out. The others apply."""
+    given, problems = dict(given), []
+    if (version := given.pop("v", str(FORMAT))) != str(FORMAT):
+        return read_query({})[0], [_about_version(version)]
+    stated, lesson_settings = {}, {}
+    for key, text in given.items():
+        try:
+            if len(text) > LONGEST_VALUE:
+                raise InputError(f"{key} is longer than {LONGEST_VALUE:,} characters.")
+            if key.startswith(LESSON_PREFIX):
+                lesson_settings[key.removeprefix(LESSON_PREFIX)] = _from_json(text)
+            else:
+                stated[key] = _checked(key, text)
+        except InputError as error:
+            problems.append(shortened(str(error)))
+    if stated.get("example") and stated.pop("upload", False):
+        problems.append("upload has no effect beside an example.")
+    values = implied_by(stated)
+    for key, value in stated.items():
+        if _has_effect(key, values | stated):
+            values[key] = value
+        else:
+            problems.append(f"{key} has no effect on the data that the link names.")
+    sections = {
+        section: kind.from_dict({KEYS[key][1]: values[key] for key in values if KEYS[key][0] == section})
+        for section, kind in SECTIONS.items()
+    }
+    return LinkState(sections, lesson_settings), problems
+
+
+def shortened(message: str) -> str:
+    """Its start names the key, and its end gives the remedy."""
+    return message if len(message) <= 2 * LONGEST_QUOTE else f"{message[:80]} … {message[-LONGEST_QUOTE:]}"
+
+
+def _has_effect(key: str, values: Mapping[str, Any]) -> bool:
+    (section, name), from_file = KEYS[key], bool(values["example"] or values["upload"])
+    if section == "sim":
+        return not from_file and (name == "preset" or name in PRESETS[values["sim.preset"]].applies)
+    return from_file or section != "read"
+
+
+def _checked(key: str, text: str) -> Any:
+    if key not in KEYS:
+        raise InputError(f"There is no setting called {key!r}.")
+    section, name = KEYS[key]
+    kind = SECTIONS[section]
+    parameter: Any = kind.param[name]
+    value = _painting(text) if key == "sim.range_map" else _parsed(parameter, text)
+    if key in SIZES and isinstance(value, int) and value > (most := parameter.get_soft_bounds()[1]):
+        raise InputError(f"{key} cannot be {value:,} in a link. Use at most {most:,}.")
+    try:
+        settings = kind.from_dict({name: value})
+        if isinstance(settings, SimulationSettings):
+            settings.painted_ranges()
+    except InputError as error:
+        message = str(error)
+        raise InputError(
+            key + message.removeprefix(name) if message.startswith(name) else f"{key}: {message}"
+        ) from None
+    return value
+
+
+def _parsed(parameter: Any, text: str) -> Any:
+    """Text that is not of the parameter's kind is passed on, and the settings then say what they allow."""
+    if isinstance(parameter, KernelName):
+        return text.replace(" ", "+")  # a plus sign typed into an address arrives as a space
+    if isinstance(parameter, param.Selector):
+        return {_as_text(choice): choice for choice in parameter.objects}.get(text.lower(), text)
+    if isinstance(parameter, param.Boolean):
+        return {"true": True, "1": True, "false": False, "0": False}.get(text.lower(), text)
+    if not isinstance(parameter, param.Number):
+        return text
+    if not text and parameter.allow_None:
+        return None
+    try:
+        return int(text) if isinstance(parameter, param.Integer) else float(text)
+    except ValueError:
+        return text
+
+
+def _painting(text: str) -> Any:
+    try:
+        return [[float(cell) for cell in column.split(",")] for column in text.split("/")] if text else None
+    except ValueError:
+        return text
+
+
+def _as_text(value: Any) -> str:
+    if value is None or isinstance(value, str):
+        return value or ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return str(value).removesuffix(".0")
+    return "/".join(",".join(_as_text(float(cell)) for cell in column) for column in value)
+
+
+def _as_json(value: Any) -> str:
+    """A word needs no quotes."""
+    if isinstance(value, str) and _from_json(value) == value:
+        return value
+    return json.dumps(value, separators=(",", ":"))
+
+
+def _from_json(text: str) -> Any:
+    try:
+        return json.loads(text, parse_constant=str)
+    except (ValueError, RecursionError):
+        return text
+
+
+def _about_version(version: str) -> str:
+    if re.fullmatch(r"[0-9]{1,6}", version) and int(version) > FORMAT:
+        return (
+            f"It is of format {version}, from a newer FGP Explorer, and this one reads format {FORMAT}, so none of it "
+            "was used. Upgrade FGP Explorer to open it."
+        )
+    return f"v cannot be {version[:40]!r}, so none of it was used. Use v={FORMAT}."
