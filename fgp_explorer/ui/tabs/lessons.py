@@ -1,17 +1,138 @@
-"""The Lessons tab."""
+"""The Lessons tab: a lesson's text beside its live picture."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import panel as pn
+
+from fgp_explorer.runs.demos.settings import DemoSettings
+from fgp_explorer.settings import Settings
+from fgp_explorer.ui.lessons.lesson import Lesson, read_lessons
+from fgp_explorer.ui.lessons.pictures.picture import Picture
+from fgp_explorer.ui.lessons.reading import Reading
+from fgp_explorer.ui.lessons.strip import Strip
+from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.style import HEADER_HEIGHT, SIDEBAR_WIDTH, rem
 from fgp_explorer.ui.tabs.tab import Tab
+from fgp_explorer.ui.widgets.controls import button, select
 from fgp_explorer.ui.widgets.screen import Room
+from fgp_explorer.ui.widgets.text import Text, note
+
+TEXT_WIDTH, PROJECTED_TEXT_WIDTH = 470, 390
+READ_OUT_HEIGHT, NAVIGATION_HEIGHT = 42, 96
 
 
 class LessonsTab(Tab):
+    """The files are read afresh for each visitor, and only the open lesson has a picture."""
+
     title = "Lessons"
 
+    def __init__(self, store: Store, choices: Settings | None = None) -> None:
+        self.lessons, faults = read_lessons()
+        super().__init__(store, choices)
+        self.lesson: Lesson = next(iter(self.lessons.values()))
+        self.picture: Picture | None = None
+        self._left_at: dict[str, DemoSettings] = {}
+        self._mirrored: tuple[str, dict[str, Any]] | None = None
+        self._lane = store.new_lane()
+        self._strip_place, self._read_out = pn.Column(sizing_mode="stretch_width"), Text(margin=(2, 10, 0, 10))
+        self.body.objects = [self._strip_place, self._read_out, self.canvas]
+        self._report(faults)
+
     def controls(self) -> Sequence[Any]:
-        return []
+        titles = {f"{number}. {lesson.title}": key for number, (key, lesson) in enumerate(self.lessons.items(), 1)}
+        self._menu = select("Lesson", titles, self.open)
+        self._menu.widget.param.update(margin=(2, 14, 8, 14), sx={"& .MuiSelect-select": {"fontWeight": 600}})
+        height = f"calc(100vh - {HEADER_HEIGHT + 12}px - {rem(NAVIGATION_HEIGHT)})"
+        self._reading = Reading(self._set_scene, sizing_mode="stretch_width", margin=0, styles={"height": height})
+        self._previous = button("Previous", partial(self._turn, -1), variant="text", margin=(8, 6, 0, 6))
+        self._next = button("Next", partial(self._turn, 1), variant="contained", margin=(8, 14, 0, 6))
+        doc = "Simulate data with this picture's settings, in place of the current data, ready for Run."
+        carry = button("Open in the explorer", self.carry, description=doc, sizing_mode="stretch_width")
+        carry.margin = (8, 6, 0, 6)
+        return [
+            self._menu.widget,
+            self._reading,
+            pn.Row(self._previous, carry, self._next, sizing_mode="stretch_width"),
+        ]
+
+    def open(self, key: str) -> None:
+        """At the settings with which it was left."""
+        lesson = self.lessons[key]
+        self._take_up(lesson, self._left_at.get(key, lesson.start))
+        self.refresh_now()
+
+    def carry(self) -> None:
+        if self.picture:
+            self.store.start_from(*self.picture.settings.in_explorer())
+            self.store.tab = self.picture.explorer_tab
 
     def refresh(self, room: Room) -> None:
-        self.show_empty("No lesson is installed.")
+        if (self.store.lesson, self.store.lesson_settings) != self._mirrored:
+            self._follow_store()
+        picture, keys = self.picture, list(self.lessons)
+        assert picture is not None
+        if self.is_new("picture", picture):
+            self._menu.show(self.lesson.key)
+            self._previous.disabled, self._next.disabled = self.lesson.key == keys[0], self.lesson.key == keys[-1]
+            self._reading.show(self.lesson)
+            self._strip = Strip(picture)
+        if not self.is_new("state", picture, picture.settings, picture.news, picture.lane.busy, room):
+            return
+        above = self._strip.show() + READ_OUT_HEIGHT
+        layout = (
+            picture.build(self._make_room(room, above))
+            if self.is_new("plots", picture, picture.view, above, room)
+            else None
+        )
+        self._read_out.say(note(picture.show()))
+        if layout is not None:
+            self.canvas.object = layout
+        if self.is_new("strip", self._strip):
+            self._strip_place.objects = [self._strip.layout]
+
+    def _make_room(self, room: Room, above: int) -> Room:
+        """The text is wider than other tabs' sidebars. It yields some of that when the type is large."""
+        width, sidebar = PROJECTED_TEXT_WIDTH if room.page_scale > 1 else TEXT_WIDTH, self.layout[0]
+        width = int(width * room.scale / room.page_scale)
+        sidebar.styles = sidebar.styles | {"width": rem(width), "overflow-y": "hidden"}
+        taken = int((width - SIDEBAR_WIDTH) * room.page_scale)
+        return replace(room, width=room.width - taken, height=room.height - int(above * room.page_scale))
+
+    def _follow_store(self) -> None:
+        """A link has named a lesson or its settings."""
+        key, values, faults = self.store.lesson or self.lesson.key, self.store.lesson_settings, []
+        if key not in self.lessons:
+            faults.append(f"There is no lesson called {key!r:.60}. Choose from: {', '.join(self.lessons)}.")
+        lesson = self.lessons.get(key, self.lesson)
+        left_over = self._mirrored and lesson is not self.lesson and values == self._mirrored[1]
+        settings, refused = lesson.with_values({} if left_over else values)
+        self._take_up(lesson, settings)
+        self._report(faults + refused)
+
+    def _take_up(self, lesson: Lesson, settings: DemoSettings) -> None:
+        if self.picture is None or lesson is not self.lesson:
+            self._lane.cancel()
+            self.lesson, self.picture = lesson, lesson.picture(self.store, self._lane, settings, self._mirror)
+        self.picture.settings = settings
+        self._mirror()
+
+    def _mirror(self) -> None:
+        assert self.picture is not None
+        self._left_at[self.lesson.key] = settings = self.picture.settings
+        self.store.lesson, self.store.lesson_settings = self.lesson.key, self.lesson.changes_in(settings)
+        self._mirrored = self.store.lesson, dict(self.store.lesson_settings)
+
+    def _turn(self, pages: int) -> None:
+        keys = list(self.lessons)
+        self.open(keys[min(max(keys.index(self.lesson.key) + pages, 0), len(keys) - 1)])
+
+    def _set_scene(self, number: int) -> None:
+        if 0 <= number < len(self.lesson.scenes):  # the press may be from the lesson before
+            self._take_up(self.lesson, self.lesson.scenes[number])
+
+    def _report(self, faults: list[str]) -> None:
+        if faults:
+            self.store.report(" ".join([self.store.message, *faults]).strip())

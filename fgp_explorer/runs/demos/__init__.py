@@ -1,0 +1,1 @@
+"""The numerics of the lessons' pictures: small problems, solved by the same code as any fit."""

@@ -1,0 +1,113 @@
+"""A lesson's file: TOML between two lines of +++, and then Markdown."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl
+
+from markdown_it import MarkdownIt
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+
+from fgp_explorer.errors import InputError
+from fgp_explorer.runs.demos.settings import DemoSettings
+from fgp_explorer.ui.lessons.pictures import PICTURES
+from fgp_explorer.ui.lessons.pictures.picture import Picture
+from fgp_explorer.ui.widgets.text import Html
+
+TEXTS = Path(__file__).with_name("texts")
+_QUESTION, _ANSWER = "<h2>Predict, then try</h2>", "<h2>Answer</h2>"
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    key: str
+    title: str
+    picture: type[Picture]
+    start: DemoSettings
+    html: Html
+    scenes: list[DemoSettings]
+    """What each of the text's buttons sets the picture to."""
+
+    @classmethod
+    def read(cls, path: Path) -> "Lesson":
+        parts = re.split(r"^\+\+\+ *$", path.read_text(encoding="utf-8-sig"), maxsplit=2, flags=re.MULTILINE)
+        head = tomllib.loads(parts[1]) if len(parts) == 3 else {}
+        title, picture, values = head.get("title"), head.get("picture"), head.get("start", {})
+        if not (isinstance(title, str) and isinstance(values, dict)):
+            raise InputError("Begin it with a title, a picture and any [start] values, between two lines of +++.")
+        if picture not in list(PICTURES):
+            raise InputError(f"There is no picture called {picture!r}. Choose from: {', '.join(PICTURES)}.")
+        kind = PICTURES[str(picture)]
+        start = kind.Settings.from_dict(values)
+        return cls(re.sub(r"^\d+\w?-", "", path.stem), title, kind, start, *_render(parts[2], start))
+
+    def with_values(self, values: Mapping[str, Any]) -> tuple[DemoSettings, list[str]]:
+        """The start with all the values that are allowed, and what is wrong with each of the others."""
+        settings, faults = self.start, []
+        for name, value in values.items():
+            try:
+                settings = settings.replace(**{name: _typed(value)})
+            except InputError as error:
+                faults.append(str(error))
+        return settings, faults
+
+    def changes_in(self, settings: DemoSettings) -> dict[str, Any]:
+        return {name: value for name, value in settings.to_dict().items() if value != getattr(self.start, name)}
+
+
+def read_lessons(folder: Path = TEXTS) -> tuple[dict[str, Lesson], list[str]]:
+    """By key, in the order of the files' names; and why any file was left out."""
+    lessons, faults = dict[str, Lesson](), []
+    for path in sorted(folder.glob("*.md")):
+        try:
+            if (lesson := _remembered(path, path.stat().st_mtime_ns)).key in lessons:
+                raise InputError(f"Another lesson has the key {lesson.key!r}. Rename the file.")
+            lessons[lesson.key] = lesson
+        except (ValueError, OSError) as error:
+            faults.append(f"The lesson {path.name} was left out. {error}")
+    return lessons, faults
+
+
+@lru_cache(maxsize=64)
+def _remembered(path: Path, changed_at: int) -> Lesson:
+    return Lesson.read(path)
+
+
+def _typed(value: Any) -> Any:
+    """In a link, numbers and lists arrive as text."""
+    if isinstance(value, str):
+        with suppress(ValueError, RecursionError):
+            return json.loads(value)
+    return value
+
+
+def _render(markdown: str, start: DemoSettings) -> tuple[Html, list[DemoSettings]]:
+    """Formulas are lifted out before Markdown can eat their backslashes, and the browser typesets them."""
+
+    def formula(tex: str, options: Mapping[str, Any]) -> str:
+        tex = tex.replace("<", r"\lt ").replace(">", r"\gt ")
+        return rf"\[{tex}\]" if options["display_mode"] else rf"\({tex}\)"
+
+    parser = MarkdownIt("commonmark", {"html": False}).use(dollarmath_plugin, renderer=formula, allow_digits=False)
+    tokens, scenes, opened = parser.parse(markdown), list[DemoSettings](), ""
+    for token in (child for block in tokens for child in block.children or []):
+        if token.type == "link_open" and (link := str(token.attrs["href"])).startswith("?"):
+            values = {name: _typed(value) for name, value in parse_qsl(link[1:])}
+            hint = ", ".join(f"{name} = {value}" for name, value in values.items()) or "the start"
+            token.attrs = {"data-scene": len(scenes), "title": f"Set the picture to {hint}"}
+            token.tag = opened = "button"
+            scenes.append(start.replace(**values))
+        elif token.type == "link_close" and opened:
+            token.tag, opened = opened, ""
+    html = parser.renderer.render(tokens, parser.options, {})
+    if _ANSWER in html:
+        html = html.replace(_ANSWER, "<details><summary>Answer</summary>", 1) + "</details>"
+    if _QUESTION in html:
+        html = html.replace(_QUESTION, f"<section>{_QUESTION}", 1) + "</section>"
+    return Html(html), scenes
