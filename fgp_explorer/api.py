@@ -27,6 +27,7 @@ from fgp_explorer.runs.keywords import sort_keywords
 from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.run import Run
 from fgp_explorer.runs.run_file import load_run
+from fgp_explorer.runs.workers.choice import workers_at
 from fgp_explorer.settings import KERNEL_NAMES, FitSettings
 
 __all__ = ["compare", "cross_validate", "export", "fit", "load_run", "rank_kernels", "read", "read_example", "simulate"]
@@ -59,19 +60,23 @@ def fit(
     *,
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> Run:
     """Fit `Observations`, or anything that `read` takes. `options` are `ReadSettings` and `FitSettings`.
 
     `progress` shows a bar on standard error. Ctrl-C returns the draws so far. `checkpoint` names a file that is saved
     every minute, from which the same call resumes, and which is removed when the run has finished.
+    `scheduler` is the address of a Dask scheduler, on whose workers the chains then run, with the same draws.
     """
     for_reading, for_fitting = sort_keywords(options, ReadSettings, FitSettings)
     settings = FitSettings.from_dict(for_fitting)
     saves = None
     if checkpoint is not None:
         saves = Checkpoint(checkpoint, lambda news: print(news, file=sys.stderr), lambda caution: _warn([caution], 4))
-    run, interrupted = fit_in_foreground(_observations(data, values, for_reading), settings, progress, saves)
+    observations = _observations(data, values, for_reading)
+    with workers_at(scheduler) as workers:
+        run, interrupted = fit_in_foreground(observations, settings, progress, saves, workers)
     if saves and not interrupted:
         saves.remove()
     _warn(run.warnings)
@@ -85,17 +90,22 @@ def export(run: Run, path: str | os.PathLike[str], at: Any = None, **options: An
 
 
 def cross_validate(
-    data: Any, values: Any = None, *, progress: bool | Callable[[float], None] = False, **options: Any
+    data: Any,
+    values: Any = None,
+    *,
+    progress: bool | Callable[[float], None] = False,
+    scheduler: str | None = None,
+    **options: Any,
 ) -> validation.CrossValidation:
     """Refit without each fold, and score the predictions of it.
 
     `options` are `ValidationSettings`, `ReadSettings` and `FitSettings`. `folds` may also be each row's fold number.
-    `progress` is true for a bar, or a function that is told the share done.
+    `progress` is true for a bar, or a function that is told the share done. `scheduler` is as for `fit`.
     """
     observations, settings, plan, folds = _validation_inputs(data, values, options)
-    with progress_bar("Validating", progress is True) as bar:
+    with workers_at(scheduler) as workers, progress_bar("Validating", progress is True) as bar:
         report = progress if callable(progress) else bar
-        result = validation.cross_validate(observations, settings, plan, folds=folds, progress=report)
+        result = validation.cross_validate(observations, settings, plan, folds=folds, progress=report, workers=workers)
     _warn(result.warnings)
     return result
 
@@ -106,24 +116,34 @@ def rank_kernels(
     *,
     kernels: str | Sequence[str] = KERNEL_NAMES,
     progress: bool | Callable[[float], None] = False,
+    scheduler: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Cross-validate each kernel on the same folds, and list them best first. `options` are as for `cross_validate`."""
     if "kernel" in options:
         raise InputError("A ranking tries several kernels. List them as kernels, not kernel.")
     observations, settings, plan, folds = _validation_inputs(data, values, options)
-    with progress_bar("Ranking", progress is True) as bar:
+    with workers_at(scheduler) as workers, progress_bar("Ranking", progress is True) as bar:
         report = progress if callable(progress) else bar
-        return ranking.rank_kernels(observations, settings, plan, kernels=kernels, folds=folds, progress=report)
+        return ranking.rank_kernels(
+            observations, settings, plan, kernels=kernels, folds=folds, progress=report, workers=workers
+        )
 
 
 def compare(
-    data: Any = None, values: Any = None, *, table: int | None = None, progress: bool = False, **options: Any
+    data: Any = None,
+    values: Any = None,
+    *,
+    table: int | None = None,
+    progress: bool = False,
+    scheduler: str | None = None,
+    **options: Any,
 ) -> Comparison:
     """Fit several methods to the same rows of `data`, or of the simulation for the paper's `table`, and score them.
 
     `options` are `CompareSettings`, `ReadSettings` and `FitSettings`. A method that is skipped or fails gives a
     warning. The result has `summary`, `to_dataframe` and `predict`. Ctrl-C returns the methods that have finished.
+    `progress` and `scheduler` are as for `fit`.
     """
     for_comparing, for_reading, for_fitting = sort_keywords(options, CompareSettings, ReadSettings, FitSettings)
     for name in for_fitting.keys() & set(OVERRULED):
@@ -135,8 +155,7 @@ def compare(
         made, settings = set_up_table(table, settings)
         data = simulation.simulate_from(made)
     observations = _observations(data, values, for_reading)
-    comparison, _ = compare_in_foreground(observations, settings, choices, made, show_progress=progress)
-    comparison.check_any_finished()
+    comparison, _ = compare_in_foreground(observations, settings, choices, made, progress, scheduler)
     _warn(f"{row.title}: {row.status}. {row.reason}" for row in comparison.rows.values() if row.reason)
     _warn(comparison.warnings)
     return comparison

@@ -9,6 +9,7 @@ from fgp_explorer.cli.files import add_data_arguments, check_output, read_data
 from fgp_explorer.cli.flags import add_flags, given
 from fgp_explorer.cli.messages import INTERRUPTED, tell, warn
 from fgp_explorer.cli.reports import as_json
+from fgp_explorer.cli.scheduler import add_scheduler_argument
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.contest.compare_settings import OVERRULED, CompareSettings
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--at", metavar="POINTS", help="Write predictions at these points instead, to a .csv file.")
     parser.add_argument("--json", action="store_true", help="Print the table as JSON.")
     parser.add_argument("-q", "--quiet", action="store_true", help="Show no progress.")
+    add_scheduler_argument(parser, "the methods")
     add_flags(parser, "comparing", CompareSettings)
     add_data_arguments(parser)
     add_flags(parser, "fitting, for every method (20 % is held out unless a share is given)", FitSettings, OVERRULED)
@@ -56,9 +58,8 @@ def run(options: argparse.Namespace) -> int:
     from fgp_explorer.runs.contest.foreground import compare_in_foreground
 
     comparison, interrupted = compare_in_foreground(
-        observations, settings, choices, simulation, show_progress=not options.quiet
+        observations, settings, choices, simulation, not options.quiet, options.scheduler
     )
-    comparison.check_any_finished()
     warn(comparison.warnings)
     print(as_json(comparison.summary()) if options.json else comparison_text(comparison), flush=True)
     if interrupted:

@@ -6,7 +6,7 @@ from typing import Any
 from fgp_explorer.runs.contest.comparison import Comparison
 from fgp_explorer.runs.contest.duel import Duel
 from fgp_explorer.runs.contest.rows import Row
-from fgp_explorer.ui.style import BLUE, INFORMING, MUTED, WARNING, themed
+from fgp_explorer.ui.style import BLUE, INFORMING, MUTED, RULE, WARNING, themed
 from fgp_explorer.ui.widgets.text import Html, hint, join, note, tag
 from fgp_explorer.ui.wording import SYMBOLS, duration, number, parameter_label, plus_or_minus
 
@@ -18,7 +18,10 @@ th small, td small {{ display: block; font-size: 11.5px; font-weight: 400; color
 .printed {{ background: {INFORMING}; text-align: left; font-size: 12px; font-style: italic; white-space: normal; }}
 .printed span {{ white-space: nowrap; }}
 .doubt {{ background: {WARNING}; }}
-progress {{ width: 12em; margin-right: 8px; vertical-align: middle; accent-color: {BLUE}; }}
+progress {{ appearance: none; width: 12em; height: 6px; margin-right: 8px; border: 0; background: {RULE}; }}
+progress::-webkit-progress-bar {{ background: {RULE}; }}
+progress::-webkit-progress-value {{ background: {BLUE}; }}
+progress::-moz-progress-bar {{ background: {BLUE}; }}
 summary {{ cursor: pointer; font-size: 13px; color: {BLUE}; }}
 details {{ margin: 2px 0; }}
 details p {{ margin: 4px 0; font-size: 13px; }}
@@ -85,7 +88,7 @@ def _figures(figures: Mapping[str, Any], names: list[str]) -> list[Html]:
         own, parts = figures["parameters"].get(name), figures.get("components", ())
         each = ", ".join(number(part[name]["mean"]) for part in parts if name in part and name.startswith("range"))
         cells.append(_cell("td", plus_or_minus(own["mean"], own["sd"]) if own else "–", each and f"parts {each}"))
-    cells += [_cell("td", number(figures[key], 4)) for key in _SCORES]
+    cells += [_cell("td", f"{figures[key]:#.4g}" if figures[key] < 999 else number(figures[key])) for key in _SCORES]
     effort = "" if figures["ess_bulk"] is None else f"ESS {figures['ess_bulk']:.0f}"
     doubt = "doubt" * any(text.startswith("Not converged") for text in figures["warnings"])
     time = _cell("td", duration(figures["seconds"]), effort, doubt)

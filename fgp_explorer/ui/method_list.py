@@ -10,7 +10,7 @@ from fgp_explorer.runs.contest.lineup import Lineup
 from fgp_explorer.runs.contest.methods import METHODS
 from fgp_explorer.ui.widgets.controls import Control
 
-_TIGHT = {"& .MuiCheckbox-root": {"padding": "3px 6px 3px 9px"}, "padding": "3px 6px 3px 9px"}
+_TIGHT = {"padding": "3px 6px 3px 9px"}
 
 
 class MethodList:
@@ -21,12 +21,14 @@ class MethodList:
                 label=method.title, size="small", margin=(0, 4, 0, 14), sx=_TIGHT, sizing_mode="stretch_width"
             )
             self._boxes[name] = Control(box, self._ticked)
-        self.layout = pn.Column(*(box.widget for box in self._boxes.values()), sizing_mode="stretch_width")
+        self.layout = pn.Column(
+            *(box.widget for box in self._boxes.values()), margin=(0, 0, 8, 0), sizing_mode="stretch_width"
+        )
 
     def show(self, chosen: Collection[str], lineup: Lineup | None) -> None:
         for name, box in self._boxes.items():
             cost = lineup and lineup.entrants[name].cost
-            words = f" · {rough_duration(cost.seconds)}" if cost else " · skipped" if lineup else ""
+            words = f" ≈ {rough_duration(cost.seconds)}" if cost else " (skipped)" if lineup else ""
             alone = name in chosen and len(chosen) == 1  # with none ticked, the usual ones would come back
             box.show(name in chosen, label=METHODS[name].title + words, disabled=alone)
 

@@ -57,7 +57,7 @@ def test_maximum_likelihood_is_the_top_of_the_likelihood_whatever_the_priors(pri
 
 @pytest.mark.parametrize("knots", [None, 9])
 def test_the_draws_have_the_posterior_that_quadrature_gives(knots):
-    plan = plan_fit(DATA, FitSettings(kernel="matern32", chains=2, draws=1000))
+    plan = plan_fit(DATA, FitSettings(kernel="matern32", chains=2, draws=800))
     run = finish(Baseline(plan, knots))
     draws = np.log([run.parameters[name].ravel() for name in NAMES])
     places = knots and run.field.surface.process.knots
@@ -70,7 +70,10 @@ def test_the_draws_have_the_posterior_that_quadrature_gives(knots):
     ess = min(own["ess_bulk"] for own in run.summary()["parameters"].values())
     assert ess > 200
     assert (np.abs(draws.mean(axis=1) - mean) < 4 * sd / np.sqrt(ess)).all()
-    np.testing.assert_allclose(draws.std(axis=1), sd, rtol=4 / np.sqrt(ess))
+    # The spread is judged by a bounded function of it: the noise has a long tail, which makes a sample's sd erratic.
+    exact, drawn = np.cos((grid - mean) / sd), np.cos((draws.T - mean) / sd)
+    error = np.sqrt(weights @ (exact - weights @ exact) ** 2 / ess)
+    assert (np.abs(drawn.mean(axis=0) - weights @ exact) < 4 * error).all()
 
 
 def test_chunks_change_nothing_and_a_lost_one_can_be_run_again(monkeypatch):

@@ -12,6 +12,7 @@ from fgp_explorer.runs.contest.lineup import line_up
 from fgp_explorer.runs.contest.paper import TABLES, set_up_table, table_of
 from fgp_explorer.runs.contest.running import run_comparison
 from fgp_explorer.runs.workers.caps import NO_CAPS, Caps
+from fgp_explorer.runs.workers.local import Workers
 from fgp_explorer.settings import FitSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Not converged")
@@ -75,6 +76,15 @@ def test_a_method_that_is_too_costly_is_refused_before_it_starts(points, setting
     dense, spectral = line_up(fgp_explorer.simulate(points=points), *arguments).entrants.values()
     assert reason in dense.refusal and dense.plan is None
     assert spectral.plan and not spectral.refusal
+
+
+def test_methods_that_together_pass_a_visitors_cap_take_two_turns():
+    settings, choices, workers = FitSettings(kernel="se"), CompareSettings(methods="dense-bayes,gpp"), Workers()
+    entrants = line_up(CURVE, settings, choices, choices.chosen(), NO_CAPS).entrants.values()
+    workers.caps = Caps(visitor_minutes=1.01 * max(entrant.cost.seconds for entrant in entrants) / 60)
+    *_, first = run_comparison(CURVE, settings, choices, workers=workers)
+    *_, second = run_comparison(CURVE, settings, choices, workers=workers, earlier=first.comparison)
+    assert (len(first.comparison.finished), len(second.comparison.finished)) == (1, 2)
 
 
 def test_a_failure_costs_only_its_own_row(monkeypatch):

@@ -2,6 +2,7 @@
 
 import copy
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -41,21 +42,21 @@ class Baseline:
     The method `mode` stands for maximum likelihood. With `knots` it is the predictive process.
     """
 
-    def __init__(self, plan: Plan, knots: int | None = None) -> None:
-        started, problem = time.perf_counter(), plan.problem
+    def __init__(self, plan: Plan, knots: int | None = None, clock: Callable[[], float] = time.thread_time) -> None:
+        started, problem = clock(), plan.problem
         self.plan, self._sampled = plan, plan.settings.method != "mode"
         if not self._sampled:
             flat = dict.fromkeys(("precision", "tilt", "rate", "growth"), 0 * problem.prior.centre)
             problem = replace(problem, prior=replace(problem.prior, **flat))
         scales = problem.covariance.ranges(plan.estimate.theta).max(axis=0)
         places = None if knots is None else choose_knots(problem.sites, knots, scales)
-        self._likelihood = ResumableLikelihood(problem, places, profiled=not self._sampled)
+        self._likelihood = ResumableLikelihood(problem, places, not self._sampled, clock)
         self._mode: Estimate | None = None
         self._sampler: CollapsedMetropolis | None = None
         self._chains = new_chains(plan.settings.seed, plan.settings.chains)
         self._draws = np.empty((0, len(problem.roles)))
         self.done = False
-        self.seconds = time.perf_counter() - started
+        self.seconds = clock() - started
 
     @property
     def fraction(self) -> float:

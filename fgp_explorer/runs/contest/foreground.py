@@ -1,23 +1,33 @@
 """A comparison while the caller waits: a progress bar, and a Ctrl-C that keeps the finished rows."""
 
 import sys
-from typing import Any
 
 from tqdm import tqdm
 
 from fgp_explorer.data.observations import Observations
+from fgp_explorer.data.simulation import SimulationSettings
+from fgp_explorer.runs.contest.compare_settings import CompareSettings
 from fgp_explorer.runs.contest.comparison import Comparison
 from fgp_explorer.runs.contest.methods import METHODS
 from fgp_explorer.runs.contest.running import run_comparison
 from fgp_explorer.runs.foreground import progress_bar
+from fgp_explorer.runs.workers.choice import workers_at
+from fgp_explorer.settings import FitSettings
 
 
-def compare_in_foreground(observations: Observations, *arguments: Any, show_progress: bool) -> tuple[Comparison, bool]:
-    """The comparison, and whether Ctrl-C cut it short. `arguments` are those of `run_comparison`."""
+def compare_in_foreground(
+    observations: Observations,
+    settings: FitSettings,
+    choices: CompareSettings,
+    simulation: SimulationSettings | None,
+    show_progress: bool,
+    scheduler: str | None,
+) -> tuple[Comparison, bool]:
+    """The comparison, and whether Ctrl-C cut it short. At least one method has finished."""
     comparison, told = None, set[str]()
-    with progress_bar("Comparing", show_progress) as bar:
+    with workers_at(scheduler) as workers, progress_bar("Comparing", show_progress) as bar:
         try:
-            for standing in run_comparison(observations, *arguments):
+            for standing in run_comparison(observations, settings, choices, simulation, workers):
                 comparison = standing.comparison
                 for method, row in comparison.finished.items():
                     if show_progress and method not in told:
@@ -29,4 +39,5 @@ def compare_in_foreground(observations: Observations, *arguments: Any, show_prog
                 raise
             return comparison.stopped(), True
     assert comparison
+    comparison.check_any_finished()
     return comparison, False

@@ -1,8 +1,7 @@
 """The baselines' likelihoods, in a form that lets any search or sampler be cut short and taken up again."""
 
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -35,8 +34,8 @@ class ResumableLikelihood:
     likeliest value, as maximum likelihood has it.
     """
 
-    def __init__(self, problem: Problem, knots: Array | None = None, profiled: bool = False) -> None:
-        self.problem, self.knots, self._profiled = problem, knots, profiled
+    def __init__(self, problem: Problem, knots: Array | None, profiled: bool, clock: Callable[[], float]) -> None:
+        self.problem, self.knots, self._profiled, self._clock = problem, knots, profiled, clock
         self.evaluations, self.spent = 0, 0.0
         self._known: dict[bytes, float] = {}
         self._allowed, self._since = math.inf, math.inf
@@ -49,7 +48,7 @@ class ResumableLikelihood:
         self._model = DenseGP(self.problem) if self.knots is None else PredictiveProcess(self.problem, self.knots)
         with suppress(_OutOfTime):
             yield
-        self.spent = max(time.perf_counter() - self._since, 0.0)
+        self.spent = max(self._clock() - self._since, 0.0)
         del self._model  # the dense GP's n² lags are quicker to make again than to send to another process
 
     def forget(self) -> None:
@@ -57,7 +56,7 @@ class ResumableLikelihood:
 
     def condition(self, theta: Array) -> Height:
         if (key := theta.tobytes()) not in self._known:
-            if time.perf_counter() - self._since > self._allowed:
+            if self._clock() - self._since > self._allowed:
                 raise _OutOfTime
             self._known[key] = self._evaluate(theta)
             self.evaluations += 1
@@ -67,7 +66,7 @@ class ResumableLikelihood:
 
     def _evaluate(self, theta: Array) -> float:
         model = self._model
-        self._since = min(self._since, time.perf_counter())
+        self._since = min(self._since, self._clock())
         try:
             if self._profiled and isinstance(model, DenseGP):
                 factored = model.factor(theta)

@@ -1,5 +1,6 @@
 """Running a comparison, one method after another. A method that is skipped or fails costs only its own row."""
 
+import time
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 
@@ -22,6 +23,11 @@ from fgp_explorer.runs.run import Run
 from fgp_explorer.runs.workers.errand import Cancelled
 from fgp_explorer.runs.workers.local import HERE, Workers
 from fgp_explorer.settings import FitSettings
+
+_OVER_THE_CAP = (
+    "With the others it would take more than the {minutes:g} minutes of work that the server gives a visitor at a "
+    "time. Compare again when they have finished: their rows are kept."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +63,9 @@ def run_comparison(
             rows[method] = known[method]
         else:
             rows[method], seconds[method] = Row(method), entrant.cost.seconds
+    while sum(seconds.values()) > workers.caps.seconds:
+        del seconds[dearest := max(seconds, key=seconds.__getitem__)]
+        rows[dearest] = Row(dearest, "skipped", _OVER_THE_CAP.format(minutes=workers.caps.visitor_minutes))
     comparison = Comparison(lineup.plan, choices, rows, table_of(simulation, lineup.plan.settings))
     done, total = 0.0, sum(seconds.values())
     for method in sorted(seconds, key=seconds.__getitem__):
@@ -82,17 +91,23 @@ def _attempt(entrant: Entrant, workers: Workers) -> Iterator[float | Row]:
 
 
 def _fit(entrant: Entrant, workers: Workers) -> Generator[float, None, Run]:
+    """For a fair time, every method gets one core and the same clock.
+
+    Here that is the thread's own, which drawing maps meanwhile does not slow. A worker does one task at a time.
+    """
     assert entrant.plan
     if not METHODS[entrant.method].spectral:
-        baseline = workers.call(Baseline, entrant.plan, entrant.knots)
+        clock = time.perf_counter if workers.remote else time.thread_time
+        baseline = workers.call(Baseline, entrant.plan, entrant.knots, clock)
         while not baseline.done:
             baseline = workers.call(Baseline.advanced, baseline)
             yield baseline.fraction
         return workers.call(Baseline.result, baseline)
-    # For a fair time, the chains share one core as the baselines' do, and the diagnostics are loaded beforehand.
-    diagnose(np.eye(8))
+    diagnose(np.eye(8))  # its first use loads a library, which is no part of a fit
+    started = time.thread_time()
     fit = workers.start(entrant.plan) if workers.remote else Fit(entrant.plan, in_turn)
     while not fit.done:
         fit.advance()
         yield fit.progress().fraction
-    return fit.result()
+    seconds, run = fit.seconds if workers.remote else time.thread_time() - started, fit.result()
+    return replace(run, report=run.report | {"seconds": round(seconds, 2)})

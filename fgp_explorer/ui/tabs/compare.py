@@ -30,7 +30,8 @@ from fgp_explorer.ui.widgets.slice_slider import SliceSlider
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, tag
 
 SIDES = {"The best": "auto", **{method.title: name for name, method in METHODS.items()}}
-TABLE_BUTTONS = ("Table 1: se", "Matérn", "Table 2")
+FIT_BOTH = "“Fit both” sets a stationary model against a non-stationary one."
+TABLE_BUTTONS = ("Table 1, se", "1, Matérn", "Table 2")
 
 
 class CompareChoices(CompareSettings):
@@ -60,15 +61,13 @@ class CompareTab(Tab):
         self.body.objects = [self._stale, self._table, self._remarks, self._verdict, self.canvas]
         self._start = button("Compare", self.start, variant="contained", margin=(4, 4, 4, 12))
         self._stop = button("Stop comparing", self.comparing.stop, visible=False)
-        self._both = button("Fit both", self.fit_both, margin=4, description="Stationary against non-stationary.")
+        self._both = button("Fit both", self.fit_both, margin=4)
         tables = [
-            button(
-                label, partial(self.load_table, table), margin=(0, 4), description=f"Replace the data: {table.title}"
-            )
+            button(label, partial(self.load_table, table), margin=(0, 4))
             for label, table in zip(TABLE_BUTTONS, TABLES, strict=True)
         ]
         return [
-            Text(hint("Simulate as in the paper, or keep your data:"), margin=(0, 12)),
+            Text(hint("Keep these data, or load the paper's for:"), margin=(0, 12)),
             pn.Row(*tables, margin=(0, 8, 8, 8)),
             self._methods.layout,
             self._form.field("knots"),
@@ -78,7 +77,7 @@ class CompareTab(Tab):
             *(self._form.field(name, SIDES) for name in ("holder", "challenger")),
             self._slice.layout,
             Fold("Effort", lambda: self._form.fields("chains", "draws", "time_limit")),
-            self._masks.folds[0],
+            self._masks.mask,
         ]
 
     def start(self) -> None:
@@ -141,7 +140,7 @@ class CompareTab(Tab):
             return note(comparing.lineup_error, kind="warning") if comparing.lineup_error else hint("Estimating costs…")
         costs = [cost.seconds for name in chosen if (cost := comparing.lineup.entrants[name].cost)]
         total = f"Roughly {rough_duration(sum(costs))} in all." if costs else "All would be skipped: Compare says why."
-        return hint(f"{total} The kernel, trend and held-out share are the Fit tab's.")
+        return hint(f"{total} The kernel, trend and held-out share are the Fit tab's. {FIT_BOTH}")
 
     def _refresh_maps(self, room: Room, comparison: Comparison) -> None:
         store, choices, seen = self.store, self.choices, comparison.observations
