@@ -1,13 +1,16 @@
-"""A simulated cube the size of the paper's: 134 × 109 × 92, with a fifth missing. Its field is stationary."""
+"""Simulated cubes the size of the paper's: 134 × 109 × 92, with a fifth missing."""
 
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from benchmarks.isolation import cost, isolated
 from benchmarks.options import Options
 from benchmarks.rows import Row
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.data.simulation import simulate
+from fgp_explorer.data.simulation import SimulationSettings, simulate
+from fgp_explorer.data.simulation.local_shapes import local_range
 
 STATIONARY: dict[str, Any] = {"kernel": "se", "time_kernel": "se", "trend": "quadratic", "chains": 2, "ess": 100}
 BLEND: dict[str, Any] = STATIONARY | {"model": "blend"}
@@ -28,18 +31,24 @@ def stationary(options: Options) -> Iterator[Row]:
 
 
 def blend(options: Options) -> Iterator[Row]:
-    data = _cube(options)
-    ours = isolated("jobs.fits:fit", train=data, settings=options.untimed(BLEND))
+    """On the paper's changing range. A few cells are kept back, to score the map."""
+    cube = _cube(options, "pintore-holmes-cube")
+    back = np.random.default_rng(0).random(len(cube)) < (0.1 if options.quick else 0.005)
+    data, test = cube.subset(~back), cube.subset(back)
+    ours = isolated("jobs.fits:fit", train=data, test=test, settings=options.untimed(BLEND))
     yield Row("Cube, blend: fit", ours["seconds"], "s", note=_note(data, ours)).at_most(60 * 60)
     yield _memory_row("blend", ours).at_most(3000)
+    truth = local_range(SimulationSettings.of("pintore-holmes-cube"), test.sites)
+    yield Row("Cube, blend: local range's correlation with the truth", np.corrcoef(ours["local_range"], truth)[0, 1])
+    yield Row("Cube, blend: 95 % coverage", ours["coverage"], note=f"RMSE {ours['rmse']:.3f}")
 
 
 def fft_share(options: Options) -> Iterator[Row]:
     yield from _step_rows(isolated("jobs.steps:steps", train=_cube(options), settings=STATIONARY))
 
 
-def _cube(options: Options) -> Observations:
-    return simulate("paper-cube", **({"columns": 16, "rows": 14, "times": 6} if options.quick else {}))
+def _cube(options: Options, preset: str = "paper-cube") -> Observations:
+    return simulate(preset, **({"columns": 16, "rows": 14, "times": 6} if options.quick else {}))
 
 
 def _note(data: Observations, ours: dict[str, Any]) -> str:

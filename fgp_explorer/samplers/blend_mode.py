@@ -12,6 +12,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.blend import Blended, BlendPosterior
 from fgp_explorer.models.nonstationary.components import Components
 from fgp_explorer.models.nonstationary.information import SiteSample, blend_information, inverse_root, prior_precision
+from fgp_explorer.samplers.damping import Damping
 
 SPREAD = 0.45  # of the first log ranges, either way
 MANY_SITES = 100_000  # from here the gradient is so sure that fewer draws and steps will do
@@ -32,18 +33,22 @@ def even_start(model: Components, stationary: Array) -> Array:
 
 
 def climb(model: Components, theta: Array, groups: Array, steps: int, labels: Array | None = None) -> Array:
-    """Each step's gradient is random, so the later steps are short. With `labels`, only the components move."""
+    """Each step's gradient is random, so the later steps are short. With `labels`, only the components move.
+
+    Many sites can pull the mode far from the start, so then a step that had to be damped is not counted.
+    """
     sample, rng, point = SiteSample(model), np.random.default_rng(0), None
     pairs, head = int(np.clip(1500 // len(model.problem.values), 1, 2)), model.head_size
     signs = (1, -1) if len(model.problem.values) < MANY_SITES else (1,)
     moving = model.size if labels is None else model.own_size
     posterior, fewest, offset, information = None, 0, np.zeros(model.size), np.zeros(())
     tolerance = 0.1 + 1e-5 * len(model.problem.values)  # a rough gradient will do
-    for step in range(steps):
+    damping, spare, step, taken = Damping(model), steps * (len(signs) == 1), 0, 0
+    while step < steps:
         if posterior is None or point is None or point.iterations > 1.5 * fewest + 4:
             del posterior  # or two preconditioners would be held at once
             posterior, fewest = BlendPosterior(model, theta, groups, labels, tolerance), 10**6
-        if step % 2 == 0:
+        if taken % 2 == 0:
             latest = blend_information(Blended(model, theta + offset, labels), sample)
             information = latest if step < 4 else (information + latest) / 2
             precision = information + np.diag(prior_precision(model, theta))
@@ -59,14 +64,12 @@ def climb(model: Components, theta: Array, groups: Array, steps: int, labels: Ar
                 gradient += posterior.log_density(point, posterior.draw_auxiliary(point, rng))[1] / (len(signs) * pairs)
                 fewest = min(fewest, point.iterations)
         gradient[model.own_size : head] = 0
-        change = np.zeros(model.size)
-        change[:moving] = root @ (gradient[:moving] @ root) * (0.7 if step < 0.7 * steps else 0.3)
-        # The quadratic picture holds only so far, in the logarithms and in η.
-        latent_change = np.sqrt(np.mean(model.latent(change) ** 2)) if model.count > 1 else 0.0
-        theta = theta + change / max(1.0, np.abs(change[:head]).max() / 0.4, latent_change / 0.4)
+        theta = theta + damping.step(precision, gradient * (0.7 if step < 0.7 * steps else 0.3), moving)
         theta[:head] = np.clip(theta[:head], model.prior.low - 0.1, model.prior.high + 0.1)
         if step >= 3 and labels is None and model.count > 1:
             _follow_evidence(model, theta, np.append(np.zeros(head), (wander**2).sum(axis=1)))
+        taken += 1
+        step += not damping.felt or step < 3 or taken - step > spare
     return theta
 
 

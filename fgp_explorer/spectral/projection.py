@@ -65,33 +65,33 @@ class GridProjection:
 
     def __init__(self, waves: Waves, sites: Array) -> None:
         self.waves = waves
-        self._transform = GridTransform(waves)
+        self.transform = GridTransform(waves)
         indices = np.rint(waves.lattice.positions(sites)).astype(int)
-        self._cells = np.ravel_multi_index(tuple(indices.T), waves.lattice.shape, mode="wrap")
-        self._distinct = bool(np.bincount(self._cells).max() == 1)
+        self.cells = np.ravel_multi_index(tuple(indices.T), waves.lattice.shape, mode="wrap")
+        self._distinct = bool(np.bincount(self.cells).max() == 1)
 
     def forward(self, coefficients: Array) -> Array:
-        return self._gather(self._transform.forward(coefficients))
+        return self._gather(self.transform.forward(coefficients))
 
     def adjoint(self, values: Array) -> Array:
-        return self._transform.adjoint(self._spread(values))
+        return self.transform.adjoint(self._spread(values))
 
     def filter(self, amplitude: Array) -> Callable[[Array], Array]:
         """As `filter_by`, but the spectrum stays in the FFT's own layout throughout."""
-        apply = self._transform.filter(amplitude)
+        apply = self.transform.filter(amplitude)
         return lambda values: self._gather(apply(self._spread(values)))
 
     def _gather(self, field: Array) -> Array:
-        return field.reshape(*field.shape[: -self.waves.lattice.dimensions], -1).take(self._cells, axis=-1)
+        return field.reshape(*field.shape[: -self.waves.lattice.dimensions], -1).take(self.cells, axis=-1)
 
     def _spread(self, values: Array) -> Array:
         lattice, rows = self.waves.lattice, values.reshape(-1, values.shape[-1])
         field = np.zeros((len(rows), lattice.cells), values.dtype)
         for cells, row in zip(field, rows, strict=True):
             if self._distinct:
-                cells[self._cells] = row
+                cells[self.cells] = row
             else:
-                cells[:] = np.bincount(self._cells, row, lattice.cells)
+                cells[:] = np.bincount(self.cells, row, lattice.cells)
         return field.reshape(*values.shape[:-1], *lattice.shape)
 
 

@@ -121,7 +121,7 @@ def test_one_component_is_the_stationary_model(covariance, noise):
     stationary, theta = wave_model(covariance, noise=noise)
     blended = Blended(components_of(stationary, theta, 1), theta[: covariance.size + 1])
     np.testing.assert_allclose(
-        [blended.multiply(row) for row in np.eye(30)], model_matrix(stationary, theta), atol=1e-9
+        [blended.product()(row) for row in np.eye(30)], model_matrix(stationary, theta), atol=1e-9
     )
 
 
@@ -167,4 +167,4 @@ def test_the_blend_multiplies_in_single_precision_as_dense_algebra_does():
     theta, vector = prior_draw(model, rng), rng.standard_normal(1000)
     expected = DenseComponents(model, theta).matrix() @ vector
     assert model.dtype == np.float32
-    np.testing.assert_allclose(Blended(model, theta).multiply(vector), expected, atol=1e-5 * np.abs(expected).max())
+    np.testing.assert_allclose(Blended(model, theta).product()(vector), expected, atol=1e-5 * np.abs(expected).max())

@@ -5,7 +5,7 @@ The log noise is blended by the same weights.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +17,8 @@ from fgp_explorer.models.nonstationary.preconditioner import weighted_vecchia
 from fgp_explorer.models.nonstationary.sticks import pull_through_sticks, stick_weights
 from fgp_explorer.models.nonstationary.weighted_field import WeightedField
 from fgp_explorer.models.solvers.among_sites import TrendFreeSolver
+from fgp_explorer.models.solvers.site_product import site_product
 from fgp_explorer.models.trend_draw import draw_trend
-from fgp_explorer.spectral.projection import filter_by
 
 # Looser than for a stationary model, but still small beside the energy error of a step in hundreds of dimensions.
 TOLERANCE = 0.04
@@ -58,15 +58,15 @@ class Blended:
     def nugget(self) -> Array:
         return self.noise + self.unresolved_sd**2 + self.model.known
 
-    @cached_property
-    def _smooth(self) -> tuple[Array, Callable[[Array], Array]]:
-        dtype = self.model.dtype
-        return self.field.weights.astype(dtype), filter_by(self.model.projection, self.spectra.amplitude.astype(dtype))
+    def product(self) -> Callable[[Array], Array]:
+        """From v to S v."""
+        model = self.model
+        return site_product(model.projection, self.field.weights, self.spectra.amplitude, self.nugget, model.dtype)
 
-    def multiply(self, vector: Array) -> Array:
-        weights, smooth = self._smooth
-        fields = smooth(weights * vector.astype(weights.dtype, copy=False))
-        return np.einsum("kn,kn->n", weights, fields) + self.nugget * vector
+    def shed(self) -> None:
+        """Free what is cached, which for a million sites is hundreds of MB. It is worked out again if needed."""
+        for name in vars(self).keys() - {field.name for field in fields(self)}:
+            vars(self).pop(name, None)
 
     def quadratic(self, vector: Array) -> tuple[float, Array, Array]:
         """vᵀSv/2, its gradient by `theta`, and Bᵀv."""
@@ -74,11 +74,14 @@ class Blended:
         pulls, by_nugget = self.field.pulls(vector), vector**2 / 2
         white, sds = pulls.sum(axis=0), np.sqrt(spectra.remainder)
         by_log_noise, by_sd = by_nugget * self.noise, 2 * by_nugget * self.unresolved_sd
-        by_own = spectra.pull_back(pulls * white, weights @ by_sd / np.maximum(2 * sds, 1e-100), weights @ by_log_noise)
+        pulls *= white
+        by_own = spectra.pull_back(pulls, weights @ by_sd / np.maximum(2 * sds, 1e-100), weights @ by_log_noise)
+        del pulls
         by_latent = np.zeros_like(self.latent)
         if self.labels is None:
-            by_weight = self.field.components(white) * vector
-            by_weight += np.log(spectra.noise)[:, None] * by_log_noise + sds[:, None] * by_sd
+            by_weight = self.field.components(white)
+            for row, noise, sd in zip(by_weight, spectra.noise, sds, strict=True):
+                row[:] = row * vector + np.log(noise) * by_log_noise + sd * by_sd
             by_latent = pull_through_sticks(self.latent, by_weight)
         return float(white @ white / 2 + by_nugget @ self.nugget), self.model.gather(by_own, by_latent), white
 
@@ -124,11 +127,13 @@ class BlendPosterior:
         return self.model.allows(theta)
 
     def at(self, theta: Array, nearby: BlendPoint | None = None) -> BlendPoint:
+        if nearby is not None:
+            nearby.blended.shed()
         return self._solved(Blended(self.model, theta, self.labels), None if nearby is None else nearby.alpha)
 
     def _solved(self, blended: Blended, start: Array | None) -> BlendPoint:
         alpha, quadratic, iterations = self._solver.solve(
-            blended.multiply, self.model.problem.values, start, self._tolerance
+            blended.product(), self.model.problem.values, start, self._tolerance
         )
         _, gradient, white = blended.quadratic(alpha)
         return BlendPoint(blended, alpha, white, -quadratic / 2, gradient, iterations)
@@ -140,7 +145,7 @@ class BlendPosterior:
 
     def solve(self, blended: Blended, values: Array) -> Array:
         """S⁻¹ values, with the trend projected out."""
-        return self._solver.solve(blended.multiply, values, None, self._tolerance)[0]
+        return self._solver.solve(blended.product(), values, None, self._tolerance)[0]
 
     def draw_auxiliary(self, point: BlendPoint, rng: np.random.Generator) -> BlendAuxiliary:
         blended, white = point.blended, rng.standard_normal(self.model.waves.size)
@@ -157,7 +162,7 @@ class BlendPosterior:
         self, point: BlendPoint, auxiliary: BlendAuxiliary, rng: np.random.Generator
     ) -> tuple[Array, Array, ComponentDraw]:
         blended = point.blended
-        fields = np.array([blended.field.forward(white) for white in (point.white_mean, auxiliary.deviation)])
-        trend, trend_deviation = draw_trend(self.model.problem, blended.nugget, fields, rng)
+        at_sites = np.array([blended.field.forward(white) for white in (point.white_mean, auxiliary.deviation)])
+        trend, trend_deviation = draw_trend(self.model.problem, blended.nugget, at_sites, rng)
         draw = ComponentDraw(blended.theta, point.white_mean, trend, auxiliary.deviation, trend_deviation)
         return blended.theta, trend + trend_deviation, draw

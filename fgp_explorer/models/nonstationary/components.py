@@ -86,8 +86,11 @@ class Components:
         )
 
     def spectra(self, own: Array, slopes: bool = False) -> Spectra:
-        powers, remainders = zip(*(self.spectrum.split(theta[:-1], slopes) for theta in own), strict=True)
-        return Spectra(np.array(powers), np.array(remainders), np.exp(own[:, -1]))
+        depth = own.shape[1] if slopes else 1
+        powers, remainders = np.empty((len(own), depth, len(self.waves))), np.empty((len(own), depth))
+        for k, theta in enumerate(own):
+            powers[k], remainders[k] = self.spectrum.split(theta[:-1], slopes)
+        return Spectra(powers, remainders, np.exp(own[:, -1]))
 
     def latent(self, theta: Array) -> Array:
         """η at the sites, (K − 1, n)."""

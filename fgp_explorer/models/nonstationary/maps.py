@@ -77,8 +77,9 @@ class ComponentMaps:
         spectra, shares = self.model.spectra(own), probed.mean(axis=1)
         _, log_range, noise, unresolved = self._local(own, spectra, weights)
         variance, _, far_noise, _ = self._local(own, spectra, probed)
-        means = self.canvas.forward(spectra.amplitude * draw.white)
-        deviations = self.canvas.forward(spectra.amplitude * draw.white_deviation)
+        means, deviations = np.empty((2, *weights.shape))
+        for k, amplitude in enumerate(spectra.amplitude):  # one at a time, to spare memory
+            means[k], deviations[k] = (self.canvas.forward(amplitude * y) for y in (draw.white, draw.white_deviation))
         far = {"far_variance": variance.mean(), "far_noise": far_noise.mean(), "theta": shares @ own[:, :-1]}
 
         def sample(weights: Array, maps: dict[str, Array], likeliest: FieldSample | None = None) -> FieldSample:

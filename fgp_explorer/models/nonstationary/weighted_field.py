@@ -10,17 +10,25 @@ from fgp_explorer.spectral.projection import Projection
 
 @dataclass(frozen=True, eq=False)
 class WeightedField:
+    """Components are transformed one at a time, which needs a fraction of the memory."""
+
     projection: Projection
     weights: Array
     amplitude: Array
 
     def components(self, white: Array) -> Array:
         """Each μ_k at the sites."""
-        return self.projection.forward(self.amplitude * white)
+        fields = np.empty(self.weights.shape)
+        for field, amplitude in zip(fields, self.amplitude, strict=True):
+            field[:] = self.projection.forward(amplitude * white)
+        return fields
 
     def pulls(self, values: Array) -> Array:
         """Each component's part of Bᵀ values."""
-        return self.amplitude * self.projection.adjoint(self.weights * values)
+        pulls = self.amplitude.copy()
+        for pull, weights in zip(pulls, self.weights, strict=True):
+            pull *= self.projection.adjoint(weights * values)
+        return pulls
 
     def forward(self, white: Array) -> Array:
         return np.einsum("kn,kn->n", self.weights, self.components(white))

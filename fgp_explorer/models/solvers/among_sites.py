@@ -10,8 +10,9 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.solvers.conjugate_gradients import TOLERANCE, conjugate_gradients
 from fgp_explorer.models.solvers.interface import Solution
+from fgp_explorer.models.solvers.site_product import site_product
 from fgp_explorer.models.wave_model import Variances, WaveModel
-from fgp_explorer.spectral.projection import GridProjection, Projection, filter_by, project
+from fgp_explorer.spectral.projection import GridProjection, Projection, project
 
 
 class TrendFreeSolver:
@@ -58,12 +59,8 @@ class SiteSolver:
         return solution.detail
 
     def _solve(self, variances: Variances, values: Array, start: Array | None) -> Solution:
-        projection = self._projection
-        smooth = filter_by(projection, np.sqrt(variances.power).astype(self.dtype)[None])
-
-        def multiply(vector: Array) -> Array:
-            return smooth(vector.astype(self.dtype, copy=False)[None])[0] + variances.nugget * vector
-
+        projection, weights = self._projection, np.ones((1, len(values)))
+        multiply = site_product(projection, weights, np.sqrt(variances.power)[None], variances.nugget, self.dtype)
         alpha, quadratic, iterations = self._solver.solve(multiply, values, start)
         squares = np.array([alpha @ alpha]) if len(variances.nugget) == 1 else alpha * alpha
         return Solution(projection.adjoint(alpha), squares, quadratic, iterations, alpha)

@@ -14,3 +14,23 @@ def add_normal_product(weights: Array, columns: Array, values: Array, result: Ar
             total += weights[row, place] * values[columns[row, place]]
         for place in range(weights.shape[1]):
             result[columns[row, place]] += weights[row, place] * total
+
+
+@numba.njit(nogil=True)
+def spread_weighted(weights: Array, values: Array, cells: Array, fields: Array) -> None:
+    """Put the sum of weights_k × values on each site's cell of field k. Cells with no site are left alone."""
+    for k in range(weights.shape[0]):
+        for site in range(len(cells)):
+            fields[k, cells[site]] = 0
+        for site in range(len(cells)):
+            fields[k, cells[site]] += weights[k, site] * values[site]
+
+
+@numba.njit(nogil=True)
+def gather_weighted(weights: Array, fields: Array, cells: Array, nugget: Array, values: Array, result: Array) -> None:
+    """result = Σ_k weights_k × field k at the sites' cells + nugget × values."""
+    for site in range(len(cells)):
+        total = nugget[site] * values[site]
+        for k in range(weights.shape[0]):
+            total += weights[k, site] * fields[k, cells[site]]
+        result[site] = total

@@ -12,8 +12,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from fgp_explorer.arrays import Array
-
-COMPILED_FROM = 30_000  # sites
+from fgp_explorer.models.solvers.site_product import COMPILED_FROM
 
 
 def neighbourhoods(sites: Array, scales: Array, neighbours: int) -> Array:
