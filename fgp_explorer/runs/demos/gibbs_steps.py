@@ -26,6 +26,7 @@ from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.grid_transform import GridTransform
 
 RANGE, SWEEPS, DRAWS = 5.0, 60, 400
+RIDGE_NOISE = 0.1
 CONDITIONALS = ("Z", "θ", "Y")
 WAVES = torus(128, 128.0, origin=-14.0)
 CELLS = WAVES.lattice.axes()[0]
@@ -36,18 +37,19 @@ class GibbsSettings(DemoSettings):
     view: Any = param.Selector(default="steps", objects=["steps", "ridge", "mixing"], label="Show", doc="The picture.")
     step = param.Integer(default=0, bounds=(0, 3 * SWEEPS), label="Step", doc="Three steps make a sweep.")
     noise: Any = param.Selector(
-        default=0.1, objects=[0.001, 0.01, 0.1], label="Noise in the data", doc="The variance of the true errors."
+        default=0.1, objects=[0.001, 0.01, 0.1], label="True noise", doc="The variance of the true errors."
     )
     lattice_noise = param.Number(
-        default=0.6, bounds=(0.05, 2), step=0.05, label="σ², in true noises", doc="The noise in Z, on every cell."
+        default=0.06, bounds=(0.01, 0.2), step=0.01, label="Lattice σ²", doc="The noise in Z, on every cell."
     )
     own_noise = param.Number(
-        default=0.4, bounds=(0, 2), step=0.05, label="ν², in true noises", doc="What an observation adds to Z."
+        default=0.04, bounds=(0, 0.2), step=0.01, label="Own ν²", doc="What an observation adds to Z."
     )
     seed = seed_setting()
 
     def in_explorer(self) -> ExplorerState:
-        simulation = curve_like("se", RANGE, self.seed, self.noise, layout="grid", points=int(SIDE))
+        noise = RIDGE_NOISE if self.view == "ridge" else self.noise
+        simulation = curve_like("se", RANGE, self.seed, noise, layout="grid", points=int(SIDE))
         return simulation, FitSettings(kernel="se", method="gibbs", trend="none", seed=self.seed)
 
 
@@ -102,19 +104,19 @@ def single_steps(noise: float, seed: int) -> list[Moment]:
     return moments
 
 
-def two_noise_likelihood(noise: float, seed: int, lattice_noise: float, own_noise: float) -> float:
-    """The exact log likelihood with σ² and ν² apart, each in units of `noise`, at the mode's variance and range."""
-    model, mode = gap_model(noise, seed)
-    problem = replace(model.problem, noise=Noise(known=np.full(OBSERVED.sum(), own_noise * noise)))
-    return DenseGP(problem).log_likelihood(np.append(mode.theta[:2], np.log(lattice_noise * noise)))
+def two_noise_likelihood(seed: int, lattice_noise: float, own_noise: float) -> float:
+    """The exact log likelihood with σ² and ν² apart, at the mode's variance and range."""
+    model, mode = gap_model(RIDGE_NOISE, seed)
+    problem = replace(model.problem, noise=Noise(known=np.full(OBSERVED.sum(), own_noise)))
+    return DenseGP(problem).log_likelihood(np.append(mode.theta[:2], np.log(lattice_noise)))
 
 
 @lru_cache(maxsize=16)
 @steady_numerics()
-def likelihood_of_sum(noise: float, seed: int) -> tuple[Array, Array]:
-    """Values of σ² + ν², in units of `noise`, and their log likelihoods."""
-    sums = np.geomspace(0.05, 4, 160)
-    return sums, np.array([two_noise_likelihood(noise, seed, total, 0.0) for total in sums])
+def likelihood_of_sum(seed: int) -> tuple[Array, Array]:
+    """Values of σ² + ν², and their log likelihoods."""
+    sums = np.geomspace(0.01, 0.4, 160)
+    return sums, np.array([two_noise_likelihood(seed, total, 0.0) for total in sums])
 
 
 @dataclass(frozen=True, eq=False)

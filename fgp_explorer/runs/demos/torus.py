@@ -32,15 +32,20 @@ class TorusSettings(DemoSettings):
     )
     kernel = kernel_setting()
     range = range_setting(8.0, 1, 12)
+    short_range = range_setting(1.5, 1, 8)
+    """In place of `range` for aliasing, which shows only when the range is near the spacing."""
     margin = param.Integer(default=0, bounds=(0, 40), label="Margin", doc="Empty cells on each side of the data.")
     spacing: Any = param.Selector(default=5, objects=[10, 5, 2, 1], label="Spacing Δ", doc="From one cell to the next.")
-    cycles = param.Integer(default=17, bounds=(1, 40), label="The wave's cycles", doc="In 100 units.")
-    fold = param.Boolean(default=False, label="Fold the power back", doc="Give each fast wave's power to its alias.")
+    cycles = param.Integer(
+        default=17, bounds=(1, 40), label="Cycles", doc="The blue wave's frequency, in cycles per 100 units."
+    )
+    fold = param.Boolean(default=False, label="Fold back", doc="Give each fast wave's power to its alias.")
 
     def in_explorer(self) -> ExplorerState:
         simulation = curve_like(self.kernel, self.range, 0, NOISE)
         if self.view == "aliasing":
-            return simulation, FitSettings(kernel=self.kernel, spacing=float(self.spacing))
+            fit = FitSettings(kernel=self.kernel, spacing=float(self.spacing))
+            return simulation.replace(range=self.short_range), fit
         return simulation, FitSettings(kernel=self.kernel, spacing=1.0, margin=float(self.margin))
 
 
@@ -89,8 +94,8 @@ class Aliasing:
 def aliasing(settings: TorusSettings) -> Aliasing:
     turn, period = SIDE / settings.spacing, 16 * SIDE  # so long that nothing wraps round
     waves = torus(round(period / settings.spacing), period, aligned=settings.fold)
-    power = power_of(waves, settings.kernel, settings.range)
-    covariance, theta = Covariance(settings.kernel, 1), np.log([1, settings.range])
+    power = power_of(waves, settings.kernel, settings.short_range)
+    covariance, theta = Covariance(settings.kernel, 1), np.log([1, settings.short_range])
     return Aliasing(
         turn / 2,
         abs(settings.cycles - turn * round(settings.cycles / turn)),

@@ -10,13 +10,13 @@ from fgp_explorer.ui.style import BLUE, GOLD, INFORMING, PAPER, RULE, TEXT_CSS, 
 from fgp_explorer.ui.widgets.text import Text
 
 _CSS = themed(f"""
-:host {{ line-height: 1.42; overflow-wrap: normal; }}
-p {{ margin: 0 0 7px; }}
-h2 {{ margin: 0 0 2px; font-size: 14px; }}
-code {{ font-size: 13px; }}
+:host {{ line-height: 1.4; overflow-wrap: normal; }}
+p {{ margin: 0 0 8px; }}
+h2 {{ margin: 0 0 2px; font-size: 1em; }}
+code {{ font-size: 0.93em; }}
 .math.block {{ margin: 2px 0 9px; text-align: center; }}
 .math.block svg {{ max-width: 100%; }}
-button {{ padding: 0 4px; font: inherit; line-height: 1.25; color: {BLUE}; background: {INFORMING}; cursor: pointer;
+button {{ padding: 0 2px; font: inherit; line-height: 1.25; color: {BLUE}; background: {INFORMING}; cursor: pointer;
   border: 0; border-bottom: 1px solid {BLUE}; border-radius: 4px 4px 0 0; }}
 button:hover {{ color: {PAPER}; background: {BLUE}; }}
 section {{ padding: 7px 10px 5px; background: {PAPER}; border: 1px solid {RULE}; border-left: 4px solid {GOLD};
@@ -51,6 +51,9 @@ class Reading(pn.custom.JSComponent):
     def show(self, lesson: Lesson) -> None:
         self.text.say(lesson.html)
         self._send_msg("top")
+
+    def set_type(self, pixels: float) -> None:
+        self.text.styles = {"font-size": f"{pixels:.1f}px"}
 
     def _handle_msg(self, data: Any) -> None:
         self._on_scene(int(data))

@@ -21,6 +21,7 @@ _GRID = {
     "grid-auto-rows": rem(ROW_HEIGHT),
     "align-items": "center",
 }
+_ONE_LINE = {"whiteSpace": "nowrap"}
 _TIGHT = {"whiteSpace": "nowrap", "minWidth": 0, "px": 1}
 
 
@@ -40,7 +41,9 @@ class Strip:
         for cell, widget in self._cells.items():
             name = cell if isinstance(cell, str) else cell.label if isinstance(cell, Dial) else cell[0].label
             widget.visible = name not in hidden
-        return ROW_HEIGHT * math.ceil(sum(widget.visible for widget in self._cells.values()) / ACROSS)
+        height = ROW_HEIGHT * math.ceil(sum(widget.visible for widget in self._cells.values()) / ACROSS)
+        self.layout.styles = _GRID | {"height": rem(height)}  # or Panel's own hidden child would start another row
+        return height
 
     def _widget(self, cell: str | Dial | tuple[Action, ...]) -> Any:
         if isinstance(cell, tuple):
@@ -72,7 +75,7 @@ class Strip:
     def _slider(self, dial: Dial) -> Any:
         kind: Any = pmui.IntSlider if isinstance(dial.step, int) else pmui.FloatSlider
         start, end = dial.limits()
-        options = {"label": dial.label, "description": dial.doc, "format": "0.[00]", **_CELL}
+        options = {"label": dial.label, "description": dial.doc, "format": "0.[00]", "sx": _ONE_LINE, **_CELL}
         control = Control(kind(start=start, end=end, step=dial.step, value=start, **options), dial.write)
 
         def update() -> None:
@@ -85,7 +88,7 @@ class Strip:
     def _ladder(self, parameter: Any, read: Callable[[], Any], write: Callable[[Any], None]) -> Any:
         """A slider through a few chosen numbers."""
         rungs = list(parameter.objects)
-        slider = pmui.IntSlider(start=0, end=len(rungs) - 1, description=parameter.doc, **_CELL)
+        slider = pmui.IntSlider(start=0, end=len(rungs) - 1, description=parameter.doc, sx=_ONE_LINE, **_CELL)
         control = Control(slider, lambda place: write(rungs[place]))
         self._updates.append(lambda: control.show(rungs.index(read()), **slider_words(parameter.label, f"{read():,g}")))
         return slider

@@ -14,14 +14,15 @@ from fgp_explorer.ui.lessons.pictures.picture import Picture
 from fgp_explorer.ui.lessons.reading import Reading
 from fgp_explorer.ui.lessons.strip import Strip
 from fgp_explorer.ui.store import Store
-from fgp_explorer.ui.style import HEADER_HEIGHT, SIDEBAR_WIDTH, rem
+from fgp_explorer.ui.style import HEADER_HEIGHT, SIDEBAR_WIDTH, TEXT_CSS, rem
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import button, select
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Text, note
 
-TEXT_WIDTH, PROJECTED_TEXT_WIDTH = 470, 390
+TEXT, PROJECTED_TEXT = (470, 15), (400, 13.6)  # the column's width and its type's size, before `Room.scale`
 READ_OUT_HEIGHT, NAVIGATION_HEIGHT = 42, 96
+_READ_OUT_CSS = ".note { padding: 6px 10px; font-size: min(0.9rem, 1.12vw); font-weight: 500; }"
 
 
 class LessonsTab(Tab):
@@ -37,7 +38,10 @@ class LessonsTab(Tab):
         self._left_at: dict[str, DemoSettings] = {}
         self._mirrored: tuple[str, dict[str, Any]] | None = None
         self._lane = store.new_lane()
-        self._strip_place, self._read_out = pn.Column(sizing_mode="stretch_width"), Text(margin=(2, 10, 0, 10))
+        self._strip_place, self._read_out = (
+            pn.Column(sizing_mode="stretch_width"),
+            Text(margin=(2, 10, 0, 10), stylesheets=[TEXT_CSS, _READ_OUT_CSS]),
+        )
         self.body.objects = [self._strip_place, self._read_out, self.canvas]
         self._report(faults)
 
@@ -82,23 +86,22 @@ class LessonsTab(Tab):
         if not self.is_new("state", picture, picture.settings, picture.news, picture.lane.busy, room):
             return
         above = self._strip.show() + READ_OUT_HEIGHT
-        layout = (
-            picture.build(self._make_room(room, above))
-            if self.is_new("plots", picture, picture.view, above, room)
-            else None
-        )
+        if self.is_new("plots", picture, picture.view, above, room):
+            self._plots = picture.build(self._make_room(room, above))
         self._read_out.say(note(picture.show()))
-        if layout is not None:
-            self.canvas.object = layout
+        # Last, so that the browser gets them filled in.
+        if self.is_new("placed", self._plots):
+            self.canvas.object = self._plots
         if self.is_new("strip", self._strip):
             self._strip_place.objects = [self._strip.layout]
 
     def _make_room(self, room: Room, above: int) -> Room:
-        """The text is wider than other tabs' sidebars. It yields some of that when the type is large."""
-        width, sidebar = PROJECTED_TEXT_WIDTH if room.page_scale > 1 else TEXT_WIDTH, self.layout[0]
-        width = int(width * room.scale / room.page_scale)
-        sidebar.styles = sidebar.styles | {"width": rem(width), "overflow-y": "hidden"}
-        taken = int((width - SIDEBAR_WIDTH) * room.page_scale)
+        """The text is wider than other tabs' sidebars. For a projector it grows less than the picture's type."""
+        width, type_size = PROJECTED_TEXT if room.page_scale > 1 else TEXT
+        sidebar = self.layout[0]
+        sidebar.styles = sidebar.styles | {"width": f"{width * room.scale:.0f}px", "overflow-y": "hidden"}
+        self._reading.set_type(type_size * room.scale)
+        taken = int(width * room.scale - SIDEBAR_WIDTH * room.page_scale)
         return replace(room, width=room.width - taken, height=room.height - int(above * room.page_scale))
 
     def _follow_store(self) -> None:

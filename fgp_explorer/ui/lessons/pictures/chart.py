@@ -1,5 +1,6 @@
 """Plots with fixed axes, whose layers are declared once and then given data."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -104,8 +105,10 @@ def square_maps(room: Room, bounds: Span, labels: tuple[str, str] = ("x", "y"), 
     return MapGroup(replace(room, height=room.height + spare), Window((0, 1), (bounds, bounds), (0.0, 0.0)), labels)
 
 
-def in_grid(*rows: Sequence[Any]) -> Column:
+def in_grid(*rows: Sequence[Any]) -> Any:
     """Of charts and maps."""
+    for part in itertools.chain(*rows):
+        part.figure.frame_align = False  # Bokeh would stretch a map to line it up with its neighbour
     return Column(children=[Row(children=[part.card for part in row]) for row in rows])
 
 

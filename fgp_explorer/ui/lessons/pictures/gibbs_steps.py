@@ -17,12 +17,13 @@ from fgp_explorer.ui.style import BLUE, CHALK, GREY, INK, ORANGE, POWER
 from fgp_explorer.ui.widgets.screen import Room
 
 _DRAWN = {
-    "": "The start: a flat field and a poor guess at θ.",
+    "": "The start: a flat field, and a poor guess at θ.",
     "Z": "Z | Y, θ: each empty cell gets the field plus fresh noise.",
     "θ": "θ | Z: the spectrum is moved to fit the power in Z.",
     "Y": "Y | Z, θ: each wave is drawn by itself, to fit Z.",
 }
-_ONLY_IN = {"steps": ("Next step", "step"), "ridge": ("lattice_noise", "own_noise")}
+_STEPPING, _TWO_NOISES = ("Next step", "step"), ("lattice_noise", "own_noise")
+_HIDDEN = {"steps": _TWO_NOISES, "ridge": (*_STEPPING, "noise"), "mixing": _STEPPING + _TWO_NOISES}
 _METHODS = {"gibbs": ("Gibbs", ORANGE), "hmc": ("HMC", BLUE)}
 _DEEPEST = -12
 
@@ -42,7 +43,7 @@ class GibbsSteps(Picture):
         return ["view", (forward, back), "step", "lattice_noise", "own_noise", "noise", self.reseeding()]
 
     def hidden(self) -> Collection[str]:
-        return [name for view, names in _ONLY_IN.items() if view != self.view for name in names]
+        return _HIDDEN[self.view]
 
     def build(self, room: Room) -> Any:
         self._plots: Any = {"steps": _Steps, "ridge": _Ridge, "mixing": _Mixing}[self.view](room)
@@ -96,7 +97,7 @@ class _Steps:
         self._periodogram = power.add("scatter", INK, size=5)
         self._old_spectrum = power.add("line", GREY, line_dash="dashed", line_width=1.5)
         self._spectrum = power.add("line", BLUE, line_width=3)
-        text = "The chain forgets its start, then wanders in the posterior."
+        text = "It forgets its start, then explores the posterior."
         self._history = Chart(half, "The range so far", ("sweep", "range ρ"), (0, SWEEPS), (0, 8), text)
         self._history.add("hspan", GREY, "true", line_dash="dotted", line_width=1.5)([RANGE])
         self._ranges, self._latest = self._history.add("line", BLUE), self._history.add("scatter", BLUE, size=9)
@@ -132,7 +133,7 @@ class _Steps:
 
 class _Ridge:
     def __init__(self, room: Room) -> None:
-        group = square_maps(room.part(0.56, 1), (0, 2), ("σ² / true noise", "ν² / true noise"))
+        group = square_maps(room.part(0.56, 1), (0, 0.2), ("lattice noise σ²", "own noise ν²"))
         text = (
             "The exact log likelihood, less its highest. It has a ridge and no peak: every split of one sum is as good."
         )
@@ -140,9 +141,7 @@ class _Ridge:
         self._map.scale(_DEEPEST, 0)
         self._pair = self._map.figure.scatter([], [], size=15, fill_color=ORANGE, line_color=CHALK, line_width=2)
         side, text = room.part(0.44, 0.5), "A clear peak. This sum is all that our sampler draws."
-        across = Chart(
-            side, "Across the ridge", ("(σ² + ν²) / true noise", "log likelihood"), (0, 4), (_DEEPEST, 1), text
-        )
+        across = Chart(side, "Across the ridge", ("σ² + ν²", "log likelihood"), (0, 0.4), (_DEEPEST, 1), text)
         text = "Flat: only the prior could choose a split."
         along = Chart(side, "Along the ridge", ("σ² / (σ² + ν²)", "log likelihood"), (0, 1), (_DEEPEST, 1), text)
         self._curves = [chart.add("line", BLUE, line_width=3) for chart in (across, along)]
@@ -151,26 +150,26 @@ class _Ridge:
         self.layout.children[0].children.append(in_grid([across], [along]))
 
     def show(self, settings: gibbs_steps.GibbsSettings) -> str:
-        data, total = (settings.noise, settings.seed), settings.lattice_noise + settings.own_noise
-        sums, likelihoods = gibbs_steps.likelihood_of_sum(*data)
-        here = gibbs_steps.two_noise_likelihood(*data, settings.lattice_noise, settings.own_noise)
-        top, nodes, shares = likelihoods.max(), np.arange(0.01, 2, 0.02), np.linspace(0.001, 1, 6)
+        seed, total = settings.seed, settings.lattice_noise + settings.own_noise
+        sums, likelihoods = gibbs_steps.likelihood_of_sum(seed)
+        here = gibbs_steps.two_noise_likelihood(seed, settings.lattice_noise, settings.own_noise)
+        top, nodes, shares = likelihoods.max(), np.arange(0.0005, 0.2, 0.001), np.linspace(0.001, 1, 6)
         self._map.show(Raster.on_nodes([nodes, nodes], np.interp(np.add.outer(nodes, nodes), sums, likelihoods - top)))
         self._pair.data_source.data = {"x": [settings.lattice_noise], "y": [settings.own_noise]}
-        splits = [gibbs_steps.two_noise_likelihood(*data, share * total, (1 - share) * total) for share in shares]
+        splits = [gibbs_steps.two_noise_likelihood(seed, share * total, (1 - share) * total) for share in shares]
         self._curves[0](sums, likelihoods - top)
         self._curves[1](shares, np.maximum(splits - top, _DEEPEST))
         for dot, place in zip(self._dots, (total, settings.lattice_noise / total), strict=True):
             dot([place], [max(here - top, _DEEPEST)])
         split = f"{settings.lattice_noise:.2f} + {settings.own_noise:.2f} = {total:.2f}"
-        return f"σ² + ν² = {split} times the true noise. The log likelihood is {here:.4f}.".replace("-", "−")
+        return f"σ² + ν² = {split}. The log likelihood is {here:.4f}.".replace("-", "−")
 
 
 class _Mixing:
     def __init__(self, room: Room) -> None:
         texts = (
             "Slow swings: Z in the gaps remembers the old range.",
-            "No Z to drag along, so each draw is nearly fresh.",
+            "No Z to drag along, so it forgets within a few draws.",
         )
         self._charts, self._lines = {}, {}
         for (method, (name, colour)), text in zip(_METHODS.items(), texts, strict=True):

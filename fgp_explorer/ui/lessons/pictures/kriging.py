@@ -12,10 +12,10 @@ from fgp_explorer.runs.demos.fields import SIDE
 from fgp_explorer.runs.demos.kriging import HIGHEST, MOST_POINTS, PLACES
 from fgp_explorer.ui.lessons.pictures.chart import PLACE, REACH, Chart, Span, in_grid
 from fgp_explorer.ui.lessons.pictures.picture import Action, Cell, Dial, Picture
-from fgp_explorer.ui.style import BLUE, GREEN, GREY, INK, ORANGE, PAPER
+from fgp_explorer.ui.style import BLUE, GOLD, GREEN, GREY, INK, ORANGE, PAPER
 from fgp_explorer.ui.widgets.screen import Room
 
-_DIALS = {"Orange point's place": (0.0, SIDE), "Orange point's value": (-HIGHEST, HIGHEST)}
+_DIALS = {"Its place": (0.0, SIDE), "Its value": (-HIGHEST, HIGHEST)}
 _FEWEST_TO_FIT = 5
 
 
@@ -30,10 +30,10 @@ class Kriging(Picture):
             return len(self.settings.points)
 
         add = Action("Add a point", lambda: self._add(kriging.next_point(self.settings)), leading=True)
-        remove = Action("Remove one", lambda: self.change(points=self.settings.points[:-1]), lambda: count() > 0)
+        remove = Action("Remove it", lambda: self.change(points=self.settings.points[:-1]), lambda: count() > 0)
         clear = Action("Clear", lambda: self.change(points=[]), lambda: count() > 0)
-        fit = Action("Fit these points", self._fit, lambda: count() >= _FEWEST_TO_FIT)
-        doc = "Move the point that was touched last, without a mouse."
+        fit = Action("Fit these", self._fit, lambda: count() >= _FEWEST_TO_FIT)
+        doc = "Move the orange point, which was touched last, without a mouse."
         dials = [
             Dial(
                 label,
@@ -45,7 +45,7 @@ class Kriging(Picture):
             )
             for axis, (label, step) in enumerate(zip(_DIALS, (0.5, 0.1), strict=True))
         ]
-        return [(add, remove), "range", "noise", "kernel", (clear, fit), *dials, self.reseeding()]
+        return [(add, remove), *dials, (clear, fit), "range", "noise", "kernel", self.reseeding()]
 
     def hidden(self) -> Collection[str]:
         return () if self.settings.points else _DIALS
@@ -58,20 +58,20 @@ class Kriging(Picture):
         self._band = chart.add("varea", BLUE, "95 % band", fill_alpha=0.15)
         self._samples = chart.add("multi_line", GREY, "plausible fields", line_alpha=0.8)
         self._mean = chart.add("line", BLUE, "mean", line_width=4)
-        self._by_waves = chart.add("line", INK, "mean, from waves", line_dash="dashed", line_width=1.2)
+        self._by_waves = chart.add("line", GOLD, "mean, from waves", line_dash="dashed", line_width=1.5)
         self._points = chart.add("scatter", INK, size=14, line_color=PAPER, line_width=1.5)
         self._newest = chart.add("scatter", ORANGE, size=14, line_color=PAPER, line_width=1.5)
         tip = "Drag to move, click to remove"
         chart.figure.add_tools(HoverTool(renderers=[self._points.renderer], tooltips=tip, visible=False))
         chart.legend()
         chart.hear_pointer(self._follow_pointer)
-        half, text = room.part(0.5, 0.38), "Each point adds a copy of the covariance, times its weight α."
+        half, text = room.part(0.5, 0.38), "Each point adds the covariance's shape, times its α."
         self._parts = Chart(half, "The mean is a sum of bumps", (PLACE, "value"), (0, SIDE), (-2, 2), text)
         self._bumps, self._newest_bump = (
             self._parts.add("multi_line", GREY, line_width=1.5),
             self._parts.add("line", ORANGE),
         )
-        text = "It dips at each point, and is back at 1 a few ranges away."
+        text = "It dips at each point, and is 1 far from them."
         doubt = Chart(half, "The standard deviation", (PLACE, "sd"), (0, SIDE), (0, 1.08), text)
         self._sd = doubt.add("line", GREEN)
         return in_grid([chart], [self._parts, doubt])

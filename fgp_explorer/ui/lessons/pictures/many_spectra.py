@@ -22,12 +22,12 @@ class ManySpectra(Picture):
     def build(self, room: Room) -> Any:
         narrow, wide = room.part(0.36, 0.5), room.part(0.64, 0.5)
         text = "Each has area 1, spread differently."
-        spectra = Chart(narrow, "Three spectra", (FREQUENCY, "power"), (0, 25), (0, 0.48), text)
-        text = "With one Y, the smooth ones are blurred copies of the rough one."
+        spectra = Chart(narrow, "Three spectra", (FREQUENCY, "power"), (0, 40), (0, 0.48), text)
+        text = "With one Y, the smooth ones are blurred, taller copies of the rough one."
         parts = Chart(wide, "Three stationary fields", (PLACE, "μ(s)"), (0, SIDE), (-3.4, 3.4), text)
-        text = "At each place the three shares add to 1."
+        text = "At each place they add to 1."
         stick = Chart(narrow, "The broken stick", (PLACE, "weights p, stacked"), (0, SIDE), (0, 1), text)
-        text = "It changes character along the line, and follows the component with the weight."
+        text = "It changes character as the weight passes along the ribbon."
         whole = Chart(wide, "One non-stationary field", (PLACE, "f(s)"), (0, SIDE), (-3.4, 4), text)
         self._spectra = [
             spectra.add("line", colour, f"component {k}", line_width=2.5) for k, colour in enumerate(_COLOURS, 1)

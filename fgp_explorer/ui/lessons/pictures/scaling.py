@@ -14,6 +14,7 @@ from fgp_explorer.ui.style import BLUE, GREY, ORANGE
 from fgp_explorer.ui.widgets.screen import Room
 
 _MILLION = 1e6
+_COUNTS = {1000: "1,000", 10_000: "10⁴", 100_000: "10⁵", 1_000_000: "10⁶"}
 _SPANS = {0.001: "1 ms", 0.03: "30 ms", 1: "1 s", 60: "1 min", 3600: "1 hour", 86_400: "1 day", 2_592_000: "30 days"}
 
 
@@ -31,7 +32,7 @@ class Scaling(Picture):
         text = "Both axes are logarithmic, so a steeper line is a higher power of n. Only the dots are measured. "
         text += "The FGP's dots can step down where it changes solver."
         labels, logs = ("observations n", "CPU time"), {"x_axis_type": "log", "y_axis_type": "log"}
-        times = Chart(room.part(0.62, 1), "Time to krige", labels, (180, 1.5 * _MILLION), (3e-4, 3e7), text, **logs)
+        times = Chart(room.part(0.62, 1), "Time to krige", labels, (180, 1.5 * _MILLION), (3e-4, 1e8), text, **logs)
         times.figure.yaxis.update(ticker=FixedTicker(ticks=list(_SPANS)), major_label_overrides=_SPANS)
         times.figure.ygrid.ticker = FixedTicker(ticks=list(_SPANS))
         self._lines, self._dots, self._beyond = {}, {}, {}
@@ -50,7 +51,9 @@ class Scaling(Picture):
         memory = Chart(
             room.part(0.38, 0.45), "The dense matrix's memory", labels, (180, 1.5 * _MILLION), (1e-4, 3e4), text, **logs
         )
-        memory.figure.xaxis.ticker = FixedTicker(ticks=[1e3, 1e4, 1e5, 1e6])
+        for chart in (times, memory):
+            chart.figure.xaxis.update(ticker=FixedTicker(ticks=list(_COUNTS)), major_label_overrides=_COUNTS)
+
         memory.figure.yaxis.ticker = FixedTicker(ticks=[0.001, 1, 1000])
         memory.add("line", ORANGE)([250, _MILLION], [8e-9 * 250**2, 8e-9 * _MILLION**2])
         memory.add("hspan", GREY, "a 16 GB laptop", line_dash="dotted", line_width=1.5)([16])

@@ -7,7 +7,7 @@ from bokeh.models import Column, FixedTicker, Row
 
 from fgp_explorer.runs.demos import thrown_away
 from fgp_explorer.runs.demos.thrown_away import CELLS, WAVES
-from fgp_explorer.ui.lessons.pictures.chart import FREQUENCY, Chart, in_grid, square_maps
+from fgp_explorer.ui.lessons.pictures.chart import Chart, in_grid, square_maps
 from fgp_explorer.ui.lessons.pictures.picture import Picture
 from fgp_explorer.ui.plots.maps import Map
 from fgp_explorer.ui.plots.shading import Raster
@@ -22,13 +22,15 @@ class ThrownAway(Picture):
 
     def build(self, room: Room) -> Any:
         side, text = room.part(0.34, 0.5), "Only what is above the line stays."
-        spectra = Chart(side, "Spectra", (FREQUENCY, "g / noise"), (0, 70), (1e-4, 1e6), text, y_axis_type="log")
+        spectra = Chart(
+            side, "Spectra", ("cycles per 100 units", "g / noise"), (0, 70), (5e-4, 2e5), text, y_axis_type="log"
+        )
         self._profiles = [spectra.add("line", colour, label, line_width=2.5) for label, colour in _KINDS.items()]
         self._threshold = spectra.add("hspan", INK, line_dash="dashed")
         spectra.legend(across=False)
         labels, text = ("frequencies kept (%)", "error (% of the sd)"), "Low and to the left is best."
         trade = Chart(side, "Cost and error", labels, (0, 102), (0.01, 100), text, y_axis_type="log")
-        spectra.figure.yaxis.ticker = FixedTicker(ticks=[1e-4, 0.01, 1, 100, 1e4, 1e6])
+        spectra.figure.yaxis.ticker = FixedTicker(ticks=[0.01, 1, 100, 1e4])
         self._curves = [trade.add("line", colour, line_width=2.5) for colour in _KINDS.values()]
         self._choices = [trade.add("scatter", colour, size=12, line_color=PAPER) for colour in _KINDS.values()]
         group = square_maps(room.part(0.33, 0.5), (0, CELLS), caption_lines=1)
@@ -37,11 +39,11 @@ class ThrownAway(Picture):
         ]
         self._dropped = [
             Map(group, "", DIVERGING, text)
-            for text in ("On the same scale as the one below.", "Fine grain, counted as noise.")
+            for text in ("On the scale of the one below.", "Fine grain, counted as noise.")
         ]
         maps = in_grid(*zip(self._kept, self._dropped, strict=True))
-        for plot in (*self._kept, *self._dropped):
-            plot.card.height = side.height
+        for row in maps.children:
+            row.height = side.height
         return Row(children=[Column(children=[spectra.card, trade.card]), maps])
 
     def show(self) -> str:
@@ -61,5 +63,6 @@ class ThrownAway(Picture):
                 plot.show(Raster.on_nodes(axes, field))
                 plot.scale(-edge, edge)
             error = f"{100 * cut.error:.2g}" if cut.error < 0.1 else f"{100 * cut.error:.0f}"
-            words.append(f"{kernel} keeps {100 * cut.frequency_share:.3g} % of the frequencies, with error {error} %.")
+            kept = f"{100 * cut.frequency_share:.1f} %" + " of the frequencies" * (not words)
+            words.append(f"{kernel} keeps {kept}, with error {error} %.")
         return " ".join(words)

@@ -18,10 +18,10 @@ class Torus(Picture):
     Settings = torus.TorusSettings
 
     def controls(self) -> Sequence[Cell]:
-        return ["view", "margin", "spacing", "range", "kernel", "cycles", "fold"]
+        return ["view", "margin", "spacing", "cycles", "fold", "range", "short_range", "kernel"]
 
     def hidden(self) -> Collection[str]:
-        return ("margin",) if self.view == "aliasing" else ("spacing", "cycles", "fold")
+        return ("margin", "range") if self.view == "aliasing" else ("spacing", "cycles", "fold", "short_range")
 
     def build(self, room: Room) -> Any:
         self._plots = _Aliasing(room) if self.view == "aliasing" else _WrapRound(room)
@@ -93,7 +93,7 @@ class _Aliasing:
         self._slow = waves.add("line", ORANGE, "the slowest wave that fits", line_width=3, line_alpha=0.8)
         self._cells = waves.add("scatter", INK, "the cells", size=8)
         waves.legend()
-        half, text = room.part(0.5, 0.52), "Power in the shaded part is too fast for the cells."
+        half, text = room.part(0.5, 0.52), "Power in the grey part is too fast for the cells."
         self._spectrum = Chart(half, "Spectrum", (FREQUENCY, "power"), (0, CYCLES[-1]), (0, 1), text)
         self._beyond = self._spectrum.add("vstrip", GREY, fill_alpha=0.18, line_color=None)
         self._held = self._spectrum.add("varea", ORANGE, "on the lattice", fill_alpha=0.55)

@@ -50,6 +50,7 @@ class _OnLine:
         self._before = total.add("line", BLUE, "one wave ago", line_alpha=0.25)
         self._so_far = total.add("line", BLUE, "the sum so far", line_width=3)
         total.legend()
+        self._total = total
         half, text = room.part(0.5, 0.47), "Its frequency is fixed. Its height and shift are random."
         self._wave = Chart(half, "The wave just added", (PLACE, "value"), (0, 100), (-1.3, 1.3), text)
         self._newest = self._wave.add("line", ORANGE, line_width=3)
@@ -64,6 +65,7 @@ class _OnLine:
     def show(self, added: wave_sum.WaveSum, last: int) -> None:
         places = added.waves.lattice.axes()[0]
         self._whole(places, added.whole)
+        self._total.reach(min(-2.5, added.whole.min() - 0.4), max(3, added.whole.max() + 0.7))
         self._before(places, added.so_far - added.newest)
         self._so_far(places, added.so_far)
         self._newest(places, added.newest)
@@ -93,7 +95,7 @@ class _OnMap:
         self.layout = in_grid([self._so_far, self._whole], [self._newest, self._spectrum])
 
     def show(self, added: wave_sum.WaveSum, last: int) -> None:
-        axes, tallest = added.waves.lattice.axes(), max(0.4, np.abs(added.newest).max())
+        axes, tallest = added.waves.lattice.axes(), max(0.25, np.abs(added.newest).max())
         fields = {self._newest: added.newest, self._so_far: added.so_far, self._whole: added.whole}
         for plot, field in fields.items():
             plot.show(Raster.on_nodes(axes, field))

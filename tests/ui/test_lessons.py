@@ -1,0 +1,226 @@
+"""The Lessons tab without a browser: its files, its links, and the truth of what its texts claim."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import param
+import pytest
+from ui.waiting import settle, wait_until
+
+from fgp_explorer.runs.demos import fourier_pair, kriging, many_spectra, scaling, thrown_away, torus, wave_sum
+from fgp_explorer.runs.workers.caps import Caps
+from fgp_explorer.ui.lessons.lesson import read_lessons
+from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.tabs.lessons import LessonsTab
+from fgp_explorer.ui.widgets.screen import Room
+
+ROOM = Room(1014, 696)
+LESSONS, FAULTS = read_lessons()
+HEAD = '+++\ntitle = "Mine"\npicture = "waves"\n'
+
+
+@pytest.fixture
+def tab():
+    store = Store()
+    yield LessonsTab(store)
+    store.close()
+
+
+def opened(tab, key, **values):
+    tab.store.lesson, tab.store.lesson_settings = key, values
+    tab.update(ROOM)
+    return tab.picture
+
+
+def scene(key, words):
+    """The settings behind the button with these words."""
+    return LESSONS[key].scenes[int(re.search(rf'data-scene="(\d+)"[^>]*>{re.escape(words)}<', LESSONS[key].html)[1])]
+
+
+def test_there_are_eight_lessons_each_with_a_formula_and_a_folded_answer():
+    assert FAULTS == []
+    assert list(LESSONS) == ["waves", "spectrum", "kriging", "torus", "truncation", "gibbs", "sticks", "scaling"]
+    for lesson in LESSONS.values():
+        assert re.search(r"\\\[.*\\\].*Predict, then try.*<details><summary>Answer", lesson.html, re.DOTALL)
+        assert "$" not in lesson.html
+
+
+def test_the_manuals_example_is_a_lesson(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/teaching.md").read_text(encoding="utf-8")
+    (tmp_path / "35-rough.md").write_text(re.search(r"```markdown\n(.*?)```", manual, re.DOTALL)[1], encoding="utf-8")
+    lessons, faults = read_lessons(tmp_path)
+    assert (faults, list(lessons)) == ([], ["rough"])
+    assert lessons["rough"].start.kernel == "matern12"
+    assert [(own.kernel, own.range) for own in lessons["rough"].scenes] == [("se", 10), ("matern12", 20)]
+
+
+def test_formulas_keep_their_backslashes_and_markup_stays_text(tmp_path):
+    (tmp_path / "mine.md").write_text(HEAD + "+++\n$a\\,b_1 < c_1$ <script>x</script>\n")
+    html = read_lessons(tmp_path)[0]["mine"].html
+    assert r"\(a\,b_1 \lt  c_1\)" in html
+    assert "<script>" not in html
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("No head.", "Begin it with a title"),
+        ('+++\ntitle = "Mine"\npicture = "dragon"\n+++\n', "no picture called 'dragon'"),
+        (HEAD + "[start]\nrange = 99\n+++\n", "range cannot be 99"),
+        (HEAD + "+++\n[Try](?rnage=3)", "no setting called 'rnage'"),
+        ("+++\ntitle = Mine\n+++\n", "Invalid value"),
+    ],
+)
+def test_a_faulty_file_is_named_and_the_others_stay(tmp_path, text, cause):
+    (tmp_path / "1-bad.md").write_text(text)
+    (tmp_path / "2-good.md").write_text(HEAD + "+++\nWords.")
+    lessons, [fault] = read_lessons(tmp_path)
+    assert list(lessons) == ["good"]
+    assert "1-bad.md" in fault
+    assert cause in fault
+
+
+def test_the_store_and_the_controls_mirror_each_other(tab):
+    picture = opened(tab, "torus", margin=9, kernel="matern32")
+    assert (picture.settings.margin, picture.settings.kernel) == (9, "matern32")
+    picture.change(margin=0, range=3.0)
+    assert tab.store.lesson_settings == {"kernel": "matern32", "range": 3.0}
+    tab.open("waves")
+    assert (tab.store.lesson, tab.store.lesson_settings) == ("waves", {})
+    tab.open("torus")
+    assert (tab.store.lesson_settings, tab.store.message) == ({"kernel": "matern32", "range": 3.0}, "")
+
+
+@pytest.mark.parametrize(
+    "points", [[[1, 99]], [1, 2], [[1, 2], [3]], "many", 5, [[1, 1]] * 31, [[1, float("nan")]], {}]
+)
+def test_a_bad_value_is_named_and_the_rest_apply(tab, points):
+    settings = opened(tab, "kriging", points=points, colour="red", range=9).settings
+    assert (settings.range, settings.points) == (9, LESSONS["kriging"].start.points)
+    assert "points cannot be" in tab.store.message
+    assert "'colour'" in tab.store.message
+    assert tab.store.lesson_settings == {"range": 9}
+
+
+def test_an_unknown_lesson_is_named(tab):
+    assert opened(tab, "dragons", wave=5).settings.wave == 5
+    assert "no lesson called 'dragons'" in tab.store.message
+    assert tab.store.lesson == "waves"
+
+
+@pytest.mark.parametrize("key", LESSONS)
+def test_every_control_can_go_to_its_ends_and_into_the_explorer(tab, key):
+    lesson = LESSONS[key]
+    views = getattr(getattr(lesson.start.param, "view", None), "objects", [None])
+    for view in [view for view in views if view != "mixing"]:
+        for name in set(lesson.start.names()) - {"view"}:
+            own = lesson.start.param[name]
+            ends = own.objects if isinstance(own, param.Selector) else getattr(own, "bounds", [[]])
+            for value in (ends[0], ends[-1]) if not isinstance(own, param.Boolean) else (False, True):
+                picture = opened(tab, key, **{name: value}, **({"view": view} if view else {}))
+                assert getattr(picture.settings, name) == value
+                assert not re.search(r"\b(nan|inf)\b", picture.show())
+                picture.settings.in_explorer()
+    assert tab.store.message == ""
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "simulated", "fitted"),
+    [
+        ("waves", {"range": 3, "seed": 8}, {"range": 3, "seed": 8}, {"algebra": "spectral"}),
+        ("spectrum", {"drawn": [0, 0, 0, 0, 0.5]}, {"range": 3.98, "variance": 0.5}, {"kernel": "se"}),
+        ("kriging", {"noise": 0.1, "kernel": "matern32"}, {"noise": 0.1}, {"kernel": "matern32"}),
+        ("torus", {"margin": 3}, {"range": 8}, {"margin": 3}),
+        ("torus", {"view": "aliasing"}, {"range": 1.5}, {"spacing": 5}),
+        ("truncation", {"threshold": 30}, {"kernel": "matern32"}, {"threshold": 30}),
+        ("gibbs", {"noise": 0.01}, {"noise": 0.01}, {"method": "gibbs"}),
+        ("sticks", {"model": "mixture"}, {"preset": "painted"}, {"model": "mixture"}),
+        ("scaling", {"largest": 1000}, {"points": 1000}, {"algebra": "spectral"}),
+    ],
+)
+def test_a_lessons_state_reaches_the_explorer(tab, key, values, simulated, fitted):
+    opened(tab, key, **values)
+    tab.store.tab = "Lessons"
+    tab.carry()
+    settle(store := tab.store)
+    assert (store.message, store.lab_error) == ("", "")
+    assert store.tab != "Lessons"
+    assert simulated.items() <= store.dataset.simulation.to_dict().items()
+    assert fitted.items() <= store.settings.to_dict().items()
+
+
+def test_the_timing_respects_a_visitors_caps(tab, monkeypatch):
+    monkeypatch.setattr(tab.store.workers, "caps", Caps(visitor_memory=0.25))
+    opened(tab, "scaling").controls()[0][0].run()
+    wait_until(lambda: tab.store.message, tab.store.poll)
+    assert "32,000 observations" in tab.store.message
+
+
+def test_half_the_range_takes_twice_the_waves():
+    for words in ("waves 0 to 8", "waves 0 to 16"):
+        enough = scene("waves", words)
+        assert wave_sum.add_waves(enough).share > 0.99 > wave_sum.add_waves(enough.replace(wave=enough.wave - 1)).share
+    assert wave_sum.add_waves(scene("waves", "rough field")).share < 0.9
+
+
+def test_a_hump_at_ten_cycles_swings_and_fades():
+    pair = fourier_pair.pair_of(scene("spectrum", "It swings"))
+    at_0, at_5, at_10, at_20 = np.interp([0, 5, 10, 20], fourier_pair.LAGS, pair.covariance)
+    assert pair.bars.argmax() == 10
+    assert at_0 > -at_5 > at_10 > at_20 > 0
+
+
+def test_moving_a_value_leaves_the_band_as_wide():
+    before, after = kriging.krige(LESSONS["kriging"].start), kriging.krige(scene("kriging", "No"))
+    np.testing.assert_allclose(after.sd, before.sd, atol=1e-9)
+    assert np.abs(after.mean - before.mean).max() > 3
+
+
+def test_the_margins_that_the_torus_lesson_quotes():
+    def ends(settings):
+        return torus.wrap_round(settings).correlation[-1]
+
+    for words in ("a margin of 12", "a margin of 27"):
+        enough = scene("torus", words)
+        assert ends(enough) < 0.01 < ends(enough.replace(margin=enough.margin - 1))
+    assert round(ends(scene("torus", "No")), 2) == 0.18
+    assert torus.wrap_round(scene("torus", "With no margin")).error > 1
+    assert torus.wrap_round(scene("torus", "Mend it")).error < 1e-3
+    held = [torus.aliasing(scene("torus", words)) for words in ("A faster one", "finer cells", "fold the power back")]
+    assert [round(own.held_covariance[0], 2) for own in held] == [0.65, 1, 1]
+
+
+def test_the_shares_that_the_truncation_lesson_quotes():
+    def cuts(words):
+        settings = scene("truncation", words)
+        return [thrown_away.cut(kernel, settings) for kernel in ("se", settings.kernel)]
+
+    smooth, rough = cuts("the same threshold")
+    assert rough.error > smooth.error
+    assert [round(100 * cut.frequency_share) for cut in (smooth, rough, *cuts("9 % and 100 %"))] == [6, 23, 9, 100]
+    assert cuts("roughest kernel")[1].frequency_share == 1
+
+
+def test_two_splits_of_the_noise_are_as_likely(tab):
+    def likelihood(settings):
+        return opened(tab, "gibbs", **settings.to_dict()).show().split()[-1]
+
+    first, second = scene("gibbs", "Try both"), scene("gibbs", "the likelihood is the same")
+    assert [(own.lattice_noise, own.own_noise) for own in (first, second)] == [(0.06, 0.04), (0.09, 0.01)]
+    assert likelihood(first) == likelihood(second) != likelihood(second.replace(own_noise=0.04))
+
+
+def test_independent_components_halve_the_variance_at_the_break():
+    shared, apart = (many_spectra.combine(scene("sticks", own)) for own in ("the blend", "It falls from 0.89 to 0.50"))
+    at = many_spectra.PLACES == 35
+    assert shared.variance[at] == pytest.approx(0.5 + 0.5 * np.sqrt(2 * 1 * 3 / (1 + 3**2)))
+    assert (shared.variance[at].round(2), apart.variance[at].round(2)) == (0.89, 0.5)
+    assert many_spectra.combine(scene("sticks", "leave nothing for 2")).weights[1].max() < 0.01
+
+
+def test_the_growth_that_the_scaling_lesson_quotes():
+    def growth(method, cubic_seconds):
+        return scaling.Timing(method, 4000, 1.0, np.empty(0), cubic_seconds).extrapolated(np.array(1e6))
+
+    assert (round(growth("fgp", 0), -2), round(growth("dense", 1), -6), growth("dense", 0)) == (400, 16e6, 250**2)
