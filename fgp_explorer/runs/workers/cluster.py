@@ -1,6 +1,7 @@
 """Starting a Dask cluster on this machine, or joining one. Nothing else in the package imports Dask at its start."""
 
 import logging
+import re
 import threading
 import time
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ _AS_A_CLIENT = {"distributed.admin.large-graph-warning-threshold": "1TB"}
 _LOCAL = {
     "distributed.scheduler.allowed-failures": 0,  # `ClusterWorkers` tries again, whatever the scheduler's setting
     "distributed.scheduler.work-stealing-interval": "250ms",
+    "distributed.deploy.lost-worker-timeout": "1000d",  # or a worker that is slow to start again is dropped for good
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
@@ -44,6 +46,7 @@ class Cluster:
     """One connection, which all visitors share. It connects again if the scheduler has been started again."""
 
     def __init__(self, address: str, local: bool = False) -> None:
+        _check_address(address)
         dask.config.set(_AS_A_CLIENT)
         self.address, self._local, self._closed = address, local, False
         self._lock = threading.RLock()
@@ -59,10 +62,10 @@ class Cluster:
                 self._client = self._connect()
             return self._client
 
-    def workers(self) -> list[str]:
+    def workers(self, afresh: bool = False) -> list[str]:
         """Their addresses, as of a moment ago."""
         with self._lock:
-            if not self._workers or time.monotonic() > self._asked + ASK_EVERY_SECONDS:
+            if afresh or not self._workers or time.monotonic() > self._asked + ASK_EVERY_SECONDS:
                 client = self.client
                 try:
                     self._workers = sorted(client.sync(client.scheduler.ncores, callback_timeout=CONNECT_SECONDS))
@@ -99,14 +102,20 @@ class Cluster:
         except OSError as error:
             raise self._unreachable() from error
         except (ValueError, TypeError, RuntimeError) as error:
-            raise ClusterTrouble(
-                f"Cannot use {self.address!r} as a scheduler's address ({error}). "
-                "Give the one that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
-            ) from error
+            raise ClusterTrouble(f"Cannot join the scheduler at {self.address}: {error}") from error
 
     def _unreachable(self) -> ClusterTrouble:
         return ClusterTrouble(
             f"No Dask scheduler answers at {self.address}. Start one with `dask scheduler`, or correct the address."
+        )
+
+
+def _check_address(address: str) -> None:
+    """Given none, Dask would start a cluster of its own."""
+    if not re.fullmatch(r"((tcp|tls)://)?[^/\s]+:\d{1,5}", address):
+        raise ClusterTrouble(
+            f"{address!r} is not a scheduler's address. "
+            "Give the one that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
         )
 
 

@@ -29,6 +29,11 @@ class Held:
     def __init__(self, parcel: bytes) -> None:
         self.parcel = parcel
         self.future: Any = None
+        self.sent_to: list[str] = []
+
+    def is_stranded(self, workers: list[str]) -> bool:
+        future = self.future
+        return future is not None and future.status != "finished" and _all_gone(self.sent_to, workers)
 
     def release(self) -> None:
         if self.future is not None:
@@ -86,12 +91,13 @@ class Tasks:
         return Order(function, arguments, options, self._caps, self._caps.seconds - current_errand().seconds, stays)
 
     def _outcome(self, parcel: bytes, errand: Errand, held: Held | None, place: int | None) -> Outcome:
-        for _ in range(ATTEMPTS):
-            workers = self._await_workers(errand)
+        for attempt in range(ATTEMPTS):
+            workers = self._await_workers(errand, afresh=attempt > 0)
             needs = [self._future_of(held, errand, workers)] if held else []
-            future = self._submit(parcel, errand, workers if place is None else [workers[place % len(workers)]], needs)
+            sent_to = workers if place is None else [workers[place % len(workers)]]
+            future = self._submit(parcel, errand, sent_to, needs)
             try:
-                outcome = self._await(future, errand)
+                outcome = self._await(future, errand, sent_to, held)
             except (KilledWorker, CancelledError, OSError):  # a worker, or the scheduler, has gone
                 continue
             except ImportError as error:
@@ -112,9 +118,9 @@ class Tasks:
     def _future_of(self, held: Held, errand: Errand, workers: list[str]) -> Any:
         with self._lock:
             self._check_wanted(errand)
-            if held.future is None or held.future.status in ("error", "cancelled"):
+            if held.future is None or held.future.status in ("error", "cancelled") or held.is_stranded(workers):
                 held.release()
-                held.future = self._submit(held.parcel, errand, workers, [])
+                held.future, held.sent_to = self._submit(held.parcel, errand, workers, []), workers
             return held.future
 
     def _submit(self, parcel: bytes, errand: Errand, workers: list[str], needs: list[Any]) -> Any:
@@ -133,18 +139,20 @@ class Tasks:
             allow_other_workers=True,
         )
 
-    def _await(self, future: Any, errand: Errand) -> Any:
+    def _await(self, future: Any, errand: Errand, sent_to: list[str], held: Held | None) -> Any:
         done = threading.Event()
         future.add_done_callback(lambda _: done.set())
         while not done.wait(LOOK_EVERY_SECONDS) and not future.done():
-            self._await_workers(errand)
+            workers = self._await_workers(errand)
+            if _all_gone(sent_to, workers) or (held and held.is_stranded(workers)):
+                raise CancelledError
         return future.result()
 
-    def _await_workers(self, errand: Errand) -> list[str]:
+    def _await_workers(self, errand: Errand, afresh: bool = False) -> list[str]:
         give_up = time.monotonic() + clusters.PATIENCE_SECONDS
         while True:
             self._check_wanted(errand)
-            if workers := self.cluster.workers():
+            if workers := self.cluster.workers(afresh):
                 return workers
             if time.monotonic() > give_up:
                 raise self.cluster.without_workers()
@@ -153,3 +161,8 @@ class Tasks:
     def _check_wanted(self, errand: Errand) -> None:
         if self._closed or errand.abandoned():
             raise Cancelled
+
+
+def _all_gone(sent_to: list[str], workers: list[str]) -> bool:
+    """A scheduler that has once been without workers offers a waiting task only to those that it named."""
+    return set(sent_to).isdisjoint(workers)

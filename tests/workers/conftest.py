@@ -1,0 +1,17 @@
+import pytest
+from ui.waiting import wait_until
+
+from fgp_explorer.runs.workers.cluster import local_cluster
+
+
+@pytest.fixture(scope="package")
+def started_cluster():
+    with local_cluster(2) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def cluster(started_cluster):
+    """A real scheduler with two worker processes, even after a test has killed one."""
+    wait_until(lambda: len(started_cluster.workers(afresh=True)) == 2)
+    return started_cluster
