@@ -16,7 +16,8 @@ INFORMING, WARNING, FAILING = "#e7f1f9", "#fdf3dc", "#fbe9e9"
 CHAINS = ("#0072b2", "#e69f00", GREEN, "#cc79a7", "#56b4e9", "#d55e01", "#777777", "#8877dd")  # after Okabe and Ito
 COMPONENTS = (*CHAINS, *(interp_palette((colour, PAPER), 3)[1] for colour in CHAINS))
 
-# No colour of a scale may be listed here: a dot on a map would then differ from its colour bar.
+# No colour of a scale may be listed here: a dot on a map would then differ from its colour bar. That is why RED
+# and the orange of CHAINS are a shade off their twins.
 IN_THE_DARK = {
     PAPER: "#14191f",
     PANEL: "#1d242c",
@@ -72,7 +73,9 @@ def _material_theme(swap: dict[str, str]) -> dict[str, object]:
         "shape": {"borderRadius": 6},
         "typography": {"fontSize": 13, "button": {"textTransform": "none", "fontSize": "0.9rem"}},
         "components": {
-            "MuiButtonBase": {"styleOverrides": {"root": {"&.Mui-focusVisible": FOCUS_RING}}},
+            "MuiInputLabel": {"styleOverrides": {"shrink": {"top": f"calc(9px - {rem(9)})"}}},
+            "MuiMenuItem": {"styleOverrides": {"root": {"&:focus-visible": FOCUS_RING | {"outlineOffset": "-2px"}}}},
+            "MuiButtonBase": {"styleOverrides": {"root": {"&.Mui-focusVisible:not(li)": FOCUS_RING}}},
             "MuiSlider": {"styleOverrides": {"thumb": {"&.Mui-focusVisible": FOCUS_RING | {"outlineOffset": "3px"}}}},
         },
     }

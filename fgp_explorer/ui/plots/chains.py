@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from arviz_stats.base import array_stats
@@ -28,9 +29,12 @@ CAPTIONS = (
 
 class ChainPlots:
     def __init__(self, room: Room, names: Sequence[str]) -> None:
-        height = int(np.clip((room.height - 60 * room.scale) / len(names), 124 * room.scale, 230 * room.scale))
+        height = int(np.clip((room.height - 76 * room.scale) / len(names), 96 * room.scale, 230 * room.scale))
         rooms = [Room(int(room.width * share), height, room.scale) for share in SHARES]
         self._rows = {name: _ParameterRow(rooms, name) for name in names}
+        if height < 116 * room.scale:
+            for name in names:
+                self._rows[name].tighten(last=name == names[-1])
         captions = Row(children=[caption(part, text) for part, text in zip(rooms, CAPTIONS, strict=True)])
         self.layout = Column(children=[*(row.layout for row in self._rows.values()), captions])
 
@@ -65,7 +69,16 @@ class _ParameterRow:
         self._lags.multi_line("xs", "ys", source=self._decay, color="colour", line_width=1.5)
         self._trace.hspan("at", source=self._truth, color=INK, line_dash=[8, 5], line_width=2)
         histogram.vspan("at", source=self._truth, color=INK, line_dash=[8, 5], line_width=2)
-        self.layout = Row(children=[self._trace, histogram, self._lags])
+        self.layout: Any = Row(children=[self._trace, histogram, self._lags])
+
+    def tighten(self, last: bool) -> None:
+        """Where rows are low, the last one labels the x axes for all."""
+        self._lags.yaxis.axis_label = ""
+        for plot in self.layout.children:
+            if last:
+                plot.height += 16
+            else:
+                plot.xaxis.axis_label = ""
 
     def show(self, trace: Array, warmup: int, diagnosis: Diagnosis | None, truth: float | None) -> None:
         if list(self._truth.data["at"]) != (marked := [] if truth is None else [truth]):

@@ -5,7 +5,7 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
-from bokeh.models import SaveTool
+from bokeh.models import BoxZoomTool, SaveTool
 from bokeh.models.widgets.markups import Div
 
 from fgp_explorer.arrays import Array
@@ -76,7 +76,8 @@ def _draw(room: Room, overlay: Any, title: str, x_label: str, y_label: str) -> A
     plot = hv.render(overlay.opts(**options), backend="bokeh")
     style_figure(plot, room)
     plot.update(toolbar_inner=True, background_fill_color=PAPER, border_fill_color=PAPER)
-    plot.tools = [tool for tool in plot.tools if not isinstance(tool, SaveTool)]
+    plot.output_backend = "canvas"  # WebGL would miss the dark theme's colours
+    plot.tools = [tool for tool in plot.tools if not isinstance(tool, SaveTool | BoxZoomTool)]
     plot.toolbar.update(logo=None, autohide=True)
     plot.xaxis.axis_label, plot.yaxis.axis_label = literal(x_label, 40), literal(y_label, 36)
     return plot

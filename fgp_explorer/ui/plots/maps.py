@@ -131,7 +131,7 @@ class Map:
         self.image, self.dots = ColumnDataSource(dict(_NO_IMAGE)), ColumnDataSource(dict(_NO_DOTS))
         self._picture = plot.image("image", "x", "y", "dw", "dh", source=self.image, color_mapper=self.colours)
         fill = {"field": "value", "transform": self.colours}
-        self._marks = plot.scatter("x", "y", source=self.dots, fill_color=fill, line_color="#00000055", line_width=0.5)
+        self._marks = plot.scatter("x", "y", source=self.dots, fill_color=fill, line_color=INK + "66", line_width=0.5)
         for renderer, field in ((self._picture, "@image"), (self._marks, "@value")):
             tips = [("at", "$x{0,0.[00]}, $y{0,0.[00]}"), ("value", field + "{%.4g}")][bool(group.dates) :]
             plot.add_tools(HoverTool(renderers=[renderer], tooltips=tips, formatters={field: "printf"}, visible=False))

@@ -7,13 +7,13 @@ import panel as pn
 
 from fgp_explorer.data.limits import MAX_FILE_BYTES, check_file_size
 from fgp_explorer.errors import InputError
-from fgp_explorer.ui.style import FONT, GREY, INK, ORANGE, PANEL, themed
+from fgp_explorer.ui.style import FONT, GREY, INK, ORANGE, PAPER, themed
 
 _CSS = themed(f"""
 :host {{ border: 1.5px dashed {GREY}; border-radius: 6px; overflow: hidden; }}
 :host .filepond--root {{ font-family: {FONT}; margin: 0 !important; box-shadow: none !important; }}
 :host .filepond--root .filepond--drop-label label {{ font-size: 14px; color: {INK}; }}
-:host .filepond--root .filepond--panel-root {{ background-color: {PANEL}; }}
+:host .filepond--root .filepond--panel-root {{ background-color: {PAPER}; }}
 :host(:focus-within) {{ outline: 2px solid {ORANGE}; outline-offset: 1px; }}
 :host .filepond--root .filepond--item-panel {{ background-color: #5c6977 !important; }}
 :host .filepond--file-status-sub {{ display: none; }}

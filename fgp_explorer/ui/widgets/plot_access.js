@@ -15,7 +15,7 @@ sheet.replaceSync(`
     border-radius: 4px; background: Canvas; color: CanvasText; opacity: 0; cursor: pointer; }
   :host(:hover) .save, :host(:focus) .save, .save:focus { opacity: 0.8; }
   @media (hover: none) { .save { opacity: 0.5; } }
-  :host(:focus-visible), .save:focus-visible { outline: 2px solid #e8741c; outline-offset: -2px; }
+  :host(:focus-visible), .save:focus-visible { outline: 2px solid #e8741c; outline-offset: 0; }
   .cursor, .keys { display: none; position: absolute; z-index: 2; pointer-events: none; }
   :host(:focus-visible) :is(.cursor, .keys) { display: block; }
   .cursor { width: 14px; height: 14px; margin: -9px; border: 2px solid #e8741c; border-radius: 50%;
@@ -60,8 +60,8 @@ function zoom(view, [sx, sy], factor) {
     const [start, end] = ends.map(edge => scale.invert(at + (edge - at) * factor))
     return {start, end}
   }
-  const xrs = new Map([["default", about(frame.x_scale, sx, [box.left, box.right])]])
-  const yrs = new Map([["default", about(frame.y_scale, sy, [box.bottom, box.top])]])
+  const xrs = new Map([[frame.x_range, about(frame.x_scale, sx, [box.left, box.right])]])
+  const yrs = new Map([[frame.y_range, about(frame.y_scale, sy, [box.bottom, box.top])]])
   view.update_range({xrs, yrs})
   view.trigger_ranges_update_event()
 }
@@ -107,6 +107,7 @@ function equip(view) {
       button.title = button.ariaLabel = `Save as an image: ${titleOf(view)}`
     }
     view.el.role = "figure"
+    view.canvas_view.events_el.tabIndex = -1
     view.aids = [button, ...keysFor(view)]
     if (view.model.title?.properties) view.connect(view.model.title.properties.text.change, name)
     view.shadow_el.adoptedStyleSheets = [...view.shadow_el.adoptedStyleSheets, sheet]

@@ -33,14 +33,14 @@ def script(name: str) -> str:
 
 
 class Screen(pn.custom.JSComponent):
-    """It also gives every plot on the page its dark colours, its button to save it, and its keys."""
+    """It also gives every plot its dark colours and its button to save it, and plots and lists their keys."""
 
     size = param.List(default=[], doc="The window's inner width and height, once the browser has told them.")
     dark = param.Boolean()
     font_size = param.Number(default=ROOT_FONT_SIZE)
     dark_colours = param.Dict(default=IN_THE_DARK)
 
-    _esm = script("plot_access.js") + script("screen.js")
+    _esm = script("plot_access.js") + script("menu_keys.js") + script("screen.js")
 
     def show(self, dark: bool, projector: bool) -> Room:
         """The room beside the sidebar and under the header. A window that is too small scrolls."""
