@@ -14,19 +14,21 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from tornado.httpclient import HTTPClientError
 
-sys.path[:0] = [str(Path(__file__).parents[1] / folder) for folder in ("", "tests")]
+sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from workers.class_server import ClassServer, class_server
 from workers.light_visitor import LightVisitor
 
 from benchmarks.rows import Row, markdown
 
-ARRIVING_AT_ONCE = 4
+ARRIVING_AT_ONCE = 10
 SLIDER_REST_SECONDS = 0.3
 MOST_SECONDS_A_CLASS = 900
-LEAVING_SECONDS = 25  # the server keeps a closed tab for 11 s, and tidies up within 6 s more
-FAILURES = (TimeoutError, OSError)
+LEAVING_SECONDS = 30  # the server keeps a closed tab for 12 s, and then tidies up once or twice
+FAILURES = (OSError, HTTPClientError)
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Serving the page."""
 
 import errno
+import gc
 import ipaddress
 import signal
 import socket
@@ -11,21 +12,16 @@ from typing import Any
 import panel as pn
 import psutil
 from bokeh.util.browser import view
-from tornado.ioloop import PeriodicCallback
 
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.driving.free_memory import give_back_memory
 from fgp_explorer.runs.workers.caps import Caps
+from fgp_explorer.ui.departures import CHECK_EVERY_MILLISECONDS, NEVER_CONNECTED_MILLISECONDS, Departures
 from fgp_explorer.ui.hosting import hosting
 from fgp_explorer.ui.login import login_options
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.warm_up import warm_up
 
 LOOPBACK = "127.0.0.1"
-# A closed tab's work ends after the sum of these. A page that takes longer than the first to load starts afresh.
-ABANDONED_AFTER_MILLISECONDS = 10_000
-CHECK_EVERY_MILLISECONDS = 1000
-TIDY_EVERY_MILLISECONDS = 5000
 
 
 def serve(
@@ -55,14 +51,15 @@ def serve(
             start=False,
             show=False,
             verbose=False,
-            unused_session_lifetime_milliseconds=ABANDONED_AFTER_MILLISECONDS,
+            unused_session_lifetime_milliseconds=NEVER_CONNECTED_MILLISECONDS,
             check_unused_sessions_milliseconds=CHECK_EVERY_MILLISECONDS,
             **login,
         )
+        gc.freeze()  # a full collection halts every page, and need not look through the libraries
         server.start()
         loop = server.io_loop
         _on_signals(lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
-        _tidy_after_visitors(server)
+        Departures(server)
         print(*greeting(address, port, has_workers=bool(workers or scheduler)), sep="\n", flush=True)
         if show:
             loop.add_callback(view, f"http://{hosts[0]}:{port}/", new="tab")
@@ -124,21 +121,6 @@ def _on_signals(handler: Callable[..., Any]) -> None:
 
 def _interrupt(*_: Any) -> None:
     raise KeyboardInterrupt
-
-
-def _tidy_after_visitors(server: Any) -> None:
-    """It halts every page for a moment, so it waits until a quarter of the visitors have gone."""
-    most = 0
-
-    def tidy() -> None:
-        nonlocal most
-        present = len(server.get_sessions())
-        if most and present <= 0.75 * most:
-            most = 0
-            server.io_loop.call_later(1.0, give_back_memory)  # their threads end first
-        most = max(most, present)
-
-    PeriodicCallback(tidy, TIDY_EVERY_MILLISECONDS).start()
 
 
 def _page() -> Any:

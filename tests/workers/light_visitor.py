@@ -11,7 +11,7 @@ import time
 import uuid
 from contextlib import suppress
 
-from tornado.httpclient import AsyncHTTPClient
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import WebSocketClosedError, websocket_connect
 
 PATIENCE_SECONDS = 90
@@ -33,7 +33,8 @@ class LightVisitor:
         """Until the Spectrum tab is drawn."""
         page = await AsyncHTTPClient().fetch(f"{link}?{query}", request_timeout=PATIENCE_SECONDS)
         token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())[1]
-        self._socket = await websocket_connect(f"ws{link[4:]}ws", subprotocols=["bokeh", token], max_message_size=10**9)
+        request = HTTPRequest(f"ws{link[4:]}ws", connect_timeout=PATIENCE_SECONDS, request_timeout=PATIENCE_SECONDS)
+        self._socket = await websocket_connect(request, subprotocols=["bokeh", token], max_message_size=10**9)
         for _ in range(3):  # the server's greeting
             await self._socket.read_message()
         self._listener = asyncio.create_task(self._listen())
@@ -41,7 +42,7 @@ class LightVisitor:
         await self.until(lambda: self.models)
         self._set(self._find(lambda model: model["kind"].startswith("Screen")), size=[1366, 768])
         self._event("document_ready")
-        await self.until(lambda: self._picture() in self.changed_at or (self._picture() and self._slider().get("value")))
+        await self.until(lambda: self._slider() and self._picture())
         return self
 
     async def leave(self):

@@ -147,9 +147,8 @@ def test_data_over_the_cap_are_refused_and_the_old_stay(visit, action, cause):
 
 def test_a_fit_over_the_cap_is_refused_with_settings_that_would_fit(cluster):
     data = fgp_explorer.simulate("paper", points=1500)
-    with closing(ClusterWorkers(cluster, Caps(visitor_memory=0.3))) as workers:
-        with pytest.raises(OverCap, match=r"allows a visitor 0\.3 GB\. Set "):
-            workers.fit(data, FitSettings(kernel="se", algebra="dense"))
+    with pytest.raises(OverCap, match=r"allows a visitor 0\.3 GB\. Set "):
+        ClusterWorkers(cluster, Caps(visitor_memory=0.3)).fit(data, FitSettings(kernel="se", algebra="dense"))
 
 
 def test_memory_that_no_estimate_foresaw_is_capped_too(cluster):

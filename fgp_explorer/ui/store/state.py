@@ -87,4 +87,6 @@ class State:
 
 
 def differences(first: FitSettings, second: FitSettings) -> set[str]:
+    if first is second:  # as it mostly is, several times in each tick of each page
+        return set()
     return {name for name in FitSettings.names() if getattr(first, name) != getattr(second, name)}
