@@ -158,7 +158,7 @@ class Explorer(pn.viewable.Viewer):
         self.store.report("")
 
     def _room(self) -> Room:
-        return self._screen.show(self.sharing.tools.dark, self.sharing.tools.projector)
+        return self._screen.arrange(self.sharing.tools.dark, self.sharing.tools.projector)
 
     def _wanted(self) -> int:
         return [kind.title for kind in TABS].index(self.store.tab)

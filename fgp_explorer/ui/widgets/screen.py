@@ -42,7 +42,7 @@ class Screen(pn.custom.JSComponent):
 
     _esm = script("plot_access.js") + script("menu_keys.js") + script("screen.js")
 
-    def show(self, dark: bool, projector: bool) -> Room:
+    def arrange(self, dark: bool, projector: bool) -> Room:
         """The room beside the sidebar and under the header. A window that is too small scrolls."""
         width, height = self.size or (1366, 768)
         width, height = min(max(width, 1200), 4000), min(max(height, 640), 2400)
