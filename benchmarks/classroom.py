@@ -6,6 +6,7 @@ and leaves. Every visitor has data and a seed of their own. One more visitor mov
 
 import argparse
 import asyncio
+import signal
 import sys
 import time
 from contextlib import suppress
@@ -166,6 +167,7 @@ def main() -> None:
         about = f"From 1 to {most}. Default: {default}."
         parser.add_argument(f"--{name}", type=int, default=default, choices=range(1, most + 1), metavar="N", help=about)
     options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the server is ended then too
     with class_server("--workers", str(options.workers)) as server:
         measures = asyncio.run(measure(server, options.visitors, options.classes))
     print(markdown(rows(measures, options.visitors * options.classes)))

@@ -22,9 +22,9 @@ class ClassServer:
 
 
 @contextmanager
-def class_server(*flags, python=(sys.executable, "-m", "fgp_explorer")):
+def class_server(*flags):
     """It has a process group of its own, as in a terminal."""
-    command = [*python, "serve", "--port", "0", "--no-show", *flags]
+    command = [sys.executable, "-m", "fgp_explorer", "serve", "--port", "0", "--no-show", *flags]
     with tempfile.TemporaryDirectory() as folder, (path := Path(folder) / "server.log").open("a") as log:
         process = psutil.Popen(command, stdout=log, stderr=log, start_new_session=True)
         try:

@@ -1,3 +1,4 @@
+import dask
 import pytest
 from ui.waiting import wait_until
 
@@ -6,7 +7,8 @@ from fgp_explorer.runs.workers.cluster import local_cluster
 
 @pytest.fixture(scope="package")
 def started_cluster():
-    with local_cluster(2) as cluster:
+    # At low priority, its workers would starve beside other tests.
+    with dask.config.set({"fgp_explorer.niceness": 0}), local_cluster(2) as cluster:
         yield cluster
 
 

@@ -22,6 +22,12 @@ from fgp_explorer.ui.server import greeting
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="It signals process groups.")
 
 
+@pytest.fixture(autouse=True)
+def barely_nice(monkeypatch):
+    """At their usual priority, the workers would starve beside other tests."""
+    monkeypatch.setenv("DASK_FGP_EXPLORER__NICENESS", "1")
+
+
 def assert_all_end(family):
     def ended(process):
         try:
@@ -38,6 +44,14 @@ async def light_run(link, query):
     await visitor.until(lambda: visitor.status == "Done" and visitor.traces and visitor.traces[-1][1] > 40)
     await visitor.leave()
     return visitor
+
+
+async def interrupt_a_run(server):
+    visitor = await LightVisitor().arrive(server.link, "fit.draws=100000")
+    visitor.press("Run")
+    await visitor.until(lambda: visitor.traces)
+    os.killpg(server.process.pid, signal.SIGINT)
+    await visitor.leave()
 
 
 def test_a_class_server_stays_on_loopback_shows_a_browser_what_the_benchmark_sees_and_ends_on_ctrl_c():
@@ -58,7 +72,7 @@ def test_a_class_server_stays_on_loopback_shows_a_browser_what_the_benchmark_see
         assert len(sockets) >= 6 and {own.laddr.ip for own in sockets} == {"127.0.0.1"}
         assert sum(process.nice() > server.process.nice() for process in family) == 2
 
-        os.killpg(server.process.pid, signal.SIGINT)
+        asyncio.run(interrupt_a_run(server))
         assert server.process.wait(60) == 0
         assert_all_end(family)
         assert "Traceback" not in server.log.read_text()

@@ -102,6 +102,17 @@ def test_traces_move_beside_endless_work_and_closing_ends_it_all(visit, cluster)
     assert cluster.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) == 0
 
 
+def test_work_that_has_ended_leaves_nothing_on_the_workers(visit, cluster):
+    store = visit()
+    checking = Checking(store)
+    checking.cross_validate()
+    wait_until(lambda: checking.cross_validation, store.poll)
+    for _ in range(2):
+        store.run()
+        settle(store)
+    wait_until(lambda: len(cluster.client.who_has()) == 1)  # the latest fit, which may yet run longer
+
+
 def test_a_run_that_meets_the_cap_on_work_keeps_its_draws_and_can_go_on(visit):
     store = visit(draws=ENDLESS, visitor_minutes=0.01)
     store.run()

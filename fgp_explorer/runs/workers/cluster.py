@@ -57,7 +57,9 @@ class Cluster:
     @property
     def client(self) -> Any:
         with self._lock:
-            if self._client.status != "running" and not self._closed:
+            if self._closed:
+                raise ClusterTrouble("The server is stopping.")
+            if self._client.status != "running":
                 self._client.close()
                 self._client = self._connect()
             return self._client
@@ -93,8 +95,9 @@ class Cluster:
         )
 
     def close(self) -> None:
-        self._closed = True
-        self._client.close()
+        with self._lock:
+            self._closed = True
+            self._client.close()
 
     def _connect(self) -> Any:
         try:

@@ -4,6 +4,7 @@ import os
 import signal
 from typing import Any
 
+import dask
 import psutil
 from tornado.ioloop import PeriodicCallback
 
@@ -13,7 +14,8 @@ TIDY_EVERY_MILLISECONDS = 3000
 
 def dask_setup(worker: Any) -> None:
     if hasattr(os, "nice"):
-        os.nice(NICENESS)  # on Linux it is the thread's, and those started later inherit it
+        # On Linux it is the thread's, and those started later inherit it.
+        os.nice(dask.config.get("fgp_explorer.niceness", NICENESS))
     else:
         psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal's Ctrl-C reaches every process; the server ends this one
