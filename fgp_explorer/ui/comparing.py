@@ -47,7 +47,7 @@ class Comparing:
     def start(self, choices: CompareSettings) -> None:
         store, dataset = self._store, self._store.dataset
         if dataset:
-            earlier, self.standing = self.compared and self.compared.comparison, None
+            earlier, self.standing = self.compared.comparison if self.compared else None, None
             arguments = dataset.observations, store.settings, choices, dataset.simulation, store.workers, earlier
             receive = partial(self._receive, dataset, store.settings)
             store.report("")

@@ -1,5 +1,6 @@
 """A comparison's table and verdict, as the page writes them."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +13,8 @@ from fgp_explorer.ui.wording import SYMBOLS, duration, number, parameter_label, 
 
 TABLE_CSS = themed(f"""
 table {{ width: 100%; }}
-th, td {{ padding: 2px 6px; line-height: 1.25; }}
+th, td {{ padding: 2px 6px; line-height: 1.25; overflow-wrap: normal; }}
+th:first-child, td:first-child {{ white-space: normal; }}
 th small, td small {{ display: block; font-size: 11.5px; font-weight: 400; color: {MUTED}; }}
 .words {{ text-align: left; white-space: normal; color: {MUTED}; }}
 .printed {{ background: {INFORMING}; text-align: left; font-size: 12px; font-style: italic; white-space: normal; }}
@@ -32,7 +34,7 @@ _SCORES = {"rmse": "RMSE", "mad": "MAD", "crps": "CRPS"}
 def comparison_table(comparison: Comparison, fraction: float) -> Html:
     """`fraction` is that of the method that is running."""
     names, truth, held = comparison.parameter_names, comparison.truth, comparison.plan.regression.held_out
-    head = [_cell("th", "Method", f"{(~held).sum():,} rows fitted, {held.sum():,} held out")]
+    head = [_cell("th", "Method", f"{(~held).sum():,} fitted, {held.sum():,} held out")]
     head += [_cell("th", parameter_label(name), f"true {truth[name]:g}" if name in truth else "") for name in names]
     head += [
         *(_cell("th", label) for label in _SCORES.values()),
@@ -56,7 +58,7 @@ def remarks(comparison: Comparison) -> list[Html]:
     parts = [
         hint(
             f"Kernel {settings.kernel}, trend {settings.trend}. Estimates are ± their sd.{scale} "
-            "MAD is the median absolute error. For RMSE, MAD and CRPS, lower is better."
+            "MAD is the median absolute error. For RMSE, MAD and CRPS, lower is better. ESS counts effective draws."
         )
     ]
     if comparison.paper:
@@ -87,7 +89,8 @@ def _figures(figures: Mapping[str, Any], names: list[str]) -> list[Html]:
     for name in names:
         own, parts = figures["parameters"].get(name), figures.get("components", ())
         each = ", ".join(number(part[name]["mean"]) for part in parts if name in part and name.startswith("range"))
-        cells.append(_cell("td", plus_or_minus(own["mean"], own["sd"]) if own else "–", each and f"parts {each}"))
+        mean, sign, sd = (plus_or_minus(own["mean"], own["sd"]) if own else "–").partition("±")
+        cells.append(_cell("td", each, "by component") if each else _cell("td", mean.strip(), sign + sd))
     cells += [_cell("td", f"{figures[key]:#.4g}" if figures[key] < 999 else number(figures[key])) for key in _SCORES]
     effort = "" if figures["ess_bulk"] is None else f"ESS {figures['ess_bulk']:.0f}"
     doubt = "doubt" * any(text.startswith("Not converged") for text in figures["warnings"])
@@ -108,5 +111,5 @@ def _status(row: Row, width: int, fraction: float) -> Html:
 def _printed(figures: Mapping[str, str]) -> Html:
     labels = SYMBOLS | _SCORES
     parts = [f"{text} s" if name == "seconds" else f"{labels[name]} {text}" for name, text in figures.items()]
-    spans = [part for text in parts for part in ("; ", tag("span", text))][1:]
+    spans = [part for text in re.split("(?<=[,;]) ", "; ".join(parts)) if text for part in (tag("span", text), " ")]
     return tag("td", *(spans or ["–"]), css="printed")

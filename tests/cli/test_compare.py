@@ -62,3 +62,10 @@ def test_ctrl_c_keeps_the_finished_rows(shell, monkeypatch):
 def test_bad_input_gets_one_message(shell, arguments, words):
     status, text, messages = shell(f"compare {arguments}")
     assert (status, text, messages.count("\n")) == (2, "", 1) and words in messages
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_manuals_python_runs():
+    manual, names = (Path(__file__).parents[2] / "docs/compare.md").read_text(encoding="utf-8"), {}
+    exec(manual.partition("```python\n")[2].partition("```")[0], names)
+    assert list(names["comparison"].finished) == ["dense-ml", "gpp"]

@@ -24,16 +24,22 @@ from fgp_explorer.samplers.mode import exact_mode
 
 CHUNK_SECONDS = 1.0
 MOST_CLIMBS = 5
+FLAT_FROM = 1.5  # the sd of a logarithm
 CURVATURE_DRAWS = 20_000
 
 
 def expected_evaluations(plan: Plan) -> int:
     """Of the likelihood: to find the mode and its curvature, to fit the proposal, and for each step of each chain."""
-    size, settings = len(plan.estimate.theta), plan.settings
+    size = len(plan.estimate.theta)
     search = 7 * (size + 1) + size * (size + 1)
-    if settings.method == "mode":
+    if plan.settings.method == "mode":
         return search
-    return search + 50 * size + settings.chains * (CollapsedMetropolis.warmup + settings.draws)
+    return search + 50 * size + _steps(plan)
+
+
+def _steps(plan: Plan) -> int:
+    assert plan.settings.draws
+    return plan.settings.chains * (CollapsedMetropolis.warmup + plan.settings.draws)
 
 
 class Baseline:
@@ -49,7 +55,7 @@ class Baseline:
             flat = dict.fromkeys(("precision", "tilt", "rate", "growth"), 0 * problem.prior.centre)
             problem = replace(problem, prior=replace(problem.prior, **flat))
         scales = problem.covariance.ranges(plan.estimate.theta).max(axis=0)
-        places = None if knots is None else choose_knots(problem.sites, knots, scales)
+        places = None if knots is None else choose_knots(problem.sites, knots, scales / scales[0])
         self._likelihood = ResumableLikelihood(problem, places, not self._sampled, clock)
         self._mode: Estimate | None = None
         self._sampler: CollapsedMetropolis | None = None
@@ -62,7 +68,7 @@ class Baseline:
     def fraction(self) -> float:
         if self._sampler is None:
             return min(self._likelihood.evaluations / expected_evaluations(self.plan), self._set_up_share)
-        return self._set_up_share + (1 - self._set_up_share) * len(self._draws) / self._steps
+        return self._set_up_share + (1 - self._set_up_share) * len(self._draws) / _steps(self.plan)
 
     @steady_numerics()
     def advanced(self) -> "Baseline":
@@ -96,17 +102,20 @@ class Baseline:
         )
         report = {"kernel": problem.covariance.kernel, "seconds": round(self.seconds, 2), "lattice": None}
         report |= {} if knots is None else {"knots": len(knots)}
-        field, cautions = PosteriorField(plan.regression, surface), tuple(range_cautions(plan, typical))
+        field, cautions = PosteriorField(plan.regression, surface), (*range_cautions(plan, typical), *self._flatness())
         unrecorded = np.full(draws.shape[:2], np.nan)
         return Run(plan.settings, field, problem.describe(draws, names), {}, unrecorded, cautions, report, top)
 
     @property
-    def _steps(self) -> int:
-        return len(self._chains) * (CollapsedMetropolis.warmup + self.plan.settings.draws)
-
-    @property
     def _set_up_share(self) -> float:
-        return 1 - self._steps / expected_evaluations(self.plan) if self._sampled else 0.95
+        return 1 - _steps(self.plan) / expected_evaluations(self.plan) if self._sampled else 0.95
+
+    def _flatness(self) -> list[str]:
+        assert self._mode
+        flat = np.array(self.plan.problem.roles)[self._mode.sd > FLAT_FROM]
+        if self._sampled or not len(flat):
+            return []
+        return [f"The likelihood is nearly flat in the {flat[0]}, so its estimate and sd mean little: see full Bayes."]
 
     def _climb(self) -> Estimate:
         """A search measures its steps by its start's uncertainty, so one that ends far away is run again."""
@@ -129,7 +138,7 @@ class Baseline:
     def _sample(self, mode: Estimate) -> None:
         rng = np.random.default_rng([self.plan.settings.seed, 2])
         self._sampler = self._sampler or CollapsedMetropolis(self._likelihood, mode, rng)
-        while len(self._draws) < self._steps:
+        while len(self._draws) < _steps(self.plan):
             turn = len(self._draws) % len(self._chains)
             self._chains[turn], (draw,) = advance_chain(self._sampler, self._chains[turn], 1)
             self._draws = np.vstack([self._draws, draw.parameters])

@@ -41,8 +41,11 @@ def estimate_cost(method: str, plan: Plan, knots: int) -> Cost:
 
 def _spectral_seconds(plan: Plan) -> float:
     settings = plan.settings
+    assert settings.draws
     waves = plan.waves.size if settings.threshold else plan.lattice.cells
     step = 1e-3 + (waves + len(plan.problem.values)) / WAVES_A_SECOND
+    if plan.lattice.dimensions == 3 and not plan.lattice.gridded:  # the non-uniform FFT works on a far larger grid
+        step = 0.02 + 2 * step
     steps = settings.chains * (settings.draws / 3 if settings.method == "mode" else WARM_UP + settings.draws)
     if settings.model == "stationary":
         return step * (20 + steps * (3 if settings.method == "gibbs" else 1))

@@ -75,6 +75,7 @@ def line_up(
 
 def _settings_for(method: str, shared: FitSettings) -> FitSettings:
     model = METHODS[method].model
+    assert shared.draws
     if METHODS[method].spectral:
         return shared.replace(
             model=model,

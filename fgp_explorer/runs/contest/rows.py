@@ -70,7 +70,8 @@ def _description(method: str, run: Run) -> str:
     if "knots" in run.report:
         words.append(f"{run.report['knots']:,} knots")
     elif lattice:
-        words.append(f"{lattice['frequencies_kept']:,} of {lattice['frequencies']:,} waves")
+        kept, whole = lattice["frequencies_kept"], lattice["frequencies"]
+        words.append(f"all {kept:,} waves" if kept == whole else f"{kept:,} of {whole:,} waves")
     if lattice and run.settings.method != "hmc":
         words.append(run.settings.method)
     return ", ".join(words)

@@ -39,7 +39,8 @@ class SharedGrid:
 
     @property
     def truth(self) -> Array | None:
-        return self.observations.truth and self.masked(truth_at(self.observations.truth, self.sites))
+        truth = self.observations.truth
+        return None if truth is None else self.masked(truth_at(truth, self.sites))
 
     @cached_property
     def _kept(self) -> Array:

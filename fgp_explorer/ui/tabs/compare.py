@@ -164,7 +164,9 @@ class CompareTab(Tab):
             painter = Painter(comparison, self._grid, plots.group.pixels, self._slice.description)
 
             def work() -> Iterator[dict[str, Picture] | None]:
-                yield from (painter.grid.add(row, store.workers) for row in rows)
+                for row in rows:
+                    painter.grid.add(row, store.workers)
+                    yield None  # a zoom or a new row may take over here
                 yield painter.duel(duel) if duel else painter.side_by_side(view, rows)
 
             if self.is_new("drawn", comparison.plan):  # an earlier comparison's maps must not pass for this one's
