@@ -48,7 +48,7 @@ class Reading(pn.custom.JSComponent):
         super().__init__(text=Text(disable_math=False, stylesheets=[TEXT_CSS, _CSS], margin=(0, 14)), **options)
         self._on_scene = on_scene
 
-    def show(self, lesson: Lesson) -> None:
+    def turn_to(self, lesson: Lesson) -> None:
         self.text.say(lesson.html)
         self._send_msg("top")
 

@@ -54,7 +54,9 @@ class Strip:
         read, write = lambda: getattr(self._picture.settings, cell), lambda value: self._picture.change(**{cell: value})
         if isinstance(parameter, param.Number):
             limits = partial(self._picture.limits, cell)
-            return self._slider(Dial(parameter.label, parameter.doc, limits, parameter.step or 1, read, write))
+            return self._slider(
+                Dial(str(parameter.label), parameter.doc or "", limits, parameter.step or 1, read, write)
+            )
         if isinstance(parameter, param.Selector) and not isinstance(parameter.default, str):
             return self._ladder(parameter, read, write)
         if cell == "view":

@@ -44,8 +44,9 @@ class FitStore(LabStore):
         self._sweeping.cancel()
         plan, observations, settings = self.plan, self.dataset.observations, self.settings
         workers, begun = self.workers, self._take_begun()
+        self.snapshot = Snapshot("running", begun.progress()) if begun else Snapshot()
         self._fit = BackgroundFit(lambda: plan or workers.call(plan_fit, observations, settings), workers, begun)
-        self.snapshot, self.fitted, self.message = Snapshot(), (self.dataset, settings), ""
+        self.fitted, self.message = (self.dataset, settings), ""
         self._ran_longer, self._begun_for = False, (self._plan, settings)
 
     def pause(self) -> None:

@@ -53,9 +53,7 @@ class LessonsTab(Tab):
         self._reading = Reading(self._set_scene, sizing_mode="stretch_width", margin=0, styles={"height": height})
         self._previous = button("Previous", partial(self._turn, -1), variant="text", margin=(8, 6, 0, 6))
         self._next = button("Next", partial(self._turn, 1), variant="contained", margin=(8, 14, 0, 6))
-        doc = "Simulate data with this picture's settings, in place of the current data, ready for Run."
-        carry = button("Open in the explorer", self.carry, description=doc, sizing_mode="stretch_width")
-        carry.margin = (8, 6, 0, 6)
+        carry = button("Open in the explorer", self.carry, sizing_mode="stretch_width", margin=(8, 6, 0, 6))
         return [
             self._menu.widget,
             self._reading,
@@ -81,7 +79,7 @@ class LessonsTab(Tab):
         if self.is_new("picture", picture):
             self._menu.show(self.lesson.key)
             self._previous.disabled, self._next.disabled = self.lesson.key == keys[0], self.lesson.key == keys[-1]
-            self._reading.show(self.lesson)
+            self._reading.turn_to(self.lesson)
             self._strip = Strip(picture)
         if not self.is_new("state", picture, picture.settings, picture.news, picture.lane.busy, room):
             return
@@ -98,7 +96,7 @@ class LessonsTab(Tab):
     def _make_room(self, room: Room, above: int) -> Room:
         """The text is wider than other tabs' sidebars. For a projector it grows less than the picture's type."""
         width, type_size = PROJECTED_TEXT if room.page_scale > 1 else TEXT
-        sidebar = self.layout[0]
+        sidebar: Any = self.layout[0]
         sidebar.styles = sidebar.styles | {"width": f"{width * room.scale:.0f}px", "overflow-y": "hidden"}
         self._reading.set_type(type_size * room.scale)
         taken = int(width * room.scale - SIDEBAR_WIDTH * room.page_scale)

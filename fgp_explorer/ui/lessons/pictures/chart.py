@@ -30,6 +30,9 @@ _COLUMNS = {
 }
 
 
+_USUAL: dict[str, Any] = {"line": {"line_width": 2}, "scatter": {"size": 7}, "quad": {"bottom": 0, "line_color": None}}
+
+
 class Layer:
     """Call it with its columns, in the order of `_COLUMNS`, or with none to clear it."""
 
@@ -37,7 +40,7 @@ class Layer:
         self.renderer, self._columns = renderer, columns
 
     def __call__(self, *columns: Any, **style: Any) -> None:
-        filled = columns or [[] for _ in self._columns]
+        filled: Any = columns or [[] for _ in self._columns]
         data = {name: _light(name, column) for name, column in zip(self._columns, filled, strict=True)}
         if not all(np.array_equal(column, self.renderer.data_source.data[name]) for name, column in data.items()):
             self.renderer.data_source.data = data
@@ -51,8 +54,8 @@ class Chart:
         """`text` is the sentence on what to look for."""
         lines = math.ceil(len(text) * 6.0 * room.scale / (room.width - 24))
         size = {"height": room.height - int((16.5 * lines + 8) * room.scale), "min_border_left": int(50 * room.scale)}
-        self._room, ranges = room, {"x_range": extent(*x), "y_range": extent(*y)}
-        self.figure = new_figure(room, title, *labels, tools=[], **ranges, **size, **options)
+        self._room, options = room, options | size | {"x_range": extent(*x), "y_range": extent(*y), "tools": []}
+        self.figure = new_figure(room, title, labels[0], labels[1], **options)
         self.figure.xaxis.ticker.desired_num_ticks = 5
         self.caption = caption(room, text)
         self.card = card(room, self.figure, self.caption)
@@ -60,8 +63,7 @@ class Chart:
 
     def add(self, glyph: str, colour: str, label: str = "", **style: Any) -> Layer:
         source = ColumnDataSource({name: [] for name in _COLUMNS[glyph]})
-        usual = {"line": {"line_width": 2}, "scatter": {"size": 7}, "quad": {"bottom": 0, "line_color": None}}
-        style = usual.get(glyph, {}) | style | ({"legend_label": label} if label else {})
+        style = _USUAL.get(glyph, {}) | style | ({"legend_label": label} if label else {})
         for name in {"line_width", "size"} & style.keys():
             style[name] *= self._room.scale
         columns = {name: name for name in _COLUMNS[glyph]}

@@ -46,7 +46,8 @@ class GibbsSteps(Picture):
         return _HIDDEN[self.view]
 
     def build(self, room: Room) -> Any:
-        self._plots: Any = {"steps": _Steps, "ridge": _Ridge, "mixing": _Mixing}[self.view](room)
+        kinds: dict[str, Any] = {"steps": _Steps, "ridge": _Ridge, "mixing": _Mixing}
+        self._plots = kinds[self.view](room)
         return self._plots.layout
 
     def show(self) -> str:

@@ -47,7 +47,7 @@ class ThrownAway(Picture):
         return Row(children=[Column(children=[spectra.card, trade.card]), maps])
 
     def show(self) -> str:
-        settings, axes, words = self.settings, WAVES.lattice.axes(), []
+        settings, axes, words = self.settings, WAVES.lattice.axes(), list[str]()
         cuts = {kernel: thrown_away.cut(kernel, settings) for kernel in ("se", settings.kernel)}
         tallest = max(0.05, *(3 * cut.dropped.std() for cut in cuts.values()))
         self._threshold([settings.threshold])
