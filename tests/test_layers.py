@@ -7,7 +7,20 @@ from pathlib import Path
 import fgp_explorer
 
 PACKAGE = Path(fgp_explorer.__file__).parent
-LAYERS = ["arrays", "errors", "settings", "spectral", "models", "samplers", "data", "runs", "api", "ui", "cli"]
+LAYERS = [
+    "arrays",
+    "errors",
+    "heartbeat",
+    "settings",
+    "spectral",
+    "models",
+    "samplers",
+    "data",
+    "runs",
+    "api",
+    "ui",
+    "cli",
+]
 LAYERS += ["__init__", "__main__"]
 PLOTTING = {"panel", "panel_material_ui", "holoviews", "bokeh", "datashader"}
 

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 from fgp_explorer.errors import InputError
+from fgp_explorer.heartbeat import listening
 from fgp_explorer.runs.driving.fitting import Progress
 from fgp_explorer.runs.driving.planning import Plan
 from fgp_explorer.runs.run import Run
@@ -122,6 +123,8 @@ class Snapshot:
     progress: Progress | None = None
     run: Run | None = None
     error: str = ""
+    stage: str = ""
+    """While starting: how far the search for the mode has come, if that is known."""
 
     @property
     def active(self) -> bool:
@@ -155,7 +158,7 @@ class BackgroundFit:
         self._ask("running")
 
     def close(self) -> None:
-        """End the work at the next chunk, and publish nothing more."""
+        """End the work, and publish nothing more."""
         with self._lock:
             self._wish, self._fit = "closed", None
 
@@ -186,7 +189,8 @@ class BackgroundFit:
 
     def _sample(self, errand: Errand) -> None:
         if (fit := self._fit) is None:
-            fit = self._fit = self._workers.start(self._plan())
+            with listening(self._note_stage):
+                fit = self._fit = self._workers.start(self._plan())
             if fit.has_result:
                 self._publish(fit)
         elif fit.done:
@@ -204,6 +208,10 @@ class BackgroundFit:
                     self.snapshot = Snapshot("done" if fit.done else self._wish, progress, run)
                     self._working = False
                     return
+
+    def _note_stage(self, stage: str) -> None:
+        if stage:
+            self.snapshot = replace(self.snapshot, stage=stage)
 
     def _publish(self, fit: Advancing) -> None:
         """Maps are paced by the fit's own time, which on a busy cluster passes slowly."""

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
+from fgp_explorer.heartbeat import listening
 from fgp_explorer.runs.driving.checkpoint import Checkpoint
 from fgp_explorer.runs.driving.fitting import Fit, Progress
 from fgp_explorer.runs.run import Run
@@ -32,7 +33,8 @@ def fit_in_foreground(
     """The run, and whether Ctrl-C cut it short. The caller removes the checkpoint, once the run is safe."""
     with progress_bar("Fitting", show_progress) as bar:
         bar(0, "finding the mode")
-        fit = Fit.of(observations, settings, workers.executor())
+        with listening(lambda stage: bar(0, stage)):
+            fit = Fit.of(observations, settings, workers.executor())
         if checkpoint:
             with tqdm.external_write_mode(sys.stderr):
                 checkpoint.resume(fit)
@@ -68,7 +70,8 @@ def progress_bar(title: str, show: bool) -> Iterator[Bar]:
             bar.mininterval = 2.0  # a log keeps every repaint
 
         def move(fraction: float, status: str = "") -> None:
-            bar.set_postfix_str(status, refresh=False)
+            if status:
+                bar.set_postfix_str(status, refresh=False)
             bar.update(fraction - bar.n)
 
         yield move

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.heartbeat import beat
 from fgp_explorer.models.nonstationary.blend import Blended, BlendPosterior
 from fgp_explorer.models.nonstationary.components import Components
 from fgp_explorer.models.nonstationary.information import SiteSample, blend_information, inverse_root, prior_precision
@@ -32,7 +33,9 @@ def even_start(model: Components, stationary: Array) -> Array:
     return theta
 
 
-def climb(model: Components, theta: Array, groups: Array, steps: int, labels: Array | None = None) -> Array:
+def climb(
+    model: Components, theta: Array, groups: Array, steps: int, labels: Array | None = None, stage: str = "placing"
+) -> Array:
     """Each step's gradient is random, so the later steps are short. With `labels`, only the components move.
 
     Many sites can pull the mode far from the start, so then a step that had to be damped is not counted.
@@ -45,6 +48,7 @@ def climb(model: Components, theta: Array, groups: Array, steps: int, labels: Ar
     tolerance = 0.1 + 1e-5 * len(model.problem.values)  # a rough gradient will do
     damping, spare, step, taken = Damping(model), steps * (len(signs) == 1), 0, 0
     while step < steps:
+        beat(f"{stage} spectra, {step + 1} of {steps}")
         if posterior is None or point is None or point.iterations > 1.5 * fewest + 4:
             del posterior  # or two preconditioners would be held at once
             posterior, fewest = BlendPosterior(model, theta, groups, labels, tolerance), 10**6

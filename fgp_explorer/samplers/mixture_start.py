@@ -32,7 +32,7 @@ def harden(model: Components, theta: Array, stationary: Array, groups: Array) ->
         psis[:, 0] = 2 * np.log(SHARPNESS)
         own[:] = np.clip(stationary[: own.shape[1]], model.component_prior.low, model.component_prior.high)
     labels = model.weights(hard).argmax(axis=0)
-    fitted = climb(model, hard, groups, 10, labels)
+    fitted = climb(model, hard, groups, 10, labels, "refitting")
     if model.count == 1 or _regions_differ(model, fitted, hard, labels):
         return fitted, labels
     # Labels move slowly, so regions cut from noise would outlast a run. The first component takes nearly all instead.

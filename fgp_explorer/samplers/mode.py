@@ -4,6 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.heartbeat import beat
 from fgp_explorer.models.collapsed import Collapsed
 from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate, invert_curvature
@@ -17,6 +18,7 @@ def exact_mode(likelihood: Collapsed, start: Estimate) -> Estimate:
     centre = np.clip(start.theta, prior.low, prior.high)
 
     def density(step: Array) -> float:
+        beat()
         theta = centre + root @ step
         try:
             fit = likelihood.condition(theta).log_likelihood if prior.allows(theta) else -1e12
@@ -50,7 +52,8 @@ def scored_mode(
     prior = posterior.model.problem.prior
     theta, point, last_step, damping = np.clip(start, prior.low, prior.high), None, 0 * start, 1.0
     informed_at, information = start + np.inf, np.zeros(())
-    for _ in range(most_steps):
+    for number in range(most_steps):
+        beat(f"finding the mode, step {number + 1}")
         point, rng = posterior.at(theta, point), np.random.default_rng(0)
         gradients = [posterior.log_density(point, posterior.draw_auxiliary(point, rng))[1] for _ in range(probes)]
         gradient = np.mean(gradients, axis=0)

@@ -7,7 +7,6 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from fgp_explorer.errors import InputError
 from fgp_explorer.runs.checks.ranking import rank_kernels
 from fgp_explorer.runs.checks.validation import CrossValidation, cross_validate
 from fgp_explorer.runs.checks.validation_settings import ValidationSettings
@@ -29,7 +28,6 @@ class Check(Generic[Outcome]):
 class Checking:
     def __init__(self, store: Store) -> None:
         self._store, self._lane = store, store.new_lane()
-        self.validation = ValidationSettings()
         self.cross_validation: Check[CrossValidation] | None = None
         self.ranking: Check[pd.DataFrame] | None = None
         self.fraction = 0.0
@@ -38,27 +36,20 @@ class Checking:
     def busy(self) -> bool:
         return self._lane.busy
 
-    def configure(self, **changes: Any) -> None:
-        try:
-            self.validation = self.validation.replace(**changes)
-        except InputError as error:
-            self._store.report(str(error))
+    def cross_validate(self, validation: ValidationSettings) -> None:
+        self._start(cross_validate, validation, "cross_validation")
 
-    def cross_validate(self) -> None:
-        self._start(cross_validate, "cross_validation")
-
-    def rank_kernels(self) -> None:
-        self._start(rank_kernels, "ranking")
+    def rank_kernels(self, validation: ValidationSettings) -> None:
+        self._start(rank_kernels, validation, "ranking")
 
     def cancel(self) -> None:
         self._lane.cancel()
 
-    def _start(self, check: Callable[..., Any], attribute: str) -> None:
-        dataset, settings, validation = self._store.dataset, self._store.settings, self.validation
+    def _start(self, check: Callable[..., Any], validation: ValidationSettings, attribute: str) -> None:
+        dataset, settings = self._store.dataset, self._store.settings
         if dataset is None:
             return
-        watch = {"progress": partial(setattr, self, "fraction"), "cancelled": self._lane.abandoned}
-        watched = partial(check, workers=self._store.workers, **watch)
+        watched = partial(check, workers=self._store.workers, progress=partial(setattr, self, "fraction"))
 
         def work() -> Check[Any]:
             return Check(watched(dataset.observations, settings, validation), dataset, settings, validation)

@@ -38,7 +38,7 @@ def status(store: Store) -> tuple[str, str]:
         left = "" if progress.seconds_left is None else f", about {duration(progress.seconds_left)} left"
         return word, f"{progress.fraction:.0%}{left}".replace("%", " %")
     if snapshot.state == "starting":
-        return word, "finding the mode" if store.fitted[1].model == "stationary" else "placing the components"
+        return word, snapshot.stage or "finding the mode"
     if not snapshot.active and store.changes_since(*store.fitted):
         return "Stale", "press Run to fit again"
     if snapshot.state == "done" and snapshot.run:

@@ -129,7 +129,7 @@ class Explorer(pn.viewable.Viewer):
             self._bar.refresh()
             self._message.say(self.sharing.notice, note(store.message, kind="error") if store.message else "")
             self._banner.visible = self._message.visible
-        return store.fitting or any(lane.busy for lane in store._lanes)
+        return store.busy
 
     def _refresh(self) -> None:
         store, restoring = self.store, self.sharing.restoring

@@ -13,9 +13,10 @@ from fgp_explorer import InputError
 from fgp_explorer.runs.checks import variogram as variograms
 from fgp_explorer.runs.checks.calibration import calibration_curve
 from fgp_explorer.runs.checks.folds import assign_folds
-from fgp_explorer.runs.checks.validation import Cancelled, cross_validate
+from fgp_explorer.runs.checks.validation import cross_validate
 from fgp_explorer.runs.checks.validation_settings import ValidationSettings
 from fgp_explorer.runs.surfaces.predictive import Predictive
+from fgp_explorer.runs.workers.errand import Cancelled, Errand, on_errand
 from fgp_explorer.settings import FitSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore:In . of . fits")
@@ -77,8 +78,8 @@ def test_bad_plans_name_their_cause(options, message):
 
 def test_cancelling_stops_at_the_next_step():
     seen = []
-    with pytest.raises(Cancelled):
-        cross_validate(DATA, FitSettings(kernel="se"), progress=seen.append, cancelled=lambda: bool(seen))
+    with pytest.raises(Cancelled), on_errand(Errand(abandoned=lambda: bool(seen))):
+        cross_validate(DATA, FitSettings(kernel="se"), progress=seen.append)
     assert seen == [0]
 
 

@@ -7,10 +7,12 @@ import pytest
 from ui.waiting import wait_until
 
 import fgp_explorer
+from fgp_explorer import heartbeat
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.background import BackgroundFit, Lane
 from fgp_explorer.runs.driving.fitting import Fit
 from fgp_explorer.runs.driving.planning import plan_fit
+from fgp_explorer.samplers import blend_mode
 from fgp_explorer.settings import FitSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not converged")
@@ -70,3 +72,24 @@ def test_a_finished_fit_runs_as_long_again():
 def test_a_fault_in_the_worker_is_published(monkeypatch):
     monkeypatch.setattr(Fit, "advance", lambda fit: 1 / 0)
     assert "ZeroDivisionError" in reach(start(10), "failed").error
+
+
+def test_closing_ends_the_search_for_the_mode(monkeypatch):
+    arrived, may_go_on, stages = threading.Event(), threading.Event(), []
+
+    def hold(stage):
+        stages.append(stage)
+        if stage.startswith("parting spectra, 2"):
+            arrived.set()
+            may_go_on.wait(60)
+
+    monkeypatch.setattr(blend_mode, "beat", lambda stage: (heartbeat.beat(stage), hold(stage)))
+    before = set(threading.enumerate())
+    fit = BackgroundFit(lambda: plan_fit(DATA, FitSettings(kernel="se", model="blend")))
+    (thread,) = (thread for thread in set(threading.enumerate()) - before if thread.name == "fit")
+    assert arrived.wait(60)
+    assert (fit.snapshot.state, fit.snapshot.stage) == ("starting", "parting spectra, 2 of 14")
+    fit.close()
+    may_go_on.set()
+    thread.join(60)
+    assert not thread.is_alive() and len(stages) == 2

@@ -8,6 +8,7 @@ import pytest
 from ui.waiting import settle, wait_until
 
 import fgp_explorer
+from fgp_explorer.runs.checks.validation_settings import ValidationSettings
 from fgp_explorer.ui import downloads
 from fgp_explorer.ui.checking import Checking
 from fgp_explorer.ui.header import status
@@ -166,10 +167,9 @@ def test_the_copied_python_repeats_a_run_that_ran_longer(soil, tmp_path, monkeyp
 
 def test_checks_run_in_the_background_and_can_be_cancelled(soil):
     checking = Checking(soil)
-    checking.rank_kernels()
+    checking.rank_kernels(ValidationSettings())
     checking.cancel()
-    checking.configure(folds=3)
-    checking.cross_validate()
+    checking.cross_validate(ValidationSettings(folds=3))
     wait_until(lambda: not checking.busy, soil.poll)
     assert checking.cross_validation.outcome.scores["count"] == 60
     assert (checking.ranking, soil.message) == (None, "")

@@ -12,6 +12,7 @@ from ui.waiting import settle, wait_until
 import fgp_explorer
 from fgp_explorer.data.examples import EXAMPLES
 from fgp_explorer.data.simulation import SimulationSettings
+from fgp_explorer.runs.checks.validation_settings import ValidationSettings
 from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.workers.caps import Caps, OverCap
 from fgp_explorer.runs.workers.errand import ClusterTrouble
@@ -105,7 +106,7 @@ def test_traces_move_beside_endless_work_and_closing_ends_it_all(visit, cluster)
 def test_work_that_has_ended_leaves_nothing_on_the_workers(visit, cluster):
     store = visit()
     checking = Checking(store)
-    checking.cross_validate()
+    checking.cross_validate(ValidationSettings())
     wait_until(lambda: checking.cross_validation, store.poll)
     for _ in range(2):
         store.run()
@@ -128,8 +129,7 @@ def test_the_cap_on_work_ends_a_check_and_a_single_long_call(visit):
     store = visit(visitor_minutes=0.01)
     assert "--visitor-minutes" in through_a_lane(store, partial(store.workers.call, spin()))
     checking = Checking(store)
-    checking.configure(folds=60)
-    checking.cross_validate()
+    checking.cross_validate(ValidationSettings(folds=60))
     wait_until(lambda: not checking.busy, store.poll)
     assert "--visitor-minutes" in store.message and checking.cross_validation is None
 

@@ -25,7 +25,6 @@ def rank_kernels(
     kernels: str | Sequence[str] = KERNEL_NAMES,
     folds: Any = None,
     progress: Callable[[float], None] = lambda fraction: None,
-    cancelled: Callable[[], bool] = lambda: False,
     workers: Workers = HERE,
 ) -> pd.DataFrame:
     """A row of scores for each kernel, on the same folds, with the lowest CRPS first.
@@ -44,9 +43,9 @@ def rank_kernels(
         progress(sum(shares.values()) / len(names))
 
     def attempt(candidate: FitSettings) -> CrossValidation | InputError:
-        watch: dict[str, Any] = {"progress": partial(report, candidate.kernel), "cancelled": cancelled}
+        tell = partial(report, candidate.kernel)
         try:
-            return cross_validate(observations, candidate, validation, folds=folds, workers=workers, **watch)
+            return cross_validate(observations, candidate, validation, folds=folds, progress=tell, workers=workers)
         except ClusterTrouble:
             raise
         except InputError as error:

@@ -12,6 +12,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.data.column_names import distinct_names
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
+from fgp_explorer.heartbeat import beat
 from fgp_explorer.runs.checks.calibration import calibration_curve
 from fgp_explorer.runs.checks.folds import assign_folds, checked_folds
 from fgp_explorer.runs.checks.scores import score
@@ -20,7 +21,7 @@ from fgp_explorer.runs.driving.regression import Regression
 from fgp_explorer.runs.run import Run
 from fgp_explorer.runs.surfaces.predictive import Predictive
 from fgp_explorer.runs.workers.caps import OverCap
-from fgp_explorer.runs.workers.errand import Cancelled, ClusterTrouble
+from fgp_explorer.runs.workers.errand import ClusterTrouble
 from fgp_explorer.runs.workers.local import HERE, Workers
 from fgp_explorer.settings import FitSettings
 
@@ -34,6 +35,9 @@ class CrossValidation:
     predictive: Predictive
     """Of each tested row, by the fit that did not see it."""
     warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<CrossValidation of {len(self.tested):,} rows: RMSE {self.scores['rmse']:.4g}>"
 
     @property
     def scores(self) -> dict[str, float]:
@@ -65,12 +69,11 @@ def cross_validate(
     *,
     folds: Any = None,
     progress: Callable[[float], None] = lambda fraction: None,
-    cancelled: Callable[[], bool] = lambda: False,
     workers: Workers = HERE,
 ) -> CrossValidation:
     """The method is that of `validation`, not of `settings`. Given `folds` replace its scheme.
 
-    `progress` is told the share done. Once `cancelled()` is true, the next step raises `Cancelled`.
+    `progress` is told the share done.
     """
     validation = validation or ValidationSettings()
     settings = settings.replace(method=validation.method, holdout=0.0)
@@ -81,8 +84,7 @@ def cross_validate(
     centre, scale, shares = np.empty(count), np.empty(count), np.zeros(len(labels))
 
     def step(number: int, share: float) -> None:
-        if cancelled():
-            raise Cancelled
+        beat()
         shares[number] = share
         progress(float(shares.mean()))
 

@@ -115,7 +115,7 @@ def _warm_start(plan: Plan, groups: Array) -> tuple[Components, Array]:
     own = stationary[: problem.covariance.size + 1]
     ranges = np.array(problem.roles[: len(own)]) == "range"
     model = _components(plan, _waves_for(plan, np.array([own - 0.6 * ranges, own + 0.5 * ranges])), sticks, count)
-    theta = climb(model, even_start(model, stationary), groups, 14 if few else 7)
+    theta = climb(model, even_start(model, stationary), groups, 14 if few else 7, stage="parting")
     longer = 1.2 if problem.covariance.dimensions == 1 else 0.1  # on a line, a wide margin costs little
     own = model.split(theta)[0][model.weights(theta).max(axis=1) > 0.05]
     model = _components(plan, _waves_for(plan, np.vstack([own - 0.2 * ranges, own + longer * ranges])), sticks, count)

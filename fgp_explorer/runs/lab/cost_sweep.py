@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fgp_explorer.errors import InputError
+from fgp_explorer.heartbeat import beat
 from fgp_explorer.runs.compute import steady_numerics
 from fgp_explorer.runs.driving.fitting import build_engine
 from fgp_explorer.runs.driving.planning import DENSE_BY_DEFAULT_UP_TO, Plan
 from fgp_explorer.runs.lab.truncation_lab import TruncationLab
-from fgp_explorer.runs.workers.errand import Cancelled, current_errand
 from fgp_explorer.runs.workers.local import HERE, Workers
 from fgp_explorer.settings import DEFAULT_THRESHOLD
 
@@ -95,8 +95,7 @@ def _time_steps(plan: Plan) -> float:
         state = sampler.start(rng)
     times: list[float] = []
     while len(times) < FEWEST_STEPS or sum(times) < SECONDS_EACH:
-        if current_errand().abandoned():
-            raise Cancelled
+        beat()
         with steady_numerics():
             started = time.thread_time()
             sampler.step(state, rng)

@@ -8,6 +8,7 @@ from enum import IntEnum
 from typing import TYPE_CHECKING
 
 from fgp_explorer.errors import InputError
+from fgp_explorer.heartbeat import listening
 from fgp_explorer.runs.workers.caps import NO_CAPS, Caps
 
 if TYPE_CHECKING:
@@ -53,8 +54,15 @@ def current_errand() -> Errand:
 
 @contextmanager
 def on_errand(errand: Errand) -> Iterator[None]:
+    """Once the errand is abandoned, the work's next beat raises `Cancelled`."""
+
+    def end_if_abandoned(_stage: str) -> None:
+        if errand.abandoned():
+            raise Cancelled
+
     token = _current.set(errand)
     try:
-        yield
+        with listening(end_if_abandoned):
+            yield
     finally:
         _current.reset(token)

@@ -80,6 +80,10 @@ class State:
     def fitting(self) -> bool:
         return self.snapshot is not None and self.snapshot.state in ("starting", "running")
 
+    @property
+    def busy(self) -> bool:
+        return self.fitting or any(lane.busy for lane in self._lanes)
+
     def changes_since(self, dataset: Dataset, settings: FitSettings) -> list[str]:
         """What makes a result of these stale, in words."""
         labels = [str(FitSettings.param[name].label) for name in sorted(differences(settings, self.settings))]

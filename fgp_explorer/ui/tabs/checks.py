@@ -1,6 +1,6 @@
 """Checks: how well the model predicts data that it has not seen."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -38,14 +38,10 @@ class ChecksTab(Tab):
         self._lane, self._form = self.store.new_lane(), Form(ValidationSettings, self.choose)
         self._of_run: tuple[Run, Variogram, Predictive | None] | None = None
         self._progress, self._notices, self._scores, self._ranking = Text(), Text(), Text(), Text()
+        wide = {"sizing_mode": "stretch_width"}
         self._starts = [
-            button(
-                "Cross-validate",
-                partial(self._start, checking.cross_validate),
-                variant="contained",
-                sizing_mode="stretch_width",
-            ),
-            button("Rank the kernels", partial(self._start, checking.rank_kernels), sizing_mode="stretch_width"),
+            button("Cross-validate", lambda: checking.cross_validate(self.choices), variant="contained", **wide),
+            button("Rank the kernels", lambda: checking.rank_kernels(self.choices), **wide),
         ]
         self._cancel = button("Cancel", checking.cancel, visible=False)
         self._adopt = button("Use the best kernel", self._use_best, visible=False)
@@ -84,10 +80,6 @@ class ChecksTab(Tab):
             self._show_plots(room.part(1 / 3, 0.54))
         if self.is_new("words", examined, checks, store.dataset, store.settings, result):
             self._show_words()
-
-    def _start(self, check: Callable[[], None]) -> None:
-        self.checking.configure(**self.choices.to_dict())
-        check()
 
     def _tests(self) -> list[tuple[str, Predictive, Array, str]]:
         """Each test's name, predictions, observed values and value's name, with the one to plot first."""
