@@ -6,8 +6,13 @@ from fgp_explorer.errors import InputError
 
 if TYPE_CHECKING:
     from fgp_explorer.api import (
+        Comparison,
+        CrossValidation,
+        Observations,
+        Run,
         compare,
         cross_validate,
+        exact_covariance,
         export,
         fit,
         load_run,
@@ -15,12 +20,18 @@ if TYPE_CHECKING:
         read,
         read_example,
         simulate,
+        variogram,
     )
 
 __all__ = [
+    "Comparison",
+    "CrossValidation",
     "InputError",
+    "Observations",
+    "Run",
     "compare",
     "cross_validate",
+    "exact_covariance",
     "export",
     "fit",
     "load_run",
@@ -28,6 +39,7 @@ __all__ = [
     "read",
     "read_example",
     "simulate",
+    "variogram",
 ]
 
 

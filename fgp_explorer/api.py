@@ -13,9 +13,12 @@ from fgp_explorer.data import reading, simulation
 from fgp_explorer.data.examples import open_example
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.read_settings import ReadSettings
+from fgp_explorer.data.simulation import exact_covariance
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.checks import ranking, validation
+from fgp_explorer.runs.checks.validation import CrossValidation
 from fgp_explorer.runs.checks.validation_settings import ValidationSettings
+from fgp_explorer.runs.checks.variogram import variogram
 from fgp_explorer.runs.contest.compare_settings import OVERRULED, CompareSettings
 from fgp_explorer.runs.contest.comparison import Comparison
 from fgp_explorer.runs.contest.foreground import compare_in_foreground
@@ -30,7 +33,23 @@ from fgp_explorer.runs.run_file import load_run
 from fgp_explorer.runs.workers.choice import workers_at
 from fgp_explorer.settings import KERNEL_NAMES, FitSettings
 
-__all__ = ["compare", "cross_validate", "export", "fit", "load_run", "rank_kernels", "read", "read_example", "simulate"]
+__all__ = [
+    "Comparison",
+    "CrossValidation",
+    "Observations",
+    "Run",
+    "compare",
+    "cross_validate",
+    "exact_covariance",
+    "export",
+    "fit",
+    "load_run",
+    "rank_kernels",
+    "read",
+    "read_example",
+    "simulate",
+    "variogram",
+]
 
 
 def read(data: Any, values: Any = None, **options: Any) -> Observations:
@@ -96,7 +115,7 @@ def cross_validate(
     progress: bool | Callable[[float], None] = False,
     scheduler: str | None = None,
     **options: Any,
-) -> validation.CrossValidation:
+) -> CrossValidation:
     """Refit without each fold, and score the predictions of it.
 
     `options` are `ValidationSettings`, `ReadSettings` and `FitSettings`. `folds` may also be each row's fold number.

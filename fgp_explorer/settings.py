@@ -198,3 +198,10 @@ class FitSettings(Settings):
         doc="spectral: waves on a lattice. dense: the exact n³ Gaussian process, for small data. "
         "auto takes dense for small data, where it is quicker, unless the lattice or a higher threshold is set.",
     )
+
+    @property
+    def varying_model(self) -> str:
+        """The non-stationary model that suits these settings. A blend has no Gibbs sampler."""
+        if self.model != "stationary":
+            return str(self.model)
+        return "mixture" if self.method == "gibbs" else "blend"

@@ -6,6 +6,7 @@ import pandas as pd
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
+from fgp_explorer.settings import FitSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,14 @@ class Truth:
     axes: tuple[Array, ...]
     surface: Array
     local_range: Array | None = None
+
+    def comparable_with(self, settings: FitSettings) -> dict[str, float]:
+        """Another kernel's range and variance mean something else, so the simulator's are no truth for them."""
+        if settings.transform != "none":
+            return {}
+        same = settings.kernel == self.kernel and settings.model == "stationary"
+        comparable = {"noise": True, "range_time": same and settings.time_kernel == "se"}
+        return {name: value for name, value in self.parameters.items() if comparable.get(name, same)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +45,9 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def __repr__(self) -> str:
+        return f"<Observations: {len(self):,} of {self.value_name} at {', '.join(self.frame.names)}>"
 
     def subset(self, rows: Array) -> "Observations":
         return replace(

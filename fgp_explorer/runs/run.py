@@ -35,6 +35,12 @@ class Run:
     components: dict[str, Array] | None = None
     """Of a non-stationary model, (chains, draws, K), ordered at the start from the shortest range to the longest."""
 
+    def __repr__(self) -> str:
+        estimates = self.mode or {name: draws.mean() for name, draws in self.parameters.items()}
+        figures = ", ".join(f"{name} {value:.4g}" for name, value in estimates.items())
+        warnings = f"; {len(self.warnings)} warning{'s' * (len(self.warnings) > 1)}" * bool(self.warnings)
+        return f"<Run: {self.settings.model}, {self.report['kernel']}; {figures}{warnings}>"
+
     @property
     def observations(self) -> Observations:
         return self.field.regression.observations

@@ -28,6 +28,9 @@ class Comparison:
     paper: PaperTable | None = None
     """Only if the data are that table's simulation."""
 
+    def __repr__(self) -> str:
+        return f"<Comparison: {', '.join(f'{method} {row.status}' for method, row in self.rows.items())}>"
+
     @property
     def observations(self) -> Observations:
         return self.plan.regression.observations
@@ -47,11 +50,10 @@ class Comparison:
     @property
     def truth(self) -> dict[str, float]:
         """The simulator's parameters, as far as they mean what the fitted ones do."""
-        truth, settings = self.observations.truth, self.plan.settings
-        if truth is None or settings.transform != "none":
-            return {}
-        same = settings.kernel == truth.kernel and settings.time_kernel in ("auto", "se")
-        return {name: value for name, value in truth.parameters.items() if same or name == "noise"}
+        truth, in_time = self.observations.truth, self.plan.problem.covariance.time_kernel or "auto"
+        return (
+            truth.comparable_with(self.plan.settings.replace(model="stationary", time_kernel=in_time)) if truth else {}
+        )
 
     @property
     def warnings(self) -> list[str]:

@@ -8,7 +8,6 @@ from fgp_explorer.data.examples import EXAMPLES
 from fgp_explorer.data.simulation import PRESETS, SimulationSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.runs.background import Snapshot
-from fgp_explorer.runs.lab.comparison import varying_model
 from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.run import Run
 from fgp_explorer.settings import FitSettings
@@ -33,7 +32,7 @@ class DataStore(FitStore):
         if "time_range" in PRESETS[self.simulation.preset].applies:
             defaults["time_kernel"] = "se"
         if not (same_kind or PRESETS[self.simulation.preset].stationary):
-            defaults["model"] = varying_model(FitSettings(method=self.settings.method))
+            defaults["model"] = FitSettings(method=self.settings.method).varying_model
         if same_kind and before and before.kernel == self.simulation.kernel:
             defaults = {}
         self.upload = None

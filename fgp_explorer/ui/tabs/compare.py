@@ -15,7 +15,6 @@ from fgp_explorer.runs.contest.duel import Duel
 from fgp_explorer.runs.contest.methods import METHODS
 from fgp_explorer.runs.contest.paper import TABLES, PaperTable
 from fgp_explorer.runs.contest.shared_grid import SharedGrid
-from fgp_explorer.runs.lab.comparison import varying_model
 from fgp_explorer.ui.comparing import Comparing
 from fgp_explorer.ui.comparison_table import TABLE_CSS, comparison_table, remarks, verdict
 from fgp_explorer.ui.method_list import MethodList
@@ -88,7 +87,7 @@ class CompareTab(Tab):
     def fit_both(self) -> None:
         """The stationary fit picks its own kernel, unless a sum is set: the components' may be poor for the whole."""
         stationary = "fgp" if "+" in self.store.settings.kernel else "fgp-auto"
-        methods = [stationary, varying_model(self.store.settings)]
+        methods = [stationary, self.store.settings.varying_model]
         self.choose(methods=methods, view="wins", holder="auto", challenger="auto")
         self.start()
 

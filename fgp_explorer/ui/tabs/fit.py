@@ -55,7 +55,8 @@ class FitTab(Tab):
         # Redrawing at every chunk would take the processor from the sampler.
         resting = snapshot.state == "running" and time.monotonic() < self._next_redraw
         if not resting and self.is_new("chains", snapshot, room):
-            self._show_chains(room, snapshot, _true_values(dataset.observations, settings))
+            truth = dataset.observations.truth
+            self._show_chains(room, snapshot, truth.comparable_with(settings) if truth else {})
 
     def _show_chains(self, room: Room, snapshot: Snapshot, truth: dict[str, float]) -> None:
         progress, run = snapshot.progress, snapshot.run
@@ -96,17 +97,6 @@ def _not_applying(settings: FitSettings, observations: Observations | None) -> s
         "max_draws": settings.method == "mode" or settings.draws is not None,
     }
     return {name for name, hidden in rules.items() if hidden}
-
-
-def _true_values(observations: Observations, settings: FitSettings) -> dict[str, float]:
-    """Another kernel's range and variance mean something else, so the simulator's are no truth for them."""
-    truth = observations.truth
-    if truth is None or settings.transform != "none":
-        return {}
-    same = settings.kernel == truth.kernel and settings.model == "stationary"
-    same_in_time = same and settings.time_kernel == "se"
-    comparable = {"noise": True, "range_time": same_in_time}
-    return {name: value for name, value in truth.parameters.items() if comparable.get(name, same)}
 
 
 def _report(run: Run) -> list[Html]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from fgp_explorer.runs.lab.comparison import varying_model
 from fgp_explorer.runs.lab.component_spectra import ComponentSpectra
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.plots.weights import ComponentPlots, RangePlots
@@ -42,7 +41,7 @@ class WeightsTab(Tab):
         store, result = self.store, self.store.result
         coming = store.fitted[1] if store.fitted and store.fitting and store.fitted[1].model != "stationary" else None
         varying = bool(result and result.run.components and not (coming and store.superseded))
-        self._fill.param.update(visible=not (varying or coming), label=f"Fit a {varying_model(store.settings)}")
+        self._fill.param.update(visible=not (varying or coming), label=f"Fit a {store.settings.varying_model}")
         self._view.show(self.choices.show, visible=varying)
         self._places.mask.layout.visible = varying
         self._places.refresh()
@@ -103,7 +102,7 @@ class WeightsTab(Tab):
 
     def _fit(self) -> None:
         algebra = "auto" if self.store.settings.algebra == "dense" else self.store.settings.algebra
-        self.store.configure(model=varying_model(self.store.settings), algebra=algebra)
+        self.store.configure(model=self.store.settings.varying_model, algebra=algebra)
         self.store.run()
 
 
