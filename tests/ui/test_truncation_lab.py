@@ -1,5 +1,7 @@
 """The lab's numbers and pictures, against the engine and against brute force."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -33,7 +35,8 @@ def labs():
 @pytest.mark.parametrize("threshold", [0, 0.01, 30])
 def test_a_cut_is_the_engines_and_implies_its_covariance(labs, case, threshold):
     lab = labs[case]
-    cut, waves, pictures = lab.cut(threshold), lab.plan.with_threshold(threshold).waves, LabPictures(lab)
+    waves = replace(lab.plan, settings=lab.plan.settings.replace(threshold=threshold)).waves
+    cut, pictures = lab.cut(threshold), LabPictures(lab)
     power = Spectrum(lab.covariance, waves).split(lab.theta)[0][0]
     assert cut.frequencies == waves.frequency_count
     assert cut.variance_share == pytest.approx(power.sum() / lab.variance)

@@ -85,12 +85,6 @@ class Plan:
             return False
         return bool(Spectrum(covariance, self.waves).split(theta)[1][0] > self.noise / 4)
 
-    def with_threshold(self, threshold: float) -> "Plan":
-        """The same estimate and lattice, truncated afresh."""
-        plan = replace(self, settings=self.settings.replace(threshold=threshold))
-        vars(plan)["lattice"] = self.lattice
-        return plan
-
 
 @steady_numerics()
 def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
