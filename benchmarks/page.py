@@ -10,6 +10,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from ui.driving import MODELS, Visitor, chromium, running_server
 
 SLIDER_STEPS = 10
+READING_SECONDS = 2
 
 # From the user's next `event` until `source` has new data and the frame after that is painted.
 STOPWATCH = """([event, wanted]) => {
@@ -35,6 +36,15 @@ def timed(visitor: Visitor, event: str, source: str, action) -> float:
     return visitor.page.evaluate("window.elapsed")
 
 
+def time_run(visitor: Visitor, when: str) -> None:
+    started = time.perf_counter()
+    first = timed(visitor, "click", "traces", visitor.button("Run").click)
+    print(f"Run, {when}:")
+    print(f"  First trace after       {first / 1000:6.2f} s  (target 1 s)")
+    visitor.wait_for_status("Done")
+    print(f"  Done after              {time.perf_counter() - started:6.1f} s  (target 30 s)")
+
+
 def main() -> None:
     with running_server() as server, chromium() as browser:
         started = time.perf_counter()
@@ -52,11 +62,13 @@ def main() -> None:
         median = statistics.median(repaints)
         print(f"Threshold slider repaints {median:6.0f} ms (median; slowest {max(repaints):.0f} ms; target 250 ms)")
 
-        started = time.perf_counter()
-        first = timed(visitor, "click", "traces", visitor.button("Run").click)
-        print(f"First trace after         {first / 1000:6.2f} s  (target 1 s)")
-        visitor.wait_for_status("Done")
-        print(f"Done after                {time.perf_counter() - started:6.1f} s  (target 30 s)")
+        time_run(visitor, "straight after a change")
+        visitor.page.close()
+
+        visitor = Visitor(browser, server.link)
+        visitor.text("Timed on this machine").wait_for()
+        time.sleep(READING_SECONDS)
+        time_run(visitor, "on a page at rest")
 
 
 if __name__ == "__main__":

@@ -68,7 +68,8 @@ def _algebra(lattice: Mapping[str, Any] | None) -> str:
     if lattice is None:
         return "dense algebra"
     shape = " × ".join(map(str, lattice["shape"]))
-    return f"{lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies kept on a {shape} lattice"
+    error = f" (error {lattice['error']:.2%})" if "error" in lattice else ""
+    return f"{lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies kept on a {shape} lattice{error}"
 
 
 def _effort(summary: Mapping[str, Any]) -> str:

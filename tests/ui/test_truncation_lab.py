@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import erfc
 
 import fgp_explorer
 from fgp_explorer.runs.driving.planning import plan_fit
@@ -50,6 +51,14 @@ def test_the_error_is_that_of_the_pictured_fields(labs, case):
     full, truncated = LabPictures(lab).fields(cut := lab.cut(30))
     assert np.sqrt(np.mean((full - truncated) ** 2) / lab.variance) == pytest.approx(cut.error, rel=0.15)
     assert full.var() == pytest.approx(lab.variance, rel=0.3)
+
+
+def test_a_run_reports_the_error_of_its_own_cut():
+    run = fgp_explorer.fit(fgp_explorer.simulate(**CASES["curve"]), kernel="se", threshold=1.0, method="mode")
+    lattice = run.report["lattice"]
+    edge = np.pi * lattice["frequencies_kept"] / (lattice["shape"][0] * lattice["spacing"][0])
+    tails = erfc(edge * run.mode["range"] / np.sqrt(2))  # the spectrum of `se` is a normal density
+    assert lattice["error"] == pytest.approx(np.sqrt(tails), rel=0.05)
 
 
 def test_a_grids_periodogram_is_g_plus_the_noise(labs):

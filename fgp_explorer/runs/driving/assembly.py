@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fgp_explorer.arrays import Array
 from fgp_explorer.runs.driving.engine import Engine
 from fgp_explorer.runs.driving.record import Record
 from fgp_explorer.runs.run import Run
@@ -11,6 +12,7 @@ from fgp_explorer.runs.surfaces.dense_surface import DenseSurface
 from fgp_explorer.runs.surfaces.field_sums import FieldSums
 from fgp_explorer.runs.surfaces.grid_surface import GridSurface
 from fgp_explorer.runs.surfaces.posterior import PosteriorField
+from fgp_explorer.spectral.spectrum import Spectrum
 
 
 def assemble_run(engine: Engine, record: Record, convergence_warning: str | None, seconds: float) -> Run:
@@ -35,13 +37,13 @@ def assemble_run(engine: Engine, record: Record, convergence_warning: str | None
         regression.trend.describe(record.stacked("trend") + regression.offset, regression.axis_names),
         record.stacked("acceptance"),
         tuple(filter(None, [convergence_warning, *engine.caution(representative)])),
-        _report(engine) | {"converged": converged, "seconds": round(seconds, 2)},
+        _report(engine, np.median(representative, axis=0)) | {"converged": converged, "seconds": round(seconds, 2)},
         None if engine.mode is None else {name: float(value) for name, value in engine.describe(engine.mode).items()},
         engine.describe_components(draws) if engine.describe_components else None,
     )
 
 
-def _report(engine: Engine) -> dict[str, Any]:
+def _report(engine: Engine, typical: Array) -> dict[str, Any]:
     covariance, settings = engine.plan.problem.covariance, engine.plan.settings
     report: dict[str, Any] = {
         "model": settings.model,
@@ -61,4 +63,7 @@ def _report(engine: Engine) -> dict[str, Any]:
             "frequencies": waves.lattice.cells,
             "frequencies_kept": waves.frequency_count,
         }
+        if settings.model == "stationary":
+            power, remainder = (part[0].sum() for part in Spectrum(covariance, waves).split(typical))
+            report["lattice"]["error"] = float(np.sqrt(remainder / (power + remainder)))
     return report

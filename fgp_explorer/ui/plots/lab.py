@@ -64,6 +64,8 @@ class LabPlots:
         level = max(floor, self._faint / 2)
         self._cut.data["y"] = [level, level]
         self._dropped.top = level
+        below = level > self._noise  # so that the cut's line does not strike the words through
+        self._floor_label.update(text_baseline="top" if below else "bottom", y_offset=-3 if below else 1)
         self._implied.data["y"] = pictures.implied_covariance(cut)
 
     @property
@@ -132,7 +134,8 @@ class LabPlots:
         plot.line("x", "y", source=self._cut, color=ORANGE, line_width=2.5)
         plot.add_layout(Span(location=self._noise, dimension="width", line_color=MUTED, line_dash="dashed"))
         words: dict[str, Any] = {"text_font": FONT, "text_font_size": font_size(room, 11.5), "text_color": MUTED}
-        plot.add_layout(Label(x=span[0], y=self._noise, x_offset=5, y_offset=1, text="noise floor", **words))
+        self._floor_label = Label(x=span[0], y=self._noise, x_offset=5, text="noise floor", **words)
+        plot.add_layout(self._floor_label)
         style_legend(plot, room, "bottom_left", background_fill_alpha=0.9)
         plan = self._pictures.lab.plan
         cells = math.prod(plan.layout.extent / plan.lattice.spacing + 1)

@@ -16,7 +16,7 @@ from fgp_explorer.ui.widgets.controls import Fold, Form
 from fgp_explorer.ui.widgets.notices import Notices
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
-from fgp_explorer.ui.wording import number, starting_words
+from fgp_explorer.ui.wording import number, percent, starting_words
 
 REDRAW_SECONDS = 0.5
 
@@ -109,6 +109,8 @@ def _report(run: Run) -> list[Html]:
     )
     scale = " All are on the scale of the logarithm." if run.settings.transform == "log" else ""
     parts = [tag("h3", "This run"), hint(f"Kernel {kernel}, {how}. {chains} chains of {draws:,} draws.{scale}")]
+    if lattice and "error" in lattice:
+        parts.append(hint(f"At the fitted parameters, the kept waves have an error of {percent(lattice['error'])}."))
     if run.mode:
         at_mode = ", ".join(f"{name} {number(value)}" for name, value in run.mode.items())
         parts.append(note(f"The mode is at {at_mode}. The draws come from a Gaussian round it, not from a sampler."))
