@@ -3,6 +3,7 @@
 import argparse
 import os
 
+from fgp_explorer.cli.allocator import restart_on_one_heap
 from fgp_explorer.cli.flags import add_flags, given
 from fgp_explorer.cli.scheduler import add_scheduler_argument
 from fgp_explorer.errors import InputError
@@ -36,10 +37,13 @@ def run(options: argparse.Namespace) -> None:
     if options.workers is not None and not 1 <= options.workers <= 4 * cores:
         raise InputError(f"--workers must be from 1 to {4 * cores} on this machine. Try {cores}, one for each core.")
     extras = {name: getattr(options, name) for name in ("workers", "scheduler", "basic_auth")}
+    for_a_class = options.workers is not None or options.scheduler is not None
     if caps := given(options, Caps):
-        if options.workers is None and options.scheduler is None:
+        if not for_a_class:
             raise InputError("The caps apply to a class's workers. Add --workers N or --scheduler ADDRESS.")
         extras["caps"] = Caps.from_dict(caps)
+    if for_a_class:
+        restart_on_one_heap()
     from fgp_explorer.ui.server import serve
 
     chosen = {name: value for name, value in extras.items() if value is not None}

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import platform
 import signal
 import sys
 import urllib.request
@@ -71,6 +72,7 @@ def test_a_class_server_stays_on_loopback_shows_a_browser_what_the_benchmark_see
         sockets = [own for process in family for own in process.net_connections() if own.status == psutil.CONN_LISTEN]
         assert len(sockets) >= 6 and {own.laddr.ip for own in sockets} == {"127.0.0.1"}
         assert sum(process.nice() > server.process.nice() for process in family) == 2
+        assert server.process.environ().get("PYTHONMALLOC") == "malloc" or platform.libc_ver()[0] != "glibc"
 
         asyncio.run(interrupt_a_run(server))
         assert server.process.wait(60) == 0

@@ -1,7 +1,9 @@
 """Visitors' stores on a real cluster: caps, fairness, privacy, and what closing frees."""
 
+import gc
 import os
 import time
+import tracemalloc
 from contextlib import closing
 from functools import partial
 
@@ -196,6 +198,20 @@ def test_a_file_is_read_there_as_it_is_here(cluster, key):
         dataset = workers.call(Dataset.read, workers.call(Upload.opened, upload))
     np.testing.assert_equal(dataset.observations.values, Dataset.read(upload).observations.values)
     assert dataset.upload.content is upload.content
+
+
+def test_the_server_keeps_no_copy_of_the_data_that_it_has_sent(cluster):
+    def send(workers):
+        return [workers.call(len, os.urandom(2_000_000)) for _ in range(10)]
+
+    with closing(ClusterWorkers(cluster)) as workers:
+        tracemalloc.start()
+        try:
+            assert send(workers) == [2_000_000] * 10
+            gc.collect()
+            assert tracemalloc.get_traced_memory()[0] < 12_000_000  # a connection may hold on to its very last message
+        finally:
+            tracemalloc.stop()
 
 
 def test_work_that_kills_every_worker_is_given_up(cluster):

@@ -22,9 +22,13 @@ PATIENCE_SECONDS = 30.0  # without any worker: long enough for a killed one to b
 ASK_EVERY_SECONDS = 2.0
 WORKERS_SHARE_OF_MEMORY = 0.8
 
-# A task carries its data, since Dask could not bring back scattered data that a worker took with it.
-_AS_A_CLIENT = {"distributed.admin.large-graph-warning-threshold": "1TB"}
-_LOCAL = {
+_AS_A_CLIENT = {
+    # A task carries its data, since Dask could not bring back scattered data that a worker took with it.
+    "distributed.admin.large-graph-warning-threshold": "1TB",
+    "distributed.admin.low-level-log-length": 0,  # or every connection keeps its last 1,000 messages, data and all
+}
+_LOCAL = _AS_A_CLIENT | {
+    "distributed.diagnostics.computations.max-history": 1,
     "distributed.scheduler.allowed-failures": 0,  # `ClusterWorkers` tries again, whatever the scheduler's setting
     "distributed.scheduler.work-stealing-interval": "250ms",
     "distributed.deploy.lost-worker-timeout": "1000d",  # or a worker that is slow to start again is dropped for good
