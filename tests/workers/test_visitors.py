@@ -201,15 +201,13 @@ def test_a_file_is_read_there_as_it_is_here(cluster, key):
 
 
 def test_the_server_keeps_no_copy_of_the_data_that_it_has_sent(cluster):
-    def send(workers):
-        return [workers.call(len, os.urandom(2_000_000)) for _ in range(10)]
-
+    size = 500_000  # Dask would log only messages of under a megabyte
     with closing(ClusterWorkers(cluster)) as workers:
         tracemalloc.start()
         try:
-            assert send(workers) == [2_000_000] * 10
+            assert [workers.call(len, os.urandom(size)) for _ in range(20)] == [size] * 20
             gc.collect()
-            assert tracemalloc.get_traced_memory()[0] < 12_000_000  # a connection may hold on to its very last message
+            assert tracemalloc.get_traced_memory()[0] < 10 * size  # a connection may hold on to its very last message
         finally:
             tracemalloc.stop()
 
