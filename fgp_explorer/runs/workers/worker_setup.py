@@ -1,5 +1,6 @@
 """What each process of a local cluster does as it starts. Dask calls `dask_setup`."""
 
+import logging
 import os
 import signal
 from typing import Any
@@ -19,6 +20,8 @@ def dask_setup(worker: Any) -> None:
     else:
         psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal's Ctrl-C reaches every process; the server ends this one
+    # The scheduler lives in the server, so a heartbeat fails only when that is stopping.
+    logging.getLogger("distributed.worker").addFilter(lambda record: "during heartbeat" not in str(record.msg))
     _warm_up()
     _tidy_when_idle(worker)
 
