@@ -11,7 +11,7 @@ from benchmarks.splits import real_split
 # The kernels and the number of components were chosen on a held-out part of the first eight training days.
 COMMON: dict[str, Any] = {"time_kernel": "matern12", "trend": "quadratic", "method": "mode", "chains": 2, "draws": 32}
 STATIONARY: dict[str, Any] = COMMON | {"kernel": "matern32+matern32"}
-BLEND: dict[str, Any] = COMMON | {"kernel": "matern32", "model": "blend", "components": 3}
+BLEND: dict[str, Any] = STATIONARY | {"model": "blend", "components": 3}
 
 
 def stationary(options: Options) -> Iterator[Row]:
