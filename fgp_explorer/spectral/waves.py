@@ -37,6 +37,11 @@ class Waves:
             undecided &= 2 * along % size == 0
         return cls(lattice, numbers[:, keep])
 
+    @staticmethod
+    def most_frequencies(lattice: Lattice) -> int:
+        """The `frequency_count` of all the waves `within` the lattice, without listing them."""
+        return lattice.cells if lattice.gridded else math.prod(size - 1 + size % 2 for size in lattice.shape)
+
     def __len__(self) -> int:
         return self.numbers.shape[1]
 

@@ -76,7 +76,12 @@ def _material_theme(swap: dict[str, str]) -> dict[str, object]:
             "MuiInputLabel": {"styleOverrides": {"shrink": {"top": f"calc(9px - {rem(9)})"}}},
             "MuiMenuItem": {"styleOverrides": {"root": {"&:focus-visible": FOCUS_RING | {"outlineOffset": "-2px"}}}},
             "MuiButtonBase": {"styleOverrides": {"root": {"&.Mui-focusVisible:not(li)": FOCUS_RING}}},
-            "MuiSlider": {"styleOverrides": {"thumb": {"&.Mui-focusVisible": FOCUS_RING | {"outlineOffset": "3px"}}}},
+            "MuiSlider": {
+                "styleOverrides": {
+                    "thumb": {"&.Mui-focusVisible": FOCUS_RING | {"outlineOffset": "3px"}},
+                    "valueLabel": {"display": "none"},  # it would cover the label, which gives the value too
+                }
+            },
         },
     }
 

@@ -14,6 +14,7 @@ from fgp_explorer.runs.lab.lab_pictures import LabPictures
 from fgp_explorer.runs.lab.truncation_lab import TruncationLab
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.spectrum import Spectrum
+from fgp_explorer.spectral.waves import Waves
 
 CASES = {
     "curve": {"preset": "paper-1d"},
@@ -51,6 +52,11 @@ def test_the_error_is_that_of_the_pictured_fields(labs, case):
     full, truncated = LabPictures(lab).fields(cut := lab.cut(30))
     assert np.sqrt(np.mean((full - truncated) ** 2) / lab.variance) == pytest.approx(cut.error, rel=0.15)
     assert full.var() == pytest.approx(lab.variance, rel=0.3)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_threshold_of_zero_keeps_all_the_frequencies(labs, case):
+    assert labs[case].cut(0).frequencies == Waves.most_frequencies(labs[case].plan.lattice)
 
 
 def test_a_run_reports_the_error_of_its_own_cut():

@@ -81,7 +81,7 @@ class FileControls:
             return
         unread = not store.loading and not (store.dataset and store.dataset.upload is upload)
         shown = f" The page still shows “{store.dataset.title}” as it was." if store.dataset else ""
-        self._unread.say(note(f"“{upload.name}” does not read like this.{shown}", kind="warning") if unread else "")
+        self._unread.say(note(f"“{upload.name}” could not be read.{shown}", kind="warning") if unread else "")
         self._forget.visible, self._columns.visible = unread, upload.guess is not None
         self._reading.show(upload.settings, () if not upload.source or upload.source.sheets else ["sheet"])
         self._fitting.show(store.settings)

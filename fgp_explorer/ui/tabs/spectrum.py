@@ -11,6 +11,7 @@ import panel_material_ui as pmui
 from fgp_explorer.runs.lab.component_spectra import ComponentSpectra
 from fgp_explorer.runs.lab.truncation_lab import Cut, TruncationLab
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
+from fgp_explorer.spectral.waves import Waves
 from fgp_explorer.ui.plots.component_spectra import component_spectrum_plots
 from fgp_explorer.ui.plots.lab import LabPlots
 from fgp_explorer.ui.plots.sweep import SweepPlot
@@ -160,9 +161,9 @@ class SpectrumTab(Tab):
 
         speed_up, baseline = store.costs.speed_up(lab, threshold), store.costs.baseline
         against = "keeping every frequency" if not baseline else f"a threshold of {baseline:g}"
-        cells = lab.plan.lattice.cells
+        most = Waves.most_frequencies(lab.plan.lattice)
         values = [
-            (percent(cut.frequencies / cells), f"{cut.frequencies:,} frequencies kept", f"Of the lattice's {cells:,}."),
+            (percent(cut.frequencies / most), f"{cut.frequencies:,} frequencies kept", f"Of the lattice's {most:,}."),
             (percent(cut.variance_share), _FIGURE_LABELS[1], "Of the variance on all the lattice's frequencies."),
             (percent(cut.error), _FIGURE_LABELS[2], ERROR_MEANS),
             (
@@ -198,7 +199,8 @@ class SpectrumTab(Tab):
         if lab.beyond_variance > 0.005 * lab.variance:
             share = percent(lab.beyond_variance / (lab.variance + lab.beyond_variance))
             remarks += f" Another {share} of the variance is finer than the lattice."
-        return note(tag("b", "Run will fit the truncated model."), remarks)
+        verdict = "Run will fit the truncated model." if settings.threshold else "Run will keep every frequency."
+        return note(tag("b", verdict), remarks)
 
     def _offer_planes(self, lab: TruncationLab) -> None:
         regression = lab.plan.regression
