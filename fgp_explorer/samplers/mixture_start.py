@@ -24,7 +24,7 @@ def harden(model: Components, theta: Array, stationary: Array, groups: Array) ->
         local = LocalSpectra(Blended(model, theta), sample.rows)
         surprise = np.log(local.power + local.nugget[:, None]) @ local.shares + local.rest * np.log(local.nugget)
         surprise = (surprise - surprise.mean()) / (surprise.std() + 1e-12)
-        basis, psis[:] = sample.basis.astype(float), psis.mean(axis=0)
+        basis, psis[:] = sample.basis, psis.mean(axis=0)
         psis[:, 0] = 0.0
         ridge = np.diag(0.05 / model.sticks.power(psis[0])[0])
         coefficients[:] = SHARPNESS * np.linalg.solve(basis.T @ basis + ridge, surprise @ basis)

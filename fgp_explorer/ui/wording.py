@@ -60,7 +60,7 @@ def starting_words(settings: FitSettings) -> str:
         return "Finding the posterior's mode, where the chains will start…"
     return (
         f"Starting the {settings.model}: fitting one spectrum, splitting it into components, and finding where each "
-        "holds. This takes ten seconds or more, and then the chains begin…"
+        "holds. This takes ten seconds, or minutes for large data, and then the chains begin…"
     )
 
 

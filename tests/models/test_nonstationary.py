@@ -18,6 +18,7 @@ from small_problems import (
 )
 
 from fgp_explorer.models.nonstationary.blend import BlendAuxiliary, Blended, BlendPosterior
+from fgp_explorer.models.nonstationary.information import SiteSample, inverse_root
 from fgp_explorer.models.nonstationary.maps import ComponentDraw, ComponentMaps
 from fgp_explorer.models.nonstationary.mixture import MixturePosterior, draw_labels
 from fgp_explorer.spectral.covariance import Covariance
@@ -168,3 +169,14 @@ def test_the_blend_multiplies_in_single_precision_as_dense_algebra_does():
     expected = DenseComponents(model, theta).matrix() @ vector
     assert model.dtype == np.float32
     np.testing.assert_allclose(Blended(model, theta).product()(vector), expected, atol=1e-5 * np.abs(expected).max())
+
+
+def test_information_that_is_alike_at_every_site_can_still_be_inverted():
+    """So it is at the start, when the weights are even; and with very many sites it swamps the prior."""
+    model, _, rng = drawn_model(PLANE, sites=2500)
+    sample = SiteSample(model)
+    for score in 1e4 * rng.standard_normal((10, model.own_size + model.count - 1)):
+        information = sample.assemble(np.tile(np.outer(score, score), (len(sample.rows), 1, 1)))
+        information += np.eye(model.size)
+        root = inverse_root(information)
+        np.testing.assert_allclose(root.T @ information @ root, np.eye(model.size), atol=1e-6)

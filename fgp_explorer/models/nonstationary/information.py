@@ -17,7 +17,7 @@ class SiteSample:
 
     def __init__(self, model: Components) -> None:
         self.rows = self.rows_of(model)
-        self.basis = model.sticks.waves.basis(model.problem.sites[self.rows]).astype(np.float32)
+        self.basis = model.sticks.waves.basis(model.problem.sites[self.rows])
         self._model, self._scale = model, len(model.problem.values) / len(self.rows)
 
     @staticmethod
@@ -26,9 +26,12 @@ class SiteSample:
         return np.sort(np.random.default_rng(0).permutation(len(model.problem.values))[:wanted])
 
     def assemble(self, local: Array) -> Array:
-        """From each site's information about (the components' parameters, η), (sites, q, q), to that about `theta`."""
+        """From each site's information about (the components' parameters, η), (sites, q, q), to that about `theta`.
+
+        It is nearly singular, and summing it in single precision can leave it with a negative eigenvalue.
+        """
         model, own, size = self._model, self._model.own_size, self._model.sticks.waves.size
-        total, local = np.zeros((model.size, model.size)), (local * self._scale).astype(np.float32)
+        total, local = np.zeros((model.size, model.size)), local * self._scale
         total[:own, :own] = local[:, :own, :own].sum(axis=0)
         blocks = [slice(start, start + size) for start in range(model.head_size, model.size, size)]
         for k, rows in enumerate(blocks):
@@ -37,7 +40,7 @@ class SiteSample:
             for j, columns in enumerate(blocks[: k + 1]):
                 total[rows, columns] = (self.basis.T * local[:, own + k, own + j]) @ self.basis
                 total[columns, rows] = total[rows, columns].T
-        return total + np.diag(1e-5 * total.diagonal())  # more than single precision's error
+        return total + np.diag(1e-5 * total.diagonal())
 
 
 class LocalSpectra:
