@@ -48,7 +48,7 @@ def climb(
     tolerance = 0.1 + 1e-5 * len(model.problem.values)  # a rough gradient will do
     damping, spare, step, taken = Damping(model), steps * (len(signs) == 1), 0, 0
     while step < steps:
-        beat(f"{stage} spectra, {step + 1} of {steps}")
+        beat(f"{stage} spectra, step {taken + 1}")
         if posterior is None or point is None or point.iterations > 1.5 * fewest + 4:
             del posterior  # or two preconditioners would be held at once
             posterior, fewest = BlendPosterior(model, theta, groups, labels, tolerance), 10**6

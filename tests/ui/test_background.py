@@ -79,7 +79,7 @@ def test_closing_ends_the_search_for_the_mode(monkeypatch):
 
     def hold(stage):
         stages.append(stage)
-        if stage.startswith("parting spectra, 2"):
+        if stage == "parting spectra, step 2":
             arrived.set()
             may_go_on.wait(60)
 
@@ -88,7 +88,7 @@ def test_closing_ends_the_search_for_the_mode(monkeypatch):
     fit = BackgroundFit(lambda: plan_fit(DATA, FitSettings(kernel="se", model="blend")))
     (thread,) = (thread for thread in set(threading.enumerate()) - before if thread.name == "fit")
     assert arrived.wait(60)
-    assert (fit.snapshot.state, fit.snapshot.stage) == ("starting", "parting spectra, 2 of 14")
+    assert (fit.snapshot.state, fit.snapshot.stage) == ("starting", "parting spectra, step 2")
     fit.close()
     may_go_on.set()
     thread.join(60)

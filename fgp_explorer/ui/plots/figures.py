@@ -52,7 +52,7 @@ def log_ticks(low: float, high: float) -> list[float]:
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     steps = (
         (1,)
-        if high > 200 * low
+        if high > 1000 * low
         else (1, 3)
         if high > 25 * low
         else (1, 2, 5)

@@ -14,6 +14,7 @@ from bokeh.models import (
     HoverTool,
     LinearColorMapper,
     LogColorMapper,
+    NoOverlap,
 )
 from bokeh.models.annotations.legends import ColorBar
 
@@ -125,6 +126,7 @@ class Map:
         self.figure = plot = new_figure(room, title, group.labels[0], group.labels[1], keep_aspect=True, **size)
         plot.grid.visible = False
         plot.xaxis.ticker.desired_num_ticks = max(3, min(5, width // int(70 * room.scale)))
+        plot.xaxis.major_label_policy = NoOverlap()
         plot.min_border_right = group.right_border
         self._area, self._logarithmic = width * height, logarithmic
         self.colours = _colours(palette, logarithmic)
