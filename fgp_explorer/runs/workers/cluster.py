@@ -61,8 +61,7 @@ class Cluster:
     @property
     def client(self) -> Any:
         with self._lock:
-            if self._closed:
-                raise ClusterTrouble("The server is stopping.")
+            self.check_open()
             if self._client.status != "running":
                 self._client.close()
                 self._client = self._connect()
@@ -91,6 +90,10 @@ class Cluster:
             if found != own_version():
                 has = f"has fgp-explorer {found}" if isinstance(found, str) else "does not have fgp-explorer"
                 raise ClusterTrouble(f"The worker at {worker} {has}. Install version {own_version()} there.")
+
+    def check_open(self) -> None:
+        if self._closed:
+            raise ClusterTrouble("The server is stopping.")
 
     def without_workers(self) -> ClusterTrouble:
         return ClusterTrouble(

@@ -100,6 +100,9 @@ class Tasks:
                 outcome = self._await(future, errand, sent_to, held)
             except (KilledWorker, CancelledError, OSError):  # a worker, or the scheduler, has gone
                 continue
+            except RuntimeError:
+                self.cluster.check_open()  # Dask's loop may have closed with the server
+                raise
             except ImportError as error:
                 raise ClusterTrouble(
                     f"A worker lacks {error.name}. Install fgp-explorer {own_version()} on every worker."
