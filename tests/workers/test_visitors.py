@@ -4,6 +4,7 @@ import gc
 import os
 import time
 import tracemalloc
+import weakref
 from contextlib import closing
 from functools import partial
 
@@ -17,7 +18,7 @@ from fgp_explorer.data.simulation import SimulationSettings
 from fgp_explorer.runs.checks.validation_settings import ValidationSettings
 from fgp_explorer.runs.mapping.predict_settings import PredictSettings
 from fgp_explorer.runs.workers.caps import Caps, OverCap
-from fgp_explorer.runs.workers.errand import ClusterTrouble
+from fgp_explorer.runs.workers.errand import ClusterTrouble, Errand, on_errand
 from fgp_explorer.runs.workers.remote import ClusterWorkers
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.checking import Checking
@@ -210,6 +211,18 @@ def test_the_server_keeps_no_copy_of_the_data_that_it_has_sent(cluster):
             assert tracemalloc.get_traced_memory()[0] < 10 * size  # a connection may hold on to its very last message
         finally:
             tracemalloc.stop()
+
+
+def test_no_connection_keeps_the_errand_that_opened_it(cluster):
+    def visit():
+        with closing(ClusterWorkers(cluster)) as workers, on_errand(errand := Errand()):
+            assert workers.call(len, "four") == 4
+        return weakref.ref(errand)
+
+    cluster.client.close()  # so that the connections are new
+    errand = visit()
+    gc.collect()
+    assert errand() is None
 
 
 def test_work_that_kills_every_worker_is_given_up(cluster):

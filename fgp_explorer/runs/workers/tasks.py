@@ -8,6 +8,7 @@ import uuid
 import weakref
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from contextvars import Context
 from typing import Any
 
 from dask.task_spec import Task
@@ -70,7 +71,8 @@ class Tasks:
         while queues and not self._slots.acquire(timeout=LOOK_EVERY_SECONDS):
             self._check_wanted(errand)
         try:
-            outcome = self._outcome(pack(order), errand, held, place)
+            # Dask's pooled connections keep the context in which they were opened, and with it the visitor's run.
+            outcome = Context().run(self._outcome, pack(order), errand, held, place)
         finally:
             if queues:
                 self._slots.release()
