@@ -28,7 +28,7 @@ def _times(axes: Axes, rows: Sequence[Row]) -> None:
         bars = [(row.measured, "FGP Explorer", OURS), *([(row.peer, row.peer_name, PEER)] if row.peer else [])]
         for number, (seconds, name, colour) in enumerate(bars):
             bar = axes.barh(place + 0.4 * number - 0.2 * (len(bars) - 1), seconds or 0, 0.38, color=colour)
-            axes.bar_label(bar, [f"{name} {seconds:.3g} s"], padding=3, fontsize=8)
+            axes.bar_label(bar, [f"{name} {seconds:,.{0 if (seconds or 0) >= 100 else 1}f} s"], padding=3, fontsize=8)
     axes.set_yticks(range(len(rows)), [row.work for row in rows], fontsize=9)
     axes.set(xscale="log", xlabel="Seconds")
     axes.margins(x=0.3, y=0.02)
