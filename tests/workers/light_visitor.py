@@ -15,6 +15,7 @@ from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import WebSocketClosedError, websocket_connect
 
 PATIENCE_SECONDS = 90
+CLOSING_SECONDS = 10
 
 
 class LightVisitor:
@@ -49,7 +50,8 @@ class LightVisitor:
         self._leaving = True
         if self._socket:
             self._socket.close()
-            await self._listener
+            with suppress(TimeoutError):  # a server that is stopping may never answer the close
+                await asyncio.wait_for(self._listener, CLOSING_SECONDS)
 
     def press(self, label):
         data = self._find(lambda model: model["kind"].startswith("Button") and model.get("label") == label)
