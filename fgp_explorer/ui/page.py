@@ -9,6 +9,7 @@ from bokeh.themes import Theme
 
 from fgp_explorer.runs.background import explain
 from fgp_explorer.ui.header import HEADER_FOCUS, HEADER_TYPE, RunBar
+from fgp_explorer.ui.library_mends import PAGE_TEMPLATE, send_every_message
 from fgp_explorer.ui.pacing import Pacer
 from fgp_explorer.ui.plots.quick_defaults import remember_defaults
 from fgp_explorer.ui.sharing import Sharing, requested_query
@@ -69,6 +70,7 @@ class Explorer(pn.viewable.Viewer):
         gone = "The server is gone. Reload the page."
         pn.extension("filedropper", "mathjax", notifications=True, disconnect_notification=gone)
         remember_defaults()
+        send_every_message()
         warm_up()
         self.store = Store()
         self.sharing = Sharing(self.store, requested_query() if query is None else query)
@@ -87,6 +89,7 @@ class Explorer(pn.viewable.Viewer):
         self._page = pmui.Page(
             title="FGP Explorer",
             site_url="",
+            template=PAGE_TEMPLATE,
             header=[self._menu, pn.Spacer(sizing_mode="stretch_width"), self._bar, tools],
             main=[pn.Column(self._screen, self._banner, *self._places.values(), sizing_mode="stretch_width")],
             theme_config=THEME,

@@ -1,6 +1,7 @@
 """Tries an installed copy from an empty folder, as a new user would: python try_installed.py ENV/bin/fgp-explorer"""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -51,7 +52,8 @@ def main(program):
     with tempfile.TemporaryDirectory() as folder:
         try_commands(program, Path(folder))
         command = [program, "serve", "--port", "0", "--no-show", "--workers", "1"]
-        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+        env = os.environ | {"DASK_FGP_EXPLORER__NICENESS": "0"}  # or a busy machine starves the worker
+        with subprocess.Popen(command, cwd=folder, env=env, stdout=subprocess.PIPE, text=True) as server:
             try:
                 try_page(re.search(r"http://\S+", server.stdout.readline()).group())
             finally:

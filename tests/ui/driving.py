@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -112,14 +113,37 @@ class Visitor:
         slider.fill(str(value - int(slider.get_attribute("step"))))
         slider.press("ArrowRight")
 
-    def click_on_plot(self, title, x, y):
-        """At a place in the data's units."""
-        script = """([title, x, y]) => {
-            const view = [...Bokeh.index.all_views()].find(view => view.model.title?.text?.startsWith?.(title))
-            const box = view?.canvas_view.el.getBoundingClientRect()
-            return box?.width && [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
+    def on_screen(self, title, *places):
+        """Where places in the data's units are, once the plot whose title starts with `title` has come to rest."""
+        script = """async ([title, places]) => {
+            const locate = () => {
+                const view = [...Bokeh.index.all_views()].find(view =>
+                    view.model.title?.text?.startsWith?.(title) && view.canvas_view.el.getBoundingClientRect().width)
+                if (!view?.frame.bbox.width) return null
+                const {left, top} = view.canvas_view.el.getBoundingClientRect(), {x_scale, y_scale} = view.frame
+                return places.map(([x, y]) => [left + x_scale.compute(x), top + y_scale.compute(y)])
+            }
+            const before = locate()
+            await new Promise(later => setTimeout(() => requestAnimationFrame(later), 200))
+            return String(before) == String(locate()) && before
         }"""
-        self.page.mouse.click(*self.page.wait_for_function(script, arg=[title, x, y], polling=100).json_value())
+        deadline = time.monotonic() + PATIENCE_MILLISECONDS / 1000
+        while not (found := self.page.evaluate(script, [title, places])):
+            assert time.monotonic() < deadline, f"no plot called {title} came to rest"
+        return found
+
+    def click_on_plot(self, title, x, y):
+        self.page.mouse.click(*self.on_screen(title, (x, y))[0])
+
+    def drag_on_plot(self, title, *places, pause=0):
+        """`pause` is the seconds between pressing and moving."""
+        (start, *rest), mouse = self.on_screen(title, *places), self.page.mouse
+        mouse.move(*start)
+        mouse.down()
+        time.sleep(pause)
+        for place in rest:
+            mouse.move(*place, steps=4)
+        mouse.up()
 
     def drop(self, dropper, name, content):
         file = {"name": name, "mimeType": "text/csv", "buffer": content}

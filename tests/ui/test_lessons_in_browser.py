@@ -1,4 +1,4 @@
-"""Every lesson, opened and operated in real Chromium. They share one server and one page."""
+"""Every lesson, opened and operated in real Chromium."""
 
 import json
 import re
@@ -14,12 +14,6 @@ from ui.waiting import wait_until
 from fgp_explorer.ui.lessons.lesson import read_lessons
 
 LESSONS = read_lessons()[0]
-ON_SCREEN = """([title, places]) => {
-    const view = [...Bokeh.index.all_views()].find(view => view.model.title?.text == title)
-    const box = view?.canvas_view.el.getBoundingClientRect()
-    return box?.width && view.frame.bbox.width && places.map(
-        ([x, y]) => [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)])
-}"""
 
 
 @pytest.fixture(scope="module")
@@ -29,14 +23,16 @@ def server():
 
 
 @pytest.fixture(scope="module")
-def student(server):
+def browser():
     with chromium() as browser:
-        yield Visitor(browser, server.link, query="lesson=torus&lesson.margin=12&lesson.range=99", plot="Kriging on")
+        yield browser
 
 
-@pytest.fixture(autouse=True)
-def nothing_goes_wrong(student, server):
-    yield
+@pytest.fixture
+def student(request, server, browser):
+    student = Visitor(browser, server.link, query=getattr(request, "param", "lesson=torus"), plot="Kriging on")
+    yield student
+    student.page.close()
     assert student.errors == []
     assert student.foreign_requests == []
     assert "fgp_explorer" not in server.log.read_text()
@@ -61,18 +57,6 @@ def sees(student, words):
     expect(student.text(words)).to_be_visible()
 
 
-def drag(student, title, *places):
-    (start, *rest), mouse = (
-        student.page.wait_for_function(ON_SCREEN, arg=[title, places]).json_value(),
-        student.page.mouse,
-    )
-    mouse.move(*start)
-    mouse.down()
-    for place in rest:
-        mouse.move(*place, steps=4)
-    mouse.up()
-
-
 def wait_for_setting(student, name, condition):
     """In the page's address, which follows the lesson."""
 
@@ -88,6 +72,7 @@ def curve(student, title, layer):
     return np.array(student.page.evaluate(script, [title, layer]))
 
 
+@pytest.mark.parametrize("student", ["lesson=torus&lesson.margin=12&lesson.range=99"], indirect=True)
 def test_a_link_opens_a_lesson_and_names_its_bad_value(student):
     sees(student, "correlate by 0.008")
     sees(student, "range cannot be 99")
@@ -112,17 +97,17 @@ def test_waves(student):
 def test_spectrum(student):
     open_lesson(student, "spectrum", "both the variance: 1.00")
     sample = curve(student, "A sample", 0)
-    drag(student, "Covariance", (4, 0.607), (7, 0.6))
+    student.drag_on_plot("Covariance", (4, 0.607), (7, 0.6))
     wait_for_setting(student, "range", lambda range_: abs(range_ - 7) < 0.25)
     wait_until(lambda: 0.5 < np.corrcoef(sample, curve(student, "A sample", 0))[0, 1] < 0.99)
-    drag(student, "Spectrum", (2.27, 0.21), (8, 0.2))
+    student.drag_on_plot("Spectrum", (2.27, 0.21), (8, 0.2))
     wait_for_setting(student, "range", lambda range_: range_ == 2)
-    drag(student, "Covariance", (12, 1), (0.2, 1))
+    student.drag_on_plot("Covariance", (12, 1), (0.2, 1))
     sees(student, "No field has this covariance")
     student.button("Blank the spectrum").first.click()
     sees(student, "The spectrum is blank")
     wait_until(lambda: student.page.evaluate(f"{MODELS}.find(m => m.title?.text == 'Spectrum').y_range.end") == 0.35)
-    drag(student, "Spectrum", (8, 0.1), (10, 0.3), (12, 0.1))
+    student.drag_on_plot("Spectrum", (8, 0.1), (10, 0.3), (12, 0.1))
     wait_for_setting(student, "drawn", lambda bars: np.flatnonzero(bars).tolist() == [8, 9, 10, 11, 12])
     wait_until(lambda: curve(student, "Covariance", 1)[25] < -0.5)  # at distance 5
 
@@ -131,7 +116,7 @@ def test_kriging(student):
     open_lesson(student, "kriging", "5 points.")
     student.click_on_plot("Kriging", 88, -1.5)
     sees(student, "6 points.")
-    drag(student, "Kriging", (47, -0.6), (56, 2))
+    student.drag_on_plot("Kriging", (47, -0.6), (56, 2))
     wait_for_setting(student, "points", lambda points: len(points) == 6 and points[-2:] == [[88, -1.5], [56, 2]])
     wait_until(lambda: np.allclose(curve(student, "Kriging", 2)[[4 * 56, 4 * 88]], [2, -1.5], atol=0.05))
     student.click_on_plot("Kriging", 24, 0.9)
@@ -208,6 +193,7 @@ def test_a_lesson_leads_into_the_explorer(student):
 
 
 def test_leaving_frees_the_lessons(student, server):
+    open_lesson(student, "kriging", "5 points.")
     assert "Tab" in server.census()
     student.page.close()
     deadline = time.monotonic() + 90
