@@ -11,6 +11,7 @@ from ui.waiting import settle, wait_until
 from fgp_explorer.runs.demos import fourier_pair, kriging, many_spectra, scaling, thrown_away, torus, wave_sum
 from fgp_explorer.runs.workers.caps import Caps
 from fgp_explorer.ui.lessons.lesson import read_lessons
+from fgp_explorer.ui.lessons.pictures import PICTURES
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.tabs.lessons import LessonsTab
 from fgp_explorer.ui.widgets.screen import Room
@@ -53,6 +54,19 @@ def test_the_manuals_example_is_a_lesson(tmp_path):
     assert (faults, list(lessons)) == ([], ["rough"])
     assert lessons["rough"].start.kernel == "matern12"
     assert [(own.kernel, own.range) for own in lessons["rough"].scenes] == [("se", 10), ("matern12", 20)]
+
+
+def test_the_manuals_example_is_a_picture(tab, tmp_path, monkeypatch):
+    manual, names = (Path(__file__).parents[2] / "docs/teaching.md").read_text(encoding="utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], names)
+    monkeypatch.setitem(PICTURES, "decay", names["Decay"])
+    (tmp_path / "decay.md").write_text('+++\ntitle = "Decay"\npicture = "decay"\n+++\nWords.')
+    tab.lessons |= read_lessons(tmp_path)[0]
+    line = opened(tab, "decay", range=8).curve.renderer.data_source.data
+    assert line["y"] == pytest.approx(np.exp(-((line["x"] / 8) ** 2) / 2), abs=1e-6)
+    tab.carry()
+    settle(tab.store)
+    assert tab.store.dataset.observations.truth.comparable_with(tab.store.settings)["range"] == 8
 
 
 def test_formulas_keep_their_backslashes_and_markup_stays_text(tmp_path):
