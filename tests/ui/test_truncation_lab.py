@@ -59,6 +59,13 @@ def test_a_threshold_of_zero_keeps_all_the_frequencies(labs, case):
     assert labs[case].cut(0).frequencies == Waves.most_frequencies(labs[case].plan.lattice)
 
 
+def test_an_untruncated_run_reports_that_it_kept_all():
+    data = fgp_explorer.simulate(**CASES["curve"])
+    lattice = fgp_explorer.fit(data, kernel="se", algebra="spectral", threshold=0, method="mode").report["lattice"]
+    assert lattice["shape"][0] % 2 == 0 and not lattice["gridded"]  # so it has a cell more than it has frequencies
+    assert lattice["frequencies_kept"] == lattice["frequencies"]
+
+
 def test_a_run_reports_the_error_of_its_own_cut():
     run = fgp_explorer.fit(fgp_explorer.simulate(**CASES["curve"]), kernel="se", threshold=1.0, method="mode")
     lattice = run.report["lattice"]

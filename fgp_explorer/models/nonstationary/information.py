@@ -28,7 +28,7 @@ class SiteSample:
     def assemble(self, local: Array) -> Array:
         """From each site's information about (the components' parameters, η), (sites, q, q), to that about `theta`.
 
-        It is nearly singular, and summing it in single precision can leave it with a negative eigenvalue.
+        It is nearly singular, so it is summed in double precision and given a ridge against a negative eigenvalue.
         """
         model, own, size = self._model, self._model.own_size, self._model.sticks.waves.size
         total, local = np.zeros((model.size, model.size)), local * self._scale

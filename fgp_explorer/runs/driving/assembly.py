@@ -60,7 +60,7 @@ def _report(engine: Engine, typical: Array) -> dict[str, Any]:
             "spacing": list(waves.lattice.spacing),
             "margin": ((waves.lattice.period - engine.plan.layout.extent) / 2).tolist(),
             "gridded": waves.lattice.gridded,
-            "frequencies": waves.lattice.cells,
+            "frequencies": waves.most_frequencies(waves.lattice),
             "frequencies_kept": waves.frequency_count,
         }
         if settings.model == "stationary":
