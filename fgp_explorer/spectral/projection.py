@@ -4,15 +4,15 @@ Here Q is not scaled: the factor 1/√n of the paper is part of each wave's powe
 """
 
 import math
-import threading
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
-import finufft
 import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.grid_transform import GridTransform, as_complex
+from fgp_explorer.spectral.nonuniform_fft import NonuniformFft
+from fgp_explorer.spectral.stations import Stations
 from fgp_explorer.spectral.waves import Waves
 
 
@@ -36,7 +36,10 @@ def project(waves: Waves, sites: Array, tolerance: float = 1e-9) -> Projection:
     # A few long waves on a vast torus are quicker by the non-uniform FFT, even from a grid.
     if lattice.gridded and lattice.cells <= 16 * len(sites) + 4 * waves.size:
         return GridProjection(waves, sites)
-    return ScatteredProjection(waves, lattice.place(sites), tolerance)
+    sites = lattice.place(sites)
+    if (stations := Stations.among(sites)) and StationProjection.suits(waves, stations):
+        return StationProjection(waves, stations, tolerance)
+    return ScatteredProjection(waves, sites, tolerance)
 
 
 def filter_by(projection: Projection, amplitude: Array) -> Callable[[Array], Array]:
@@ -96,45 +99,70 @@ class GridProjection:
 
 
 class ScatteredProjection:
-    """Sites lie anywhere. Only half the frequencies are transformed, shifted to sit round zero."""
+    """Sites lie anywhere. Only the box round the waves, half the frequencies at most, is transformed."""
 
     def __init__(self, waves: Waves, sites: Array, tolerance: float = 1e-9) -> None:
         self.waves = waves
-        low, high = waves.numbers.min(axis=1), waves.numbers.max(axis=1)
-        self._modes = tuple(int(count) for count in high - low + 1)
-        # Rounding in the phases grows with the cycles, and finufft refuses a tolerance below it.
-        self._tolerance = max(tolerance, 4e-16 * max(self._modes))
-        self._places = np.ravel_multi_index(tuple(waves.numbers - low[:, None]), self._modes)
-        angles = 2 * math.pi * (waves.lattice.positions(sites) / waves.lattice.shape % 1)
-        self._angles = np.ascontiguousarray(angles.T)
-        self._shift = np.exp(1j * angles @ (low + np.array(self._modes) // 2))
-        self._local = threading.local()
+        low, self._modes, self._places = _box_round(waves.numbers)
+        self._sums = NonuniformFft(waves.lattice.positions(sites) / waves.lattice.shape, low, self._modes, tolerance)
 
     def forward(self, coefficients: Array) -> Array:
         if coefficients.ndim > 1:
             return np.array([self.forward(row) for row in coefficients])
-        modes = np.zeros(math.prod(self._modes), complex)
-        modes[self._places] = as_complex(coefficients)
-        return (self._plan().execute(modes.reshape(self._modes)) * self._shift).real
+        return self._sums.forward(_fill(self._modes, self._places, coefficients)).real
 
     def adjoint(self, values: Array) -> Array:
         if values.ndim > 1:
             return np.array([self.adjoint(row) for row in values])
-        return self._plan().execute_adjoint(values * self._shift.conj()).take(self._places).view(float)
+        return self._sums.adjoint(values).take(self._places).view(float)
 
-    def _plan(self) -> finufft.Plan:
-        """Each thread has its own plan, on one thread, so that sums run in a fixed order."""
-        if not hasattr(self._local, "plan"):
-            few_sites = len(self._shift) < 2 * math.prod(self._modes) and self._tolerance >= 1e-8
-            plan = finufft.Plan(
-                2, self._modes, eps=self._tolerance, isign=1, nthreads=1, upsampfac=1.25 if few_sites else 2.0
-            )
-            plan.setpts(*self._angles)
-            self._local.plan = plan
-        return self._local.plan
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_local"}
+class StationProjection:
+    """Places recur, as do weather stations and the cells of a grid in longitude and latitude.
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _local=threading.local())
+    Each frequency in time has one small transform to the places, and a matrix product then sums them at each time.
+    """
+
+    def __init__(self, waves: Waves, stations: Stations, tolerance: float = 1e-9) -> None:
+        self.waves = waves
+        low, self._modes, self._places = _box_round(np.roll(waves.numbers, 1, axis=0))  # time first
+        origin, period = np.array(waves.lattice.origin), waves.lattice.period
+        turns = (stations.places - origin[:-1]) / period[:-1]
+        self._sums = NonuniformFft(turns, low[1:], self._modes[1:], tolerance, batch=self._modes[0])
+        cycles = np.outer((stations.levels - origin[-1]) / period[-1], low[0] + np.arange(self._modes[0]))
+        self._in_time = np.exp(-2j * math.pi * cycles).view(float)
+        self._table = len(stations.places), len(stations.levels)
+        self._cells = np.ravel_multi_index((stations.place_of, stations.level_of), self._table)
+
+    @staticmethod
+    def suits(waves: Waves, stations: Stations) -> bool:
+        """Whether the transforms and the product each cost less than one transform at every site, in little memory."""
+        places, levels, sites = len(stations.places), len(stations.levels), len(stations.place_of)
+        cycles = waves.limits[-1] + 1
+        return places * cycles <= 6 * sites and places * cycles * levels <= 4000 * sites and cycles * levels <= 4e6
+
+    def forward(self, coefficients: Array) -> Array:
+        if coefficients.ndim > 1:
+            return np.array([self.forward(row) for row in coefficients])
+        at_places = self._sums.forward(_fill(self._modes, self._places, coefficients)).reshape(self._modes[0], -1)
+        return (np.ascontiguousarray(at_places.T).view(float) @ self._in_time.T).take(self._cells)
+
+    def adjoint(self, values: Array) -> Array:
+        if values.ndim > 1:
+            return np.array([self.adjoint(row) for row in values])
+        table = np.bincount(self._cells, values, math.prod(self._table)).reshape(self._table)
+        at_places = np.ascontiguousarray((table @ self._in_time).view(complex).T)
+        return self._sums.adjoint(at_places).take(self._places).view(float)
+
+
+def _box_round(numbers: Array) -> tuple[Array, tuple[int, ...], Array]:
+    """Its lowest corner, its shape, and each wave's place in it."""
+    low = numbers.min(axis=1)
+    shape = tuple(int(count) for count in numbers.max(axis=1) - low + 1)
+    return low, shape, np.ravel_multi_index(tuple(numbers - low[:, None]), shape)
+
+
+def _fill(shape: tuple[int, ...], places: Array, coefficients: Array) -> Array:
+    box = np.zeros(math.prod(shape), complex)
+    box[places] = as_complex(coefficients)
+    return box.reshape(shape)
