@@ -10,6 +10,7 @@ from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate, invert_curvature
 
 INFORMATION_HOLDS = 0.1  # while no logarithm moves further
+DEEPEST_IN_A_WALL = 0.9  # many sites can push a range this far, which is just short of what a prior allows
 
 
 def exact_mode(likelihood: Collapsed, start: Estimate) -> Estimate:
@@ -50,7 +51,8 @@ def scored_mode(
     at a step that changes no logarithm by as much as `near_enough`.
     """
     prior = posterior.model.problem.prior
-    theta, point, last_step, damping = np.clip(start, prior.low, prior.high), None, 0 * start, 1.0
+    limits = prior.low - DEEPEST_IN_A_WALL, prior.high + DEEPEST_IN_A_WALL
+    theta, point, trust = np.clip(start, *limits), None, _Trust()
     informed_at, information = start + np.inf, np.zeros(())
     for number in range(most_steps):
         beat(f"finding the mode, step {number + 1}")
@@ -60,25 +62,38 @@ def scored_mode(
         if np.abs(theta - informed_at).max() > INFORMATION_HOLDS:  # it costs a solve for each parameter
             informed_at, information = theta, posterior.information(point)
         covariance = invert_curvature(information + np.diag(prior.curvature(theta)))
-        step = covariance @ gradient
-        if step @ gradient < 0.5 or np.abs(step).max() < near_enough:
-            return Estimate(
-                np.clip(theta + step / max(1, np.abs(step).max()), prior.low - 0.3, prior.high + 0.3), covariance
-            )
-        damping = damping * 0.6 if last_step @ gradient < -0.5 * step @ gradient else min(1.0, damping * 1.3)
-        last_step = damping * _bounded_step(np.linalg.inv(covariance), gradient)
+        step = trust.step(theta, gradient, np.linalg.inv(covariance))
         # Stop just inside a wall that is crossed for the first time, where its curvature is felt.
         theta = np.clip(
-            theta + last_step,
+            theta + step,
             np.minimum(theta, prior.low - 1e-3) - 0.2 * (theta < prior.low),
             np.maximum(theta, prior.high + 1e-3) + 0.2 * (theta > prior.high),
         )
-    return Estimate(theta, covariance, settled=False)
+        if step @ gradient < 0.5 or np.abs(covariance @ gradient).max() < near_enough:
+            return Estimate(np.clip(theta, *limits), covariance)
+    return Estimate(np.clip(theta, *limits), covariance, settled=False)
 
 
-def _bounded_step(hessian: Array, gradient: Array) -> Array:
-    """The Newton step, with its vaguest directions shortened until no logarithm changes by more than 1."""
-    ridge = 0.0
-    while np.abs(step := np.linalg.solve(hessian + ridge * np.eye(len(gradient)), gradient)).max() > 1:
-        ridge = max(0.1, 2 * ridge)
-    return step
+class _Trust:
+    """Newton steps, with their vaguest directions shortened until no logarithm changes by more than a radius.
+
+    The information misses how a ridge bends, so a long step along one leaves it, and the search would circle for ever.
+    """
+
+    def __init__(self) -> None:
+        self._radius = 1.0
+        self._last: tuple[Array, Array, Array] | None = None
+
+    def step(self, theta: Array, gradient: Array, hessian: Array) -> Array:
+        if self._last:
+            before, slope, bend = self._last
+            moved = theta - before
+            promised, gained = moved @ (slope - bend @ moved / 2), moved @ (slope + gradient) / 2
+            if gained < 0.25 * promised:
+                self._radius = float(np.abs(moved).max()) / 2
+            elif gained > 0.75 * promised:
+                self._radius = min(1.0, 1.5 * self._radius)
+        self._last, ridge = (theta, gradient, hessian), 0.0
+        while np.abs(step := np.linalg.solve(hessian + ridge * np.eye(len(gradient)), gradient)).max() > self._radius:
+            ridge = max(0.1, 2 * ridge)
+        return step

@@ -60,9 +60,13 @@ def settle(plan: Plan, near_enough: float = 0.0) -> tuple[Plan, WaveModel, Colla
     broad = count <= DENSE_BY_DEFAULT_UP_TO or bool(plan.estimate.sd.max() > SAME_LATTICE_WITHIN)
     for rounds_left in (2, 1, 0):
         model = WaveModel(plan.problem, plan.waves)
-        target: Collapsed | MarginalPosterior = collapse(model, broad) or MarginalPosterior(model, plan.estimate.theta)
+        start, prior = plan.estimate.theta, model.problem.prior
+        if rounds_left == 2 or not prior.allows(start):
+            # The first estimate knows no torus, and a solver tuned far beyond the torus's limit would crawl.
+            start = np.clip(start, prior.low, prior.high)
+        target: Collapsed | MarginalPosterior = collapse(model, broad) or MarginalPosterior(model, start)
         if isinstance(target, MarginalPosterior):
-            mode = scored_mode(target, plan.estimate.theta, probes, 8 if rounds_left else 20, near_enough)
+            mode = scored_mode(target, start, probes, 8 if rounds_left else 20, near_enough)
         else:
             mode = exact_mode(target, plan.estimate)
         if plan.settings.threshold > 1 and mode.settled:  # a cut into the signal biases the mode, so it is no guide
