@@ -51,6 +51,9 @@ class Covariance:
     def size(self) -> int:
         return len(self.roles)
 
+    def in_time(self, part: StretchedKernel) -> bool:
+        return self.time_kernel is not None and part.axes == (self.dimensions - 1,)
+
     def unpack(self, theta: Array) -> Iterator[tuple[Array, list[tuple[StretchedKernel, Array]]]]:
         """Each term's variance, and its stretched kernels with their parameters. `theta` is (..., p)."""
         start = 0

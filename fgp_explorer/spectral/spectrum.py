@@ -17,6 +17,8 @@ from fgp_explorer.spectral.waves import Waves
 # Aliases further out are nearly flat across the lattice's frequencies, so they count as white.
 ALIAS_RINGS = {1: 16, 2: 1, 3: 1}
 NEGLIGIBLE_REACHES = 7.0
+MOST_TURNS_IN_SPACE = 24
+MOST_TURNS_IN_TIME = 20_000  # enough for any range that a prior allows
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Spectrum:
     def split(self, theta: Array, slopes: bool = False) -> tuple[Array, Array]:
         """The variance that each wave carries, and the remainder: that of all frequencies dropped or beyond π."""
         power = self.g(theta, slopes) * self._shares
-        remainder = self.covariance.combine(theta, lambda part, own: self._on_torus(part, own, slopes))
+        remainder = self.covariance.combine(theta, lambda part, own: self._variance(part, own, slopes))
         remainder = remainder - power.sum(axis=1)
         if remainder[0] <= 0:  # by rounding
             return power, np.zeros_like(remainder)
@@ -75,6 +77,17 @@ class Spectrum:
         return np.ravel_multi_index(tuple(offsets), [axis.size for axis in self._box])
 
     def _factor(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
+        """In time, the variance that a long range adds on its turns round the torus is taken off the constant wave.
+
+        A lasting pattern then keeps its variance and its rate of change. For a kernel that falls, some power is left.
+        """
+        aliased = self._aliased(part, theta, slopes)
+        if not self.covariance.in_time(part):
+            return aliased
+        excess = self._on_torus(part, theta, slopes) - self._variance(part, theta, slopes)
+        return aliased - np.multiply.outer(excess * self.waves.lattice.period[-1], self._box[-1] == 0)
+
+    def _aliased(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
         """With time, a kernel's far aliases are white along its own axes only, so they cannot join the remainder."""
         lattice, axes, folded = self.waves.lattice, list(part.axes), self._folded(part, theta, slopes, self._box)
         if self.covariance.time_kernel is None or part.name == "se" or not all(lattice.aligned[a] for a in axes):
@@ -109,14 +122,23 @@ class Spectrum:
         )
         return functools.reduce(operator.iadd, pieces)
 
+    def _variance(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
+        return _unit(theta, slopes) if self.covariance.in_time(part) else self._on_torus(part, theta, slopes)
+
     def _on_torus(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
         """The sum of the power over all frequencies: by Poisson's formula, the correlation summed over whole turns."""
         period = self.waves.lattice.period
         turns = np.zeros(len(period), int)
         far = NEGLIGIBLE_REACHES * part.kernel.reach * part.axis_ranges(theta)
-        turns[list(part.axes)] = np.minimum(far / period[list(part.axes)], 24)
+        most = MOST_TURNS_IN_TIME if self.covariance.in_time(part) else MOST_TURNS_IN_SPACE
+        turns[list(part.axes)] = np.minimum(far / period[list(part.axes)], most)
         if not turns.any():
-            return np.eye(1, 1 + len(theta) * slopes)[0]
+            return _unit(theta, slopes)
         lags = np.ix_(*(np.arange(-count, count + 1) * length for count, length in zip(turns, period, strict=True)))
         stack = part.correlation(theta, lags, slopes)
         return stack.reshape(len(stack), -1).sum(axis=1)
+
+
+def _unit(theta: Array, slopes: bool) -> Array:
+    """The stack of the constant 1."""
+    return np.eye(1, 1 + len(theta) * slopes)[0]

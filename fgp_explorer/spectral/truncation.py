@@ -34,7 +34,7 @@ def cycles_needed(lattice: Lattice, covariance: Covariance, theta: Array, floor:
     limits = []
     for axis, size in enumerate(lattice.shape):
         cycles = np.arange(size // 2 + 1)
-        peak = _ridge(covariance, theta, axis, 2 * math.pi * cycles / lattice.period[axis]) / lattice.cell_volume
+        peak = _ridge(lattice, covariance, theta, axis, cycles) / lattice.cell_volume
         # Aliases add to g: twice at this axis's edge, and up to spacing/range along each axis that is too coarse.
         coarseness = np.array(lattice.spacing) / covariance.ranges(theta).min(axis=0)
         allowance = np.prod(np.where(lattice.aligned, 2 + coarseness, 1))
@@ -42,15 +42,17 @@ def cycles_needed(lattice: Lattice, covariance: Covariance, theta: Array, floor:
     return tuple(limits)
 
 
-def _ridge(covariance: Covariance, theta: Array, axis: int, frequency: Array) -> Array:
-    """A bound on the density over all frequencies whose component along `axis` is `frequency`."""
-    total = np.zeros(len(frequency))
+def _ridge(lattice: Lattice, covariance: Covariance, theta: Array, axis: int, cycles: Array) -> Array:
+    """A bound on the density over all frequencies with so many `cycles` along `axis`."""
+    total, frequency = np.zeros(len(cycles)), 2 * math.pi * cycles / lattice.period[axis]
     for variance, parts in covariance.unpack(theta):
         term = variance
         for part, own in parts:
             volume = math.sqrt(np.linalg.det(part.metric(own)[0]))
             along = part.axes.index(axis) if axis in part.axes else None
             least = 0 * frequency if along is None else frequency**2 / part.metric(-own)[0, along, along]
-            term = term * volume * part.kernel.density(least, len(part.axes))
+            density = volume * part.kernel.density(least, len(part.axes))
+            # In time, one wave carries the whole variance at most.
+            term = term * (np.minimum(density, lattice.period[-1]) if covariance.in_time(part) else density)
         total += term
     return total

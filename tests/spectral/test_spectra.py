@@ -166,3 +166,16 @@ def test_a_long_line_of_scattered_sites_asks_for_no_more_digits_than_its_phases_
     sites, coefficients = sites_on(waves.lattice, 5, rng), rng.standard_normal(waves.size)
     basis = wave_basis(waves, sites)
     np.testing.assert_allclose(Gram(waves, sites)(coefficients), basis @ coefficients @ basis, atol=1e-5)
+
+
+@pytest.mark.parametrize("kernel", CORRELATIONS)
+@pytest.mark.parametrize("duration", [3.0, 20.0, 2000.0])
+def test_a_range_in_time_beyond_the_torus_keeps_its_variance_and_its_change(kernel, duration):
+    waves, covariance = Waves.within(torus((40, 21))), Covariance("se", 2, "none", kernel)
+    theta, lags = np.log([7.0, 1.5, duration]), 1.3 * np.arange(4)
+    (power,), (remainder,) = Spectrum(covariance, waves).split(theta)
+    found = wave_covariance(waves, power, np.column_stack([0 * lags, lags]))[0]
+    turns = 21 * 1.3 * np.arange(-4000, 4001)[:, None]
+    change = CORRELATIONS[kernel](np.abs(turns) / duration) - CORRELATIONS[kernel](np.abs(turns + lags) / duration)
+    assert power.min() >= 0 and found[0] + remainder == pytest.approx(7.0, rel=1e-6)
+    np.testing.assert_allclose(found[0] - found, 7 * change.sum(axis=0), rtol=0.01, atol=1e-7)

@@ -52,13 +52,18 @@ def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> str | None:
     axis = int(np.argmax(across))
     if across[axis] < 0.1:
         return None
+    if covariance.time_kernel is not None and axis == len(gap) - 1:
+        biased = "" if covariance.time_kernel == "matern12" else ", and the range in time is biased"
+        return (
+            f"A pattern outlasts the lattice, which joins the last time to the first with a correlation of "
+            f"{across[axis]:.2f}. Predictions near the data hold, but those far in time from a place's own values may "
+            f"be too confident{biased}. To avoid that, subtract each place's mean over time{_dense_hint(plan)}."
+        )
     reach = covariance.ranges(theta, in_reaches=True).max(axis=0)[axis]
-    in_time = covariance.time_kernel is not None and axis == len(gap) - 1
-    remedy = "Try a linear or quadratic trend" + ("" if in_time else f", or a margin of {reach:.2g}")
     return (
         f"The range is long for the lattice: across its margin, opposite edges in {plan.regression.axis_names[axis]} "
         f"have a correlation of {across[axis]:.2f}. That affects the variance, the range and predictions outside the "
-        f"data. {remedy}{_dense_hint(plan)}."
+        f"data. Try a linear or quadratic trend, or a margin of {reach:.2g}{_dense_hint(plan)}."
     )
 
 

@@ -74,10 +74,21 @@ class GridSurface:
     def _reader(self, sites: Array) -> tuple[GridReader, Array]:
         """A reader at the nearest trusted places, and the share of the field there that each site remembers."""
         low, high = self.box
-        margin = TRUSTED_MARGIN * np.maximum(self.grid.period - (high - low) - self.grid.spacing, 0) / 2
+        margin = self._trusted_margin()
         trusted = np.clip(sites, low - margin, high + margin)
         outside, memory = (trusted != sites).any(axis=1), np.ones(len(sites))
         edge = np.clip(sites[outside], low, high)
         there, here = (self.covariance.at(self.theta, list((to[outside] - edge).T)) for to in (sites, trusted))
         memory[outside] = np.where(here > 1e-30 * self.maps["far_variance"], np.minimum(there / here, 1), 0)
         return GridReader(self.grid, trusted, self.covariance, self.theta), memory
+
+    def _trusted_margin(self) -> Array:
+        covariance = self.covariance
+        gap = np.maximum(self.grid.period - np.ptp(self.box, axis=0) - self.grid.spacing, 0)
+        margin = TRUSTED_MARGIN * gap / 2
+        # On the torus a lasting field would be forecast to return to its start. For a Markov kernel, fading is exact.
+        markov = covariance.time_kernel == "matern12" and len(covariance.terms) == 1 and not covariance.interaction
+        if markov and "log_range" not in self.maps:
+            reach = covariance.ranges(self.theta, in_reaches=True)[0, -1]
+            margin[-1] *= reach < gap[-1]
+        return margin
