@@ -53,7 +53,7 @@ def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> str | None:
     if across[axis] < 0.1:
         return None
     if covariance.time_kernel is not None and axis == len(gap) - 1:
-        biased = "" if covariance.time_kernel == "matern12" else ", and the range in time is biased"
+        biased = "" if covariance.time_kernel == "matern12" else ", and the variance and the ranges are biased"
         return (
             f"A pattern outlasts the lattice, which joins the last time to the first with a correlation of "
             f"{across[axis]:.2f}. Predictions near the data hold, but those far in time from a place's own values may "
