@@ -13,7 +13,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.grid_transform import GridTransform, as_complex
 from fgp_explorer.spectral.nonuniform_fft import NonuniformFft
 from fgp_explorer.spectral.stations import Stations
-from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.spectral.waves import Waves, box_round
 
 
 class Projection(Protocol):
@@ -103,7 +103,7 @@ class ScatteredProjection:
 
     def __init__(self, waves: Waves, sites: Array, tolerance: float = 1e-9) -> None:
         self.waves = waves
-        low, self._modes, self._places = _box_round(waves.numbers)
+        low, self._modes, self._places = box_round(waves.numbers)
         self._sums = NonuniformFft(waves.lattice.positions(sites) / waves.lattice.shape, low, self._modes, tolerance)
 
     def forward(self, coefficients: Array) -> Array:
@@ -125,7 +125,7 @@ class StationProjection:
 
     def __init__(self, waves: Waves, stations: Stations, tolerance: float = 1e-9) -> None:
         self.waves = waves
-        low, self._modes, self._places = _box_round(np.roll(waves.numbers, 1, axis=0))  # time first
+        low, self._modes, self._places = box_round(np.roll(waves.numbers, 1, axis=0))  # time first
         origin, period = np.array(waves.lattice.origin), waves.lattice.period
         turns = (stations.places - origin[:-1]) / period[:-1]
         self._sums = NonuniformFft(turns, low[1:], self._modes[1:], tolerance, batch=self._modes[0])
@@ -153,13 +153,6 @@ class StationProjection:
         table = np.bincount(self._cells, values, math.prod(self._table)).reshape(self._table)
         at_places = np.ascontiguousarray((table @ self._in_time).view(complex).T)
         return self._sums.adjoint(at_places).take(self._places).view(float)
-
-
-def _box_round(numbers: Array) -> tuple[Array, tuple[int, ...], Array]:
-    """Its lowest corner, its shape, and each wave's place in it."""
-    low = numbers.min(axis=1)
-    shape = tuple(int(count) for count in numbers.max(axis=1) - low + 1)
-    return low, shape, np.ravel_multi_index(tuple(numbers - low[:, None]), shape)
 
 
 def _fill(shape: tuple[int, ...], places: Array, coefficients: Array) -> Array:

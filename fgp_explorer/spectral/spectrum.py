@@ -12,7 +12,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.interaction import Interaction
 from fgp_explorer.spectral.stretch import StretchedKernel
-from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.spectral.waves import Waves, box_round
 
 # Aliases further out are nearly flat across the lattice's frequencies, so they count as white.
 ALIAS_RINGS = {1: 16, 2: 1, 3: 1}
@@ -73,8 +73,7 @@ class Spectrum:
 
     @functools.cached_property
     def _places(self) -> Array:
-        offsets = self.waves.numbers - self.waves.numbers.min(axis=1, keepdims=True)
-        return np.ravel_multi_index(tuple(offsets), [axis.size for axis in self._box])
+        return box_round(self.waves.numbers)[2]
 
     def _factor(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
         """In time, the variance that a long range adds on its turns round the torus is taken off the constant wave.
@@ -84,7 +83,7 @@ class Spectrum:
         aliased = self._aliased(part, theta, slopes)
         if not self.covariance.in_time(part):
             return aliased
-        excess = self._on_torus(part, theta, slopes) - self._variance(part, theta, slopes)
+        excess = self._on_torus(part, theta, slopes) - _unit(theta, slopes)
         return aliased - np.multiply.outer(excess * self.waves.lattice.period[-1], self._box[-1] == 0)
 
     def _aliased(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:

@@ -21,9 +21,11 @@ class Stations:
     @classmethod
     def among(cls, sites: Array) -> "Stations | None":
         """None unless the sites fill a fair share of the table of places and levels."""
-        count = len(sites)
+        count, dimensions = sites.shape
+        if dimensions == 1:
+            return None
         levels, level_of = np.unique(sites[:, -1], return_inverse=True)
-        if sites.shape[1] == 1 or len(levels) == count:
+        if len(levels) == count:
             return None
         keys = np.zeros(count, int)
         for column in sites.T[:-1]:  # far quicker than finding unique rows

@@ -77,3 +77,10 @@ class Waves:
         """The matrix, (n, size), that takes coefficients to values at `sites`. For small problems and for tests."""
         phases = (sites - np.array(self.lattice.origin)) @ self.frequencies
         return np.exp(-1j * phases).view(float)
+
+
+def box_round(numbers: Array) -> tuple[Array, tuple[int, ...], Array]:
+    """The least box that holds these waves: its lowest corner, its shape, and each wave's place in it."""
+    low = numbers.min(axis=1)
+    shape = tuple(int(count) for count in numbers.max(axis=1) - low + 1)
+    return low, shape, np.ravel_multi_index(tuple(numbers - low[:, None]), shape)

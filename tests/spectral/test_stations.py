@@ -33,7 +33,7 @@ def test_the_projection_and_its_adjoint_match_the_matrix(shape, in_space, in_tim
         projection = pickle.loads(pickle.dumps(projection))  # as it travels to a worker, after use
 
 
-def test_only_places_that_recur_are_treated_as_stations():
+def test_places_that_recur_are_stations_and_single_visits_at_many_times_are_not():
     lattice, rng = torus((12, 12, 30), "stations"), np.random.default_rng(0)
     waves, sites = Waves.within(lattice, (99, 99, 99)), visits(lattice, 80, 20, rng)
     projection, coefficients = project(waves, sites), rng.standard_normal(waves.size)
