@@ -20,8 +20,8 @@ from tornado.httpclient import HTTPClientError
 sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from workers.class_server import ClassServer, class_server
-from workers.light_visitor import LightVisitor
+from execution.class_server import ClassServer, class_server
+from execution.light_visitor import LightVisitor
 
 from benchmarks.rows import Row, markdown
 

@@ -12,7 +12,7 @@ from benchmarks.options import Options
 from benchmarks.rows import Row
 from benchmarks.splits import Split, at_random, for_peer, scored
 from fgp_explorer.data.simulation import simulate
-from fgp_explorer.runs.driving.diagnostics import diagnose
+from fgp_explorer.samplers.diagnostics import diagnose
 
 MOST_SECONDS = {"se": 5, "matern32": 30}
 MOST_TIMES_DENSE = {"se": 1, "matern32": 4}

@@ -9,8 +9,8 @@ import pandas as pd
 from benchmarks.options import Options
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.reading import read
-from fgp_explorer.runs.checks.scores import score
-from fgp_explorer.runs.surfaces.predictive import Predictive
+from fgp_explorer.results.predictive import Predictive
+from fgp_explorer.results.scores import score
 
 Split = tuple[Observations, Observations]
 QUICK_ROWS = 1500

@@ -1,4 +1,4 @@
-"""The Python interface: settings as keywords, and cautions as warnings."""
+"""The Python interface: settings as keywords, and a run's warnings as Python's."""
 
 import os
 import sys
@@ -15,23 +15,21 @@ from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import exact_covariance
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.checks import ranking, validation
-from fgp_explorer.runs.checks.validation import CrossValidation
-from fgp_explorer.runs.checks.validation_settings import ValidationSettings
-from fgp_explorer.runs.checks.variogram import variogram
-from fgp_explorer.runs.contest.compare_settings import OVERRULED, CompareSettings
-from fgp_explorer.runs.contest.comparison import Comparison
-from fgp_explorer.runs.contest.foreground import compare_in_foreground
-from fgp_explorer.runs.contest.paper import set_up_table
-from fgp_explorer.runs.driving.checkpoint import Checkpoint
-from fgp_explorer.runs.exports import export_prediction
-from fgp_explorer.runs.foreground import fit_in_foreground, progress_bar
-from fgp_explorer.runs.keywords import sort_keywords
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
-from fgp_explorer.runs.run import Run
-from fgp_explorer.runs.run_file import load_run
-from fgp_explorer.runs.workers.choice import workers_at
-from fgp_explorer.settings import KERNEL_NAMES, FitSettings
+from fgp_explorer.evaluation import ranking, validation
+from fgp_explorer.evaluation.comparison.foreground import compare_in_foreground
+from fgp_explorer.evaluation.comparison.paper import set_up_table
+from fgp_explorer.evaluation.comparison.settings import OVERRULED, CompareSettings
+from fgp_explorer.evaluation.comparison.table import Comparison
+from fgp_explorer.evaluation.validation import CrossValidation
+from fgp_explorer.evaluation.validation_settings import ValidationSettings
+from fgp_explorer.evaluation.variogram import variogram
+from fgp_explorer.execution.choice import workers_at
+from fgp_explorer.execution.foreground import fit_in_foreground, progress_bar
+from fgp_explorer.inference.checkpoint import Checkpoint
+from fgp_explorer.results.exports import export_prediction
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.run import Run, load_run
+from fgp_explorer.settings import KERNEL_NAMES, FitSettings, sort_keywords
 
 __all__ = [
     "Comparison",
@@ -92,7 +90,7 @@ def fit(
     settings = FitSettings.from_dict(for_fitting)
     saves = None
     if checkpoint is not None:
-        saves = Checkpoint(checkpoint, lambda news: print(news, file=sys.stderr), lambda caution: _warn([caution], 4))
+        saves = Checkpoint(checkpoint, lambda news: print(news, file=sys.stderr), lambda warning: _warn([warning], 4))
     observations = _observations(data, values, for_reading)
     with workers_at(scheduler) as workers:
         run, interrupted = fit_in_foreground(observations, settings, progress, saves, workers)

@@ -1,6 +1,6 @@
 import pytest
 
-from fgp_explorer.runs.compute import steady_numerics
+from fgp_explorer.threads import steady_numerics
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -6,20 +6,18 @@ import numpy as np
 from dense_algebra import correlations, wave_basis, wave_covariance
 from scipy.stats import norm
 
-from fgp_explorer.models.noise import Noise
 from fgp_explorer.models.nonstationary.components import Components
 from fgp_explorer.models.nonstationary.sticks import Sticks
 from fgp_explorer.models.priors import Prior
-from fgp_explorer.models.problem import Problem
-from fgp_explorer.models.solvers.among_sites import SiteSolver
-from fgp_explorer.models.solvers.among_waves import WaveSolver
+from fgp_explorer.models.problem import Noise, Problem
 from fgp_explorer.models.solvers.choice import crowding
+from fgp_explorer.models.solvers.function_space import FunctionSpaceSolver
 from fgp_explorer.models.solvers.vecchia import Vecchia, neighbourhoods
+from fgp_explorer.models.solvers.weight_space import WeightSpaceSolver
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.spectral.covariance import Covariance
-from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.layout import Layout
-from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.spectral.waves import Lattice, Waves
 
 SHAPES = [(16,), (15,), (12, 9), (9, 10), (8, 6), (6, 5, 4), (5, 6, 7)]
 COVARIANCES = [
@@ -96,12 +94,14 @@ def neighbours_of(problem):
 def solver_for(model, theta, among):
     problem, reference = model.problem, model.variances(theta)
     if among != "sites":
-        return WaveSolver(model, reference, crowding(model.waves, problem.sites), separable=among == "separable waves")
+        return WeightSpaceSolver(
+            model, reference, crowding(model.waves, problem.sites), separable=among == "separable waves"
+        )
 
     def covariances(rows):
         return problem.covariance.between(theta, problem.sites[rows], problem.sites[rows])
 
-    return SiteSolver(model, reference, Vecchia(neighbours_of(problem), covariances, reference.nugget))
+    return FunctionSpaceSolver(model, reference, Vecchia(neighbours_of(problem), covariances, reference.nugget))
 
 
 def components_of(model, theta, count):

@@ -1,27 +1,17 @@
 """Each layer of the package imports only from those above it, and only the page imports the plotting libraries."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import fgp_explorer
 
 PACKAGE = Path(fgp_explorer.__file__).parent
-LAYERS = [
-    "arrays",
-    "errors",
-    "heartbeat",
-    "settings",
-    "spectral",
-    "models",
-    "samplers",
-    "data",
-    "runs",
-    "api",
-    "ui",
-    "cli",
-]
-LAYERS += ["__init__", "__main__"]
+LAYERS = """
+    arrays errors progress threads atomic registry settings caps
+    spectral models samplers data results inference execution evaluation teaching api ui cli __init__ __main__
+""".split()  # noqa: SIM905
 PLOTTING = {"panel", "panel_material_ui", "holoviews", "bokeh", "datashader"}
 
 
@@ -53,3 +43,15 @@ def test_each_layer_imports_only_from_those_above():
 
 def test_only_the_page_imports_the_plotting_libraries():
     assert [(file, name[0]) for file, layer, name in imports() if name[0] in PLOTTING and layer != "ui"] == []
+
+
+def test_no_modules_form_a_cycle():
+    """Imports inside functions, and those made only for type checking, count too."""
+    modules = {"/".join(path.relative_to(PACKAGE).with_suffix("").parts) for path in PACKAGE.rglob("*.py")}
+    needs = {module: set() for module in modules}
+    for file, _, (top, *name) in imports():
+        paths = ("/".join([*name[:length], *end]) for length in range(len(name), 0, -1) for end in ([], ["__init__"]))
+        if top == PACKAGE.name and (wanted := next((path for path in paths if path in modules), None)):
+            needs[file].add(wanted)
+    assert sum(map(len, needs.values())) > 1000
+    TopologicalSorter(needs).prepare()

@@ -11,10 +11,10 @@ from benchmarks.jobs.steps import profile_steps
 from benchmarks.worker import cpu_seconds, peak_mb
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.checks.scores import score
-from fgp_explorer.runs.driving.fitting import Fit
-from fgp_explorer.runs.driving.memory_estimate import peak_bytes
-from fgp_explorer.runs.run import Run
+from fgp_explorer.inference.fitting import Fit
+from fgp_explorer.inference.memory import peak_bytes
+from fgp_explorer.results.run import Run
+from fgp_explorer.results.scores import score
 from fgp_explorer.settings import KERNEL_NAMES, FitSettings
 
 

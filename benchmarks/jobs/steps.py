@@ -12,10 +12,10 @@ from scipy import fft
 
 from benchmarks.worker import peak_mb
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.driving.chains import Chain, advance_chain, new_chains
-from fgp_explorer.runs.driving.engine import Engine
-from fgp_explorer.runs.driving.fitting import build_engine
-from fgp_explorer.runs.driving.planning import plan_fit
+from fgp_explorer.inference.chains import Chain, advance_chain, new_chains
+from fgp_explorer.inference.engine import Engine
+from fgp_explorer.inference.fitting import build_engine
+from fgp_explorer.inference.planning import plan_fit
 from fgp_explorer.settings import FitSettings
 
 SETTLING_STEPS = 3
@@ -42,8 +42,8 @@ def profile_steps(engine: Engine, chain: Chain) -> dict[str, Any]:
     total = sum(entry[2] for entry in entries.values())
     shares = {(file, name): entry[2] / total for (file, _, name), entry in entries.items()}
     others = sorted(((share, *place) for place, share in shares.items() if not _is_fft(*place)), reverse=True)
-    assert engine.canvas is not None
-    shape = engine.canvas.waves.lattice.shape
+    assert engine.prediction_grid is not None
+    shape = engine.prediction_grid.waves.lattice.shape
     return {
         "step_seconds": seconds,
         "fft_share": sum(share for place, share in shares.items() if _is_fft(*place)),

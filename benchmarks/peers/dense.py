@@ -29,5 +29,5 @@ def fit(sites: NDArray, values: NDArray, test_sites: NDArray, kernel: str) -> di
     estimates = np.exp(logs) / [1, LENGTH_PER_RANGE[kernel], 1]
     sds = estimates * np.sqrt(np.diag(np.linalg.inv((curvature + curvature.T) / 2)))
     named = zip(("variance", "range", "noise"), estimates.tolist(), sds.tolist(), strict=True)
-    parameters = {name: {"mean": estimate, "sd": doubt} for name, estimate, doubt in named}
+    parameters = {name: {"mean": estimate, "sd": spread} for name, estimate, spread in named}
     return {"seconds": seconds, "mean": mean + centre, "sd": sd, "parameters": parameters}

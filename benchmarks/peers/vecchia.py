@@ -16,8 +16,8 @@ COVARIANCES: dict[str, dict[str, Any]] = {
 
 def fit(sites: NDArray, values: NDArray, test_sites: NDArray, kernel: str, linear: bool = False) -> dict[str, Any]:
     def design(at: NDArray) -> NDArray:
-        slopes = (at - sites.mean(axis=0)) / sites.std(axis=0)
-        return np.column_stack([np.ones(len(at)), *(slopes.T if linear else [])])
+        derivatives = (at - sites.mean(axis=0)) / sites.std(axis=0)
+        return np.column_stack([np.ones(len(at)), *(derivatives.T if linear else [])])
 
     started = time.perf_counter()
     model = gpboost.GPModel(gp_coords=sites, gp_approx="vecchia", num_neighbors=20, **COVARIANCES[kernel])

@@ -12,13 +12,13 @@ from fgp_explorer.cli.reports import as_json
 from fgp_explorer.cli.scheduler import add_scheduler_argument
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.contest.compare_settings import OVERRULED, CompareSettings
-from fgp_explorer.runs.contest.paper import set_up_table
+from fgp_explorer.evaluation.comparison.paper import set_up_table
+from fgp_explorer.evaluation.comparison.settings import OVERRULED, CompareSettings
 from fgp_explorer.settings import FitSettings
 
 if TYPE_CHECKING:
     from fgp_explorer.data.observations import Observations
-    from fgp_explorer.runs.contest.comparison import Comparison
+    from fgp_explorer.evaluation.comparison.table import Comparison
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,7 +55,7 @@ def run(options: argparse.Namespace) -> int:
     else:
         observations = read_data(options)
     _check_places(options, observations)
-    from fgp_explorer.runs.contest.foreground import compare_in_foreground
+    from fgp_explorer.evaluation.comparison.foreground import compare_in_foreground
 
     comparison, interrupted = compare_in_foreground(
         observations, settings, choices, simulation, not options.quiet, options.scheduler
@@ -97,7 +97,7 @@ def _check_places(options: argparse.Namespace, observations: "Observations") -> 
 
 
 def _write(comparison: "Comparison", options: argparse.Namespace) -> None:
-    from fgp_explorer.runs.exports import write_csv, write_surface
+    from fgp_explorer.results.exports import write_csv, write_surface
 
     write = write_surface if options.at is None else write_csv
     write(comparison.predict(options.at), options.output)

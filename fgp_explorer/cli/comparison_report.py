@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from fgp_explorer.cli.reports import SCORE_HEADINGS, figure, table
 
 if TYPE_CHECKING:
-    from fgp_explorer.runs.contest.comparison import Comparison
+    from fgp_explorer.evaluation.comparison.table import Comparison
 
 _HEADINGS = {key: SCORE_HEADINGS[key] for key in ("rmse", "mad", "crps", "coverage")} | {"seconds": "seconds"}
 

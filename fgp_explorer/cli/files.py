@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fgp_explorer.atomic import check_writable
 from fgp_explorer.cli.flags import add_flags, given
 from fgp_explorer.cli.messages import tell
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.atomic import check_writable
 
 if TYPE_CHECKING:
     from fgp_explorer.data.observations import Observations

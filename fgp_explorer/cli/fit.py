@@ -25,11 +25,11 @@ def run(options: argparse.Namespace) -> int:
     checkpoint_path = f"{options.output}.checkpoint"
     check_output(checkpoint_path, options.data)
     observations = read_data(options)
-    from fgp_explorer.runs.driving.checkpoint import Checkpoint
-    from fgp_explorer.runs.foreground import fit_in_foreground
-    from fgp_explorer.runs.workers.choice import workers_at
+    from fgp_explorer.execution.choice import workers_at
+    from fgp_explorer.execution.foreground import fit_in_foreground
+    from fgp_explorer.inference.checkpoint import Checkpoint
 
-    checkpoint = Checkpoint(checkpoint_path, tell, lambda caution: warn([caution]))
+    checkpoint = Checkpoint(checkpoint_path, tell, lambda warning: warn([warning]))
     with workers_at(options.scheduler) as workers:
         fitted, interrupted = fit_in_foreground(observations, settings, not options.quiet, checkpoint, workers)
     fitted.save(options.output)

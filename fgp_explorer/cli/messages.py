@@ -10,6 +10,6 @@ def tell(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def warn(cautions: Iterable[str]) -> None:
-    for caution in cautions:
-        tell(f"Warning: {caution}")
+def warn(messages: Iterable[str]) -> None:
+    for warning in messages:
+        tell(f"Warning: {warning}")

@@ -6,7 +6,7 @@ from fgp_explorer.cli.files import check_output
 from fgp_explorer.cli.flags import add_flags, given
 from fgp_explorer.cli.messages import tell, warn
 from fgp_explorer.data.read_settings import ReadSettings
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
+from fgp_explorer.results.maps.predict_settings import PredictSettings
 
 _SET_BY_THE_RUN = ("coords", "value", "covariates", "error")
 
@@ -24,8 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     settings = PredictSettings.from_dict(given(options, PredictSettings))
     check_output(options.output, options.run, options.at, settings.polygon)
-    from fgp_explorer.runs.exports import export_prediction
-    from fgp_explorer.runs.run_file import load_run
+    from fgp_explorer.results.exports import export_prediction
+    from fgp_explorer.results.run import load_run
 
     fitted = load_run(options.run)
     export_prediction(fitted, options.output, options.at, settings, **given(options, ReadSettings))

@@ -26,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     settings, validation = validation_settings(options)
     observations = read_data(options)
-    from fgp_explorer.runs.checks.ranking import rank_kernels
-    from fgp_explorer.runs.foreground import progress_bar
-    from fgp_explorer.runs.workers.choice import workers_at
+    from fgp_explorer.evaluation.ranking import rank_kernels
+    from fgp_explorer.execution.choice import workers_at
+    from fgp_explorer.execution.foreground import progress_bar
 
     with workers_at(options.scheduler) as workers, progress_bar("Ranking", not options.quiet) as bar:
         ranked = rank_kernels(

@@ -3,11 +3,11 @@
 import argparse
 import os
 
+from fgp_explorer.caps import Caps
 from fgp_explorer.cli.allocator import restart_on_one_heap
 from fgp_explorer.cli.flags import add_flags, given
 from fgp_explorer.cli.scheduler import add_scheduler_argument
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.workers.caps import Caps
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

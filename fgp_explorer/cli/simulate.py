@@ -26,7 +26,7 @@ def run(options: argparse.Namespace) -> None:
         except ValueError:
             raise InputError("--range-map is not JSON. Write a table of ranges such as '[[2,8],[8,8]]'.") from None
     from fgp_explorer.data.simulation import simulate
-    from fgp_explorer.runs.exports import write_csv
+    from fgp_explorer.results.exports import write_csv
 
     observations = simulate(**settings)
     write_csv(observations.to_dataframe(), options.output)

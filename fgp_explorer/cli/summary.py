@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from fgp_explorer.runs.run_file import load_run
+    from fgp_explorer.results.run import load_run
 
     fitted = load_run(options.run)
     warn(fitted.warnings)

@@ -20,10 +20,10 @@ def run(options: argparse.Namespace) -> None:
     if options.output is not None:
         check_output(options.output, options.data, suffix=".csv")
     observations = read_data(options)
-    from fgp_explorer.runs.checks.validation import cross_validate
-    from fgp_explorer.runs.exports import write_csv
-    from fgp_explorer.runs.foreground import progress_bar
-    from fgp_explorer.runs.workers.choice import workers_at
+    from fgp_explorer.evaluation.validation import cross_validate
+    from fgp_explorer.execution.choice import workers_at
+    from fgp_explorer.execution.foreground import progress_bar
+    from fgp_explorer.results.exports import write_csv
 
     with workers_at(options.scheduler) as workers, progress_bar("Validating", not options.quiet) as bar:
         result = cross_validate(observations, settings, validation, progress=bar, workers=workers)

@@ -4,7 +4,7 @@ import argparse
 
 from fgp_explorer.cli.files import add_data_arguments
 from fgp_explorer.cli.flags import add_flags, given
-from fgp_explorer.runs.checks.validation_settings import ValidationSettings
+from fgp_explorer.evaluation.validation_settings import ValidationSettings
 from fgp_explorer.settings import FitSettings
 
 

@@ -107,9 +107,9 @@ class FewWaves:
         """QᵀWQ, QᵀWy, and the log likelihood if there were no waves."""
         values, design = self.problem.values, self.problem.design
         if self._basis is None:
-            gram, pull, energy = self._uniform
+            gram, rhs, energy = self._uniform
             freedom = len(values) - design.shape[1]
-            return gram / nugget, pull / nugget, float(-0.5 * (energy / nugget[0] + freedom * np.log(nugget[0])))
+            return gram / nugget, rhs / nugget, float(-0.5 * (energy / nugget[0] + freedom * np.log(nugget[0])))
         scale = 1 / np.sqrt(nugget)[:, None]
         trend, root = np.linalg.qr(design * scale)
         white = np.column_stack([self._basis, values]) * scale
@@ -123,12 +123,12 @@ class _WavesConditioned:
     def __init__(self, form: FewWaves, theta: Array) -> None:
         self._model, self._variances = form.model, form.model.variances(theta)
         self._amplitude = np.sqrt(self._variances.power)
-        matrix, pull, baseline = form.sums(self._variances.nugget)
+        matrix, rhs, baseline = form.sums(self._variances.nugget)
         matrix = matrix * self._amplitude
         matrix *= self._amplitude[:, None]
         matrix[np.diag_indices(len(matrix))] += 1
         self._lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-        self._white = linalg.solve_triangular(self._lower, self._amplitude * pull, lower=True, check_finite=False)
+        self._white = linalg.solve_triangular(self._lower, self._amplitude * rhs, lower=True, check_finite=False)
         self.log_likelihood = float(baseline + self._white @ self._white / 2 - np.log(np.diag(self._lower)).sum())
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, WaveDraw]:

@@ -17,7 +17,7 @@ from fgp_explorer.spectral.projection import Projection
 class Completed:
     """All that the likelihood needs of Z."""
 
-    pull: Array
+    rhs: Array
     """QᵀZ."""
     energy: float
     """ZᵀZ, which by Parseval includes the dropped frequencies."""
@@ -39,19 +39,19 @@ class Completion:
         """Draw the imaginary observations round the field of `coefficients`, and join them to the real ones."""
         imagined = self._top_up * self._transform.forward(coefficients)
         imagined += np.sqrt(nugget) * self._imaginary * rng.standard_normal(imagined.shape)
-        pull = self._projection.adjoint(at_sites) + self._transform.adjoint(self._top_up * imagined)
-        return Completed(pull, at_sites @ at_sites + np.vdot(imagined, imagined), len(at_sites) + self._imaginary.sum())
+        rhs = self._projection.adjoint(at_sites) + self._transform.adjoint(self._top_up * imagined)
+        return Completed(rhs, at_sites @ at_sites + np.vdot(imagined, imagined), len(at_sites) + self._imaginary.sum())
 
     def log_likelihood(self, completed: Completed, power: Array, nugget: float) -> float:
         """Of Z with the waves integrated out: Whittle's likelihood, exact here."""
         total = nugget + power * self.precision
-        explained = power / total @ completed.pull**2
+        explained = power / total @ completed.rhs**2
         volume = np.log(total / nugget).sum() + completed.count * np.log(nugget)
         return float(-0.5 * ((completed.energy - explained) / nugget + volume))
 
     def draw_waves(self, completed: Completed, power: Array, nugget: float, rng: np.random.Generator) -> Array:
         shrunk = power / (nugget + power * self.precision)
-        return shrunk * completed.pull + np.sqrt(shrunk * nugget) * rng.standard_normal(len(power))
+        return shrunk * completed.rhs + np.sqrt(shrunk * nugget) * rng.standard_normal(len(power))
 
     def information(self, wave_stack: Array, nugget_stack: Array) -> Array:
         """Fisher's, from stacks of each wave's power and of the nugget, with derivatives by the same parameters."""

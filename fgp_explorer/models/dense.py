@@ -87,9 +87,9 @@ class DenseGP:
         excess = explained @ explained.T - linalg.lapack.dpotri(factored.lower, lower=True)[0].T
         diagonal = np.diag(excess).copy()
         excess[np.diag_indices(len(alpha))] /= 2
-        slopes = problem.covariance.combine(theta, lambda part, own: part.correlation(own, self._lags, True))[1:]
+        derivatives = problem.covariance.combine(theta, lambda part, own: part.correlation(own, self._lags, True))[1:]
         by_noise = 0.5 * (problem.noise_variances(theta)[1:] * diagonal).sum(axis=1)
-        return factored.log_likelihood, np.concatenate([slopes @ excess.take(self._places), by_noise])
+        return factored.log_likelihood, np.concatenate([derivatives @ excess.take(self._places), by_noise])
 
     def predict(self, theta: Array, sites: Array, design: Array) -> tuple[Array, Array]:
         """Universal kriging: the mean and variance of trend + field, without noise."""

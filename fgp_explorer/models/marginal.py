@@ -46,11 +46,11 @@ class MarginalPosterior:
         self.solver = solver or choose_solver(model, reference)
 
     def at(self, theta: Array, nearby: Point | None = None) -> Point:
-        variances = self.model.variances(theta, slopes=True)
+        variances = self.model.variances(theta, gradient=True)
         solution = self.solver.solve_data(variances, None if nearby is None else nearby.solution)
         prior, prior_gradient = self.model.problem.prior.log_density(theta)
-        slopes = variances.quadratic(solution.wave_squares, solution.site_squares)[1:]
-        return Point(variances, solution, prior - solution.quadratic / 2, prior_gradient + slopes / 2)
+        derivatives = variances.quadratic(solution.wave_squares, solution.site_squares)[1:]
+        return Point(variances, solution, prior - solution.quadratic / 2, prior_gradient + derivatives / 2)
 
     def draw_auxiliary(self, point: Point, rng: np.random.Generator) -> Auxiliary:
         variances = point.variances

@@ -1,13 +1,21 @@
-"""The trend: a polynomial in the coordinates, plus covariates. Its coefficients have a flat prior."""
+"""The trend: a polynomial in the coordinates, plus covariates. Its coefficients have a flat prior.
+
+The trend's coefficients given the field.
+
+Waves can imitate the trend. Samplers that hold one fixed while they move the other need this direction.
+"""
 
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import InputError
+from fgp_explorer.models.problem import Problem
+from fgp_explorer.spectral.gram import Gram
 
 DEGREES = {"none": -1, "constant": 0, "linear": 1, "quadratic": 2}
 
@@ -72,3 +80,26 @@ class Trend:
             / self.scales[list(term)].prod()
             for place, term in enumerate(self.terms)
         }
+
+
+def draw_trend(problem: Problem, nugget: Array, fields: Array, rng: np.random.Generator) -> Array:
+    """Weighted least squares. `fields` and the result each hold a mean and one draw's deviation from it."""
+    weighted = problem.design / nugget[:, None]
+    precision = problem.design.T @ weighted
+    rhs_rows = np.stack([problem.values - fields[0], -fields[1]]) @ weighted
+    rhs_rows[1] += np.linalg.cholesky(precision) @ rng.standard_normal(len(precision))
+    return np.linalg.solve(precision, rhs_rows.T).T
+
+
+def imitate(gram: Gram, rhs_rows: Array, power: Array, nugget: float) -> Array:
+    """Coefficients whose field is near each column x of a design, given the rows Qᵀx.
+
+    A rough answer is enough: any fixed direction gives a valid move.
+    """
+    amplitude = np.sqrt(power)
+    shape = (len(power), len(power))
+    system = LinearOperator(shape, lambda u: nugget * u + amplitude * gram(amplitude * u), dtype=float)
+    diagonal = nugget + power * gram.counts.sum() / 2
+    scaling = LinearOperator(shape, lambda u: u / diagonal, dtype=float)
+    rows = [amplitude * cg(system, amplitude * rhs, M=scaling, rtol=1e-6, maxiter=100)[0] for rhs in rhs_rows]
+    return np.array(rows).reshape(rhs_rows.shape)

@@ -12,9 +12,9 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.models.problem import Problem
-from fgp_explorer.models.trend_draw import draw_trend
+from fgp_explorer.models.trend import draw_trend
 from fgp_explorer.spectral.gram import Gram
-from fgp_explorer.spectral.grid_transform import GridTransform, canvas_shape
+from fgp_explorer.spectral.grid_transform import GridTransform, prediction_shape
 from fgp_explorer.spectral.projection import Projection, project
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
@@ -68,8 +68,8 @@ class WaveModel:
         self.waves = waves
         self.spectrum = Spectrum(problem.covariance, waves)
 
-    def variances(self, theta: Array, slopes: bool = False) -> Variances:
-        power, remainder = self.spectrum.split(theta, slopes)
+    def variances(self, theta: Array, gradient: bool = False) -> Variances:
+        power, remainder = self.spectrum.split(theta, gradient)
         return Variances(theta, power, remainder, self.problem.noise_variances(theta))
 
     @cached_property
@@ -100,9 +100,9 @@ class WaveModel:
         """Complete a draw of the waves with the trend's draw given them."""
         problem, root = self.problem, self.trend_basis[1]
         if problem.noise.uniform:
-            pulls = np.stack([self._along_trend - self.trend_waves @ mean, -self.trend_waves @ deviation])
-            pulls[1] += np.sqrt(variances.nugget) * rng.standard_normal(len(root))
-            trend_mean, trend_deviation = np.linalg.solve(root, pulls.T).T
+            rhs_rows = np.stack([self._along_trend - self.trend_waves @ mean, -self.trend_waves @ deviation])
+            rhs_rows[1] += np.sqrt(variances.nugget) * rng.standard_normal(len(root))
+            trend_mean, trend_deviation = np.linalg.solve(root, rhs_rows.T).T
         else:
             fields = self.projection.forward(np.stack([mean, deviation]))
             trend_mean, trend_deviation = draw_trend(problem, variances.nugget, fields, rng)
@@ -111,12 +111,12 @@ class WaveModel:
         )
 
     @cached_property
-    def canvas(self) -> GridTransform:
+    def prediction_grid(self) -> GridTransform:
         """The grid on which fields are summarised: fine enough for a spline to pass between its cells."""
-        return GridTransform(self.waves, canvas_shape(self.waves))
+        return GridTransform(self.waves, prediction_shape(self.waves))
 
     def render(self, draw: WaveDraw) -> FieldSample:
-        mean, deviation = self.canvas.forward(draw.mean), self.canvas.forward(draw.deviation)
+        mean, deviation = self.prediction_grid.forward(draw.mean), self.prediction_grid.forward(draw.deviation)
         size = self.problem.covariance.size
         noise = np.exp(draw.theta[size])
         maps: dict[str, Array | float]

@@ -1,4 +1,9 @@
-"""The blend's centre, by Fisher scoring: a quick estimate by itself, and the warm start of every other sampler.
+"""Keeping a blend's Newton steps within the reach of their quadratic picture (Levenberg, 1944).
+
+Shortening a whole step would stall it for the sake of its vaguest direction, such as a weight that has saturated.
+A ridge shortens only such directions.
+
+The blend's centre, by Fisher scoring: a quick estimate by itself, and the warm start of every other sampler.
 
 Maximising over the sticks' hundreds of coefficients would fit noise, and drive their variances to zero. So they are
 integrated out under a Gaussian approximation: gradients are averaged over its draws (variational inference), and the
@@ -6,17 +11,44 @@ sticks' variances and ranges follow the evidence (MacKay, 1992).
 """
 
 import numpy as np
+from scipy import linalg
 from scipy.special import ndtri
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.heartbeat import beat
 from fgp_explorer.models.nonstationary.blend import Blended, BlendPosterior
 from fgp_explorer.models.nonstationary.components import Components
 from fgp_explorer.models.nonstationary.information import SiteSample, blend_information, inverse_root, prior_precision
-from fgp_explorer.samplers.damping import Damping
+from fgp_explorer.progress import report_progress
 
+REACH = 0.4  # in any logarithm, and in the root mean square of η
 SPREAD = 0.45  # of the first log ranges, either way
 MANY_SITES = 100_000  # from here the gradient is so sure that fewer draws and steps will do
+
+
+class Damping:
+    """One ridge is for the logarithms and one for the sticks' coefficients. Each step starts from the last one's."""
+
+    def __init__(self, model: Components) -> None:
+        self._model, self._ridges = model, np.zeros(2)
+        self._kinds = (np.arange(model.size) >= model.head_size).astype(int)
+
+    @property
+    def felt(self) -> bool:
+        """Whether the latest step needed a ridge."""
+        return bool(self._ridges.any())
+
+    def step(self, precision: Array, gradient: Array, moving: int) -> Array:
+        """Only the first `moving` parameters change."""
+        model, change = self._model, np.zeros(self._model.size)
+        self._ridges = np.where(self._ridges > 1, self._ridges / 4, 0.0)
+        while True:
+            damped = precision[:moving, :moving] + np.diag(self._ridges[self._kinds[:moving]])
+            change[:moving] = linalg.cho_solve(linalg.cho_factor(damped, overwrite_a=True), gradient[:moving])
+            latent = np.sqrt(np.mean(model.latent(change) ** 2)) if model.count > 1 else 0.0
+            excess = np.array([np.abs(change[: model.head_size]).max(), latent]) / REACH
+            if excess.max() < 1.5:
+                return change / max(1.0, excess.max())
+            self._ridges = np.where(excess < 1.5, self._ridges, np.maximum(4, self._ridges * np.clip(excess, 2, 16)))
 
 
 def even_start(model: Components, stationary: Array) -> Array:
@@ -33,7 +65,7 @@ def even_start(model: Components, stationary: Array) -> Array:
     return theta
 
 
-def climb(
+def blend_mode(
     model: Components, theta: Array, groups: Array, steps: int, labels: Array | None = None, stage: str = "placing"
 ) -> Array:
     """Each step's gradient is random, so the later steps are short. With `labels`, only the components move.
@@ -48,7 +80,7 @@ def climb(
     tolerance = 0.1 + 1e-5 * len(model.problem.values)  # a rough gradient will do
     damping, spare, step, taken = Damping(model), steps * (len(signs) == 1), 0, 0
     while step < steps:
-        beat(f"{stage} spectra, step {taken + 1}")
+        report_progress(f"{stage} spectra, step {taken + 1}")
         if posterior is None or point is None or point.iterations > 1.5 * fewest + 4:
             del posterior  # or two preconditioners would be held at once
             posterior, fewest = BlendPosterior(model, theta, groups, labels, tolerance), 10**6
@@ -80,9 +112,9 @@ def climb(
 def _follow_evidence(model: Components, theta: Array, variances: Array) -> None:
     """One scoring step on each stick's psi, in place."""
     prior = model.sticks.prior
-    for psi, coefficients, doubt in zip(*model.split(theta)[1:], model.split(variances)[2], strict=True):
-        power, slopes = model.sticks.power(psi)
-        informed = np.clip(1 - doubt / power, 0, 1)
-        gradient = slopes @ (coefficients**2 / power - informed) / 2 + prior.log_density(psi)[1]
-        information = (slopes * informed**2) @ slopes.T / 2 + np.diag(prior.curvature(psi))
+    for psi, coefficients, sd in zip(*model.split(theta)[1:], model.split(variances)[2], strict=True):
+        power, derivatives = model.sticks.power(psi)
+        informed = np.clip(1 - sd / power, 0, 1)
+        gradient = derivatives @ (coefficients**2 / power - informed) / 2 + prior.log_density(psi)[1]
+        information = (derivatives * informed**2) @ derivatives.T / 2 + np.diag(prior.curvature(psi))
         psi += np.clip(0.5 * np.linalg.solve(information, gradient), -0.2, 0.2)

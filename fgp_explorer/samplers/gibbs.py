@@ -11,11 +11,11 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.completion import Completed, Completion
 from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate
-from fgp_explorer.models.trend_trade import imitate
+from fgp_explorer.models.trend import imitate
 from fgp_explorer.models.wave_model import Variances
 from fgp_explorer.samplers.interface import Draw
-from fgp_explorer.samplers.random_walk import stride_for, walk
-from fgp_explorer.samplers.scatter import scattered_start
+from fgp_explorer.samplers.mode_search import scattered_start
+from fgp_explorer.samplers.random_walk import proposal_scale_for, walk
 from fgp_explorer.spectral.projection import project
 
 
@@ -37,7 +37,7 @@ class Gibbs:
         model, problem = self.model, self.model.problem
         self._projection = project(model.waves, problem.sites, 1e-8)
         self.completion = Completion(model.gram, self._projection)
-        reference, size = model.variances(mode.theta, slopes=True), problem.covariance.size
+        reference, size = model.variances(mode.theta, gradient=True), problem.covariance.size
         curvature = np.diag(problem.prior.curvature(mode.theta))
 
         # Uneven noise ties Z to the data as well, so then the noise moves only in its own step.
@@ -46,16 +46,16 @@ class Gibbs:
         nugget = np.append(reference.remainder_stack, np.exp(mode.theta[size]))
         nugget[0] = self._shared_nugget(reference)
         information = self.completion.information(power, nugget[: 1 + moving]) + curvature[:moving, :moving]
-        self._stride = np.eye(len(mode.theta), moving) @ stride_for(information)
-        slopes = np.broadcast_to(
+        self._proposal_scale = np.eye(len(mode.theta), moving) @ proposal_scale_for(information)
+        derivatives = np.broadcast_to(
             reference.noise_stack[1:] / reference.nugget, (len(mode.theta) - size, len(problem.values))
         )
-        self._noise_stride = np.eye(len(mode.theta))[:, size:] @ stride_for(
-            slopes @ slopes.T / 2 + curvature[size:, size:]
+        self._noise_proposal_scale = np.eye(len(mode.theta))[:, size:] @ proposal_scale_for(
+            derivatives @ derivatives.T / 2 + curvature[size:, size:]
         )
 
-        pulls = model.trend_basis[1].T @ model.trend_waves
-        self._imitation = imitate(model.gram, pulls, reference.power, float(reference.nugget.mean()))
+        rhs_rows = model.trend_basis[1].T @ model.trend_waves
+        self._imitation = imitate(model.gram, rhs_rows, reference.power, float(reference.nugget.mean()))
         imitated = np.array([self._projection.forward(row) for row in self._imitation]).reshape(problem.design.T.shape)
         self._mismatch = problem.design.T - imitated
 
@@ -89,10 +89,10 @@ class Gibbs:
         design, count = self.model.problem.design, len(state.trend)
         directions = np.vstack([design.T, self._mismatch])
         weighted, shrunk = directions / state.variances.nugget, self._imitation / state.variances.power
-        precision, pull = weighted @ directions.T, weighted @ residual
+        precision, rhs = weighted @ directions.T, weighted @ residual
         precision[count:, count:] += shrunk @ self._imitation.T
-        pull[count:] += shrunk @ state.coefficients
-        shift = np.linalg.solve(precision, pull + np.linalg.cholesky(precision) @ rng.standard_normal(2 * count))
+        rhs[count:] += shrunk @ state.coefficients
+        shift = np.linalg.solve(precision, rhs + np.linalg.cholesky(precision) @ rng.standard_normal(2 * count))
         coefficients = state.coefficients - shift[count:] @ self._imitation
         state = replace(state, coefficients=coefficients, trend=state.trend + shift[:count] + shift[count:])
         return state, residual - shift @ directions
@@ -105,7 +105,7 @@ class Gibbs:
             nugget = problem.noise_variances(theta)[0] + state.variances.remainder_stack[0]
             return float(-0.5 * (len(squares) * np.log(nugget).mean() + (squares / nugget).sum()))
 
-        theta = walk(state.variances.theta, log_likelihood, problem.prior, self._noise_stride, rng)
+        theta = walk(state.variances.theta, log_likelihood, problem.prior, self._noise_proposal_scale, rng)
         return replace(
             state, variances=replace(state.variances, theta=theta, noise_stack=problem.noise_variances(theta))
         )
@@ -127,7 +127,9 @@ class Gibbs:
             variances = visited.get(theta.tobytes()) or visited.setdefault(theta.tobytes(), self.model.variances(theta))
             return self.completion.log_likelihood(completed, variances.power, self._shared_nugget(variances))
 
-        theta = walk(state.variances.theta, log_likelihood, self.model.problem.prior, self._stride, rng, moves=3)
+        theta = walk(
+            state.variances.theta, log_likelihood, self.model.problem.prior, self._proposal_scale, rng, moves=3
+        )
         return replace(state, variances=visited[theta.tobytes()])
 
     def draw_waves(self, state: GibbsState, completed: Completed, rng: np.random.Generator) -> GibbsState:

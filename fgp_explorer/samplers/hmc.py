@@ -14,9 +14,9 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate
-from fgp_explorer.samplers.charts import Chart, chart_for
 from fgp_explorer.samplers.interface import Draw, accepts
-from fgp_explorer.samplers.scatter import scattered_start
+from fgp_explorer.samplers.mode_search import scattered_start
+from fgp_explorer.samplers.reparameterisation import Reparameterisation, reparameterise
 
 # z holds half the information on the parameters. Swinging nearly half a turn makes up for its drag.
 TURN = 2.8
@@ -48,7 +48,7 @@ class HmcState:
 @dataclass(frozen=True, eq=False)
 class MarginalHmc:
     posterior: AuxiliaryPosterior
-    chart: Chart
+    reparameterisation: Reparameterisation
     root: Array
     """Times its transpose, the position's covariance given z: the inverse of the mass."""
     scatter: Callable[[np.random.Generator], Array]
@@ -59,7 +59,7 @@ class MarginalHmc:
 
     def start(self, rng: np.random.Generator) -> HmcState:
         theta = self.scatter(rng)
-        return HmcState(self.chart.position(theta), self.posterior.at(theta), self.first_angle)
+        return HmcState(self.reparameterisation.position(theta), self.posterior.at(theta), self.first_angle)
 
     def step(self, state: HmcState, rng: np.random.Generator) -> tuple[HmcState, Draw]:
         auxiliary = self.posterior.draw_auxiliary(state.point, rng)
@@ -84,19 +84,19 @@ class MarginalHmc:
     ) -> tuple[Array, Any, float]:
         """Leapfrog with drift sin(angle) and kick tan(angle/2), which is exact for a Gaussian of the mass's shape."""
         position, point = state.position, state.point
-        value, gradient = self.chart.pull_back(position, *self.posterior.log_density(point, auxiliary))
+        value, gradient = self.reparameterisation.pull_back(position, *self.posterior.log_density(point, auxiliary))
         before = value - momentum @ momentum / 2
         for _ in range(steps):
             momentum = momentum + math.tan(angle / 2) * (gradient @ self.root)
             position = position + math.sin(angle) * (self.root @ momentum)
-            theta = self.chart.theta(position)
+            theta = self.reparameterisation.theta(position)
             if not self.posterior.allows(theta):
                 return position, point, -math.inf
             try:
                 point = self.posterior.at(theta, point)
             except np.linalg.LinAlgError:
                 return position, point, -math.inf
-            value, gradient = self.chart.pull_back(position, *self.posterior.log_density(point, auxiliary))
+            value, gradient = self.reparameterisation.pull_back(position, *self.posterior.log_density(point, auxiliary))
             momentum = momentum + math.tan(angle / 2) * (gradient @ self.root)
             if not value - momentum @ momentum / 2 - before > -1000:  # diverged
                 return position, point, -math.inf
@@ -105,9 +105,9 @@ class MarginalHmc:
 
 def stationary_hmc(posterior: MarginalPosterior, mode: Estimate) -> MarginalHmc:
     problem = posterior.model.problem
-    chart, likelihood, prior = chart_for(problem, mode)
+    reparameterisation, likelihood, prior = reparameterise(problem, mode)
     # Given z, the likelihood is twice as sharp and the prior is the same.
     values, vectors = np.linalg.eigh(2 * likelihood + prior)
     root = vectors / np.sqrt(np.maximum(values, 0.2 * min(1.0, prior.diagonal().min())))
     scatter = partial(scattered_start, mode, problem.prior)
-    return MarginalHmc(posterior, chart, root, scatter, warmup=25 if mode.sd.max() > 0.05 else 10)
+    return MarginalHmc(posterior, reparameterisation, root, scatter, warmup=25 if mode.sd.max() > 0.05 else 10)

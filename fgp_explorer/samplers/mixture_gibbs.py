@@ -13,11 +13,11 @@ from fgp_explorer.models.completion import Completed, Completion
 from fgp_explorer.models.nonstationary.blend import BlendPosterior
 from fgp_explorer.models.nonstationary.components import Spectra
 from fgp_explorer.models.nonstationary.mixture import draw_labels, responsibilities
-from fgp_explorer.models.trend_draw import draw_trend
+from fgp_explorer.models.trend import draw_trend
 from fgp_explorer.samplers.blend_hmc import Curvature
 from fgp_explorer.samplers.interface import Draw
 from fgp_explorer.samplers.mixture_start import scattered_components
-from fgp_explorer.samplers.random_walk import stride_for, walk
+from fgp_explorer.samplers.random_walk import proposal_scale_for, walk
 from fgp_explorer.spectral.gram import Gram
 
 
@@ -40,17 +40,18 @@ class MixtureGibbs:
         self._fields = Completion(Gram(model.waves, model.problem.sites), model.projection)
         self._sticks = Completion(model.sticks.gram, model.sticks.projection)
         own, psis, _ = model.split(start)
-        spectra = model.spectra(own, slopes=True)
-        self._strides = [
-            self._component_stride(spectra, k, np.unique(np.asarray(labelled.labels))) for k in range(model.count)
+        spectra = model.spectra(own, gradient=True)
+        self._proposal_scales = [
+            self._component_proposal_scale(spectra, k, np.unique(np.asarray(labelled.labels)))
+            for k in range(model.count)
         ]
-        self._stick_strides = []
+        self._stick_proposal_scales = []
         for psi in psis:
-            power, slopes = model.sticks.power(psi)
+            power, derivatives = model.sticks.power(psi)
             information = self._sticks.information(
-                np.vstack([power, slopes * power])[:, ::2], np.eye(1, len(psi) + 1)[0]
+                np.vstack([power, derivatives * power])[:, ::2], np.eye(1, len(psi) + 1)[0]
             )
-            self._stick_strides.append(stride_for(information + np.diag(model.sticks.prior.precision)))
+            self._stick_proposal_scales.append(proposal_scale_for(information + np.diag(model.sticks.prior.precision)))
 
     def start(self, rng: np.random.Generator) -> SliceState:
         """Every component starts with the sites that its weight gives it."""
@@ -109,7 +110,7 @@ class MixtureGibbs:
             def evidence(trial: Array, lattice: Completed = lattice) -> float:
                 return self._sticks.log_likelihood(lattice, sticks.power(trial)[0], 1.0)
 
-            psi[:] = walk(psi, evidence, sticks.prior, self._stick_strides[k], rng)
+            psi[:] = walk(psi, evidence, sticks.prior, self._stick_proposal_scales[k], rng)
             coefficients[:] = self._sticks.draw_waves(lattice, sticks.power(psi)[0], 1.0, rng)
 
     def _draw_noises(
@@ -126,8 +127,8 @@ class MixtureGibbs:
                 nugget = np.exp(trial[-1]) * terms[0] + terms[1]
                 return float(-0.5 * (np.log(nugget) + terms[2] / nugget).sum())
 
-            stride = np.eye(own.shape[1])[:, -1:] * 2.4 / np.sqrt(0.25 + members.sum() / 2)
-            own[k] = walk(own[k], fit, model.component_prior, stride, rng)
+            proposal_scale = np.eye(own.shape[1])[:, -1:] * 2.4 / np.sqrt(0.25 + members.sum() / 2)
+            own[k] = walk(own[k], fit, model.component_prior, proposal_scale, rng)
         return replace(spectra, noise=np.exp(own[:, -1]))
 
     def _draw_spectra_and_waves(self, theta: Array, lattices: dict[int, Completed], rng: np.random.Generator) -> Array:
@@ -143,35 +144,35 @@ class MixtureGibbs:
                 spectra, lattice = model.spectra(trial[None]), lattices[k]
                 amplitude, nugget = spectra.amplitude[0], spectra.noise[0] + spectra.remainder[0]
                 plain = -0.5 * (lattice.count * np.log(nugget) + lattice.energy / nugget)
-                seen[k, trial.tobytes()] = amplitude * lattice.pull / nugget, amplitude**2 / nugget, plain
+                seen[k, trial.tobytes()] = amplitude * lattice.rhs / nugget, amplitude**2 / nugget, plain
             return seen[k, trial.tobytes()]
 
         def totals(changed: int = -1, trial: Array = own[0]) -> tuple[Array, Array, float]:
             parts = zip(*(terms(k, trial if k == changed else own[k]) for k in lattices), strict=True)
-            pull, strength, plain = (sum(part) for part in parts)
-            return np.asarray(pull), 1 + self._fields.precision * strength, plain
+            rhs, strength, plain = (sum(part) for part in parts)
+            return np.asarray(rhs), 1 + self._fields.precision * strength, plain
 
         for k in range(model.count):
 
             def evidence(trial: Array, k: int = k) -> float:
                 if k not in lattices:
                     return 0.0
-                pull, precision, plain = totals(k, trial)
-                return float(plain + 0.5 * (pull**2 / precision - np.log(precision)).sum())
+                rhs, precision, plain = totals(k, trial)
+                return float(plain + 0.5 * (rhs**2 / precision - np.log(precision)).sum())
 
-            stride = self._strides[k] if k in lattices else np.eye(own.shape[1]) / 2
-            own[k] = walk(own[k], evidence, model.component_prior, stride, rng)
-        pull, precision, _ = totals()
-        return pull / precision + rng.standard_normal(len(pull)) / np.sqrt(precision)
+            proposal_scale = self._proposal_scales[k] if k in lattices else np.eye(own.shape[1]) / 2
+            own[k] = walk(own[k], evidence, model.component_prior, proposal_scale, rng)
+        rhs, precision, _ = totals()
+        return rhs / precision + rng.standard_normal(len(rhs)) / np.sqrt(precision)
 
-    def _component_stride(self, spectra: Spectra, k: int, occupied: Array) -> Array:
+    def _component_proposal_scale(self, spectra: Spectra, k: int, occupied: Array) -> Array:
         """A step for one component's covariance, which the others hold through the shared Y."""
         nuggets = spectra.noise + spectra.remainder
         strengths = self._fields.precision * spectra.amplitude**2 / nuggets[:, None]
         others = strengths[occupied[occupied != k]].sum(axis=0)
         share = strengths[k] / (1 + others + strengths[k])
-        slopes = np.repeat(spectra.wave_stack[k, 1:] / spectra.wave_stack[k, 0] / 2, 2, axis=1)
+        derivatives = np.repeat(spectra.wave_stack[k, 1:] / spectra.wave_stack[k, 0] / 2, 2, axis=1)
         by_nugget = spectra.remainder_stack[k, 1:] / nuggets[k]
-        information = (slopes * share * (others + 2 * share)) @ slopes.T + np.eye(len(slopes))
+        information = (derivatives * share * (others + 2 * share)) @ derivatives.T + np.eye(len(derivatives))
         information += np.outer(by_nugget, by_nugget) * len(self._fields.precision) / 2
-        return np.eye(len(slopes) + 1, len(slopes)) @ stride_for(information)
+        return np.eye(len(derivatives) + 1, len(derivatives)) @ proposal_scale_for(information)

@@ -16,7 +16,7 @@ from fgp_explorer.models.solvers.choice import crowding
 from fgp_explorer.samplers.blend_hmc import Curvature
 from fgp_explorer.samplers.interface import Draw, accepts
 from fgp_explorer.samplers.mixture_start import scattered_components
-from fgp_explorer.samplers.stick_chart import StickChart
+from fgp_explorer.samplers.stick_reparameterisation import StickReparameterisation
 
 TARGET_ACCEPTANCE = 0.7
 
@@ -24,7 +24,7 @@ TARGET_ACCEPTANCE = 0.7
 @dataclass(frozen=True, eq=False)
 class MixtureState:
     position: Array
-    stride: float
+    step_size: float
     iteration: int = 0
 
 
@@ -45,8 +45,8 @@ class MixtureHmc:
 
         # Moving a parameter or the trend moves the field. Y is moved with it to undo as much as the data ask.
         information = SiteSample(model).assemble(_local_information(blended))
-        self._chart = StickChart(model, start, information)
-        precision = information + np.diag(prior_precision(model, start)) + self._chart.psi_precision()
+        self._reparameterisation = StickReparameterisation(model, start, information)
+        precision = information + np.diag(prior_precision(model, start)) + self._reparameterisation.psi_precision()
         changes = np.vstack([_field_changes(blended, white), model.problem.design.T])
         self._moving = np.append(np.arange(model.own_size), model.size + np.arange(model.problem.design.shape[1]))
         plain = replace(model.problem, design=model.problem.design[:, :0])
@@ -63,29 +63,29 @@ class MixtureHmc:
         return MixtureState(np.concatenate([theta, trend, draw.white + draw.white_deviation]), 0.08)
 
     def step(self, state: MixtureState, rng: np.random.Generator) -> tuple[MixtureState, Draw]:
-        momentum, stride = rng.standard_normal(len(state.position)), state.stride * rng.uniform(0.6, 1.2)
-        position, log_ratio = self._trajectory(state.position, momentum, stride)
+        momentum, step_size = rng.standard_normal(len(state.position)), state.step_size * rng.uniform(0.6, 1.2)
+        position, log_ratio = self._trajectory(state.position, momentum, step_size)
         accepted, probability = accepts(log_ratio, rng)
-        position, stride = position if accepted else state.position, state.stride
+        position, step_size = position if accepted else state.position, state.step_size
         if state.iteration < self.warmup:
-            stride *= math.exp((probability - TARGET_ACCEPTANCE) / (2 + state.iteration) ** 0.5)
+            step_size *= math.exp((probability - TARGET_ACCEPTANCE) / (2 + state.iteration) ** 0.5)
         # In gaps a trajectory barely moves Y. So draw labels, draw Y and the trend exactly given them, and forget them.
-        natural = self._chart.theta(position)
+        natural = self._reparameterisation.theta(position)
         labels = draw_labels(self.posterior.label_chances(natural), rng)
         theta, trend, draw = self._labelled.draw_given(self.posterior.split(natural)[0], labels, rng)
         position = np.concatenate([position[: len(theta)], trend, draw.white + draw.white_deviation])
-        return MixtureState(position, stride, state.iteration + 1), Draw(theta, trend, draw, probability)
+        return MixtureState(position, step_size, state.iteration + 1), Draw(theta, trend, draw, probability)
 
-    def _trajectory(self, position: Array, momentum: Array, stride: float) -> tuple[Array, float]:
+    def _trajectory(self, position: Array, momentum: Array, step_size: float) -> tuple[Array, float]:
         value, force = self._force(position)
         before = value - momentum @ momentum / 2
         for _ in range(self._steps):
-            momentum = momentum + stride / 2 * force
-            position = position + stride * self._velocity(momentum)
+            momentum = momentum + step_size / 2 * force
+            position = position + step_size * self._velocity(momentum)
             if not self.posterior.model.allows(position):
                 return position, -math.inf
             value, force = self._force(position)
-            momentum = momentum + stride / 2 * force
+            momentum = momentum + step_size / 2 * force
         return position, value - momentum @ momentum / 2 - before
 
     def _velocity(self, momentum: Array) -> Array:
@@ -94,7 +94,9 @@ class MixtureHmc:
 
     def _force(self, position: Array) -> tuple[float, Array]:
         """The log density, and its gradient through the transpose of `_velocity`."""
-        value, gradient = self._chart.pull_back(position, *self.posterior.log_density(self._chart.theta(position)))
+        value, gradient = self._reparameterisation.pull_back(
+            position, *self.posterior.log_density(self._reparameterisation.theta(position))
+        )
         head, by_white = np.split(gradient, [len(self._root)])
         head[self._moving] += self._follow @ by_white
         return value, np.concatenate([head @ self._root, self._white_scale * by_white])
@@ -104,8 +106,8 @@ def _field_changes(blended: Blended, white: Array) -> Array:
     """The derivative of the field at the sites by each component's parameters, for fixed Y."""
     spectra, rows = blended.spectra, []
     for stack, amplitude, members in zip(spectra.wave_stack, spectra.amplitude, blended.field.weights, strict=True):
-        slopes = np.repeat(stack[1:] / stack[0] / 2, 2, axis=1)
-        rows += [*(members * blended.model.projection.forward(slopes * amplitude * white)), 0 * members]
+        derivatives = np.repeat(stack[1:] / stack[0] / 2, 2, axis=1)
+        rows += [*(members * blended.model.projection.forward(derivatives * amplitude * white)), 0 * members]
     return np.array(rows)
 
 
@@ -113,8 +115,8 @@ def _local_information(blended: Blended) -> Array:
     """What each sampled site's residual says about its nugget, and what its label says about η."""
     model, spectra, rows = blended.model, blended.spectra, SiteSample.rows_of(blended.model)
     latent, members = blended.latent[:, rows], blended.field.weights[:, rows]
-    slopes = np.column_stack([spectra.remainder_stack[:, 1:], spectra.noise])
-    scores = (members.T[:, :, None] * slopes).reshape(len(rows), -1) / blended.nugget[rows, None]
+    derivatives = np.column_stack([spectra.remainder_stack[:, 1:], spectra.noise])
+    scores = (members.T[:, :, None] * derivatives).reshape(len(rows), -1) / blended.nugget[rows, None]
     local = np.zeros((len(rows), *(model.own_size + len(latent),) * 2))
     local[:, : model.own_size, : model.own_size] = scores[:, :, None] * scores[:, None] / 2
     reached = np.cumsum(stick_weights(latent)[::-1], axis=0)[::-1][:-1]

@@ -8,7 +8,7 @@ from fgp_explorer.models.nonstationary.blend import Blended
 from fgp_explorer.models.nonstationary.components import Components
 from fgp_explorer.models.nonstationary.information import LocalSpectra, SiteSample, blend_information
 from fgp_explorer.samplers.blend_hmc import Curvature
-from fgp_explorer.samplers.blend_mode import climb
+from fgp_explorer.samplers.blend_mode import blend_mode
 
 SPARE_SHARE = 0.02
 ALLOWANCE = 4.0  # times the mean of χ²
@@ -32,7 +32,7 @@ def harden(model: Components, theta: Array, stationary: Array, groups: Array) ->
         psis[:, 0] = 2 * np.log(SHARPNESS)
         own[:] = np.clip(stationary[: own.shape[1]], model.component_prior.low, model.component_prior.high)
     labels = model.weights(hard).argmax(axis=0)
-    fitted = climb(model, hard, groups, 10, labels, "refitting")
+    fitted = blend_mode(model, hard, groups, 10, labels, "refitting")
     if model.count == 1 or _regions_differ(model, fitted, hard, labels):
         return fitted, labels
     # Labels move slowly, so regions cut from noise would outlast a run. The first component takes nearly all instead.

@@ -11,7 +11,7 @@ from fgp_explorer.models.priors import Prior
 from fgp_explorer.samplers.interface import accepts
 
 
-def stride_for(information: Array) -> Array:
+def proposal_scale_for(information: Array) -> Array:
     """The root of a well-scaled proposal for a density with this curvature."""
     return 2.4 / math.sqrt(len(information)) * np.linalg.cholesky(invert_curvature(information))
 
@@ -20,14 +20,14 @@ def walk(
     theta: Array,
     log_likelihood: Callable[[Array], float],
     prior: Prior,
-    stride: Array,
+    proposal_scale: Array,
     rng: np.random.Generator,
     moves: int = 2,
 ) -> Array:
-    """Each move adds `stride` times a standard normal vector, shortened at random in case it is too bold."""
+    """Each move adds `proposal_scale` times a standard normal vector, shortened at random in case it is too bold."""
     current = log_likelihood(theta) + prior.log_density(theta)[0]
     for _ in range(moves):
-        proposal = theta + rng.choice((1.0, 1.0, 0.3)) * (stride @ rng.standard_normal(stride.shape[1]))
+        proposal = theta + rng.choice((1.0, 1.0, 0.3)) * (proposal_scale @ rng.standard_normal(proposal_scale.shape[1]))
         if prior.allows(proposal):
             value = log_likelihood(proposal) + prior.log_density(proposal)[0]
             if accepts(value - current, rng)[0]:

@@ -68,7 +68,7 @@ class Covariance:
 
     def combine(self, theta: Array, evaluate: Callable[[StretchedKernel, Array], Array]) -> Array:
         """Sum the products of whatever `evaluate` stacks for each stretched kernel, derivatives included."""
-        values, slopes = [], []
+        values, derivatives = [], []
         for variance, parts in self.unpack(theta):
             product = variance * evaluate(*parts[0])
             for part, own in parts[1:]:
@@ -76,11 +76,11 @@ class Covariance:
                 product = np.concatenate([product * stack[0], product[0] * stack[1:]])
             values.append(product[:1])
             if len(product) > 1:
-                slopes.append(product)  # the derivative by the log variance is the term itself
+                derivatives.append(product)  # the derivative by the log variance is the term itself
         total = sum(values[1:], values[0])
-        if not slopes:
+        if not derivatives:
             return total
-        return np.concatenate([total, *slopes, np.zeros((self._interactions, *total.shape[1:]))])
+        return np.concatenate([total, *derivatives, np.zeros((self._interactions, *total.shape[1:]))])
 
     def at(self, theta: Array, lags: Sequence[Array]) -> Array:
         """The exact covariance at `lags`: one array for each axis, which broadcast together."""

@@ -74,7 +74,7 @@ def product_shape(waves: Waves) -> tuple[int, ...]:
     return tuple(np.where(waves.lattice.aligned, np.minimum(shape, waves.lattice.shape), shape).tolist())
 
 
-def canvas_shape(waves: Waves, extra_cycles: Array | int = 0) -> tuple[int, ...]:
+def prediction_shape(waves: Waves, extra_cycles: Array | int = 0) -> tuple[int, ...]:
     """A grid with three cells to the shortest wave, between which a spline can pass.
 
     Where the waves of gridded data reach π, aliases hide what lies between the cells, and the data's grid is used.

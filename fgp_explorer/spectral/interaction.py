@@ -22,15 +22,15 @@ class Interaction:
     def __init__(self, covariance: Covariance, waves: Waves) -> None:
         self._covariance, self._waves = covariance, waves
 
-    def change(self, theta: Array, slopes: bool = False) -> Array:
+    def change(self, theta: Array, gradient: bool = False) -> Array:
         """What the interaction adds to g at each wave, as a stack with any derivatives."""
         covariance, lattice, lags = self._covariance, self._waves.lattice, self._lags
-        plain = covariance.combine(theta, lambda part, own: part.correlation(own, lags, slopes))
+        plain = covariance.combine(theta, lambda part, own: part.correlation(own, lags, gradient))
         scales = np.exp(theta[covariance.size - len(lags) + 1 : covariance.size])
         exponents = [(lag * lags[-1]) ** 2 / scale for lag, scale in zip(lags[:-1], scales, strict=True)]
         loss = np.expm1(-np.minimum(sum(exponents), 100))
-        rows = [row * loss for row in plain[: len(plain) - slopes * len(scales)]]
-        if slopes:
+        rows = [row * loss for row in plain[: len(plain) - gradient * len(scales)]]
+        if gradient:
             rows += [plain[0] * (1 + loss) * exponent for exponent in exponents]
         half = (*lattice.shape[:-1], lattice.shape[-1] // 2 + 1)
         places = np.ravel_multi_index(tuple(self._waves.numbers), half, mode="wrap")

@@ -20,13 +20,13 @@ class Kernel(Protocol):
     def correlation(self, r2: Array) -> Array:
         """At squared distance `r2`."""
 
-    def correlation_slope(self, r2: Array) -> Array:
+    def correlation_derivative(self, r2: Array) -> Array:
         """d correlation / d r2."""
 
     def density(self, w2: Array, dimensions: int) -> Array:
         """At squared angular frequency `w2`."""
 
-    def log_density_slope(self, w2: Array, dimensions: int) -> Array | float:
+    def log_density_derivative(self, w2: Array, dimensions: int) -> Array | float:
         """d log density / d w2."""
 
     def draw_frequencies(self, rng: np.random.Generator, count: int, dimensions: int) -> Array:
@@ -42,13 +42,13 @@ class SquaredExponential:
     def correlation(self, r2: Array) -> Array:
         return _decay(0.5 * r2)
 
-    def correlation_slope(self, r2: Array) -> Array:
+    def correlation_derivative(self, r2: Array) -> Array:
         return -0.5 * _decay(0.5 * r2)
 
     def density(self, w2: Array, dimensions: int) -> Array:
         return (2 * math.pi) ** (dimensions / 2) * _decay(0.5 * w2)
 
-    def log_density_slope(self, w2: Array, dimensions: int) -> float:
+    def log_density_derivative(self, w2: Array, dimensions: int) -> float:
         return -0.5
 
     def draw_frequencies(self, rng: np.random.Generator, count: int, dimensions: int) -> Array:
@@ -71,7 +71,7 @@ class Matern:
             return _decay(r)
         return _decay(r) * (1 + r if self.smoothness == 1.5 else 1 + r + r2 / 3)
 
-    def correlation_slope(self, r2: Array) -> Array:
+    def correlation_derivative(self, r2: Array) -> Array:
         r = np.sqrt(r2)
         if self.smoothness == 0.5:
             # Infinite at r = 0, where every use multiplies it by r².
@@ -83,7 +83,7 @@ class Matern:
         peak = (4 * math.pi) ** (dimensions / 2) * math.gamma(decay) / math.gamma(self.smoothness)
         return peak * np.exp(-decay * np.log(1 + w2))
 
-    def log_density_slope(self, w2: Array, dimensions: int) -> Array:
+    def log_density_derivative(self, w2: Array, dimensions: int) -> Array:
         return -(self.smoothness + dimensions / 2) / (1 + w2)
 
     def draw_frequencies(self, rng: np.random.Generator, count: int, dimensions: int) -> Array:

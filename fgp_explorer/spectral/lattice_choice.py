@@ -9,10 +9,10 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.errors import InputError
 from fgp_explorer.settings import DEFAULT_THRESHOLD
 from fgp_explorer.spectral.covariance import Covariance
-from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.layout import Layout
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import cycles_needed, truncate
+from fgp_explorer.spectral.waves import Lattice
 
 MOST_FREQUENCIES = 30_000_000
 COMFORTABLE_FREQUENCIES = {1: 16_000, 2: 66_000, 3: 130_000}

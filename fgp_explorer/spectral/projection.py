@@ -11,8 +11,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.grid_transform import GridTransform, as_complex
-from fgp_explorer.spectral.nonuniform_fft import NonuniformFft
-from fgp_explorer.spectral.stations import Stations
+from fgp_explorer.spectral.scattered import NonuniformFft, Stations
 from fgp_explorer.spectral.waves import Waves, box_round
 
 

@@ -23,14 +23,14 @@ MOST_TURNS_IN_TIME = 20_000  # enough for any range that a prior allows
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The paper's G. Methods return a stack: the value, then, if `slopes` is set, its derivative by each parameter."""
+    """The paper's G. Methods return a stack: the value, then, with `gradient`, its derivative by each parameter."""
 
     covariance: Covariance
     waves: Waves
 
-    def g(self, theta: Array, slopes: bool = False) -> Array:
+    def g(self, theta: Array, gradient: bool = False) -> Array:
         """g for each wave, scaled so that its mean over the whole lattice is the field's variance."""
-        plain = self._plain(theta, slopes)
+        plain = self._plain(theta, gradient)
         return self._interaction.apply(plain, theta) if self.covariance.interaction else plain
 
     def repaired_share(self, theta: Array) -> float:
@@ -41,14 +41,14 @@ class Spectrum:
     def _interaction(self) -> Interaction:
         return Interaction(self.covariance, self.waves)
 
-    def _plain(self, theta: Array, slopes: bool) -> Array:
-        on_box = self.covariance.combine(theta, lambda part, own: self._factor(part, own, slopes))
+    def _plain(self, theta: Array, gradient: bool) -> Array:
+        on_box = self.covariance.combine(theta, lambda part, own: self._factor(part, own, gradient))
         return on_box.reshape(len(on_box), -1).take(self._places, axis=1) / self.waves.lattice.cell_volume
 
-    def split(self, theta: Array, slopes: bool = False) -> tuple[Array, Array]:
+    def split(self, theta: Array, gradient: bool = False) -> tuple[Array, Array]:
         """The variance that each wave carries, and the remainder: that of all frequencies dropped or beyond π."""
-        power = self.g(theta, slopes) * self._shares
-        remainder = self.covariance.combine(theta, lambda part, own: self._variance(part, own, slopes))
+        power = self.g(theta, gradient) * self._shares
+        remainder = self.covariance.combine(theta, lambda part, own: self._variance(part, own, gradient))
         remainder = remainder - power.sum(axis=1)
         if remainder[0] <= 0:  # by rounding
             return power, np.zeros_like(remainder)
@@ -75,30 +75,30 @@ class Spectrum:
     def _places(self) -> Array:
         return box_round(self.waves.numbers)[2]
 
-    def _factor(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
+    def _factor(self, part: StretchedKernel, theta: Array, gradient: bool) -> Array:
         """In time, the variance that a long range adds on its turns round the torus is taken off the constant wave.
 
         A lasting pattern then keeps its variance and its rate of change. For a kernel that falls, some power is left.
         """
-        aliased = self._aliased(part, theta, slopes)
+        aliased = self._aliased(part, theta, gradient)
         if not self.covariance.in_time(part):
             return aliased
-        excess = self._on_torus(part, theta, slopes) - _unit(theta, slopes)
+        excess = self._on_torus(part, theta, gradient) - _unit(theta, gradient)
         return aliased - np.multiply.outer(excess * self.waves.lattice.period[-1], self._box[-1] == 0)
 
-    def _aliased(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
+    def _aliased(self, part: StretchedKernel, theta: Array, gradient: bool) -> Array:
         """With time, a kernel's far aliases are white along its own axes only, so they cannot join the remainder."""
-        lattice, axes, folded = self.waves.lattice, list(part.axes), self._folded(part, theta, slopes, self._box)
+        lattice, axes, folded = self.waves.lattice, list(part.axes), self._folded(part, theta, gradient, self._box)
         if self.covariance.time_kernel is None or part.name == "se" or not all(lattice.aligned[a] for a in axes):
             return folded
         sizes = [size if axis in axes else 1 for axis, size in enumerate(lattice.shape)]
         cycles = (np.arange(size) - (size - 1) // 2 for size in sizes)
         whole = np.ix_(*(2 * math.pi * own / length for own, length in zip(cycles, lattice.period, strict=True)))
-        near = self._folded(part, theta, slopes, whole).reshape(len(folded), -1).sum(axis=1)
-        far = (self._on_torus(part, theta, slopes) * lattice.period[axes].prod() - near) / math.prod(sizes)
+        near = self._folded(part, theta, gradient, whole).reshape(len(folded), -1).sum(axis=1)
+        far = (self._on_torus(part, theta, gradient) * lattice.period[axes].prod() - near) / math.prod(sizes)
         return folded + far.reshape(-1, *[1] * lattice.dimensions) * (far[0] > 0)
 
-    def _folded(self, part: StretchedKernel, theta: Array, slopes: bool, box: tuple[Array, ...]) -> Array:
+    def _folded(self, part: StretchedKernel, theta: Array, gradient: bool, box: tuple[Array, ...]) -> Array:
         """The density plus its aliases: on a grid, ω and ω + 2π/Δ are the same wave."""
         lattice = self.waves.lattice
         shortest = math.sqrt(np.linalg.eigvalsh(part.metric(theta)[0])[0]) if any(lattice.aligned) else 0.0
@@ -112,19 +112,19 @@ class Spectrum:
                 shifts[axis] += [sign * ring * turn for ring in rings[felt] for sign in (1, -1)]
         aliases = np.array(list(itertools.product(*shifts))).reshape(-1, len(shifts), *[1] * len(shifts))
         if len(aliases) == 1:
-            return part.density(theta, box, slopes)
+            return part.density(theta, box, gradient)
         # As many at once as stay in the cache.
         together = max(1, 40_000 // math.prod(box[axis].size for axis in part.axes))
         pieces = (
-            part.density(theta, [axis + by for axis, by in zip(box, some.swapaxes(0, 1), strict=True)], slopes).sum(1)
+            part.density(theta, [axis + by for axis, by in zip(box, some.swapaxes(0, 1), strict=True)], gradient).sum(1)
             for some in np.array_split(aliases, math.ceil(len(aliases) / together))
         )
         return functools.reduce(operator.iadd, pieces)
 
-    def _variance(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
-        return _unit(theta, slopes) if self.covariance.in_time(part) else self._on_torus(part, theta, slopes)
+    def _variance(self, part: StretchedKernel, theta: Array, gradient: bool) -> Array:
+        return _unit(theta, gradient) if self.covariance.in_time(part) else self._on_torus(part, theta, gradient)
 
-    def _on_torus(self, part: StretchedKernel, theta: Array, slopes: bool) -> Array:
+    def _on_torus(self, part: StretchedKernel, theta: Array, gradient: bool) -> Array:
         """The sum of the power over all frequencies: by Poisson's formula, the correlation summed over whole turns."""
         period = self.waves.lattice.period
         turns = np.zeros(len(period), int)
@@ -132,12 +132,12 @@ class Spectrum:
         most = MOST_TURNS_IN_TIME if self.covariance.in_time(part) else MOST_TURNS_IN_SPACE
         turns[list(part.axes)] = np.minimum(far / period[list(part.axes)], most)
         if not turns.any():
-            return _unit(theta, slopes)
+            return _unit(theta, gradient)
         lags = np.ix_(*(np.arange(-count, count + 1) * length for count, length in zip(turns, period, strict=True)))
-        stack = part.correlation(theta, lags, slopes)
+        stack = part.correlation(theta, lags, gradient)
         return stack.reshape(len(stack), -1).sum(axis=1)
 
 
-def _unit(theta: Array, slopes: bool) -> Array:
+def _unit(theta: Array, gradient: bool) -> Array:
     """The stack of the constant 1."""
-    return np.eye(1, 1 + len(theta) * slopes)[0]
+    return np.eye(1, 1 + len(theta) * gradient)[0]

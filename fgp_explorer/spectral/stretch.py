@@ -21,7 +21,7 @@ class StretchedKernel:
     - `rotated`: (c, a, b), with M = exp(2 [[c + a, b], [b, c − a]]) on the first two axes, then a log range for a
       third. Unlike an angle, these stay smooth where the field is nearly isotropic.
 
-    Methods return a stack: the value, then, if `slopes` is set, its derivative by each parameter.
+    Methods return a stack: the value, then, with `gradient`, its derivative by each parameter.
     """
 
     name: str
@@ -61,25 +61,25 @@ class StretchedKernel:
         """How far the ellipse of one range extends along each of this kernel's axes."""
         return np.sqrt(np.diag(self.metric(theta)[0]))
 
-    def correlation(self, theta: Array, lags: Sequence[Array], slopes: bool = False) -> Array:
+    def correlation(self, theta: Array, lags: Sequence[Array], gradient: bool = False) -> Array:
         """At `lags`: one array for each axis of the data, which broadcast together."""
-        forms = quadratic_forms(self.metric(-theta), [lags[axis] for axis in self.axes], slopes)
+        forms = quadratic_forms(self.metric(-theta), [lags[axis] for axis in self.axes], gradient)
         value = self.kernel.correlation(forms[0])
-        if not slopes:
+        if not gradient:
             return value[None]
-        slope = -self.kernel.correlation_slope(forms[0])
+        slope = -self.kernel.correlation_derivative(forms[0])
         return np.stack([value, *(slope * form for form in forms[1:])])
 
-    def density(self, theta: Array, frequencies: Sequence[Array], slopes: bool = False) -> Array:
+    def density(self, theta: Array, frequencies: Sequence[Array], gradient: bool = False) -> Array:
         """The spectral density at angular `frequencies`, given like lags."""
         size = len(self.axes)
-        volume_slopes = [len(span) * (role == "range") for span, role in zip(self.spans, self.roles, strict=True)]
-        forms = quadratic_forms(self.metric(theta), [frequencies[axis] for axis in self.axes], slopes)
-        value = math.exp(np.dot(volume_slopes, theta)) * self.kernel.density(forms[0], size)
-        if not slopes:
+        volume_gradient = [len(span) * (role == "range") for span, role in zip(self.spans, self.roles, strict=True)]
+        forms = quadratic_forms(self.metric(theta), [frequencies[axis] for axis in self.axes], gradient)
+        value = math.exp(np.dot(volume_gradient, theta)) * self.kernel.density(forms[0], size)
+        if not gradient:
             return value[None]
-        slope = self.kernel.log_density_slope(forms[0], size)
-        return np.stack([value, *(value * (v + slope * f) for v, f in zip(volume_slopes, forms[1:], strict=True))])
+        slope = self.kernel.log_density_derivative(forms[0], size)
+        return np.stack([value, *(value * (v + slope * f) for v, f in zip(volume_gradient, forms[1:], strict=True))])
 
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
         """Ranges in the data's units, and an angle in degrees anticlockwise from x. `theta` is (..., p)."""
@@ -111,9 +111,9 @@ def _sheared_metric(centre: float, a: float, b: float) -> Array:
     return math.exp(2 * centre) * np.array(stack)
 
 
-def quadratic_forms(matrices: Array, vectors: Sequence[Array], slopes: bool) -> list[Array]:
+def quadratic_forms(matrices: Array, vectors: Sequence[Array], gradient: bool) -> list[Array]:
     """vᵀMv for the first matrix, or for all of them."""
-    matrices = matrices if slopes else matrices[:1]
+    matrices = matrices if gradient else matrices[:1]
     products = {
         (i, j): vectors[i] * vectors[j] if i == j else 2 * vectors[i] * vectors[j]
         for i, j in itertools.combinations_with_replacement(range(len(vectors)), 2)

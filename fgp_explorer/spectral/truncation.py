@@ -6,9 +6,8 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.covariance import Covariance
-from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.spectrum import Spectrum
-from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.spectral.waves import Lattice, Waves
 
 
 def truncate(lattice: Lattice, covariance: Covariance, theta: Array, floor: float) -> Waves:

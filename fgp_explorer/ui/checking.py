@@ -7,9 +7,9 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from fgp_explorer.runs.checks.ranking import rank_kernels
-from fgp_explorer.runs.checks.validation import CrossValidation, cross_validate
-from fgp_explorer.runs.checks.validation_settings import ValidationSettings
+from fgp_explorer.evaluation.ranking import rank_kernels
+from fgp_explorer.evaluation.validation import CrossValidation, cross_validate
+from fgp_explorer.evaluation.validation_settings import ValidationSettings
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.store import Store
@@ -27,14 +27,14 @@ class Check(Generic[Outcome]):
 
 class Checking:
     def __init__(self, store: Store) -> None:
-        self._store, self._lane = store, store.new_lane()
+        self._store, self._runner = store, store.new_lane()
         self.cross_validation: Check[CrossValidation] | None = None
         self.ranking: Check[pd.DataFrame] | None = None
         self.fraction = 0.0
 
     @property
     def busy(self) -> bool:
-        return self._lane.busy
+        return self._runner.busy
 
     def cross_validate(self, validation: ValidationSettings) -> None:
         self._start(cross_validate, validation, "cross_validation")
@@ -43,7 +43,7 @@ class Checking:
         self._start(rank_kernels, validation, "ranking")
 
     def cancel(self) -> None:
-        self._lane.cancel()
+        self._runner.cancel()
 
     def _start(self, check: Callable[..., Any], validation: ValidationSettings, attribute: str) -> None:
         dataset, settings = self._store.dataset, self._store.settings
@@ -55,4 +55,4 @@ class Checking:
             return Check(watched(dataset.observations, settings, validation), dataset, settings, validation)
 
         self.fraction = 0.0
-        self._lane.submit(work, partial(setattr, self, attribute), self._store.report)
+        self._runner.submit(work, partial(setattr, self, attribute), self._store.report)

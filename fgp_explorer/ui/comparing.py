@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from fgp_explorer.runs.contest.compare_settings import OVERRULED, CompareSettings
-from fgp_explorer.runs.contest.comparison import Comparison
-from fgp_explorer.runs.contest.lineup import Lineup, line_up
-from fgp_explorer.runs.contest.methods import METHODS
-from fgp_explorer.runs.contest.paper import PaperTable, set_up_table
-from fgp_explorer.runs.contest.running import Standing, run_comparison
+from fgp_explorer.evaluation.comparison.paper import PaperTable, set_up_table
+from fgp_explorer.evaluation.comparison.plan import ComparisonPlan, plan_comparison
+from fgp_explorer.evaluation.comparison.running import Standing, run_comparison
+from fgp_explorer.evaluation.comparison.settings import METHODS, OVERRULED, CompareSettings
+from fgp_explorer.evaluation.comparison.table import Comparison
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.store import Store
@@ -26,9 +25,9 @@ class Compared:
 class Comparing:
     def __init__(self, store: Store) -> None:
         self._store, self._fitting, self._costing = store, store.new_lane(), store.new_lane()
-        self.lineup: Lineup | None = None
+        self.planned: ComparisonPlan | None = None
         """Of every method, for the current data and settings; or None while that is being worked out."""
-        self.lineup_error = ""
+        self.planning_error = ""
         self.compared: Compared | None = None
         self.standing: Standing | None = None
         """Only while it runs."""
@@ -38,11 +37,11 @@ class Comparing:
         return self._fitting.busy
 
     def estimate_costs(self, choices: CompareSettings) -> None:
-        store, self.lineup, self.lineup_error = self._store, None, ""
+        store, self.planned, self.planning_error = self._store, None, ""
         if store.dataset:
             arguments = store.dataset.observations, store.settings, choices, list(METHODS), store.workers.caps
-            work = partial(store.workers.call, line_up, *arguments)
-            self._costing.submit(work, partial(setattr, self, "lineup"), partial(setattr, self, "lineup_error"))
+            work = partial(store.workers.call, plan_comparison, *arguments)
+            self._costing.submit(work, partial(setattr, self, "planned"), partial(setattr, self, "planning_error"))
 
     def start(self, choices: CompareSettings) -> None:
         store, dataset = self._store, self._store.dataset

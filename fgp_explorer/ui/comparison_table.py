@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from fgp_explorer.runs.contest.comparison import Comparison
-from fgp_explorer.runs.contest.duel import Duel
-from fgp_explorer.runs.contest.rows import Row
+from fgp_explorer.evaluation.comparison.paired import PairedComparison
+from fgp_explorer.evaluation.comparison.rows import Row
+from fgp_explorer.evaluation.comparison.table import Comparison
 from fgp_explorer.ui.style import BLUE, INFORMING, MUTED, RULE, WARNING, themed
 from fgp_explorer.ui.widgets.text import Html, hint, join, note, tag
 from fgp_explorer.ui.wording import SYMBOLS, duration, number, parameter_label, plus_or_minus
@@ -71,12 +71,12 @@ def remarks(comparison: Comparison) -> list[Html]:
     return parts
 
 
-def verdict(duel: Duel) -> Html:
-    gain = plus_or_minus(abs(float(duel.gains.mean())), duel.error)
-    other = duel.holder if duel.leader is duel.challenger else duel.challenger
+def verdict(paired: PairedComparison) -> Html:
+    gain = plus_or_minus(abs(float(paired.gains.mean())), paired.error)
+    other = paired.holder if paired.leader is paired.challenger else paired.challenger
     return note(
-        tag("b", f"“{duel.leader.title}” wins. " if duel.clear else "Too close to call. "),
-        f"The CRPS of “{duel.leader.title}” is lower than that of “{other.title}” by {gain}.",
+        tag("b", f"“{paired.leader.title}” wins. " if paired.clear else "Too close to call. "),
+        f"The CRPS of “{paired.leader.title}” is lower than that of “{other.title}” by {gain}.",
     )
 
 

@@ -12,9 +12,8 @@ from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.reading import ColumnGuess, ReadSettings, Source, guess_columns, open_bytes, to_observations
 from fgp_explorer.data.simulation import PRESETS, SimulationSettings, simulate_from
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.run import Run
-from fgp_explorer.runs.run_file import load_run
-from fgp_explorer.runs.workers.errand import current_errand
+from fgp_explorer.execution.job_context import current_job
+from fgp_explorer.results.run import Run, load_run
 
 COLUMN_ROLES = ("coords", "value", "covariates", "error", "crs")
 
@@ -56,7 +55,7 @@ class Dataset:
     upload: Upload | None = None
 
     def __post_init__(self) -> None:
-        current_errand().caps.check_observations(len(self.observations))
+        current_job().caps.check_observations(len(self.observations))
 
     @classmethod
     def simulated(cls, settings: SimulationSettings) -> Self:
@@ -79,7 +78,7 @@ def run_from_bytes(name: str, content: bytes) -> Run:
         except OSError as error:
             raise InputError(f"The server has no room to open {name!r}: {error.strerror}.") from error
         run = load_run(path, name=repr(name))
-    current_errand().caps.check_observations(len(run.observations))
+    current_job().caps.check_observations(len(run.observations))
     return run
 
 

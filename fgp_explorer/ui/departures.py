@@ -5,7 +5,7 @@ from typing import Any
 
 from tornado.ioloop import PeriodicCallback
 
-from fgp_explorer.runs.driving.free_memory import give_back_memory
+from fgp_explorer.inference.memory import give_back_memory
 
 # When a class arrives at once, a browser may connect long after its page was built.
 NEVER_CONNECTED_MILLISECONDS = 120_000

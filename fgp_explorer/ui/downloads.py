@@ -9,13 +9,13 @@ from pathlib import Path
 from fgp_explorer.data.limits import MAX_FILE_BYTES
 from fgp_explorer.data.reading import Source
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.exports import export_prediction
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
-from fgp_explorer.runs.recipes import DataFile, ExampleData, Origin, as_command, as_python
-from fgp_explorer.runs.run import Run
-from fgp_explorer.runs.workers.local import current_workers
+from fgp_explorer.execution.workers import current_workers
+from fgp_explorer.results.exports import export_prediction
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset
+from fgp_explorer.ui.recipes import DataFile, ExampleData, Origin, as_command, as_python
 from fgp_explorer.ui.store import Result
 
 FORMATS = {"GeoTIFF": ".tif", "NetCDF": ".nc", "CSV": ".csv"}

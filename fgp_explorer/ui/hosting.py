@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from fgp_explorer.runs.workers.caps import Caps
-from fgp_explorer.runs.workers.local import Workers
+from fgp_explorer.caps import Caps
+from fgp_explorer.execution.workers import Workers
 
 _for_visitor: Callable[[], Workers] = Workers
 
@@ -21,8 +21,8 @@ def hosting(count: int | None, scheduler: str | None, caps: Caps) -> Iterator[No
     if count is None and scheduler is None:
         yield
         return
-    from fgp_explorer.runs.workers.cluster import joined_cluster, local_cluster
-    from fgp_explorer.runs.workers.remote import ClusterWorkers
+    from fgp_explorer.execution.cluster import joined_cluster, local_cluster
+    from fgp_explorer.execution.remote import ClusterWorkers
 
     with local_cluster(count or 1) if scheduler is None else joined_cluster(scheduler) as cluster:
         _for_visitor = partial(ClusterWorkers, cluster, caps)

@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection
 import panel as pn
 import panel_material_ui as pmui
 
-from fgp_explorer.runs.contest.costs import rough_duration
-from fgp_explorer.runs.contest.lineup import Lineup
-from fgp_explorer.runs.contest.methods import METHODS
+from fgp_explorer.evaluation.comparison.costs import rough_duration
+from fgp_explorer.evaluation.comparison.plan import ComparisonPlan
+from fgp_explorer.evaluation.comparison.settings import METHODS
 from fgp_explorer.ui.widgets.controls import Control
 
 _TIGHT = {"padding": "3px 6px 3px 9px"}
@@ -25,10 +25,10 @@ class MethodList:
             *(box.widget for box in self._boxes.values()), margin=(0, 0, 8, 0), sizing_mode="stretch_width"
         )
 
-    def show(self, chosen: Collection[str], lineup: Lineup | None) -> None:
+    def show(self, chosen: Collection[str], planned: ComparisonPlan | None) -> None:
         for name, box in self._boxes.items():
-            cost = lineup and lineup.entrants[name].cost
-            words = f" ≈ {rough_duration(cost.seconds)}" if cost else " (skipped)" if lineup else ""
+            cost = planned and planned.entrants[name].cost
+            words = f" ≈ {rough_duration(cost.seconds)}" if cost else " (skipped)" if planned else ""
             alone = name in chosen and len(chosen) == 1  # with none ticked, the usual ones would come back
             box.show(name in chosen, label=METHODS[name].title + words, disabled=alone)
 

@@ -7,7 +7,7 @@ import panel as pn
 import panel_material_ui as pmui
 from bokeh.themes import Theme
 
-from fgp_explorer.runs.background import explain
+from fgp_explorer.execution.background import explain
 from fgp_explorer.ui.header import HEADER_FOCUS, HEADER_TYPE, RunBar
 from fgp_explorer.ui.library_mends import PAGE_TEMPLATE, send_every_message
 from fgp_explorer.ui.pacing import Pacer

@@ -13,8 +13,8 @@ import panel as pn
 import psutil
 from bokeh.util.browser import view
 
+from fgp_explorer.caps import Caps
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.workers.caps import Caps
 from fgp_explorer.ui.departures import CHECK_EVERY_MILLISECONDS, NEVER_CONNECTED_MILLISECONDS, Departures
 from fgp_explorer.ui.hosting import hosting
 from fgp_explorer.ui.login import login_options

@@ -6,10 +6,10 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.reading import Source, read_points
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
-from fgp_explorer.runs.mapping.surface_view import residuals, truth_at, view_points, view_window
-from fgp_explorer.runs.mapping.window import Window
-from fgp_explorer.runs.run import Run
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.maps.surface_view import residuals, truth_at, view_points, view_window
+from fgp_explorer.results.maps.window import Window
+from fgp_explorer.results.run import Run
 from fgp_explorer.ui.plots.shading import Dots, Raster, shade_grid, shade_points
 
 ROUGH_DETAIL = 0.25

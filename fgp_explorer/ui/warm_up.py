@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from fgp_explorer.runs.driving.diagnostics import diagnose
+from fgp_explorer.samplers.diagnostics import diagnose
 from fgp_explorer.ui.plots import shading
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.runs.lab.component_view import ComponentView
-from fgp_explorer.runs.mapping.masks import Mask
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
-from fgp_explorer.runs.mapping.surface_view import truth_at
-from fgp_explorer.runs.mapping.window import Window
-from fgp_explorer.runs.run import Run
+from fgp_explorer.results.maps.masks import Mask
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.maps.surface_view import truth_at
+from fgp_explorer.results.maps.window import Window
+from fgp_explorer.results.run import Run
+from fgp_explorer.teaching.lab.component_view import ComponentView
 from fgp_explorer.ui.plots.panels import Picture, limits_of
 from fgp_explorer.ui.plots.shading import Dots, Raster, shade_nodes, shade_points
 from fgp_explorer.ui.surface_layers import ROUGH_DETAIL

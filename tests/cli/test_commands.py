@@ -9,11 +9,11 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from runs.map_cases import peak_run, peak_table
+from map_cases import peak_run, peak_table
 
 import fgp_explorer
 from fgp_explorer.cli.entry import COMMANDS
-from fgp_explorer.runs.driving.fitting import Fit
+from fgp_explorer.inference.fitting import Fit
 
 
 @pytest.fixture

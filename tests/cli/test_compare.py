@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from fgp_explorer.runs.contest import running
+from fgp_explorer.evaluation.comparison import running
 
 SMALL = "simulate --points 80 --extent 20 -o data.csv &&\ncompare data.csv --kernel se --draws 16 --knots 9"
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from runs.map_cases import peak_table
+from map_cases import peak_table
 
 from fgp_explorer import load_run, read, read_example
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import SimulationSettings, simulate_from
-from fgp_explorer.runs.driving.fitting import Fit
-from fgp_explorer.runs.recipes import DataFile, ExampleData, as_command, as_python
+from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.settings import FitSettings
+from fgp_explorer.ui.recipes import DataFile, ExampleData, as_command, as_python
 
 FILE, VALUE = "-it's $(a) file.csv", '-zinc "ppm"; ls'
 PAINTED = SimulationSettings.of("painted", seed=3, points=60, range_map=np.array([[9, 20.5]]), kernel="matern12")

@@ -7,7 +7,7 @@ from scipy.interpolate import interpn
 from fgp_explorer import InputError, read
 from fgp_explorer.data.simulation import PRESETS, SimulationSettings, exact_covariance, simulate, simulate_from
 from fgp_explorer.data.simulation.scale_mixture import se_parts
-from fgp_explorer.runs.exports import write_csv
+from fgp_explorer.results.exports import write_csv
 
 CORRELATIONS = {
     "se": lambda r: np.exp(-(r**2) / 2),

@@ -5,9 +5,8 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 from fgp_explorer.models.dense import DenseGP
-from fgp_explorer.models.noise import Noise
 from fgp_explorer.models.predictive_process import PredictiveProcess, choose_knots
-from fgp_explorer.models.problem import Problem
+from fgp_explorer.models.problem import Noise, Problem
 from fgp_explorer.spectral.covariance import Covariance
 
 VARIANCE, RANGE, NOISE = 3.0, 1.5, 0.2

@@ -34,5 +34,5 @@ def test_the_gradient_and_curvature_match_finite_differences_on_both_sides_of_th
     prior = prior if kind == "gamma" else make_prior(kind, ROLES, LENGTHS, 3.0)
     for place, value in enumerate(getattr(prior, where)):
         one, theta = prior.select(slice(place, place + 1)), np.array([value + offset])
-        slopes = finite_differences(lambda at, one=one: np.append(*one.log_density(at)), theta)[0]
-        np.testing.assert_allclose(np.append(one.log_density(theta)[1], -one.curvature(theta)), slopes, 1e-6, 1e-7)
+        derivatives = finite_differences(lambda at, one=one: np.append(*one.log_density(at)), theta)[0]
+        np.testing.assert_allclose(np.append(one.log_density(theta)[1], -one.curvature(theta)), derivatives, 1e-6, 1e-7)

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from fgp_explorer.models.solvers import site_product as products
-from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.projection import GridProjection
-from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.spectral.waves import Lattice, Waves
 
 
 @pytest.mark.parametrize("compiled_from", [0, 10**9], ids=["compiled", "plain"])

@@ -22,8 +22,7 @@ from fgp_explorer.models.solvers import vecchia
 from fgp_explorer.models.solvers.wave_preconditioners import Kronecker
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.spectral.covariance import Covariance
-from fgp_explorer.spectral.lattice import Lattice
-from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.spectral.waves import Lattice, Waves
 
 PLANE = Covariance("matern32", 2)
 NOISES = ["uniform", "known", "misaligned"]

@@ -10,10 +10,9 @@ from fgp_explorer.cli.entry import COMMANDS
 from fgp_explorer.data.examples import EXAMPLES
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import SimulationSettings
-from fgp_explorer.runs.checks.validation_settings import ValidationSettings
-from fgp_explorer.runs.contest.compare_settings import CompareSettings
-from fgp_explorer.runs.contest.methods import METHODS
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
+from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
+from fgp_explorer.evaluation.validation_settings import ValidationSettings
+from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.settings import KERNEL_NAMES, FitSettings
 from fgp_explorer.ui.lessons.lesson import read_lessons
 from fgp_explorer.ui.lessons.pictures import PICTURES

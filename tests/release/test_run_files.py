@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import fgp_explorer
-from fgp_explorer.runs.run_file import FORMAT_VERSION
+from fgp_explorer.results.run_file import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 FILES = [

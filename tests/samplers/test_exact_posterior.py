@@ -14,10 +14,10 @@ from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.priors import Prior
 from fgp_explorer.models.wave_model import WaveModel
-from fgp_explorer.samplers.collapsed import CollapsedMetropolis
 from fgp_explorer.samplers.gibbs import Gibbs
 from fgp_explorer.samplers.hmc import stationary_hmc
-from fgp_explorer.samplers.mode import exact_mode, scored_mode
+from fgp_explorer.samplers.metropolis import CollapsedMetropolis
+from fgp_explorer.samplers.mode_search import exact_mode, fisher_scoring
 from fgp_explorer.spectral.covariance import Covariance
 
 PROBLEMS = {
@@ -165,4 +165,4 @@ def test_both_searches_find_the_top_of_the_posterior(name):
 
     top = height(nodes[weights.argmax()])
     assert height(exact_mode(FewSites(model), Estimate(theta, 0.25 * np.eye(3))).theta) > top - 0.01
-    assert height(scored_mode(MarginalPosterior(model, theta), theta, probes=40).theta) > top - 0.3
+    assert height(fisher_scoring(MarginalPosterior(model, theta), theta, probes=40).theta) > top - 0.3

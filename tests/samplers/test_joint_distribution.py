@@ -62,14 +62,14 @@ def changes(kind, count, noise, replicates):
         # The sampler shares this model, so it keeps its tuning and sees the new values.
         model.problem = replace(problem, values=loading @ white + np.sqrt(nugget) * rng.standard_normal(14))
         if kind == "blend":
-            state = sampler.step(HmcState(sampler.chart.position(theta), posterior.at(theta), 0.4), rng)[0]
-            rows.append(summaries(model, sampler.chart.theta(state.position)) - summaries(model, theta))
+            state = sampler.step(HmcState(sampler.reparameterisation.position(theta), posterior.at(theta), 0.4), rng)[0]
+            rows.append(summaries(model, sampler.reparameterisation.theta(state.position)) - summaries(model, theta))
             continue
         if kind == "gibbs":
             state = sampler.sweep(sampler.sweep(SliceState(theta, trend, white, labels), rng), rng)
             after = state.theta, (state.trend, state.white)
         else:
-            position = sampler._chart.position(np.concatenate([theta, trend, white]))
+            position = sampler._reparameterisation.position(np.concatenate([theta, trend, white]))
             draw = sampler.step(MixtureState(position, 0.2), rng)[1]
             after = draw.parameters, (draw.trend, draw.field.white + draw.field.white_deviation)
         rows.append(summaries(model, *after) - summaries(model, theta, (trend, white)))

@@ -7,8 +7,7 @@ import pytest
 
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.priors import Prior
-from fgp_explorer.samplers.mode import scored_mode
-from fgp_explorer.samplers.scatter import scattered_start
+from fgp_explorer.samplers.mode_search import fisher_scoring, scattered_start
 
 
 class BentRidge:
@@ -28,21 +27,21 @@ class BentRidge:
         x, y = point
         return np.array([(y - x**2) / self._width, 2 * x, y + self._offset])
 
-    def slopes(self, point):
+    def gradient(self, point):
         return np.array([[-2 * point[0] / self._width, 1 / self._width], [2, 0], [0, 1]])
 
     def log_density(self, point, auxiliary):
-        return -self.misfits(point) @ self.misfits(point) / 2, -self.misfits(point) @ self.slopes(point)
+        return -self.misfits(point) @ self.misfits(point) / 2, -self.misfits(point) @ self.gradient(point)
 
     def information(self, point):
-        return self.slopes(point).T @ self.slopes(point)
+        return self.gradient(point).T @ self.gradient(point)
 
 
 @pytest.mark.parametrize("offset", [10, 30])
 @pytest.mark.parametrize("start", [(1.0, 1.0), (-1.5, 2.0)])
 def test_the_search_settles_on_a_ridge_that_bends(offset, start):
     ridge = BentRidge(0.1, offset)
-    found = scored_mode(ridge, np.array(start), probes=1, most_steps=20)
+    found = fisher_scoring(ridge, np.array(start), probes=1, most_steps=20)
     top = np.array([0, -offset / 101])
     shortfall = ridge.log_density(top, None)[0] - ridge.log_density(found.theta, None)[0]
     assert found.settled and shortfall < 1  # that of an average draw, in two dimensions

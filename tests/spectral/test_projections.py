@@ -6,7 +6,7 @@ from dense_algebra import wave_basis
 from small_problems import SHAPES, cells_of, sites_on, torus
 
 from fgp_explorer.spectral.gram import Gram
-from fgp_explorer.spectral.grid_transform import GridTransform, canvas_shape
+from fgp_explorer.spectral.grid_transform import GridTransform, prediction_shape
 from fgp_explorer.spectral.projection import GridProjection, MatrixProjection, ScatteredProjection, filter_by
 from fgp_explorer.spectral.waves import Waves
 
@@ -62,7 +62,7 @@ def test_the_toeplitz_form_is_q_transposed_times_q(shape, limit, layout):
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-10), (np.float32, 1e-4)])
 def test_the_canvas_holds_the_field_in_either_precision(shape, limit, layout, dtype, tolerance):
     waves, _, rng = waves_and_sites(shape, limit, layout)
-    transform, coefficients = GridTransform(waves, canvas_shape(waves)), rng.standard_normal(waves.size)
+    transform, coefficients = GridTransform(waves, prediction_shape(waves)), rng.standard_normal(waves.size)
     cells = cells_of(waves.lattice.resampled(transform.shape))
     rows = rng.permutation(len(cells))[:50]
     basis, field = wave_basis(waves, cells[rows]), transform.forward(coefficients.astype(dtype))

@@ -11,12 +11,11 @@ from small_problems import COVARIANCES, label, sites_on, some_theta, torus
 
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.gram import Gram
-from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.layout import Layout
 from fgp_explorer.spectral.random_waves import random_field
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import truncate
-from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.spectral.waves import Lattice, Waves
 
 SMALL = {1: (16,), 2: (12, 9), 3: (6, 5, 8)}
 
@@ -126,7 +125,7 @@ class TestOnASmallTorus:
         waves = Waves.within(torus(SMALL[covariance.dimensions], layout), (limit,) * covariance.dimensions)
         spectrum, theta = Spectrum(covariance, waves), some_theta(covariance, np.random.default_rng(4))
         expected = finite_differences(lambda at: np.append(*spectrum.split(at)), theta)
-        np.testing.assert_allclose(np.column_stack(spectrum.split(theta, slopes=True))[1:], expected, atol=1e-7)
+        np.testing.assert_allclose(np.column_stack(spectrum.split(theta, gradient=True))[1:], expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("covariance", [COVARIANCES[i] for i in (1, 4, 8)], ids=label)
@@ -157,8 +156,8 @@ def test_a_space_time_interaction_has_the_papers_covariance_and_the_right_slopes
     expected *= np.exp(-((lags[..., :-1] * lags[..., -1:]) ** 2) @ np.exp(-theta[3:]))
     found = wave_covariance(waves, spectrum.split(theta)[0][0], sites)
     np.testing.assert_allclose(found, expected, atol=2 * spectrum.repaired_share(theta) + 2e-3)
-    slopes = finite_differences(lambda at: spectrum.g(at)[0], theta, 1e-7)
-    np.testing.assert_allclose(spectrum.g(theta, slopes=True)[1:], slopes, atol=1e-5)
+    derivatives = finite_differences(lambda at: spectrum.g(at)[0], theta, 1e-7)
+    np.testing.assert_allclose(spectrum.g(theta, gradient=True)[1:], derivatives, atol=1e-5)
 
 
 def test_a_long_line_of_scattered_sites_asks_for_no_more_digits_than_its_phases_have():

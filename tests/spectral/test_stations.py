@@ -8,7 +8,7 @@ from dense_algebra import wave_basis
 from small_problems import sites_on, torus
 
 from fgp_explorer.spectral.projection import ScatteredProjection, StationProjection, project
-from fgp_explorer.spectral.stations import Stations
+from fgp_explorer.spectral.scattered import Stations
 from fgp_explorer.spectral.waves import Waves
 
 

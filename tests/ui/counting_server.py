@@ -7,7 +7,7 @@ import threading
 import weakref
 from collections import Counter
 
-from fgp_explorer.runs.driving.fitting import Fit
+from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.plots.maps import Map
 from fgp_explorer.ui.server import serve
@@ -31,7 +31,7 @@ def answer():
     for _ in sys.stdin:
         gc.collect()
         alive = [name for name, reference in references if reference() is not None]
-        workers = [f"{thread.name} thread" for thread in threading.enumerate() if thread.name in ("fit", "lane")]
+        workers = [f"{thread.name} thread" for thread in threading.enumerate() if thread.name in ("fit", "runner")]
         print(json.dumps(Counter(alive + workers)), flush=True)
 
 

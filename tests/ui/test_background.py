@@ -7,11 +7,11 @@ import pytest
 from ui.waiting import wait_until
 
 import fgp_explorer
-from fgp_explorer import heartbeat
+from fgp_explorer import progress as progress
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.background import BackgroundFit, Lane
-from fgp_explorer.runs.driving.fitting import Fit
-from fgp_explorer.runs.driving.planning import plan_fit
+from fgp_explorer.execution.background import BackgroundFit, BackgroundRunner
+from fgp_explorer.inference.fitting import Fit
+from fgp_explorer.inference.planning import plan_fit
 from fgp_explorer.samplers import blend_mode
 from fgp_explorer.settings import FitSettings
 
@@ -30,11 +30,11 @@ def reach(fit, state):
 
 
 def test_only_the_newest_work_is_delivered():
-    lane, results, release = Lane(), [], threading.Event()
-    lane.submit(lambda: release.wait() and "old", results.append, results.append)
-    lane.submit(lambda: "new", results.append, results.append)
+    runner, results, release = BackgroundRunner(), [], threading.Event()
+    runner.submit(lambda: release.wait() and "old", results.append, results.append)
+    runner.submit(lambda: "new", results.append, results.append)
     release.set()
-    wait_until(lambda: not lane.busy, lane.deliver)
+    wait_until(lambda: not runner.busy, runner.deliver)
     assert results == ["new"]
 
 
@@ -43,9 +43,9 @@ def test_a_generator_delivers_in_order_and_its_error_last():
         yield from (1, None, 2)
         raise InputError("No.")
 
-    lane, results = Lane(), []
-    lane.submit(work, results.append, results.append)
-    wait_until(lambda: not lane.busy, lane.deliver)
+    runner, results = BackgroundRunner(), []
+    runner.submit(work, results.append, results.append)
+    wait_until(lambda: not runner.busy, runner.deliver)
     assert results == [1, 2, "No."]
 
 
@@ -83,7 +83,7 @@ def test_closing_ends_the_search_for_the_mode(monkeypatch):
             arrived.set()
             may_go_on.wait(60)
 
-    monkeypatch.setattr(blend_mode, "beat", lambda stage: (heartbeat.beat(stage), hold(stage)))
+    monkeypatch.setattr(blend_mode, "report_progress", lambda stage: (progress.report_progress(stage), hold(stage)))
     before = set(threading.enumerate())
     fit = BackgroundFit(lambda: plan_fit(DATA, FitSettings(kernel="se", model="blend")))
     (thread,) = (thread for thread in set(threading.enumerate()) - before if thread.name == "fit")

@@ -7,8 +7,8 @@ import pytest
 from bokeh.models import Image, Plot
 from ui.waiting import settle, wait_until
 
-from fgp_explorer.runs.contest import running
-from fgp_explorer.runs.contest.paper import TABLES
+from fgp_explorer.evaluation.comparison import running
+from fgp_explorer.evaluation.comparison.paper import TABLES
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.tabs.compare import CompareTab
 from fgp_explorer.ui.widgets.text import Text

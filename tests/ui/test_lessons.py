@@ -8,8 +8,8 @@ import param
 import pytest
 from ui.waiting import settle, wait_until
 
-from fgp_explorer.runs.demos import fourier_pair, kriging, many_spectra, scaling, thrown_away, torus, wave_sum
-from fgp_explorer.runs.workers.caps import Caps
+from fgp_explorer.caps import Caps
+from fgp_explorer.teaching.demos import fourier_pair, kriging, many_spectra, scaling, thrown_away, torus, wave_sum
 from fgp_explorer.ui.lessons.lesson import read_lessons
 from fgp_explorer.ui.lessons.pictures import PICTURES
 from fgp_explorer.ui.store import Store

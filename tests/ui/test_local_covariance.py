@@ -5,12 +5,11 @@ import itertools
 import numpy as np
 import pytest
 
-from fgp_explorer.runs.lab.component_spectra import ComponentSpectra
-from fgp_explorer.runs.lab.local_covariance import covariance_from, variance_at
 from fgp_explorer.spectral.covariance import Covariance
-from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.spectrum import Spectrum
-from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.spectral.waves import Lattice, Waves
+from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
+from fgp_explorer.teaching.lab.local_covariance import covariance_from, variance_at
 
 CASES = {
     "a rough line": (Covariance("matern32", 1), [[0.0, 0.0], [1.0, 1.0], [0.5, 0.4]], 0.05, 2001),

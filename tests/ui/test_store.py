@@ -8,7 +8,7 @@ import pytest
 from ui.waiting import settle, wait_until
 
 import fgp_explorer
-from fgp_explorer.runs.checks.validation_settings import ValidationSettings
+from fgp_explorer.evaluation.validation_settings import ValidationSettings
 from fgp_explorer.ui import downloads
 from fgp_explorer.ui.checking import Checking
 from fgp_explorer.ui.header import status

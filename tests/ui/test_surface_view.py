@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import fgp_explorer
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
-from fgp_explorer.runs.mapping.surface_view import residuals, view_window
-from fgp_explorer.runs.mapping.window import Window, slices
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.maps.surface_view import residuals, view_window
+from fgp_explorer.results.maps.window import Window, slices
 
 
 @pytest.fixture(scope="module")

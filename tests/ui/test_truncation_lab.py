@@ -7,14 +7,14 @@ import pytest
 from scipy.special import erfc
 
 import fgp_explorer
-from fgp_explorer.runs.driving.planning import plan_fit
-from fgp_explorer.runs.lab import truncation_lab
-from fgp_explorer.runs.lab.cost_sweep import Costs, measure_costs, sweep_thresholds
-from fgp_explorer.runs.lab.lab_pictures import LabPictures
-from fgp_explorer.runs.lab.truncation_lab import TruncationLab
+from fgp_explorer.inference.planning import plan_fit
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.teaching.lab import truncation_lab
+from fgp_explorer.teaching.lab.cost_sweep import Costs, measure_costs, sweep_thresholds
+from fgp_explorer.teaching.lab.lab_pictures import LabPictures
+from fgp_explorer.teaching.lab.truncation_lab import TruncationLab
 
 CASES = {
     "curve": {"preset": "paper-1d"},

@@ -9,7 +9,7 @@ from ui.waiting import settle, wait_until
 
 from fgp_explorer.data import limits
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.mapping.window import Window
+from fgp_explorer.results.maps.window import Window
 from fgp_explorer.ui.page import TABS, Explorer
 from fgp_explorer.ui.plots.maps import MapGroup
 from fgp_explorer.ui.plots.shading import shade_grid, shade_points

@@ -1,4 +1,6 @@
-"""The blend, f(s) = Σ p_k(s) μ_k(s). Given the weights it is Gaussian, so Y and the trend are integrated out just as
+"""The map from Y to the sites for fixed weights: B Y = Σ_k weight_k × Q (amplitude_k × Y).
+
+The blend, f(s) = Σ p_k(s) μ_k(s). Given the weights it is Gaussian, so Y and the trend are integrated out just as
 in `models.marginal`: S = BBᵀ + diag(nugget), and an auxiliary z cancels its determinant.
 
 The log noise is blended by the same weights.
@@ -14,14 +16,43 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.components import Components, Spectra
 from fgp_explorer.models.nonstationary.maps import ComponentDraw
 from fgp_explorer.models.nonstationary.preconditioner import weighted_vecchia
-from fgp_explorer.models.nonstationary.sticks import pull_through_sticks, stick_weights
-from fgp_explorer.models.nonstationary.weighted_field import WeightedField
-from fgp_explorer.models.solvers.among_sites import TrendFreeSolver
+from fgp_explorer.models.nonstationary.sticks import gradient_through_sticks, stick_weights
+from fgp_explorer.models.solvers.function_space import TrendFreeSolver
 from fgp_explorer.models.solvers.site_product import site_product
-from fgp_explorer.models.trend_draw import draw_trend
+from fgp_explorer.models.trend import draw_trend
+from fgp_explorer.spectral.projection import Projection
 
 # Looser than for a stationary model, but still small beside the energy error of a step in hundreds of dimensions.
 TOLERANCE = 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedField:
+    """Components are transformed one at a time, which needs a fraction of the memory."""
+
+    projection: Projection
+    weights: Array
+    amplitude: Array
+
+    def components(self, white: Array) -> Array:
+        """Each μ_k at the sites."""
+        fields = np.empty(self.weights.shape)
+        for field, amplitude in zip(fields, self.amplitude, strict=True):
+            field[:] = self.projection.forward(amplitude * white)
+        return fields
+
+    def rhs_rows(self, values: Array) -> Array:
+        """Each component's part of Bᵀ values."""
+        rhs_rows = self.amplitude.copy()
+        for rhs, weights in zip(rhs_rows, self.weights, strict=True):
+            rhs *= self.projection.adjoint(weights * values)
+        return rhs_rows
+
+    def forward(self, white: Array) -> Array:
+        return np.einsum("kn,kn->n", self.weights, self.components(white))
+
+    def adjoint(self, values: Array) -> Array:
+        return self.rhs_rows(values).sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +65,7 @@ class Blended:
 
     @cached_property
     def spectra(self) -> Spectra:
-        return self.model.spectra(self.model.split(self.theta)[0], slopes=True)
+        return self.model.spectra(self.model.split(self.theta)[0], gradient=True)
 
     @cached_property
     def latent(self) -> Array:
@@ -71,18 +102,18 @@ class Blended:
     def quadratic(self, vector: Array) -> tuple[float, Array, Array]:
         """vᵀSv/2, its gradient by `theta`, and Bᵀv."""
         spectra, weights = self.spectra, self.field.weights
-        pulls, by_nugget = self.field.pulls(vector), vector**2 / 2
-        white, sds = pulls.sum(axis=0), np.sqrt(spectra.remainder)
+        rhs_rows, by_nugget = self.field.rhs_rows(vector), vector**2 / 2
+        white, sds = rhs_rows.sum(axis=0), np.sqrt(spectra.remainder)
         by_log_noise, by_sd = by_nugget * self.noise, 2 * by_nugget * self.unresolved_sd
-        pulls *= white
-        by_own = spectra.pull_back(pulls, weights @ by_sd / np.maximum(2 * sds, 1e-100), weights @ by_log_noise)
-        del pulls
+        rhs_rows *= white
+        by_own = spectra.pull_back(rhs_rows, weights @ by_sd / np.maximum(2 * sds, 1e-100), weights @ by_log_noise)
+        del rhs_rows
         by_latent = np.zeros_like(self.latent)
         if self.labels is None:
             by_weight = self.field.components(white)
             for row, noise, sd in zip(by_weight, spectra.noise, sds, strict=True):
                 row[:] = row * vector + np.log(noise) * by_log_noise + sd * by_sd
-            by_latent = pull_through_sticks(self.latent, by_weight)
+            by_latent = gradient_through_sticks(self.latent, by_weight)
         return float(white @ white / 2 + by_nugget @ self.nugget), self.model.gather(by_own, by_latent), white
 
 

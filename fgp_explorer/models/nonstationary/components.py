@@ -13,7 +13,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.sticks import Sticks, stick_weights
 from fgp_explorer.models.priors import Prior
 from fgp_explorer.models.problem import Problem
-from fgp_explorer.models.solvers.among_sites import transform_dtype, transform_tolerance
+from fgp_explorer.models.solvers.function_space import transform_dtype, transform_tolerance
 from fgp_explorer.spectral.projection import project
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
@@ -85,11 +85,11 @@ class Components:
             theta[self.head_size : self.size].reshape(self.count - 1, self.sticks.waves.size),
         )
 
-    def spectra(self, own: Array, slopes: bool = False) -> Spectra:
-        depth = own.shape[1] if slopes else 1
+    def spectra(self, own: Array, gradient: bool = False) -> Spectra:
+        depth = own.shape[1] if gradient else 1
         powers, remainders = np.empty((len(own), depth, len(self.waves))), np.empty((len(own), depth))
         for k, theta in enumerate(own):
-            powers[k], remainders[k] = self.spectrum.split(theta[:-1], slopes)
+            powers[k], remainders[k] = self.spectrum.split(theta[:-1], gradient)
         return Spectra(powers, remainders, np.exp(own[:, -1]))
 
     def latent(self, theta: Array) -> Array:
@@ -112,10 +112,10 @@ class Components:
         gradient = np.zeros(self.size)
         value, gradient[: self.head_size] = self.prior.log_density(theta[: self.head_size])
         for psi, waves, by_psi, by_waves in zip(*self.split(theta)[1:], *self.split(gradient)[1:], strict=True):
-            power, slopes = self.sticks.power(psi)
+            power, derivatives = self.sticks.power(psi)
             squares = waves**2 / power
             value -= float(squares.sum() + np.log(power).sum()) / 2
-            by_psi += slopes @ (squares - 1) / 2
+            by_psi += derivatives @ (squares - 1) / 2
             by_waves -= waves / power
         return value, gradient
 

@@ -6,7 +6,7 @@ from scipy import linalg
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.blend import Blended
 from fgp_explorer.models.nonstationary.components import Components
-from fgp_explorer.models.nonstationary.sticks import pull_through_sticks
+from fgp_explorer.models.nonstationary.sticks import gradient_through_sticks
 from fgp_explorer.models.solvers.choice import crowding
 
 BANDS = 32
@@ -57,7 +57,7 @@ class LocalSpectra:
         """Frequencies in each band, for each site."""
         self.rest = max(0.0, 1 - self.shares.sum())
         self.amplitude = np.sqrt(spectra.wave_stack[:, 0, chosen] * seen / waves.multiplicity[chosen])
-        self.log_slopes = spectra.wave_stack[:, 1:, chosen] / spectra.wave_stack[:, :1, chosen]
+        self.log_gradient = spectra.wave_stack[:, 1:, chosen] / spectra.wave_stack[:, :1, chosen]
         self.blended_amplitude = self.weights.T @ self.amplitude
         self.power, self.nugget = self.blended_amplitude**2, blended.nugget[rows]
 
@@ -70,15 +70,15 @@ def blend_information(blended: Blended, sample: SiteSample) -> Array:
     noise, unresolved, sds = blended.noise[rows], blended.unresolved_sd[rows], np.sqrt(spectra.remainder)
 
     # The derivatives of the local power, and of the nugget as a last band: (parameters, sites, bands + 1).
-    by_own = np.zeros((model.count, local.log_slopes.shape[1] + 1, len(rows), len(local.shares) + 1))
-    slopes = local.amplitude[:, None] * local.log_slopes
-    by_own[:, :-1, :, :-1] = slopes[:, :, None] * (weights[:, :, None] * amplitude)[:, None]
+    by_own = np.zeros((model.count, local.log_gradient.shape[1] + 1, len(rows), len(local.shares) + 1))
+    derivatives = local.amplitude[:, None] * local.log_gradient
+    by_own[:, :-1, :, :-1] = derivatives[:, :, None] * (weights[:, :, None] * amplitude)[:, None]
     by_remainder = spectra.remainder_stack[:, 1:] / np.maximum(sds, 1e-100)[:, None]
     by_own[:, :-1, :, -1] = by_remainder[:, :, None] * (weights * unresolved)[:, None]
     by_own[:, -1, :, -1] = weights * noise
     by_nugget = np.log(spectra.noise)[:, None] * noise + 2 * sds[:, None] * unresolved
     by_weight = np.concatenate([2 * local.amplitude[:, None] * amplitude, by_nugget[..., None]], axis=-1)
-    by_latent = pull_through_sticks(blended.latent[:, rows, None], by_weight) * (blended.labels is None)
+    by_latent = gradient_through_sticks(blended.latent[:, rows, None], by_weight) * (blended.labels is None)
     stack = np.concatenate([by_own.reshape(-1, *by_own.shape[2:]), by_latent])
     nearly_full_grid = model.waves.lattice.gridded and local.shares.sum() < 2
     scores = (_grid_scores if nearly_full_grid else _scattered_scores)(local, stack).swapaxes(0, 1)

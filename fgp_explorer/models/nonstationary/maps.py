@@ -10,8 +10,8 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.models.nonstationary.components import Components, Spectra
 from fgp_explorer.models.nonstationary.sticks import stick_weights
-from fgp_explorer.spectral.grid_transform import GridTransform, canvas_shape
-from fgp_explorer.spectral.lattice import Lattice
+from fgp_explorer.spectral.grid_transform import GridTransform, prediction_shape
+from fgp_explorer.spectral.waves import Lattice
 
 OVERALL = ("variance", "range", "noise", "range_low", "range_high")
 PROBES = 1500
@@ -42,8 +42,8 @@ class ComponentMaps:
         # Weights widen the waves' band by about twice their own.
         lattice = model.waves.lattice
         extra = 2 * np.array(sticks.waves.limits) * lattice.period / sticks.waves.lattice.period
-        self.canvas = GridTransform(model.waves, canvas_shape(model.waves, extra))
-        self.grid = lattice.resampled(self.canvas.shape)
+        self.prediction_grid = GridTransform(model.waves, prediction_shape(model.waves, extra))
+        self.grid = lattice.resampled(self.prediction_grid.shape)
         self._stick_axes = _stick_axes(model, self.grid)
 
     def report(self, theta: Array) -> Array:
@@ -79,7 +79,9 @@ class ComponentMaps:
         variance, _, far_noise, _ = self._local(own, spectra, probed)
         means, deviations = np.empty((2, *weights.shape))
         for k, amplitude in enumerate(spectra.amplitude):  # one at a time, to spare memory
-            means[k], deviations[k] = (self.canvas.forward(amplitude * y) for y in (draw.white, draw.white_deviation))
+            means[k], deviations[k] = (
+                self.prediction_grid.forward(amplitude * y) for y in (draw.white, draw.white_deviation)
+            )
         far = {"far_variance": variance.mean(), "far_noise": far_noise.mean(), "theta": shares @ own[:, :-1]}
 
         def sample(weights: Array, maps: dict[str, Array], likeliest: FieldSample | None = None) -> FieldSample:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.components import Components
-from fgp_explorer.models.nonstationary.sticks import pull_through_sticks, stick_weights
+from fgp_explorer.models.nonstationary.sticks import gradient_through_sticks, stick_weights
 
 
 class MixturePosterior:
@@ -21,7 +21,7 @@ class MixturePosterior:
     def log_density(self, position: Array) -> tuple[float, Array]:
         model, problem = self.model, self.model.problem
         theta, trend, white = self.split(position)
-        spectra, latent = model.spectra(model.split(theta)[0], slopes=True), model.latent(theta)
+        spectra, latent = model.spectra(model.split(theta)[0], gradient=True), model.latent(theta)
         weights, nuggets = stick_weights(latent) + 1e-300, model.nuggets(spectra)
         residuals = problem.values - problem.design @ trend - model.projection.forward(spectra.amplitude * white)
         scaled = residuals / nuggets
@@ -29,12 +29,12 @@ class MixturePosterior:
         fit, chances = responsibilities(weights, misfit, nuggets)
 
         pushes, by_nugget = chances * scaled, chances * (misfit - 1) / (2 * nuggets)
-        pulls = spectra.amplitude * model.projection.adjoint(pushes)
+        rhs_rows = spectra.amplitude * model.projection.adjoint(pushes)
         by_log_noise = spectra.noise * (by_nugget * model.noise_factor).sum(axis=1)
-        by_own = spectra.pull_back(pulls * white, by_nugget.sum(axis=1), by_log_noise)
+        by_own = spectra.pull_back(rhs_rows * white, by_nugget.sum(axis=1), by_log_noise)
         prior, by_theta = model.log_prior(theta)
-        by_theta += model.gather(by_own, pull_through_sticks(latent, chances / np.maximum(weights, 1e-15)))
-        gradient = np.concatenate([by_theta, pushes.sum(axis=0) @ problem.design, pulls.sum(axis=0) - white])
+        by_theta += model.gather(by_own, gradient_through_sticks(latent, chances / np.maximum(weights, 1e-15)))
+        gradient = np.concatenate([by_theta, pushes.sum(axis=0) @ problem.design, rhs_rows.sum(axis=0) - white])
         return float(fit + prior - white @ white / 2), gradient
 
     def label_chances(self, position: Array) -> Array:

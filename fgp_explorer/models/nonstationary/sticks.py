@@ -12,10 +12,9 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.priors import Prior
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.gram import Gram
-from fgp_explorer.spectral.lattice import Lattice
 from fgp_explorer.spectral.layout import Layout
 from fgp_explorer.spectral.projection import project
-from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.spectral.waves import Lattice, Waves
 
 MARGIN = 0.25  # of the extent, on each side
 LEVEL_VARIANCE = 1.5**2  # of each stick's overall level
@@ -69,7 +68,7 @@ def stick_weights(latent: Array) -> Array:
     return weights
 
 
-def pull_through_sticks(latent: Array, by_weight: Array) -> Array:
+def gradient_through_sticks(latent: Array, by_weight: Array) -> Array:
     """From a gradient by the weights to the gradient by η."""
     taken, by_latent = ndtr(latent), np.empty(np.broadcast_shapes(latent.shape, by_weight[1:].shape))
     rest = by_weight[-1]

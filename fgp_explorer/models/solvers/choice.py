@@ -5,15 +5,14 @@ from contextlib import suppress
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.solvers.among_sites import SiteSolver
-from fgp_explorer.models.solvers.among_waves import WaveSolver, signal_to_noise
+from fgp_explorer.models.solvers.function_space import FunctionSpaceSolver
 from fgp_explorer.models.solvers.interface import Solver
 from fgp_explorer.models.solvers.vecchia import Vecchia, neighbourhoods
 from fgp_explorer.models.solvers.wave_preconditioners import MOST_STRONG_WAVES, STRONG, Kronecker
+from fgp_explorer.models.solvers.weight_space import WeightSpaceSolver, signal_to_noise
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.spectral.covariance import Covariance
-from fgp_explorer.spectral.lattice import Lattice
-from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.spectral.waves import Lattice, Waves
 
 # The waves outside the dense block may be this strong before the sites' solver is the quicker.
 TOLERABLE_RATIO = 1.0
@@ -30,14 +29,14 @@ def choose_solver(model: WaveModel, theta: Array) -> Solver:
     plenty = len(problem.sites) > 4 * (ratios > STRONG).sum() or model.waves.lattice.gridded
     if problem.noise.uniform and left_over > TOLERABLE_RATIO and plenty and Kronecker.suits(model):
         with suppress(np.linalg.LinAlgError):
-            return WaveSolver(model, reference, density, separable=True)
+            return WeightSpaceSolver(model, reference, density, separable=True)
     if problem.noise.uniform and left_over <= affordable:
-        return WaveSolver(model, reference, density)
+        return WeightSpaceSolver(model, reference, density)
     sites, covariance = problem.sites, problem.covariance
     neighbours = neighbour_count(sites, ratios)
     groups = neighbourhoods(sites, nearness(covariance, theta, model.waves.lattice), neighbours)
     vecchia = Vecchia(groups, lambda rows: covariance.between(theta, sites[rows], sites[rows]), reference.nugget)
-    return SiteSolver(model, reference, vecchia)
+    return FunctionSpaceSolver(model, reference, vecchia)
 
 
 def neighbour_count(sites: Array, ratios: Array, rebuilt: bool = False) -> int:

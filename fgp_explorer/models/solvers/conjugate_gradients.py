@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg.blas import daxpy
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.heartbeat import beat
+from fgp_explorer.progress import report_progress
 
 # The squared error in the energy norm is twice the error in the log likelihood, whatever the number of sites.
 TOLERANCE = 0.01
@@ -31,7 +31,7 @@ def conjugate_gradients(
     size = residual @ direction
     gains: list[float] = []
     while size > 0:
-        beat()
+        report_progress()
         image = apply(direction)
         step = size / (direction @ image)
         solution, residual = daxpy(direction, solution, a=step), daxpy(image, residual, a=-step)  # in place

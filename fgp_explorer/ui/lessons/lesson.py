@@ -15,7 +15,7 @@ from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.demos.settings import DemoSettings
+from fgp_explorer.teaching.demos.settings import DemoSettings
 from fgp_explorer.ui.lessons.pictures import PICTURES
 from fgp_explorer.ui.lessons.pictures.picture import Picture
 from fgp_explorer.ui.widgets.text import Html

@@ -9,7 +9,7 @@ import param
 from fgp_explorer.data.examples import EXAMPLES
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import SimulationSettings
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
+from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.settings import FitSettings, Settings
 from fgp_explorer.ui.links.defaults import key_of
 from fgp_explorer.ui.tabs.order import TABS

@@ -10,7 +10,7 @@ from bokeh.models import Column, ColumnDataSource, DataRange1d, Row
 from bokeh.models.annotations.geometry import BoxAnnotation
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.runs.driving.diagnostics import MOST_R_HAT, Diagnosis
+from fgp_explorer.samplers.diagnostics import MOST_R_HAT, Diagnosis
 from fgp_explorer.ui.plots.figures import caption, extent, literal, new_figure
 from fgp_explorer.ui.style import BLUE, CHAINS, GREY, INK, ORANGE, PAPER
 from fgp_explorer.ui.widgets.screen import Room

@@ -9,9 +9,9 @@ from bokeh.models import BoxZoomTool, SaveTool
 from bokeh.models.widgets.markups import Div
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.runs.checks.calibration import calibration_curve
-from fgp_explorer.runs.checks.variogram import Variogram
-from fgp_explorer.runs.surfaces.predictive import Predictive
+from fgp_explorer.evaluation.variogram import Variogram
+from fgp_explorer.results.predictive import Predictive
+from fgp_explorer.results.scores import calibration_curve
 from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, card, font_size, literal, style_figure, style_legend
 from fgp_explorer.ui.style import BLUE, FONT, GREY, INK, MUTED, PAPER, RULE, themed
 from fgp_explorer.ui.widgets.screen import Room

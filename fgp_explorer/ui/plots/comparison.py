@@ -7,11 +7,11 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.contest.comparison import Comparison
-from fgp_explorer.runs.contest.duel import Duel
-from fgp_explorer.runs.contest.rows import Row
-from fgp_explorer.runs.contest.shared_grid import SharedGrid
-from fgp_explorer.runs.mapping.window import Window
+from fgp_explorer.evaluation.comparison.paired import PairedComparison
+from fgp_explorer.evaluation.comparison.rows import Row
+from fgp_explorer.evaluation.comparison.shared_grid import SharedGrid
+from fgp_explorer.evaluation.comparison.table import Comparison
+from fgp_explorer.results.maps.window import Window
 from fgp_explorer.ui.plots.figures import in_rows
 from fgp_explorer.ui.plots.maps import MapGroup
 from fgp_explorer.ui.plots.panels import Look, Panels, Picture, limits_of
@@ -62,20 +62,20 @@ class Painter:
         waiting = {row.method: Picture(None, row.title, "Its map comes when it is fitted.", limits) for row in rows}
         return waiting | pictures
 
-    def duel(self, duel: Duel) -> dict[str, Picture]:
-        grid, rows, pictures = self.grid, (duel.holder, duel.challenger), {}
+    def paired(self, paired: PairedComparison) -> dict[str, Picture]:
+        grid, rows, pictures = self.grid, (paired.holder, paired.challenger), {}
         for kind, made in (("Mean", self._means(rows)), ("sd", self._sds(rows))):
             for place, row in enumerate(rows):
                 pictures[f"{kind.lower()} {place}"] = replace(made[row.method], title=f"{kind}: {row.title}")
-        near = grid.masked(duel.gain_near(grid.sites, grid.window.shown))
+        near = grid.masked(paired.gain_near(grid.sites, grid.window.shown))
         up, down = ("Above 0", "below") if self._flat else ("Red", "blue")
         pooled = ", in all slices" * bool(self.where)
-        text = f"{up}: {rows[1].title}; {down}: {rows[0].title}. Gain in CRPS, over {duel.neighbours} rows{pooled}."
+        text = f"{up}: {rows[1].title}; {down}: {rows[0].title}. Gain in CRPS, over {paired.neighbours} rows{pooled}."
         pictures["wins"] = Picture(
             shade_nodes(grid.axes, near, self.pixels), "Where each wins", text, _about_zero(near)
         )
-        dots = shade_points(duel.held_out.sites, duel.gains, replace(grid.window, level=None), self.pixels)
-        reach = float(np.quantile(np.abs(duel.gains), 1.0 if self._flat else 0.95))
+        dots = shade_points(paired.held_out.sites, paired.gains, replace(grid.window, level=None), self.pixels)
+        reach = float(np.quantile(np.abs(paired.gains), 1.0 if self._flat else 0.95))
         text = f"The gain at each held-out row{pooled}. One alone is mostly luck."
         as_dots = dots if self._flat and isinstance(dots, Dots) else None
         pictures["rows"] = Picture(None if self._flat else dots, "Row by row", text, (-reach, reach), as_dots)

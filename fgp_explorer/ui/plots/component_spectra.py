@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from fgp_explorer.runs.lab.component_spectra import ComponentSpectra
-from fgp_explorer.runs.mapping.window import Window
-from fgp_explorer.runs.run import Run
+from fgp_explorer.results.maps.window import Window
+from fgp_explorer.results.run import Run
 from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
 from fgp_explorer.ui.plots.figures import card, extent, in_rows, new_figure
 from fgp_explorer.ui.plots.lab import FAINTEST, outline
 from fgp_explorer.ui.plots.maps import Map, MapGroup

@@ -9,9 +9,9 @@ from bokeh.models.annotations.geometry import BoxAnnotation, Span
 from bokeh.models.annotations.labels import Label
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.runs.lab.lab_pictures import LabPictures
-from fgp_explorer.runs.lab.truncation_lab import Cut
-from fgp_explorer.runs.mapping.window import Window
+from fgp_explorer.results.maps.window import Window
+from fgp_explorer.teaching.lab.lab_pictures import LabPictures
+from fgp_explorer.teaching.lab.truncation_lab import Cut
 from fgp_explorer.ui.plots.figures import card, extent, font_size, in_rows, log_ticks, new_figure, style_legend
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Raster

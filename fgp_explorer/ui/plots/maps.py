@@ -20,7 +20,7 @@ from bokeh.models.annotations.legends import ColorBar
 
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.time_axis import TimeAxis
-from fgp_explorer.runs.mapping.window import Window
+from fgp_explorer.results.maps.window import Window
 from fgp_explorer.ui.plots.dates import dates_across, show_dates
 from fgp_explorer.ui.plots.figures import (
     CAPTION_HEIGHT,

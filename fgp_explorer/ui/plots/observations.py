@@ -7,7 +7,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, Row
 
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.mapping.window import Window
+from fgp_explorer.results.maps.window import Window
 from fgp_explorer.ui.plots.figures import card, new_figure
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import MOST_DOTS, Dots, Raster

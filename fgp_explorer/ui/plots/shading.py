@@ -9,7 +9,7 @@ import numpy as np
 from holoviews.operation.datashader import rasterize
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.runs.mapping.window import Window
+from fgp_explorer.results.maps.window import Window
 from fgp_explorer.spectral.layout import Layout
 
 MOST_DOTS = {1: 10_000, 2: 4000}

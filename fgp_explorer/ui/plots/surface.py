@@ -7,7 +7,7 @@ import numpy as np
 from bokeh.models import Column, ColumnDataSource, Row
 
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.mapping.window import Window
+from fgp_explorer.results.maps.window import Window
 from fgp_explorer.ui.plots.figures import caption, card, in_rows, literal, new_figure, style_legend
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Dots, Raster

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from bokeh.events import Tap
 from bokeh.models import ColumnDataSource, HoverTool
 
-from fgp_explorer.runs.lab.cost_sweep import Costs
-from fgp_explorer.runs.lab.truncation_lab import Cut, TruncationLab
+from fgp_explorer.teaching.lab.cost_sweep import Costs
+from fgp_explorer.teaching.lab.truncation_lab import Cut, TruncationLab
 from fgp_explorer.ui.plots.figures import extent, new_figure, style_legend
 from fgp_explorer.ui.style import BLUE, GREY, INK, ORANGE, PANEL
 from fgp_explorer.ui.widgets.screen import Room

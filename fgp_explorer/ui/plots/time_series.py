@@ -4,7 +4,7 @@ from bokeh.models import ColumnDataSource
 from bokeh.models.annotations.geometry import Span
 
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.lab.time_series import TimeSeries
+from fgp_explorer.teaching.lab.time_series import TimeSeries
 from fgp_explorer.ui.plots.dates import dates_across, show_dates
 from fgp_explorer.ui.plots.figures import caption, card, literal, new_figure
 from fgp_explorer.ui.style import BLUE, INK, ORANGE

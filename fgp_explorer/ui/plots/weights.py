@@ -8,8 +8,8 @@ from bokeh.models.annotations.geometry import BoxAnnotation
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.maps import IN_USE
-from fgp_explorer.runs.mapping.window import Window
-from fgp_explorer.runs.run import Run
+from fgp_explorer.results.maps.window import Window
+from fgp_explorer.results.run import Run
 from fgp_explorer.ui.plots.figures import caption, card, extent, in_rows, log_ticks, new_figure, style_legend
 from fgp_explorer.ui.plots.maps import MapGroup
 from fgp_explorer.ui.plots.panels import Look, Panels

@@ -3,10 +3,10 @@
 import time
 from functools import partial
 
-from fgp_explorer.runs.background import BackgroundFit, Snapshot
-from fgp_explorer.runs.driving.planning import Plan, plan_fit
-from fgp_explorer.runs.workers.errand import current_errand
-from fgp_explorer.runs.workers.local import Advancing, Workers
+from fgp_explorer.execution.background import BackgroundFit, Snapshot
+from fgp_explorer.execution.job_context import current_job
+from fgp_explorer.execution.workers import Advancing, Workers
+from fgp_explorer.inference.planning import Plan, plan_fit
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.store.lab import LabStore
 from fgp_explorer.ui.store.state import Result
@@ -96,7 +96,7 @@ class FitStore(LabStore):
 
 def _begin(workers: Workers, plan: Plan) -> Advancing | None:
     time.sleep(SETTLED_AFTER_SECONDS)  # a slider may still be moving
-    if current_errand().abandoned():
+    if current_job().abandoned():
         return None
     fit = workers.start(plan)
     for _ in range(2):

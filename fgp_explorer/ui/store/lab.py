@@ -8,13 +8,13 @@ from typing import Any
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.driving.planning import Plan, plan_fit
-from fgp_explorer.runs.lab.cost_sweep import Costs, measure_costs
-from fgp_explorer.runs.lab.lab_pictures import LabPictures
-from fgp_explorer.runs.lab.truncation_lab import TruncationLab
-from fgp_explorer.runs.workers.errand import Priority
-from fgp_explorer.runs.workers.local import Workers
+from fgp_explorer.execution.job_context import Priority
+from fgp_explorer.execution.workers import Workers
+from fgp_explorer.inference.planning import Plan, plan_fit
 from fgp_explorer.settings import FitSettings
+from fgp_explorer.teaching.lab.cost_sweep import Costs, measure_costs
+from fgp_explorer.teaching.lab.lab_pictures import LabPictures
+from fgp_explorer.teaching.lab.truncation_lab import TruncationLab
 from fgp_explorer.ui.store.state import State, differences
 
 # These leave a plan's first estimate and lattice as they were.

@@ -7,9 +7,9 @@ from typing import Any
 from fgp_explorer.data.examples import EXAMPLES
 from fgp_explorer.data.simulation import PRESETS, SimulationSettings
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.background import Snapshot
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
-from fgp_explorer.runs.run import Run
+from fgp_explorer.execution.background import Snapshot
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset, Upload, run_from_bytes
 from fgp_explorer.ui.store.fitting import FitStore

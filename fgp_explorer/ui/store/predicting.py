@@ -6,9 +6,9 @@ from typing import Any
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.reading import open_bytes, read_points
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
-from fgp_explorer.runs.mapping.regions import polygon_from
-from fgp_explorer.runs.run import Run
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.maps.regions import polygon_from
+from fgp_explorer.results.run import Run
 from fgp_explorer.ui.dataset import Upload
 from fgp_explorer.ui.store.loading import DataStore
 

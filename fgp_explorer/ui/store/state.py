@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from fgp_explorer.data.simulation import SimulationSettings
-from fgp_explorer.runs.background import Lane, Snapshot
-from fgp_explorer.runs.driving.fitting import Progress
-from fgp_explorer.runs.lab.cost_sweep import Costs
-from fgp_explorer.runs.lab.lab_pictures import LabPictures
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
-from fgp_explorer.runs.run import Run
-from fgp_explorer.runs.workers.errand import Priority
-from fgp_explorer.runs.workers.local import Workers
+from fgp_explorer.execution.background import BackgroundRunner, Snapshot
+from fgp_explorer.execution.job_context import Priority
+from fgp_explorer.execution.workers import Workers
+from fgp_explorer.inference.fitting import Progress
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
+from fgp_explorer.teaching.lab.cost_sweep import Costs
+from fgp_explorer.teaching.lab.lab_pictures import LabPictures
 from fgp_explorer.ui.dataset import Dataset, Upload
 
 
@@ -31,7 +31,7 @@ class Result:
 class State:
     def __init__(self, workers: Workers) -> None:
         self.workers = workers
-        """For anything that takes over half a second of CPU. Call it from a lane's work."""
+        """For anything that takes over half a second of CPU. Call it from a runner's work."""
         self.simulation = SimulationSettings.of()
         self.upload: Upload | None = None
         """The file whose options are being chosen. It becomes the `dataset` only once it reads."""
@@ -61,13 +61,13 @@ class State:
         self.lesson_settings: dict[str, Any] = {}
         """The values of its controls."""
 
-        self._lanes: list[Lane] = []
+        self._runners: list[BackgroundRunner] = []
         self._loading = self.new_lane(Priority.WAITED_FOR)
 
-    def new_lane(self, priority: Priority = Priority.USUAL) -> Lane:
+    def new_lane(self, priority: Priority = Priority.USUAL) -> BackgroundRunner:
         """For a view's own slow work. The store delivers its results, and ends it on closing."""
-        self._lanes.append(lane := Lane(self.workers, priority))
-        return lane
+        self._runners.append(runner := BackgroundRunner(self.workers, priority))
+        return runner
 
     def report(self, message: str) -> None:
         self.message = message
@@ -82,7 +82,7 @@ class State:
 
     @property
     def busy(self) -> bool:
-        return self.fitting or any(lane.busy for lane in self._lanes)
+        return self.fitting or any(runner.busy for runner in self._runners)
 
     def changes_since(self, dataset: Dataset, settings: FitSettings) -> list[str]:
         """What makes a result of these stale, in words."""

@@ -7,11 +7,11 @@ from typing import Any
 import panel as pn
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.runs.checks.scores import score
-from fgp_explorer.runs.checks.validation_settings import SCHEMES, ValidationSettings
-from fgp_explorer.runs.checks.variogram import Variogram, variogram
-from fgp_explorer.runs.run import Run
-from fgp_explorer.runs.surfaces.predictive import Predictive
+from fgp_explorer.evaluation.validation_settings import SCHEMES, ValidationSettings
+from fgp_explorer.evaluation.variogram import Variogram, variogram
+from fgp_explorer.results.predictive import Predictive
+from fgp_explorer.results.run import Run
+from fgp_explorer.results.scores import score
 from fgp_explorer.ui.checking import Check, Checking
 from fgp_explorer.ui.plots import checks as plots
 from fgp_explorer.ui.plots.figures import in_rows
@@ -35,7 +35,7 @@ class ChecksTab(Tab):
 
     def controls(self) -> Sequence[Any]:
         self.checking = checking = Checking(self.store)
-        self._lane, self._form = self.store.new_lane(), Form(ValidationSettings, self.choose)
+        self._runner, self._form = self.store.new_lane(), Form(ValidationSettings, self.choose)
         self._of_run: tuple[Run, Variogram, Predictive | None] | None = None
         self._progress, self._notices, self._scores, self._ranking = Text(), Text(), Text(), Text()
         wide = {"sizing_mode": "stretch_width"}
@@ -71,9 +71,9 @@ class ChecksTab(Tab):
             start.disabled = checking.busy
         if result and self.is_new("run", result):
             self._of_run = None
-            self._lane.cancel()
+            self._runner.cancel()
             if result.final:
-                self._lane.submit(partial(_examine, result.run), partial(setattr, self, "_of_run"), store.report)
+                self._runner.submit(partial(_examine, result.run), partial(setattr, self, "_of_run"), store.report)
         examined = self._of_run[0] if self._of_run else None
         checks = checking.cross_validation, checking.ranking
         if self.is_new("plots", examined, checks[0], room):

@@ -4,7 +4,7 @@ from typing import Any
 
 import param
 
-from fgp_explorer.runs.mapping.window import MOST_SLICES, Window
+from fgp_explorer.results.maps.window import MOST_SLICES, Window
 from fgp_explorer.settings import Settings
 
 TOLERANCES = (0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2)

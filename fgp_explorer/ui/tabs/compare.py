@@ -8,13 +8,12 @@ from typing import Any
 import panel as pn
 import param
 
-from fgp_explorer.runs.contest.compare_settings import CompareSettings
-from fgp_explorer.runs.contest.comparison import Comparison
-from fgp_explorer.runs.contest.costs import rough_duration
-from fgp_explorer.runs.contest.duel import Duel
-from fgp_explorer.runs.contest.methods import METHODS
-from fgp_explorer.runs.contest.paper import TABLES, PaperTable
-from fgp_explorer.runs.contest.shared_grid import SharedGrid
+from fgp_explorer.evaluation.comparison.costs import rough_duration
+from fgp_explorer.evaluation.comparison.paired import PairedComparison
+from fgp_explorer.evaluation.comparison.paper import TABLES, PaperTable
+from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
+from fgp_explorer.evaluation.comparison.shared_grid import SharedGrid
+from fgp_explorer.evaluation.comparison.table import Comparison
 from fgp_explorer.ui.comparing import Comparing
 from fgp_explorer.ui.comparison_table import TABLE_CSS, comparison_table, remarks, verdict
 from fgp_explorer.ui.method_list import MethodList
@@ -51,7 +50,7 @@ class CompareTab(Tab):
     Choices = CompareChoices
 
     def controls(self) -> Sequence[Any]:
-        self.comparing, self._lane = Comparing(self.store), self.store.new_lane()
+        self.comparing, self._runner = Comparing(self.store), self.store.new_lane()
         self._methods = MethodList(lambda names: self.choose(methods=names))
         self._form, self._masks = Form(CompareChoices, self.choose), PlaceControls(self.store)
         self._slice, self._cost, self._stale = SliceSlider(self.refresh_now), Text(), Text()
@@ -123,7 +122,7 @@ class CompareTab(Tab):
         effort = choices.knots, choices.chains, choices.draws, choices.time_limit
         if self.is_new("costs", store.dataset, store.settings, changing, effort):
             comparing.estimate_costs(choices)
-        self._methods.show(chosen, comparing.lineup)
+        self._methods.show(chosen, comparing.planned)
         hidden = ["knots"] * ("gpp" not in chosen) + ["holder", "challenger"] * (choices.view != "wins")
         self._form.show(choices, hidden + ["view", "holder", "challenger"] * (comparing.compared is None))
         self._masks.refresh()
@@ -135,42 +134,48 @@ class CompareTab(Tab):
         comparing = self.comparing
         if comparing.busy:
             return hint(f"{100 * comparing.standing.fraction:.0f} % done." if comparing.standing else "Starting…")
-        if comparing.lineup is None:
-            return note(comparing.lineup_error, kind="warning") if comparing.lineup_error else hint("Estimating costs…")
-        costs = [cost.seconds for name in chosen if (cost := comparing.lineup.entrants[name].cost)]
+        if comparing.planned is None:
+            return (
+                note(comparing.planning_error, kind="warning")
+                if comparing.planning_error
+                else hint("Estimating costs…")
+            )
+        costs = [cost.seconds for name in chosen if (cost := comparing.planned.entrants[name].cost)]
         total = f"Roughly {rough_duration(sum(costs))} in all." if costs else "All would be skipped: Compare says why."
         return hint(f"{total} The kernel, trend and held-out share are the Fit tab's. {FIT_BOTH}")
 
     def _refresh_maps(self, room: Room, comparison: Comparison) -> None:
         store, choices, seen = self.store, self.choices, comparison.observations
-        if self.is_new("duel", comparison, choices.view, choices.holder, choices.challenger):
-            self._duel = Duel.of(comparison, choices.holder, choices.challenger) if choices.view == "wins" else None
+        if self.is_new("paired", comparison, choices.view, choices.holder, choices.challenger):
+            self._paired = (
+                PairedComparison.of(comparison, choices.holder, choices.challenger) if choices.view == "wins" else None
+            )
             unready = hint("“Where each wins” needs two methods that have finished.") * (choices.view == "wins")
-            self._verdict.say(verdict(self._duel) if self._duel else Html(unready))
-        duel, view = self._duel, "mean" if choices.view == "wins" and not self._duel else choices.view
+            self._verdict.say(verdict(self._paired) if self._paired else Html(unready))
+        paired, view = self._paired, "mean" if choices.view == "wins" and not self._paired else choices.view
         rows = [row for row in comparison.rows.values() if row.status in ("waiting", "running", "done")]
-        rows, methods = ([duel.holder, duel.challenger], []) if duel else (rows, [row.method for row in rows])
+        rows, methods = ([paired.holder, paired.challenger], []) if paired else (rows, [row.method for row in rows])
         self._slice.offer(seen)
         if self.is_new("plots", seen, comparison.plan.regression.logarithmic, view, methods, room):
             self._plots = ComparisonPlots(room, comparison, view, methods, self.refresh_now)
-        if not self._lane.busy:
+        if not self._runner.busy:
             self._slice.play_on()
         plots, dense = self._plots, any(row.method.startswith("dense") for row in rows)
         window = replace(plots.group.window, level=self._slice.level)
         if self.is_new("grid", comparison.plan, window, store.prediction, dense):
             self._grid = SharedGrid(seen, window, store.prediction, dense)
-        if self.is_new("request", plots, self._grid, duel, [row for row in rows if row.run]):
+        if self.is_new("request", plots, self._grid, paired, [row for row in rows if row.run]):
             painter = Painter(comparison, self._grid, plots.group.pixels, self._slice.description)
 
             def work() -> Iterator[dict[str, Picture] | None]:
                 for row in rows:
                     painter.grid.add(row, store.workers)
                     yield None  # a zoom or a new row may take over here
-                yield painter.duel(duel) if duel else painter.side_by_side(view, rows)
+                yield painter.paired(paired) if paired else painter.side_by_side(view, rows)
 
             if self.is_new("drawn", comparison.plan):  # an earlier comparison's maps must not pass for this one's
                 self.canvas.object = None
-            self._lane.submit(work, partial(self._show, plots), store.report)
+            self._runner.submit(work, partial(self._show, plots), store.report)
 
     def _show(self, plots: ComparisonPlots, pictures: dict[str, Picture]) -> None:
         plots.panels.show(pictures)

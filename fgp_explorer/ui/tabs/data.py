@@ -30,7 +30,7 @@ class DataTab(Tab):
 
     def controls(self) -> Sequence[Any]:
         store = self.store
-        self._lane, self._slice = store.new_lane(), SliceSlider(self.refresh_now, self.choose)
+        self._runner, self._slice = store.new_lane(), SliceSlider(self.refresh_now, self.choose)
         self._simulator, self._file = SimulatorControls(store), FileControls(store)
         self._preset = select("Or simulate", [UNCHOSEN], self._simulate, "A random field whose truth is known.")
         self._example = select("Or open a real example", [UNCHOSEN], self._open_example)
@@ -65,12 +65,12 @@ class DataTab(Tab):
             positive = bool(observations.values.min() > 0)
             self._plots = ObservationPlots(share, observations, logarithmic and positive, self.refresh_now)
             self.canvas.object = self._plots.layout
-        if not self._lane.busy:
+        if not self._runner.busy:
             self._slice.play_on()
         plots, window = self._plots, replace(self._plots.group.window, level=self._slice.level)
         if self.is_new("layer", plots, window):
             work = partial(shade_points, observations.sites, observations.values, window, plots.group.pixels)
-            self._lane.submit(work, partial(plots.show, where=self._slice.description), store.report)
+            self._runner.submit(work, partial(plots.show, where=self._slice.description), store.report)
         self.show_empty("")
 
     def _simulate(self, preset: str) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import panel as pn
 
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
-from fgp_explorer.runs.run import Run
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.run import Run
 from fgp_explorer.ui.downloads import FORMATS, prediction_file, recipes, run_file, settings_that_repeat
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import Fold, Form, button
@@ -24,7 +24,7 @@ class ExportTab(Tab):
 
     def controls(self) -> Sequence[Any]:
         store = self.store
-        self._lane, self._saver = store.new_lane(), Saver(width=0, height=0, margin=0)
+        self._runner, self._saver = store.new_lane(), Saver(width=0, height=0, margin=0)
         self._form, self._places = Form(PredictSettings, store.predict_with), PlaceControls(store)
         self._notices, self._about_map, self._about_code = Notices(store), Text(), Text()
         download = {"icon": "download", "variant": "contained", "size": "medium", "margin": (0, 0, 4, 12)}
@@ -71,7 +71,7 @@ class ExportTab(Tab):
         }
         self._form.show(store.prediction, [name for name in hidden if hidden[name]])
         self._places.refresh()
-        ready = bool(result and result.final and not self._lane.busy)
+        ready = bool(result and result.final and not self._runner.busy)
         needs_points = bool(run and run.observations.covariates and store.points is None)
         self._save.disabled = not ready
         for download in self._maps.values():
@@ -81,14 +81,14 @@ class ExportTab(Tab):
             self._notices.refresh(result.dataset, result.run.settings, run, result.final)
         if self.is_new("needs points", needs_points) and needs_points and not self._places.points.opened:
             self._places.points.toggle()
-        if self.is_new("words", result, store.prediction, store.points, self._lane.busy):
+        if self.is_new("words", result, store.prediction, store.points, self._runner.busy):
             self._about_map.say(self._describe_map(run) if run else hint("Press Run first."))
         if self.is_new("code", result, store.dataset, store.settings):
             self._show_code()
 
     def _describe_map(self, run: Run) -> Html:
         store, settings, name = self.store, self.store.prediction, run.observations.value_name
-        if self._lane.busy:
+        if self._runner.busy:
             return hint("Writing the file…")
         if run.observations.covariates and store.points is None:
             needed = ", ".join(run.observations.covariates)
@@ -127,8 +127,8 @@ class ExportTab(Tab):
         if result := store.result:
             points = store.points.source if store.points else None
             work = partial(prediction_file, result.run, suffix, store.prediction_for(result.run), points)
-            self._lane.submit(work, self._saver.send, store.report)
+            self._runner.submit(work, self._saver.send, store.report)
 
     def _save_run(self) -> None:
         if result := self.store.result:
-            self._lane.submit(partial(run_file, result.run), self._saver.send, self.store.report)
+            self._runner.submit(partial(run_file, result.run), self._saver.send, self.store.report)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.background import Snapshot
-from fgp_explorer.runs.driving.diagnostics import diagnose
-from fgp_explorer.runs.run import Run
+from fgp_explorer.execution.background import Snapshot
+from fgp_explorer.results.run import Run
+from fgp_explorer.samplers.diagnostics import diagnose
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.plots.chains import ChainPlots
 from fgp_explorer.ui.tabs.tab import Tab

@@ -7,8 +7,8 @@ from typing import Any
 
 import panel as pn
 
-from fgp_explorer.runs.demos.settings import DemoSettings
 from fgp_explorer.settings import Settings
+from fgp_explorer.teaching.demos.settings import DemoSettings
 from fgp_explorer.ui.lessons.lesson import Lesson, read_lessons
 from fgp_explorer.ui.lessons.pictures.picture import Picture
 from fgp_explorer.ui.lessons.reading import Reading
@@ -37,7 +37,7 @@ class LessonsTab(Tab):
         self.picture: Picture | None = None
         self._left_at: dict[str, DemoSettings] = {}
         self._mirrored: tuple[str, dict[str, Any]] | None = None
-        self._lane = store.new_lane()
+        self._runner = store.new_lane()
         self._strip_place, self._read_out = (
             pn.Column(sizing_mode="stretch_width"),
             Text(margin=(2, 10, 0, 10), stylesheets=[TEXT_CSS, _READ_OUT_CSS]),
@@ -81,7 +81,7 @@ class LessonsTab(Tab):
             self._previous.disabled, self._next.disabled = self.lesson.key == keys[0], self.lesson.key == keys[-1]
             self._reading.turn_to(self.lesson)
             self._strip = Strip(picture)
-        if not self.is_new("state", picture, picture.settings, picture.news, picture.lane.busy, room):
+        if not self.is_new("state", picture, picture.settings, picture.news, picture.runner.busy, room):
             return
         above = self._strip.show() + READ_OUT_HEIGHT
         if self.is_new("plots", picture, picture.view, above, room):
@@ -115,8 +115,8 @@ class LessonsTab(Tab):
 
     def _take_up(self, lesson: Lesson, settings: DemoSettings) -> None:
         if self.picture is None or lesson is not self.lesson:
-            self._lane.cancel()
-            self.lesson, self.picture = lesson, lesson.picture(self.store, self._lane, settings, self._mirror)
+            self._runner.cancel()
+            self.lesson, self.picture = lesson, lesson.picture(self.store, self._runner, settings, self._mirror)
         self.picture.settings = settings
         self._mirror()
 

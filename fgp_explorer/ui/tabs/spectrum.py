@@ -8,10 +8,10 @@ import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 
-from fgp_explorer.runs.lab.component_spectra import ComponentSpectra
-from fgp_explorer.runs.lab.truncation_lab import Cut, TruncationLab
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
+from fgp_explorer.teaching.lab.truncation_lab import Cut, TruncationLab
 from fgp_explorer.ui.plots.component_spectra import component_spectrum_plots
 from fgp_explorer.ui.plots.lab import LabPlots
 from fgp_explorer.ui.plots.sweep import SweepPlot
@@ -56,7 +56,7 @@ class SpectrumTab(Tab):
         self._plane.widget.visible = False
         pick = button("Pick for me", self._pick, margin=(9, 12, 0, 0), sx={"whiteSpace": "nowrap"})
         self._view = select("Show", VIEWS, lambda _: None)
-        self._components, self._notices, self._lane = Text(), Notices(self.store), self.store.new_lane()
+        self._components, self._notices, self._runner = Text(), Notices(self.store), self.store.new_lane()
         self._components_of: FitSettings | None = None
         lab_controls = [
             self._form.field("kernel"),
@@ -84,7 +84,7 @@ class SpectrumTab(Tab):
         self._lab_controls.visible = in_lab = varying is None or self._view.widget.value == "lab"
         if varying and not in_lab:
             return self._show_components(room, varying)
-        self._lane.cancel()
+        self._runner.cancel()
         self.forget("components")
         self._components_of = None
         self._components.say()
@@ -94,14 +94,14 @@ class SpectrumTab(Tab):
     def _show_components(self, room: Room, result: Result) -> None:
         run = result.run
         self._notices.refresh(result.dataset, run.settings, run, result.final)
-        if not self._lane.busy and self.is_new("components", result, room):
+        if not self._runner.busy and self.is_new("components", result, room):
             lattice = run.report["lattice"]
             kept = f"All share one kept set: {lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies."
             self._components.say(
                 component_table(ComponentSpectra.of(run)), note(kept), "" if result.final else FIRST_LOOK
             )
             work = partial(component_spectrum_plots, room, run, result.progress.waves if result.progress else None)
-            self._lane.submit(work, partial(self._receive_components, run.settings), self.store.report)
+            self._runner.submit(work, partial(self._receive_components, run.settings), self.store.report)
         # Another run's spectra must not stand beside this one's table.
         self.show_empty("" if self._components_of is run.settings else "Drawing…")
         self.dim(self.store.superseded)

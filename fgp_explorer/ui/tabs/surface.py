@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.lab.time_series import TimeSeries, in_space_and_time, time_series
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
-from fgp_explorer.runs.mapping.window import Window
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.maps.window import Window
 from fgp_explorer.settings import FitSettings
+from fgp_explorer.teaching.lab.time_series import TimeSeries, in_space_and_time, time_series
 from fgp_explorer.ui.plots.surface import ALL_MAPS, Layers, SurfaceCurves, SurfaceMaps
 from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.surface_layers import SurfaceRequest, surface_layers
@@ -36,7 +36,7 @@ class SurfaceTab(Tab):
 
     def controls(self) -> Sequence[Any]:
         store = self.store
-        self._lane, self._slice = store.new_lane(), SliceSlider(self.refresh_now, self.choose)
+        self._runner, self._slice = store.new_lane(), SliceSlider(self.refresh_now, self.choose)
         self._notices, self._remarks, self._places = Notices(store), Text(), PlaceControls(store)
         self._form, self._own_form = Form(PredictSettings, store.predict_with), Form(SurfaceChoices, self.choose)
         self._arrangement = select("Show", ARRANGEMENTS, lambda show: self.choose(show=show))
@@ -108,7 +108,7 @@ class SurfaceTab(Tab):
     def _request(self, result: Result) -> None:
         """A request in hand is finished first, or a fast run would keep replacing it and nothing would show."""
         store, group, settled = self.store, self._plots.group, self._settled
-        if self._lane.busy:
+        if self._runner.busy:
             return
         self._slice.play_on()
         window = replace(group.window, level=self._slice.level)
@@ -124,7 +124,7 @@ class SurfaceTab(Tab):
         if self.is_new("request", self._plots, result.run, window, store.prediction, choices):
             request = SurfaceRequest(result.run, window, group.pixels, store.prediction_for(result.run), *choices)
             show = partial(self._show, self._plots, request, self._slice.description)
-            self._lane.submit(partial(_work_out, request), show, partial(setattr, self, "_failure"))
+            self._runner.submit(partial(_work_out, request), show, partial(setattr, self, "_failure"))
 
     def _show(self, plots: SurfaceMaps | SurfaceCurves, request: SurfaceRequest, where: str, made: _Made) -> None:
         layers, series = made

@@ -9,7 +9,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.settings import Settings
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import HEADER_HEIGHT, PANEL, RULE, SIDEBAR_WIDTH, rem, themed
-from fgp_explorer.ui.widgets.island import Island
+from fgp_explorer.ui.widgets.isolated_layout import IsolatedLayout
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Text, tag
 
@@ -42,8 +42,8 @@ class Tab(pn.viewable.Viewer):
         controls = pn.Column(*self.controls(), sizing_mode="stretch_width")
         plots = pn.Column(self._empty, self.body, sizing_mode="stretch_width")
         self.layout = pn.Row(
-            Island(content=controls, margin=0, styles=_FULL_HEIGHT | _SIDEBAR),
-            Island(
+            IsolatedLayout(content=controls, margin=0, styles=_FULL_HEIGHT | _SIDEBAR),
+            IsolatedLayout(
                 content=plots, sizing_mode="stretch_width", margin=0, styles=_FULL_HEIGHT | {"padding-left": "12px"}
             ),
             sizing_mode="stretch_width",

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from fgp_explorer.runs.lab.component_spectra import ComponentSpectra
 from fgp_explorer.settings import FitSettings
+from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
 from fgp_explorer.ui.plots.weights import ComponentPlots, RangePlots
 from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.tabs.choices import WeightsChoices, marking
@@ -27,7 +27,7 @@ class WeightsTab(Tab):
     title, Choices = "Weights", WeightsChoices
 
     def controls(self) -> Sequence[Any]:
-        self._lane, self._slice = self.store.new_lane(), SliceSlider(self.refresh_now, self.choose)
+        self._runner, self._slice = self.store.new_lane(), SliceSlider(self.refresh_now, self.choose)
         self._notices, self._about = Notices(self.store), Text()
         self._view = select("Show", VIEWS, lambda view: self.choose(show=view))
         self._places = PlaceControls(self.store)
@@ -62,7 +62,7 @@ class WeightsTab(Tab):
         if self.is_new("plots", run.observations, run.settings, self._used, view, room):
             kind = ComponentPlots if view == "components" else RangePlots
             self._plots: ComponentPlots | RangePlots = kind(room, run, self._used, self.refresh_now, self.choose_place)
-        if not self._lane.busy:
+        if not self._runner.busy:
             self._request(result)
         self.show_empty(self._failure or ("" if self._drawn else "Drawing…"))
         # Until a new run's maps come, the old ones must not pass for them.
@@ -82,7 +82,7 @@ class WeightsTab(Tab):
             if isinstance(plots, RangePlots):
                 work = partial(range_pictures, *shared, place, masks)
             show = partial(self._show, plots, result, place, self._slice.description)
-            self._lane.submit(work, show, partial(setattr, self, "_failure"))
+            self._runner.submit(work, show, partial(setattr, self, "_failure"))
 
     def _show(
         self,

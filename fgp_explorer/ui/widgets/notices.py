@@ -2,9 +2,9 @@
 
 import panel as pn
 
-from fgp_explorer.runs.lab.component_spectra import ComponentSpectra
-from fgp_explorer.runs.run import Run
+from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
+from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
 from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.widgets.controls import button

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fgp_explorer.runs.mapping.predict_settings import PredictSettings
+from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.widgets.controls import Fold, Form, button
 from fgp_explorer.ui.widgets.dropper import Dropper

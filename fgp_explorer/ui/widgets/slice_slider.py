@@ -7,7 +7,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.runs.mapping.window import Window, slices
+from fgp_explorer.results.maps.window import Window, slices
 from fgp_explorer.ui.widgets.controls import WIDE, Control, button, slider_words
 from fgp_explorer.ui.wording import level_label
 

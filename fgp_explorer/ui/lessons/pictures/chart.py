@@ -10,7 +10,7 @@ import numpy as np
 from bokeh.events import Pan, PanEnd, PanStart, Tap
 from bokeh.models import Column, ColumnDataSource, Row
 
-from fgp_explorer.runs.mapping.window import Window
+from fgp_explorer.results.maps.window import Window
 from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, caption, card, extent, new_figure, style_legend
 from fgp_explorer.ui.plots.maps import MapGroup
 from fgp_explorer.ui.widgets.screen import Room

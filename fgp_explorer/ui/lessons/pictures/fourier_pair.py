@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fgp_explorer.runs.demos import fourier_pair
-from fgp_explorer.runs.demos.fields import SIDE
-from fgp_explorer.runs.demos.fourier_pair import BARS, CELLS, LAGS
+from fgp_explorer.teaching.demos import fourier_pair
+from fgp_explorer.teaching.demos.fields import SIDE
+from fgp_explorer.teaching.demos.fourier_pair import BARS, CELLS, LAGS
 from fgp_explorer.ui.lessons.pictures.chart import FREQUENCY, PLACE, REACH, Chart, Span, bars, in_grid
 from fgp_explorer.ui.lessons.pictures.picture import Action, Cell, Picture
 from fgp_explorer.ui.style import BLUE, GREY, INK, ORANGE, PAPER, RED

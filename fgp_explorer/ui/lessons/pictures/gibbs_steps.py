@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from bokeh.models import FixedTicker
 
-from fgp_explorer.runs.demos import gibbs_steps
-from fgp_explorer.runs.demos.fields import SIDE
-from fgp_explorer.runs.demos.gibbs_steps import CELLS, CONDITIONALS, DRAWS, OBSERVED, RANGE, SWEEPS, WAVES, Trace
+from fgp_explorer.teaching.demos import gibbs_steps
+from fgp_explorer.teaching.demos.fields import SIDE
+from fgp_explorer.teaching.demos.gibbs_steps import CELLS, CONDITIONALS, DRAWS, OBSERVED, RANGE, SWEEPS, WAVES, Trace
 from fgp_explorer.ui.lessons.pictures.chart import FREQUENCY, PLACE, Chart, in_grid, square_maps
 from fgp_explorer.ui.lessons.pictures.picture import Action, Cell, Picture
 from fgp_explorer.ui.plots.maps import Map
@@ -63,7 +63,7 @@ class GibbsSteps(Picture):
         if self._raced != data:
             self._raced, self._traces = data, {}
             self.in_background(race, "_traces")
-        return self._plots.show(self._traces, self.lane.busy)
+        return self._plots.show(self._traces, self.runner.busy)
 
 
 class _Steps:

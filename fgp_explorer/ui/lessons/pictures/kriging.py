@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from bokeh.models import HoverTool
 
-from fgp_explorer.runs.demos import kriging
-from fgp_explorer.runs.demos.fields import SIDE
-from fgp_explorer.runs.demos.kriging import HIGHEST, MOST_POINTS, PLACES
+from fgp_explorer.teaching.demos import kriging
+from fgp_explorer.teaching.demos.fields import SIDE
+from fgp_explorer.teaching.demos.kriging import HIGHEST, MOST_POINTS, PLACES
 from fgp_explorer.ui.lessons.pictures.chart import PLACE, REACH, Chart, Span, in_grid
 from fgp_explorer.ui.lessons.pictures.picture import Action, Cell, Dial, Picture
 from fgp_explorer.ui.style import BLUE, GOLD, GREEN, GREY, INK, ORANGE, PAPER

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fgp_explorer.runs.demos import many_spectra
-from fgp_explorer.runs.demos.fields import SIDE
-from fgp_explorer.runs.demos.many_spectra import CYCLES, PLACES
+from fgp_explorer.teaching.demos import many_spectra
+from fgp_explorer.teaching.demos.fields import SIDE
+from fgp_explorer.teaching.demos.many_spectra import CYCLES, PLACES
 from fgp_explorer.ui.lessons.pictures.chart import FREQUENCY, PLACE, Chart, in_grid
 from fgp_explorer.ui.lessons.pictures.picture import Picture
 from fgp_explorer.ui.style import COMPONENTS, GREY, INK

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from fgp_explorer.errors import InputError
-from fgp_explorer.runs.background import Lane
-from fgp_explorer.runs.demos.settings import DemoSettings, Numbers
+from fgp_explorer.execution.background import BackgroundRunner
+from fgp_explorer.teaching.demos.settings import DemoSettings, Numbers
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.widgets.screen import Room
 
@@ -41,8 +41,10 @@ class Picture:
     explorer_tab: ClassVar[str] = "Spectrum"
     """Where *Open in the explorer* leads."""
 
-    def __init__(self, store: Store, lane: Lane, settings: DemoSettings, on_change: Callable[[], None]) -> None:
-        self.store, self.lane, self._on_change = store, lane, on_change
+    def __init__(
+        self, store: Store, runner: BackgroundRunner, settings: DemoSettings, on_change: Callable[[], None]
+    ) -> None:
+        self.store, self.runner, self._on_change = store, runner, on_change
         self.settings: Any = settings
         self.news = 0
         """Raise it to be shown again when the settings have not changed."""
@@ -91,4 +93,4 @@ class Picture:
             setattr(self, attribute, result)
             self.news += 1
 
-        self.lane.submit(work, receive, self.store.report)
+        self.runner.submit(work, receive, self.store.report)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from bokeh.models import FixedTicker
 
-from fgp_explorer.runs.demos import scaling
-from fgp_explorer.runs.demos.scaling import MOST_DENSE, Timing
+from fgp_explorer.teaching.demos import scaling
+from fgp_explorer.teaching.demos.scaling import MOST_DENSE, Timing
 from fgp_explorer.ui.lessons.pictures.chart import Chart, in_grid
 from fgp_explorer.ui.lessons.pictures.picture import Action, Cell, Picture
 from fgp_explorer.ui.style import BLUE, GREY, ORANGE
@@ -25,8 +25,8 @@ class Scaling(Picture):
     _timings: Sequence[Timing] = ()
 
     def controls(self) -> Sequence[Cell]:
-        start = Action("Time them", self._start, lambda: not self.lane.busy, leading=True)
-        return [(start, Action("Stop timing", self.lane.cancel, lambda: self.lane.busy)), "largest", "kernel"]
+        start = Action("Time them", self._start, lambda: not self.runner.busy, leading=True)
+        return [(start, Action("Stop timing", self.runner.cancel, lambda: self.runner.busy)), "largest", "kernel"]
 
     def build(self, room: Room) -> Any:
         text = "Both axes are logarithmic, so a steeper line is a higher power of n. Only the dots are measured. "
@@ -64,21 +64,21 @@ class Scaling(Picture):
 
     def show(self) -> str:
         if self._timed_kernel != self.settings.kernel:
-            self.lane.cancel()
+            self.runner.cancel()
             self._timed_kernel, self._timings = self.settings.kernel, ()
         timed = {method: [timing for timing in self._timings if timing.method == method] for method in self._lines}
         for method, timings in timed.items():
             measured = [timing.count for timing in timings], [timing.seconds for timing in timings]
             self._lines[method](*measured)
             self._dots[method](*measured)
-            counts = np.geomspace(timings[-1].count, _MILLION, 30) if timings and not self.lane.busy else np.empty(0)
+            counts = np.geomspace(timings[-1].count, _MILLION, 30) if timings and not self.runner.busy else np.empty(0)
             self._beyond[method](counts, timings[-1].extrapolated(counts) if len(counts) else [])
         pairs = list(zip(timed["dense"], timed["fgp"], strict=False))
         self._predictions(*((pairs[-1][0].prediction, pairs[-1][1].prediction) if pairs else ()))
         self._agreement.figure.title.text = (
             f"The same answer, at n = {pairs[-1][0].count:,}" if pairs else "The same answer?"
         )
-        if self.lane.busy:
+        if self.runner.busy:
             return f"Timing… n = {self._timings[-1].count:,} so far." if self._timings else "Timing…"
         if not pairs:
             return "Make your prediction, then press Time them. It takes a few seconds, on the server."

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from bokeh.models import Column, FixedTicker, Row
 
-from fgp_explorer.runs.demos import thrown_away
-from fgp_explorer.runs.demos.thrown_away import CELLS, WAVES
+from fgp_explorer.teaching.demos import thrown_away
+from fgp_explorer.teaching.demos.thrown_away import CELLS, WAVES
 from fgp_explorer.ui.lessons.pictures.chart import Chart, in_grid, square_maps
 from fgp_explorer.ui.lessons.pictures.picture import Picture
 from fgp_explorer.ui.plots.maps import Map

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fgp_explorer.runs.demos import torus
-from fgp_explorer.runs.demos.fields import SIDE
-from fgp_explorer.runs.demos.torus import CELLS, CYCLES, LAGS, SITES, VALUES
+from fgp_explorer.teaching.demos import torus
+from fgp_explorer.teaching.demos.fields import SIDE
+from fgp_explorer.teaching.demos.torus import CELLS, CYCLES, LAGS, SITES, VALUES
 from fgp_explorer.ui.lessons.pictures.chart import FREQUENCY, PLACE, Chart, in_grid
 from fgp_explorer.ui.lessons.pictures.picture import Cell, Picture
 from fgp_explorer.ui.style import BLUE, GREY, INK, ORANGE

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fgp_explorer.runs.demos import wave_sum
-from fgp_explorer.runs.demos.fields import bar_heights
+from fgp_explorer.teaching.demos import wave_sum
+from fgp_explorer.teaching.demos.fields import bar_heights
 from fgp_explorer.ui.lessons.pictures.chart import FREQUENCY, PLACE, Chart, bars, in_grid, square_maps
 from fgp_explorer.ui.lessons.pictures.picture import Action, Cell, Picture
 from fgp_explorer.ui.plots.maps import Map

@@ -1,0 +1,145 @@
+"""The fits that use no lattice: dense maximum likelihood, the dense full-Bayes GP, and the predictive process."""
+
+import copy
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.evaluation.comparison.knot_surface import KnotSurface
+from fgp_explorer.evaluation.comparison.likelihoods import ResumableLikelihood
+from fgp_explorer.inference.chains import advance_chain, new_chains
+from fgp_explorer.inference.planning import Plan
+from fgp_explorer.inference.warnings import range_warnings
+from fgp_explorer.models.pilot import Estimate
+from fgp_explorer.models.predictive_process import PredictiveProcess, choose_knots
+from fgp_explorer.results.run import Run
+from fgp_explorer.results.surfaces.dense_surface import DenseSurface
+from fgp_explorer.results.surfaces.posterior import PosteriorField
+from fgp_explorer.samplers.metropolis import CollapsedMetropolis
+from fgp_explorer.samplers.mode_search import exact_mode
+from fgp_explorer.threads import steady_numerics
+
+CHUNK_SECONDS = 1.0
+MOST_CLIMBS = 5
+FLAT_FROM = 1.5  # the sd of a logarithm
+CURVATURE_DRAWS = 20_000
+
+
+def expected_evaluations(plan: Plan) -> int:
+    """Of the likelihood: to find the mode and its curvature, to fit the proposal, and for each step of each chain."""
+    size = len(plan.estimate.theta)
+    search = 7 * (size + 1) + size * (size + 1)
+    if plan.settings.method == "mode":
+        return search
+    return search + 50 * size + _steps(plan)
+
+
+def _steps(plan: Plan) -> int:
+    assert plan.settings.draws
+    return plan.settings.chains * (CollapsedMetropolis.warmup + plan.settings.draws)
+
+
+class Baseline:
+    """A fit that the caller takes on a short chunk at a time, here or in another process, with the same draws.
+
+    The method `mode` stands for maximum likelihood. With `knots` it is the predictive process.
+    """
+
+    def __init__(self, plan: Plan, knots: int | None = None, clock: Callable[[], float] = time.thread_time) -> None:
+        started, problem = clock(), plan.problem
+        self.plan, self._sampled = plan, plan.settings.method != "mode"
+        if not self._sampled:
+            flat = dict.fromkeys(("precision", "tilt", "rate", "growth"), 0 * problem.prior.centre)
+            problem = replace(problem, prior=replace(problem.prior, **flat))
+        scales = problem.covariance.ranges(plan.estimate.theta).max(axis=0)
+        places = None if knots is None else choose_knots(problem.sites, knots, scales / scales[0])
+        self._likelihood = ResumableLikelihood(problem, places, not self._sampled, clock)
+        self._mode: Estimate | None = None
+        self._sampler: CollapsedMetropolis | None = None
+        self._chains = new_chains(plan.settings.seed, plan.settings.chains)
+        self._draws = np.empty((0, len(problem.roles)))
+        self.done = False
+        self.seconds = clock() - started
+
+    @property
+    def fraction(self) -> float:
+        if self._sampler is None:
+            return min(self._likelihood.evaluations / expected_evaluations(self.plan), self._set_up_share)
+        return self._set_up_share + (1 - self._set_up_share) * len(self._draws) / _steps(self.plan)
+
+    @steady_numerics()
+    def advanced(self) -> "Baseline":
+        """One chunk further on. This one is left as it was, so a chunk that is lost can be run again."""
+        later = copy.deepcopy(self, {id(fixed): fixed for fixed in (self.plan, self._likelihood.problem)})
+        with later._likelihood.chunk(CHUNK_SECONDS):
+            later._mode = later._mode or later._climb()
+            if later._sampled:
+                later._sample(later._mode)
+            later.done = True
+        later.seconds += later._likelihood.spent
+        return later
+
+    @steady_numerics()
+    def result(self) -> Run:
+        assert self.done and self._mode
+        plan, knots, top = self.plan, self._likelihood.knots, None
+        problem, names = plan.problem, plan.regression.axis_names
+        if self._sampled:
+            steps = self._draws.reshape(-1, len(self._chains), len(problem.roles))
+            draws = steps[CollapsedMetropolis.warmup :].swapaxes(0, 1)
+            typical = draws.reshape(-1, draws.shape[-1])
+        else:
+            typical, rng = self._mode.theta[None], np.random.default_rng(0)
+            draws = rng.multivariate_normal(typical[0], self._mode.covariance, (1, CURVATURE_DRAWS))
+            top = {name: float(value) for name, value in problem.describe(typical[0], names).items()}
+        surface = (
+            DenseSurface.of(problem, typical)
+            if knots is None
+            else KnotSurface.of(PredictiveProcess(problem, knots), typical)
+        )
+        report = {"kernel": problem.covariance.kernel, "seconds": round(self.seconds, 2), "lattice": None}
+        report |= {} if knots is None else {"knots": len(knots)}
+        field, messages = PosteriorField(plan.regression, surface), (*range_warnings(plan, typical), *self._flatness())
+        unrecorded = np.full(draws.shape[:2], np.nan)
+        return Run(plan.settings, field, problem.describe(draws, names), {}, unrecorded, messages, report, top)
+
+    @property
+    def _set_up_share(self) -> float:
+        return 1 - _steps(self.plan) / expected_evaluations(self.plan) if self._sampled else 0.95
+
+    def _flatness(self) -> list[str]:
+        assert self._mode
+        flat = np.array(self.plan.problem.roles)[self._mode.sd > FLAT_FROM]
+        if self._sampled or not len(flat):
+            return []
+        return [f"The likelihood is nearly flat in the {flat[0]}, so its estimate and sd mean little: see full Bayes."]
+
+    def _climb(self) -> Estimate:
+        """A search measures its steps by its start's uncertainty, so one that ends far away is run again."""
+        found = self.plan.estimate
+        if self._likelihood.knots is not None:  # a few knots favour a longer range than the first estimate's
+            longer = np.log([1, 2, 4, 8])[:, None] * (np.array(self.plan.problem.roles) == "range")
+            found = replace(found, theta=max(found.theta + longer, key=self._height))
+        for _ in range(MOST_CLIMBS):
+            start, found = found, exact_mode(self._likelihood, found)
+            if (np.abs(found.theta - start.theta) < 3 * start.sd).all():
+                break
+        return found
+
+    def _height(self, theta: Array) -> float:
+        try:
+            return self._likelihood.condition(theta).log_likelihood + self.plan.problem.prior.log_density(theta)[0]
+        except np.linalg.LinAlgError:
+            return -np.inf
+
+    def _sample(self, mode: Estimate) -> None:
+        rng = np.random.default_rng([self.plan.settings.seed, 2])
+        self._sampler = self._sampler or CollapsedMetropolis(self._likelihood, mode, rng)
+        while len(self._draws) < _steps(self.plan):
+            turn = len(self._draws) % len(self._chains)
+            self._chains[turn], (draw,) = advance_chain(self._sampler, self._chains[turn], 1)
+            self._draws = np.vstack([self._draws, draw.parameters])
+            self._likelihood.forget()

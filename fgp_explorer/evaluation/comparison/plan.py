@@ -1,0 +1,111 @@
+"""Before a comparison: each method's plan and cost, or the reason why it will be skipped."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fgp_explorer.caps import Caps
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.errors import InputError
+from fgp_explorer.evaluation.comparison.costs import Cost, estimate_cost, rough_duration
+from fgp_explorer.evaluation.comparison.settings import METHODS, OVERRULED, USUAL_HOLDOUT, CompareSettings
+from fgp_explorer.inference.memory import GB, LIBRARY_BYTES, free_bytes
+from fgp_explorer.inference.planning import DENSE_AT_MOST, Plan, plan_fit
+from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """It has a `plan` and a `cost` unless there is a `refusal`."""
+
+    method: str
+    plan: Plan | None = None
+    cost: Cost | None = None
+    refusal: str = ""
+    knots: int | None = None
+
+    @property
+    def recipe(self) -> Any:
+        """On the same data, equal recipes fit the same model with the same effort."""
+        return self.method, self.plan and self.plan.settings.to_dict(), self.knots
+
+
+@dataclass(frozen=True, eq=False)
+class ComparisonPlan:
+    """`plan` has the rows, the trend, the kernel and the first estimate that the methods share."""
+
+    plan: Plan
+    entrants: dict[str, Entrant]
+
+
+def shared_settings(settings: FitSettings, choices: CompareSettings) -> FitSettings:
+    """A kernel left to the data is chosen for the non-stationary models if any is in, as a sum would hobble them."""
+    changing = any(METHODS[method].model != "stationary" for method in choices.chosen(settings.model))
+    own = {name: FitSettings.param[name].default for name in OVERRULED}
+    own |= {"model": "blend" if changing else "stationary", "chains": choices.chains, "draws": choices.draws}
+    return settings.replace(**own, holdout=settings.holdout or USUAL_HOLDOUT)
+
+
+def plan_comparison(
+    observations: Observations, settings: FitSettings, choices: CompareSettings, methods: Iterable[str], caps: Caps
+) -> ComparisonPlan:
+    """It takes about a second. A fault of the data or the shared settings is raised, and not blamed on a method."""
+    shared = shared_settings(settings, choices)
+    plan = plan_fit(observations, shared)
+    covariance = plan.problem.covariance
+    kernels = {"kernel": covariance.kernel, "time_kernel": covariance.time_kernel or "auto"}
+    plan, entrants = replace(plan, settings=shared.replace(**kernels)), {}
+    for method in methods:
+        try:
+            own = _settings_for(method, plan.settings)
+            if method == "fgp-auto":
+                own_plan = plan_fit(observations, own.replace(kernel="auto", time_kernel=settings.time_kernel))
+            else:
+                own_plan = replace(plan, settings=own)
+            cost = estimate_cost(method, own_plan, choices.knots)
+            _check_cost(method, own_plan, cost, choices, caps)
+            entrants[method] = Entrant(method, own_plan, cost, knots=choices.knots if method == "gpp" else None)
+        except InputError as error:
+            entrants[method] = Entrant(method, refusal=str(error))
+    return ComparisonPlan(plan, entrants)
+
+
+def _settings_for(method: str, shared: FitSettings) -> FitSettings:
+    model = METHODS[method].model
+    assert shared.draws
+    if METHODS[method].spectral:
+        return shared.replace(
+            model=model,
+            algebra="spectral",
+            threshold=0 if method == "fgp-full" else shared.threshold or DEFAULT_THRESHOLD,
+            method="hmc" if (model, shared.method) == ("blend", "gibbs") else shared.method,
+            draws=shared.draws if model == "stationary" else shared.draws // 4,
+        )
+    if shared.misaligned or shared.interaction:
+        raise InputError("It has no lattice, which snapping and the space-time interaction need. Turn them off.")
+    sampler = "mode" if method == "dense-ml" else "hmc"
+    return shared.replace(model=model, algebra="dense", threshold=0, method=sampler, spacing=None, margin=None)
+
+
+def _check_cost(method: str, plan: Plan, cost: Cost, choices: CompareSettings, caps: Caps) -> None:
+    count, time = len(plan.problem.values), f"It would take about {rough_duration(cost.seconds)}"
+    if method.startswith("dense") and count > DENSE_AT_MOST:
+        raise InputError(
+            f"{time} and {cost.bytes / GB:,.1f} GB. Dense algebra costs n³ and is offered up to {DENSE_AT_MOST:,} "
+            f"observations, but there are {count:,} to fit."
+        )
+    less = "fewer knots" if method == "gpp" else "fewer observations"
+    caps.check_memory(cost.bytes, f"Use {less}")
+    need, limit = f"It would need about {cost.bytes / GB:.3g} GB of memory", plan.settings.memory
+    if limit is not None and cost.bytes > limit * GB:
+        raise InputError(f"{need}, and the memory limit is {limit:.3g} GB. Raise it, or use {less}.")
+    if cost.bytes > (free := free_bytes() + LIBRARY_BYTES):
+        raise InputError(f"{need}, and only {free / GB:.3g} GB is free. Free some, or use {less}.")
+    less = less if method == "dense-ml" else "fewer draws"
+    if cost.seconds > caps.seconds:
+        raise InputError(
+            f"{time}, and the server gives a visitor {caps.visitor_minutes:g} minutes of work at a time. "
+            f"Use {less}, or ask whoever runs the server to raise --visitor-minutes."
+        )
+    if cost.seconds > choices.time_limit:
+        raise InputError(f"{time}, and the time limit is {choices.time_limit:g} s. Raise it, or use {less}.")

@@ -1,0 +1,114 @@
+"""Running a comparison, one method after another. A method that is skipped or fails costs only its own row."""
+
+import time
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.data.simulation import SimulationSettings
+from fgp_explorer.evaluation.comparison.baselines import Baseline
+from fgp_explorer.evaluation.comparison.paper import table_of
+from fgp_explorer.evaluation.comparison.plan import Entrant, plan_comparison
+from fgp_explorer.evaluation.comparison.rows import Row, finished_row
+from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
+from fgp_explorer.evaluation.comparison.table import Comparison
+from fgp_explorer.execution.background import explain
+from fgp_explorer.execution.job_context import Cancelled
+from fgp_explorer.execution.workers import HERE, Workers
+from fgp_explorer.inference.chains import in_turn
+from fgp_explorer.inference.fitting import Fit
+from fgp_explorer.results.run import Run
+from fgp_explorer.samplers.diagnostics import diagnose
+from fgp_explorer.settings import FitSettings
+
+_OVER_THE_CAP = (
+    "With the others it would take more than the {minutes:g} minutes of work that the server gives a visitor at a "
+    "time. Compare again when they have finished: their rows are kept."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """The table so far. It is a new one only when a row has changed."""
+
+    comparison: Comparison
+    fraction: float
+    """Of all the work that is expected."""
+    method: str = ""
+    own_fraction: float = 0.0
+
+
+def run_comparison(
+    observations: Observations,
+    settings: FitSettings,
+    choices: CompareSettings,
+    simulation: SimulationSettings | None = None,
+    workers: Workers = HERE,
+    earlier: Comparison | None = None,
+) -> Iterator[Standing]:
+    """The quickest methods go first. A row of an `earlier` comparison is kept if nothing that it depends on differs.
+
+    `simulation` is what made the observations, if anything did.
+    """
+    planned = workers.call(
+        plan_comparison, observations, settings, choices, choices.chosen(settings.model), workers.caps
+    )
+    known = earlier.finished if earlier and earlier.observations is observations else {}
+    rows, seconds = {}, {}
+    for method, entrant in planned.entrants.items():
+        if entrant.cost is None:
+            rows[method] = Row(method, "skipped", entrant.refusal)
+        elif method in known and known[method].recipe == entrant.recipe:
+            rows[method] = known[method]
+        else:
+            rows[method], seconds[method] = Row(method), entrant.cost.seconds
+    while sum(seconds.values()) > workers.caps.seconds:
+        del seconds[dearest := max(seconds, key=seconds.__getitem__)]
+        rows[dearest] = Row(dearest, "skipped", _OVER_THE_CAP.format(minutes=workers.caps.visitor_minutes))
+    comparison = Comparison(planned.plan, choices, rows, table_of(simulation, planned.plan.settings))
+    done, total = 0.0, sum(seconds.values())
+    for method in sorted(seconds, key=seconds.__getitem__):
+        comparison = comparison.with_row(Row(method, "running"))
+        yield Standing(comparison, done / total, method)
+        for news in _attempt(planned.entrants[method], workers):
+            if isinstance(news, Row):
+                comparison = comparison.with_row(news)
+            else:
+                yield Standing(comparison, (done + news * seconds[method]) / total, method, news)
+        done += seconds[method]
+    yield Standing(comparison, 1.0)
+
+
+def _attempt(entrant: Entrant, workers: Workers) -> Iterator[float | Row]:
+    try:
+        run = yield from _fit(entrant, workers)
+        yield replace(workers.call(finished_row, entrant.method, run), recipe=entrant.recipe)
+    except Cancelled:
+        raise
+    except Exception as error:
+        yield Row(entrant.method, "failed", explain(error))
+
+
+def _fit(entrant: Entrant, workers: Workers) -> Generator[float, None, Run]:
+    """For a fair time, every method gets one core and the same clock.
+
+    Here that is the thread's own, which drawing maps meanwhile does not slow. A worker does one task at a time.
+    """
+    assert entrant.plan
+    if not METHODS[entrant.method].spectral:
+        clock = time.perf_counter if workers.remote else time.thread_time
+        baseline = workers.call(Baseline, entrant.plan, entrant.knots, clock)
+        while not baseline.done:
+            baseline = workers.call(Baseline.advanced, baseline)
+            yield baseline.fraction
+        return workers.call(Baseline.result, baseline)
+    diagnose(np.eye(8))  # its first use loads a library, which is no part of a fit
+    started = time.thread_time()
+    fit = workers.start(entrant.plan) if workers.remote else Fit(entrant.plan, in_turn)
+    while not fit.done:
+        fit.advance()
+        yield fit.progress().fraction
+    seconds, run = fit.seconds if workers.remote else time.thread_time() - started, fit.result()
+    return replace(run, report=run.report | {"seconds": round(seconds, 2)})

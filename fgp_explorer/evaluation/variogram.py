@@ -1,0 +1,77 @@
+"""The empirical variogram, beside the fitted model's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.errors import InputError
+from fgp_explorer.results.run import Run
+
+MOST_PAIRS = 1_000_000
+_DIRECTION_TOLERANCE = np.radians(22.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Variogram:
+    """Semivariances of the values less their least-squares trend, on the modelled scale. Empty bins are left out."""
+
+    distance: Array
+    """The mean over each bin's pairs."""
+    empirical: Array
+    fitted: Array
+    """The model's mean over the same pairs, so that anisotropy and time count alike in both."""
+    pairs: Array
+    nugget: float
+    sill: float
+
+
+def variogram(run: Run, bins: int = 15, max_distance: float | None = None, direction: float | None = None) -> Variogram:
+    """In space, among observations of the same time if there are such. Large data give a sample of their pairs.
+
+    `max_distance` is by default half the region's diagonal. `direction`, in degrees anticlockwise from the x axis,
+    keeps the pairs within 22.5° of it. A non-stationary model is drawn with its typical parameters.
+    """
+    regression, surface = run.field.regression, run.field.surface
+    sites, residuals, design, _ = regression.arrays()
+    timed = surface.covariance.time_kernel is not None
+    space, rng = sites.shape[1] - timed, np.random.default_rng(0)
+    first, second = _pairs(np.unique(sites[:, -1], return_inverse=True)[1] * timed, rng)
+    lags = sites[first] - sites[second]
+    distances = np.linalg.norm(lags[:, :space], axis=1)
+    reach = max_distance or float(np.linalg.norm(np.ptp(sites[:, :space], axis=0))) / 2
+    kept = distances <= reach
+    if direction is not None and space > 1:
+        along = lags[:, 0] * np.cos(np.radians(direction)) + lags[:, 1] * np.sin(np.radians(direction))
+        kept &= np.abs(along) >= np.cos(_DIRECTION_TOLERANCE) * distances
+    if not kept.any():
+        raise InputError(f"No pair of sites lies within {reach:.3g} of each other that way. Allow a longer distance.")
+    first, second, lags, distances = first[kept], second[kept], lags[kept], distances[kept]
+
+    sample = rng.permutation(len(sites))[:500]
+    nugget = float(surface.moments(sites[sample], design[sample]).noise_variance.mean())
+    if (errors := regression.training.errors) is not None:
+        nugget += float(np.mean((errors / regression.training.values if regression.logarithmic else errors) ** 2))
+    sill = nugget + float(surface.covariance.variance(surface.theta))
+    labels = np.minimum((distances / reach * bins).astype(int), bins - 1)
+    counts = np.bincount(labels)
+
+    def by_bin(values: Array) -> Array:
+        return np.bincount(labels, values)[counts > 0] / counts[counts > 0]
+
+    empirical = by_bin((residuals[first] - residuals[second]) ** 2 / 2)
+    fitted = sill - by_bin(surface.covariance.at(surface.theta, list(lags.T)))
+    return Variogram(by_bin(distances), empirical, fitted, counts[counts > 0], nugget, sill)
+
+
+def _pairs(groups: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Pairs of rows in the same group: all of them, or a sample. If few rows share a group, any two pair up."""
+    if groups.max() >= len(groups) / 3:
+        groups = np.zeros_like(groups)
+    order = np.argsort(groups, kind="stable")
+    # Number the pairs: each sorted row goes with the later rows of its group.
+    partners = np.cumsum(np.bincount(groups))[groups[order]] - np.arange(len(groups)) - 1
+    ends = np.cumsum(partners)
+    chosen = np.arange(ends[-1]) if ends[-1] <= MOST_PAIRS else np.sort(rng.integers(ends[-1], size=MOST_PAIRS))
+    first = np.searchsorted(ends, chosen, side="right")
+    return order[first], order[first + ends[first] - chosen]

@@ -1,0 +1,54 @@
+"""Pickling a result without what its receiver has already, so that data neither travel back nor lose their identity."""
+
+import io
+import pickle
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
+from functools import reduce
+from typing import Any, TypeAlias
+
+import cloudpickle
+
+Way: TypeAlias = tuple[int, tuple[str, ...]]
+"""A place among the shared objects, and then names of dataclass fields."""
+
+
+def pack(value: Any, shared: Sequence[Any] = ()) -> bytes:
+    file = io.BytesIO()
+    _Packer(file, shared).dump(value)
+    return file.getvalue()
+
+
+def unpack(payload: bytes, shared: Sequence[Any] = ()) -> Any:
+    """`shared` are the receiver's own, in the order in which `pack` had its copies."""
+    return _Unpacker(payload, shared).load()
+
+
+class _Packer(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO, shared: Sequence[Any]) -> None:
+        super().__init__(file, pickle.HIGHEST_PROTOCOL)
+        self._ways = _ways(shared)
+
+    def persistent_id(self, part: Any) -> Way | None:
+        return self._ways.get(id(part))
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, payload: bytes, shared: Sequence[Any]) -> None:
+        super().__init__(io.BytesIO(payload))
+        self._shared = shared
+
+    def persistent_load(self, way: Way) -> Any:
+        return reduce(getattr, way[1], self._shared[way[0]])
+
+
+def _ways(shared: Sequence[Any]) -> dict[int, Way]:
+    ways: dict[int, Way] = {}
+    pending: list[tuple[Any, Way]] = [(part, (place, ())) for place, part in enumerate(shared)]
+    for part, (place, names) in pending:
+        if id(part) in ways or part is None or isinstance(part, int | float | str | tuple | type):
+            continue
+        ways[id(part)] = place, names
+        if is_dataclass(part):
+            pending += [(getattr(part, field.name), (place, (*names, field.name))) for field in fields(part)]
+    return ways

@@ -1,0 +1,32 @@
+"""The chains of one fit, each on a worker of its own. The fit itself, with its record, stays with the caller."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from fgp_explorer.execution.serialisation import pack, unpack
+from fgp_explorer.execution.tasks import Held, Tasks
+from fgp_explorer.inference.chains import Advanced, Chain, advance_chain
+from fgp_explorer.inference.state import flatten, rebuild
+from fgp_explorer.samplers.interface import Sampler
+
+
+class SpreadChains:
+    """An `Executor` for one fit. The sampler travels once, and then only the chains' states and draws."""
+
+    def __init__(self, tasks: Tasks, each: Callable[..., list[Any]]) -> None:
+        self._tasks, self._each = tasks, each
+        self._sampler: Held | None = None
+
+    def __call__(self, sampler: Sampler, chains: Sequence[Chain], steps: int) -> list[Advanced]:
+        held = self._sampler = self._sampler or self._tasks.hold(unpack, pack(sampler))
+        states = [pack(flatten(chain, [sampler])) for chain in chains]
+
+        def advance(place: int) -> Any:
+            return self._tasks.run(_advance, (states[place], steps), {}, held, place)
+
+        return [rebuild(outline, arrays, [sampler]) for outline, arrays in self._each(advance, range(len(chains)))]
+
+
+def _advance(sampler: Sampler, state: bytes, steps: int) -> Any:
+    outline, arrays = unpack(state)
+    return flatten(advance_chain(sampler, rebuild(outline, arrays, [sampler]), steps), [sampler])

@@ -1,0 +1,87 @@
+"""The one way to run costly work, in its plainest form: on the caller's own thread, with no caps.
+
+On a class server `store.workers` is a `ClusterWorkers`, which has the same methods and gives the same results. They
+block, so call them from the work of a `BackgroundRunner`. Cancelling the runner then also ends the work on the cluster.
+
+    def work():
+        workers.caps.check_memory(8 * 3 * n**2)
+        yield workers.call(time_dense_step, sites, values)
+        fit = workers.fit(observations, settings)
+        while not fit.done:
+            fit.advance()
+            yield fit.progress().fraction
+        yield fit.result()
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol, TypeVar
+
+from fgp_explorer.caps import NO_CAPS
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.execution.job_context import current_job
+from fgp_explorer.inference.chains import Executor
+from fgp_explorer.inference.fitting import Fit, Progress
+from fgp_explorer.inference.planning import Plan, plan_fit
+from fgp_explorer.results.run import Run
+from fgp_explorer.settings import FitSettings
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+class Advancing(Protocol):
+    """What a `Fit` offers wherever it runs. Its engine and its record may be in another process."""
+
+    done: bool
+    seconds: float
+
+    @property
+    def has_result(self) -> bool: ...
+
+    def advance(self) -> None: ...
+
+    def extend(self) -> None: ...
+
+    def progress(self) -> Progress: ...
+
+    def result(self) -> Run: ...
+
+
+class Workers:
+    caps = NO_CAPS
+    remote = False
+
+    def call(self, function: Callable[..., Value], /, *arguments: Any, **options: Any) -> Value:
+        """`function` must be importable and no generator, and must leave its arguments as they were.
+
+        On a cluster, arguments and the result are pickled. Where the result holds an argument, it holds the caller's
+        own. Cut long work into calls of about a second that pass their state on, so that others get their turn.
+        """
+        return function(*arguments, **options)
+
+    def start(self, plan: Plan) -> Advancing:
+        """In place of `Fit(plan)`. It may have taken its first steps already."""
+        return Fit(plan)
+
+    def fit(self, observations: Observations, settings: FitSettings) -> Advancing:
+        """In place of `Fit.of`."""
+        return self.start(self.call(plan_fit, observations, settings))
+
+    def executor(self) -> Executor | None:
+        """For a `Fit` that stays here, as one with a checkpoint must, while its chains run side by side."""
+        return None
+
+    def each(self, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+        """`work` runs here, and may use these workers. Where there are several to spare, the items overlap."""
+        return [work(item) for item in items]
+
+    def close(self) -> None:
+        """End all that is going on, and free what it holds."""
+
+
+HERE = Workers()
+
+
+def current_workers() -> Workers:
+    """Those of the runner whose work is asking."""
+    return current_job().workers or HERE

@@ -1,0 +1,69 @@
+"""Making a run from an engine and its record."""
+
+from typing import Any
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.inference.chains import Record
+from fgp_explorer.inference.engine import Engine
+from fgp_explorer.results.run import Run
+from fgp_explorer.results.surfaces.dense_surface import DenseSurface
+from fgp_explorer.results.surfaces.field_sums import FieldSums
+from fgp_explorer.results.surfaces.grid_surface import GridSurface
+from fgp_explorer.results.surfaces.posterior import PosteriorField
+from fgp_explorer.spectral.spectrum import Spectrum
+
+
+def assemble_run(engine: Engine, record: Record, convergence_warning: str | None, seconds: float) -> Run:
+    plan, draws = engine.plan, record.parameters()
+    regression, pooled = plan.regression, draws.reshape(-1, draws.shape[-1])
+    representative = pooled if engine.mode is None else engine.mode[None]
+    if engine.prediction_grid is None:
+        field = PosteriorField(regression, DenseSurface.of(plan.problem, representative))
+    else:
+        grid, box = engine.prediction_grid.grid, np.array([plan.layout.low, plan.layout.low + plan.layout.extent])
+
+        def surface(sums: FieldSums) -> GridSurface:
+            return GridSurface(grid, plan.problem.covariance, box, sums.summary())
+
+        sums = record.field_sums()
+        field = PosteriorField(regression, surface(sums), surface(sums.likeliest) if sums.likeliest else None)
+    converged = None if plan.settings.method == "mode" else convergence_warning is None
+    return Run(
+        plan.settings,
+        field,
+        engine.describe(draws),
+        regression.trend.describe(record.stacked("trend") + regression.offset, regression.axis_names),
+        record.stacked("acceptance"),
+        tuple(filter(None, [convergence_warning, *engine.warning(representative)])),
+        _report(engine, np.median(representative, axis=0)) | {"converged": converged, "seconds": round(seconds, 2)},
+        None if engine.mode is None else {name: float(value) for name, value in engine.describe(engine.mode).items()},
+        engine.describe_components(draws) if engine.describe_components else None,
+    )
+
+
+def _report(engine: Engine, typical: Array) -> dict[str, Any]:
+    covariance, settings = engine.plan.problem.covariance, engine.plan.settings
+    report: dict[str, Any] = {
+        "model": settings.model,
+        "method": settings.method,
+        "kernel": covariance.kernel,
+        "time_kernel": covariance.time_kernel,
+        "algebra": "dense" if engine.prediction_grid is None else "spectral",
+        "lattice": None,
+    }
+    if engine.prediction_grid is not None:
+        waves = engine.prediction_grid.waves
+        report["lattice"] = {
+            "shape": list(waves.lattice.shape),
+            "spacing": list(waves.lattice.spacing),
+            "margin": ((waves.lattice.period - engine.plan.layout.extent) / 2).tolist(),
+            "gridded": waves.lattice.gridded,
+            "frequencies": waves.most_frequencies(waves.lattice),
+            "frequencies_kept": waves.frequency_count,
+        }
+        if settings.model == "stationary":
+            power, remainder = (part[0].sum() for part in Spectrum(covariance, waves).split(typical))
+            report["lattice"]["error"] = float(np.sqrt(remainder / (power + remainder)))
+    return report

@@ -1,0 +1,52 @@
+"""What a fit needs from any model and method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.inference.planning import Plan
+from fgp_explorer.models.fields import FieldSample
+from fgp_explorer.results.surfaces.interpolation import HalfCells
+from fgp_explorer.samplers.interface import Sampler
+from fgp_explorer.spectral.waves import Lattice, Waves
+
+MOST_HALF_CELLS = 1_500_000
+
+
+@dataclass(frozen=True, eq=False)
+class PredictionGrid:
+    """How draws become maps on the cells of `grid`."""
+
+    waves: Waves
+    grid: Lattice
+    render: Callable[[Any], FieldSample]
+    refine: Callable[[Array], Array]
+
+    @classmethod
+    def of(
+        cls, plan: Plan, waves: Waves, shape: tuple[int, ...], render: Callable[[Any], FieldSample]
+    ) -> "PredictionGrid":
+        grid = waves.lattice.resampled(shape)
+        if any(grid.aligned) and grid.cells * 2**grid.dimensions <= MOST_HALF_CELLS:
+            return cls(waves, grid, render, HalfCells(grid, plan.problem.covariance, plan.estimate.theta))
+        return cls(waves, grid, render, np.asarray)
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    plan: Plan
+    """As refined while the engine was built."""
+    sampler: Sampler
+    describe: Callable[[Array], dict[str, Array]]
+    """From draws of `Draw.parameters`, (..., p), to the named values on which convergence is judged."""
+    prediction_grid: PredictionGrid | None
+    """None for dense algebra, which predicts from the parameters alone."""
+    warning: Callable[[Array], list[str]]
+    """Warnings about the model, from the same draws."""
+    mode: Array | None = None
+    """The point estimate, when that is the method."""
+    describe_components: Callable[[Array], dict[str, Array]] | None = None
+    """Named values, (..., components), of a non-stationary model."""

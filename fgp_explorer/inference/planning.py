@@ -1,0 +1,163 @@
+"""Before a fit: a first estimate, and from it the kernel, the lattice and the kept waves."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.data.regression import Regression
+from fgp_explorer.errors import InputError
+from fgp_explorer.inference.kernel_choice import choose_kernels
+from fgp_explorer.models.pilot import BlockPosterior, Estimate, choose_blocks
+from fgp_explorer.models.problem import Noise, Problem
+from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
+from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.lattice_choice import check_size, choose_lattice
+from fgp_explorer.spectral.layout import Layout
+from fgp_explorer.spectral.spectrum import Spectrum
+from fgp_explorer.spectral.truncation import cycles_needed, truncate
+from fgp_explorer.spectral.waves import Lattice, Waves
+from fgp_explorer.threads import steady_numerics
+
+DENSE_BY_DEFAULT_UP_TO = 1000
+DENSE_IF_NEEDED_UP_TO = 2500
+DENSE_AT_MOST = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    settings: FitSettings
+    regression: Regression
+    problem: Problem
+    layout: Layout
+    estimate: Estimate
+
+    @property
+    def noise(self) -> float:
+        return self.problem.typical_noise(self.estimate.theta)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The first estimate, by name."""
+        named = self.problem.describe(self.estimate.theta, self.regression.axis_names)
+        return {name: float(value) for name, value in named.items()}
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        covariance, theta = self.problem.covariance, self.estimate.theta
+        sd = np.where(np.array(self.problem.roles) == "range", np.minimum(1.5 * self.estimate.sd, 0.5), 0)
+        reach = covariance.ranges(theta + sd, in_reaches=True).max(axis=0)
+        spacing = None if self.settings.misaligned else self.settings.spacing
+        return choose_lattice(
+            self.layout, covariance, theta, self.noise, reach=reach, spacing=spacing, margin=self.settings.margin
+        )
+
+    @cached_property
+    def waves(self) -> Waves:
+        choice = self.lattice, self.problem.covariance, self.estimate.theta, self.settings.threshold * self.noise
+        check_size(self.lattice, cycles_needed(*choice))
+        return truncate(*choice)
+
+    @property
+    def dense(self) -> bool:
+        """Whether the fit skips the lattice, and keeps every frequency by exact n³ algebra."""
+        settings = self.settings
+        if settings.algebra != "auto":
+            return settings.algebra == "dense"
+        lattice_set = settings.misaligned or settings.spacing is not None or settings.margin is not None
+        lattice_set = lattice_set or settings.interaction
+        plain = settings.model == "stationary" and settings.method != "gibbs" and not lattice_set
+        count = len(self.problem.values)
+        if not plain or settings.threshold > DEFAULT_THRESHOLD or count > DENSE_IF_NEEDED_UP_TO:
+            return False
+        return count <= DENSE_BY_DEFAULT_UP_TO or self._lattice_misses_the_field
+
+    @cached_property
+    def _lattice_misses_the_field(self) -> bool:
+        """As when tight clusters lie far apart, and no affordable lattice is both wide enough and fine enough."""
+        covariance, theta = self.problem.covariance, self.estimate.theta
+        wanted = self.layout.spacing(covariance.ranges(theta).min(axis=0))
+        if (np.array(self.lattice.spacing) < 2 * wanted).all():
+            return False
+        return bool(Spectrum(covariance, self.waves).split(theta)[1][0] > self.noise / 4)
+
+
+@steady_numerics()
+def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
+    """It takes a fraction of a second, or a few for a million sites."""
+    settings = settings.replace()  # a copy: the caller's may change while the fit runs
+    regression = Regression.of(observations, settings)
+    sites, values, design, noise = regression.arrays()
+    timed = _has_time(regression, settings)
+    _check_algebra(settings, len(sites))
+    if settings.interaction and not timed:
+        raise InputError(
+            "A space-time interaction needs data in space and time. Turn it off, or name a kernel in time."
+        )
+    layout = Layout.of(sites)
+    scales = np.full(sites.shape[1], layout.extent[: sites.shape[1] - timed].max())
+    scales[-1] = layout.extent[-1] if timed else scales[-1]
+    steps = layout.spacing(scales)
+    if settings.misaligned:
+        if settings.spacing is not None:
+            steps = np.where(np.arange(len(steps)) < len(steps) - timed, settings.spacing, steps)
+        layout, noise = _snap(layout, steps, noise, timed)
+
+    # On a grid with unequal steps, near still means near in the data's units.
+    nearness = np.where(np.arange(len(steps)) < len(steps) - timed, steps[: len(steps) - timed].min(), steps)
+    effort = (
+        8 + 4 * settings.kernel.count("+") + 4 * timed + 8 * (len(sites) > 20_000 or settings.model != "stationary")
+    )
+    blocks = choose_blocks(layout.sites, nearness, effort)
+
+    def posterior_for(kernel: str, time_kernel: str | None) -> BlockPosterior:
+        covariance = Covariance(kernel, sites.shape[1], settings.anisotropy, time_kernel, settings.interaction)
+        return BlockPosterior(Problem.of(layout.sites, values, design, covariance, noise, settings.priors), blocks)
+
+    best = choose_kernels(posterior_for, settings, timed, steps)
+    found = best.posterior.with_curvature(best.estimate)
+    problem, theta = best.posterior.problem.centred(found.theta)
+    return Plan(settings, regression, problem, layout, replace(found, theta=theta))
+
+
+def _has_time(regression: Regression, settings: FitSettings) -> bool:
+    frame = regression.observations.frame
+    if settings.time_kernel != "auto" and len(frame.names) == 1:
+        raise InputError(
+            "A kernel in time multiplies one in space, but these data have a single coordinate. "
+            "Choose the plain kernel instead."
+        )
+    timed = frame.has_time or settings.time_kernel != "auto"
+    return timed and len(regression.axes) > 1 and regression.axes[-1] == len(frame.names) - 1
+
+
+def _check_algebra(settings: FitSettings, count: int) -> None:
+    if settings.algebra != "dense":
+        return
+    if count > DENSE_AT_MOST:
+        raise InputError(
+            f"Dense algebra costs n³ and is offered up to {DENSE_AT_MOST:,} observations, but there are {count:,}. "
+            "Set algebra to auto."
+        )
+    if settings.model != "stationary" or settings.method == "gibbs" or settings.misaligned or settings.interaction:
+        raise InputError(
+            "Dense algebra has no lattice, which the Gibbs sampler, snapping, the space-time interaction and the "
+            "non-stationary models need. Set algebra to auto."
+        )
+
+
+def _snap(layout: Layout, steps: Array, noise: Noise, timed: bool) -> tuple[Layout, Noise]:
+    """The paper's misaligned model. Distances are in space."""
+    sites = layout.low + np.rint((layout.sites - layout.low) / steps) * steps
+    extent = np.ptp(sites, axis=0)
+    if not extent.all():
+        raise InputError(
+            f"A spacing of {steps[0]:g} snaps all the sites to one row of cells. "
+            f"Use a smaller one, such as {layout.extent.min() / 50:.2g}."
+        )
+    moved = np.linalg.norm((sites - layout.sites)[:, : len(steps) - timed], axis=1)
+    return Layout(sites, layout.low, extent, steps), replace(
+        noise, moved=moved if moved.max() > 1e-6 * steps[0] else None
+    )

@@ -1,0 +1,77 @@
+"""Solves S α = v among the sites. An iteration costs one projection out and one back.
+
+It suits rough fields, where too many waves stand out from the noise for a dense block, and uneven noise.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.solvers.conjugate_gradients import TOLERANCE, conjugate_gradients
+from fgp_explorer.models.solvers.interface import Solution
+from fgp_explorer.models.solvers.site_product import site_product
+from fgp_explorer.models.wave_model import Variances, WaveModel
+from fgp_explorer.spectral.projection import GridProjection, Projection, project
+
+
+class TrendFreeSolver:
+    """Conjugate gradients among the vectors that are orthogonal to the trend, whose orthonormal `basis` is given."""
+
+    def __init__(self, basis: Array, preconditioner: Callable[[Array], Array]) -> None:
+        self._basis, self._preconditioner = np.ascontiguousarray(basis.T), preconditioner
+        self._smoothed = np.array([preconditioner(row) for row in self._basis]).reshape(self._basis.shape)
+        self._inverse = np.linalg.inv(self._smoothed @ basis)
+
+    def solve(
+        self, multiply: Callable[[Array], Array], values: Array, start: Array | None, tolerance: float = TOLERANCE
+    ) -> tuple[Array, float, int]:
+        """α, valuesᵀα and the number of iterations, for the covariance that `multiply` applies."""
+        values = self._detrend(values)
+        alpha, residual, iterations = conjugate_gradients(
+            lambda vector: self._detrend(multiply(vector)), self._precondition, values, start, tolerance
+        )
+        # Adding the residual makes the error second order.
+        return alpha, float(alpha @ (values + residual)), iterations
+
+    def _detrend(self, vector: Array) -> Array:
+        return vector - (self._basis @ vector) @ self._basis
+
+    def _precondition(self, vector: Array) -> Array:
+        return self._preconditioner(vector) - (self._inverse @ (self._smoothed @ vector)) @ self._smoothed
+
+
+class FunctionSpaceSolver:
+    def __init__(self, model: WaveModel, reference: Variances, preconditioner: Callable[[Array], Array]) -> None:
+        self._values = model.problem.values
+        tolerance = transform_tolerance(reference.wave_stack[0].sum(), reference.nugget.min())
+        self._projection = project(model.waves, model.problem.sites, tolerance)
+        self.dtype = transform_dtype(self._projection, model.problem.values, reference.nugget.min())
+        self._solver = TrendFreeSolver(model.trend_basis[0], preconditioner)
+
+    def solve(self, variances: Variances, coefficients: Array, residual: Array) -> Solution:
+        return self._solve(variances, self._projection.forward(coefficients) + residual, None)
+
+    def solve_data(self, variances: Variances, nearby: Solution | None = None) -> Solution:
+        return self._solve(variances, self._values, None if nearby is None else nearby.detail)
+
+    def at_sites(self, variances: Variances, solution: Solution) -> Array:
+        return solution.detail
+
+    def _solve(self, variances: Variances, values: Array, start: Array | None) -> Solution:
+        projection, weights = self._projection, np.ones((1, len(values)))
+        multiply = site_product(projection, weights, np.sqrt(variances.power)[None], variances.nugget, self.dtype)
+        alpha, quadratic, iterations = self._solver.solve(multiply, values, start)
+        squares = np.array([alpha @ alpha]) if len(variances.nugget) == 1 else alpha * alpha
+        return Solution(projection.adjoint(alpha), squares, quadratic, iterations, alpha)
+
+
+def transform_tolerance(variance: float, nugget: float) -> float:
+    """The non-uniform FFT's relative error at which its error in the field is far below the noise."""
+    return float(np.clip(1e-3 * np.sqrt(nugget / variance), 1e-12, 1e-5))
+
+
+def transform_dtype(projection: Projection, values: Array, nugget: float) -> type:
+    """Single precision where its rounding moves the log likelihood by well under 0.01, and cannot overflow."""
+    safe = values @ values / nugget < 1e9 and 1e-12 < nugget < 1e12
+    return np.float32 if safe and isinstance(projection, GridProjection) else np.float64

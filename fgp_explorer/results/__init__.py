@@ -1,0 +1,1 @@
+"""A finished run: its summary, its predictions, its file and its exports."""

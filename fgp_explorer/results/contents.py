@@ -1,0 +1,32 @@
+"""What a run holds. Its file and its predictions need no more than this."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.results.surfaces.posterior import PosteriorField
+from fgp_explorer.settings import FitSettings
+
+
+@dataclass(frozen=True, eq=False)
+class RunContents:
+    """Draws are (chains, draws), in the data's units."""
+
+    settings: FitSettings
+    field: PosteriorField
+    parameters: dict[str, Array]
+    coefficients: dict[str, Array]
+    """Of the trend and the covariates."""
+    acceptance: Array
+    warnings: tuple[str, ...]
+    report: dict[str, Any]
+    """How it was fitted: the kernel, the algebra, the lattice, what was kept, the time, and whether it converged."""
+    mode: dict[str, float] | None = None
+    """The point estimate, when that was the method. The draws then come from the Gaussian with its curvature."""
+    components: dict[str, Array] | None = None
+    """Of a non-stationary model, (chains, draws, K), ordered at the start from the shortest range to the longest."""
+
+    @property
+    def observations(self) -> Observations:
+        return self.field.regression.observations

@@ -1,0 +1,78 @@
+"""The quantities that a prediction holds at each site."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.errors import InputError
+from fgp_explorer.results.maps.masks import Mask
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.surfaces.posterior import PosteriorField
+
+_SITES_AT_ONCE = 250_000
+_DESCRIPTIONS = {
+    "mean": "predictive mean of {subject}",
+    "sd": "predictive standard deviation of {subject}",
+    "lower": "lower end of the 95 % interval of {subject}",
+    "upper": "upper end of the 95 % interval of {subject}",
+    "quantile": "{number} quantile of {subject}",
+    "exceed": "probability that {subject} exceeds {number}",
+    "draw": "posterior draw {number} of the field of {value}",
+    "local": "local range",
+    "weights": "weight of each component, from the shortest range to the longest",
+}
+
+
+def predict_layers(
+    field: PosteriorField,
+    count: int,
+    sites_of: Callable[[Array], Array],
+    covariates: Mapping[str, Array],
+    settings: PredictSettings,
+    weights: bool = False,
+) -> dict[str, Array]:
+    """Each layer at `count` places, and not a number where masked. `sites_of` gives the places a batch at a time."""
+    mask, layers = Mask(field.regression.observations, settings), dict[str, Array]()
+    for start in range(0, count, _SITES_AT_ONCE):
+        rows = np.arange(start, min(start + _SITES_AT_ONCE, count))
+        sites = sites_of(rows)
+        kept = mask.keeps(sites)
+        if not kept.any():
+            continue
+        own = {name: column[rows[kept]] for name, column in covariates.items()}
+        for name, values in _layers_at(field, sites[kept], own, settings, weights).items():
+            if name not in layers:
+                layers[name] = np.full((*values.shape[:-1], count), np.nan)
+            layers[name][..., rows[kept]] = values
+    if not count:
+        raise InputError("There are no points to predict at. Give at least one row.")
+    if not layers:
+        raise InputError(
+            "The mask leaves no place to predict at. Widen it, and check that any polygon is in the data's coordinates."
+        )
+    return layers
+
+
+def describe_layer(name: str, value_name: str, field_only: bool) -> str:
+    kind, _, number = name.partition("_")
+    subject = f"the field of {value_name}" if field_only else f"a new observation of {value_name}"
+    return _DESCRIPTIONS[kind].format(subject=subject, number=number, value=value_name)
+
+
+def _layers_at(
+    field: PosteriorField, sites: Array, covariates: Mapping[str, Array], settings: PredictSettings, weights: bool
+) -> dict[str, Array]:
+    moments = field.moments(sites, covariates, settings.rule, components=weights)
+    predictive = field.predictive(moments, noise=not settings.field_only)
+    draws = field.draws(sites, covariates, settings.draws) if settings.draws else ()
+    return {
+        "mean": predictive.mean,
+        "sd": predictive.sd,
+        "lower": predictive.quantile(0.025),
+        "upper": predictive.quantile(0.975),
+        **{name: moments.local[name] for name in ("local_range", "weights") if name in moments.local},
+        **{f"quantile_{share:.15g}": predictive.quantile(share) for share in settings.probabilities()},
+        **{f"exceed_{level:.15g}": predictive.exceedance(level) for level in settings.levels()},
+        **{f"draw_{number}": draw for number, draw in enumerate(draws, start=1)},
+    }

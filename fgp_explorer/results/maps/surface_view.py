@@ -1,0 +1,110 @@
+"""A run's surface as seen through a window: evaluated afresh on a screen's worth of sites at every zoom."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+from scipy.spatial import ConvexHull
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.observations import Observations, Truth
+from fgp_explorer.data.points import Points
+from fgp_explorer.results.maps.masks import Mask
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.maps.window import Window
+from fgp_explorer.results.predictive import Predictive
+from fgp_explorer.results.run import Run
+from fgp_explorer.results.surfaces.dense_surface import DenseSurface
+
+MOST_SITES = {1: 1200, 2: 160**2}
+DENSE_OPERATIONS = 1.2e10
+MOST_POINTS = 500_000
+OUTLINE_FROM = 50_000
+OUTLINE_MARGIN = 0.035  # of the data's extent
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceView:
+    """Flat arrays over `sites`, which form a grid if there are `axes`. Masked sites hold no number."""
+
+    axes: list[Array] | None
+    sites: Array
+    predictive: Predictive
+    draw: Array
+
+
+def view_window(
+    run: Run, window: Window, settings: PredictSettings, draw: int = 0, detail: float = 1.0, outside: bool = True
+) -> SurfaceView:
+    """Covariates are unknown between the sites, so they are held at their means. A caller must say so.
+
+    Without `outside`, a map is blank beyond the data's outline, where extrapolation can dwarf everything else.
+    """
+    count = MOST_SITES[len(window.bounds)]
+    if isinstance(surface := run.field.surface, DenseSurface):
+        size = len(surface.problem.values)
+        count = min(count, max(1024, int(DENSE_OPERATIONS / (len(surface.thetas) * size * (size + 400)))))
+    axes, sites = window.grid(int(count * (detail if len(window.bounds) > 1 else 1)))
+    covariates = average_covariates(run, len(sites))
+    wanted = True if outside or len(axes) == 1 else near_outline(run.observations.sites, sites, window.shown)
+    return replace(_view(run, sites, covariates, settings, draw, wanted), axes=axes)
+
+
+def average_covariates(run: Run, count: int) -> dict[str, Array]:
+    return {name: np.full(count, column.mean()) for name, column in run.field.regression.training.covariates.items()}
+
+
+def view_points(run: Run, window: Window, points: Points, settings: PredictSettings, draw: int = 0) -> SurfaceView:
+    """At those of the user's points that are in the window, each with its own covariates."""
+    rows = _thinned(window.holds(points.sites))
+    covariates = {name: column[rows] for name, column in points.covariates.items()}
+    return _view(run, points.sites[rows], covariates, settings, draw)
+
+
+def residuals(run: Run, window: Window, rule: str = "weighted") -> tuple[Observations, Array]:
+    """The observations in the window, and each one less its predicted mean."""
+    shown = run.observations.subset(_thinned(window.holds(run.observations.sites)))
+    return shown, shown.values - run.prediction_of(shown, rule).mean if len(shown) else np.empty(0)
+
+
+def truth_at(truth: Truth, sites: Array) -> Array:
+    """The simulator's field between the nodes of its grid, and no number beyond its cells."""
+    low, high, step = np.transpose([(axis[0], axis[-1], axis[1] - axis[0]) for axis in truth.axes])
+    values = RegularGridInterpolator(truth.axes, truth.surface)(np.clip(sites, low, high))
+    return np.where(((sites >= low - step / 2) & (sites <= high + step / 2)).all(axis=1), values, np.nan)
+
+
+def near_outline(known: Array, sites: Array, axes: list[int]) -> Array:
+    """Whether each site is inside the convex hull of the `known` ones, or nearly."""
+    if len(known) > OUTLINE_FROM:
+        known = known[np.random.default_rng(0).choice(len(known), OUTLINE_FROM)]
+    low, extent = known[:, axes].min(axis=0), np.ptp(known[:, axes], axis=0)
+    sides = ConvexHull((known[:, axes] - low) / extent, qhull_options="QJ").equations  # QJ lets a line have a hull
+    return ((sites[:, axes] - low) / extent @ sides[:, :2].T + sides[:, 2]).max(axis=1) <= OUTLINE_MARGIN
+
+
+def _thinned(chosen: Array) -> Array:
+    rows = np.flatnonzero(chosen)
+    return rows if len(rows) <= MOST_POINTS else np.random.default_rng(0).choice(rows, MOST_POINTS, replace=False)
+
+
+def _view(
+    run: Run,
+    sites: Array,
+    covariates: dict[str, Array],
+    settings: PredictSettings,
+    draw: int,
+    wanted: Array | bool = True,
+) -> SurfaceView:
+    field, regression = run.field, run.field.regression
+    centre, scale, sample = np.full((3, len(sites)), np.nan)
+    kept = Mask(run.observations, settings).keeps(sites) & wanted if len(sites) else np.zeros(0, bool)
+    if kept.any():
+        own = {name: column[kept] for name, column in covariates.items()}
+        predictive = field.predictive(field.moments(sites[kept], own, settings.rule), not settings.field_only)
+        centre[kept], scale[kept] = predictive.centre, predictive.scale
+        # One draw by its number, where `field.draws` would compute all those before it too.
+        design, number = regression.design(sites[kept], own), draw % field.surface.draw_count
+        sample[kept] = field.surface.draw(number, sites[kept][:, regression.axes], design) + design @ regression.offset
+    logarithmic = regression.logarithmic
+    return SurfaceView(None, sites, Predictive(centre, scale, logarithmic), np.exp(sample) if logarithmic else sample)

@@ -1,0 +1,224 @@
+"""The run file: NetCDF 4 in ArviZ's layout, with plain arrays and JSON. docs/run-file.md describes the format."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.atomic import replacing
+from fgp_explorer.data.frame import Frame
+from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
+from fgp_explorer.data.observations import Observations, Truth
+from fgp_explorer.data.regression import Regression
+from fgp_explorer.errors import InputError
+from fgp_explorer.models.problem import Problem
+from fgp_explorer.models.trend import Trend
+from fgp_explorer.results.contents import RunContents
+from fgp_explorer.results.surfaces.dense_surface import DenseSurface
+from fgp_explorer.results.surfaces.grid_surface import GridSurface
+from fgp_explorer.results.surfaces.posterior import PosteriorField
+from fgp_explorer.results.surfaces.surface import Surface
+from fgp_explorer.settings import FitSettings
+from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.waves import Lattice
+
+FORMAT_VERSION = 1
+MOST_BYTES = 8 * 2**30  # unpacked
+
+
+def save_run(run: RunContents, path: str | os.PathLike[str]) -> None:
+    field, observations = run.field, run.observations
+    regression, trend = field.regression, field.regression.trend
+    draws = {"parameters": run.parameters, "coefficients": run.coefficients, "components": run.components or {}}
+    stored_as = _variable_names(draws)
+    posterior = {stored_as[kind][name]: values for kind in draws for name, values in draws[kind].items()}
+    constants = {
+        "sites": (("observation", "axis"), observations.sites),
+        "held_out": ("observation", regression.held_out.astype(np.int8)),
+        **{f"covariate_{i}": ("observation", column) for i, column in enumerate(observations.covariates.values())},
+        **({} if observations.errors is None else {"errors": ("observation", observations.errors)}),
+    }
+    details = {
+        "stored_as": stored_as,
+        "warnings": run.warnings,
+        "report": run.report,
+        "mode": run.mode,
+        "frame": observations.frame.to_dict(),
+        "value_name": observations.value_name,
+        "covariates": list(observations.covariates),
+        "notes": observations.notes,
+        "axes": regression.axes,
+        "trend": {"terms": trend.terms, "centres": trend.centres, "scales": trend.scales, "offset": regression.offset},
+        "covariance": asdict(field.surface.covariance),
+    }
+    header = {
+        "format_version": FORMAT_VERSION,
+        "inference_library": "fgp-explorer",
+        "inference_library_version": version("fgp-explorer"),
+        "seed": np.int64(run.settings.seed),
+        "settings": _to_json(run.settings.to_dict()),
+        "details": _to_json(details),
+    }
+    groups = {
+        "/": xr.Dataset(attrs=header),
+        "posterior": _draws_group(posterior),
+        "sample_stats": _draws_group({"acceptance_rate": run.acceptance}),
+        "observed_data": xr.Dataset({"value": ("observation", observations.values)}),
+        "constant_data": xr.Dataset(constants),
+        "surface": _surface_group(field.surface),
+    }
+    if field.likeliest is not None:
+        groups["likeliest_surface"] = _surface_group(field.likeliest)
+    if observations.truth is not None:
+        groups["truth"] = _truth_group(observations.truth)
+    # Checksums make a damaged file fail to open, where it would otherwise give a wrong map.
+    encoding = {
+        f"/{name}": {key: {"fletcher32": True} for key, array in group.data_vars.items() if array.ndim and array.size}
+        for name, group in groups.items()
+        if name != "/"
+    }
+    with replacing(path) as temporary, NETCDF_LOCK:
+        try:
+            xr.DataTree.from_dict(groups).to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+        except RuntimeError as error:  # how the NetCDF library reports a full disk
+            raise OSError(str(error)) from error
+
+
+def read_run_file(path: str | os.PathLike[str], name: str | None = None) -> RunContents:
+    """Messages call it `name`, if that is given."""
+    name, source = name or str(path), Path(path).expanduser().resolve()
+    if not source.is_file():
+        raise InputError(f"There is no file {name}. Check the name, or make a run file with `fgp-explorer fit`.")
+    try:
+        with (
+            NETCDF_LOCK,
+            xr.open_datatree(source, engine="netcdf4", decode_cf=False, create_default_indexes=False) as tree,
+        ):
+            _check_header(tree, name)
+            return _read(tree.load())
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file can fail anywhere in three libraries
+        raise InputError(
+            f"{name} is not a run file, or it is damaged or cut short. Copy it again, or fit the data again."
+        ) from error
+
+
+def _check_header(tree: xr.DataTree, name: str) -> None:
+    if tree.attrs.get("inference_library") != "fgp-explorer":
+        raise InputError(f"{name} is a NetCDF file but not a run. If it holds data, fit it first.")
+    if int(tree.attrs["format_version"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has run format {tree.attrs['format_version']}, and this version of FGP Explorer reads up to "
+            f"{FORMAT_VERSION}. Upgrade FGP Explorer to open it."
+        )
+    if tree.nbytes > MOST_BYTES:
+        raise InputError(f"{name} unpacks to more than {MOST_BYTES // 2**30} GB, the limit. Fit a smaller region.")
+
+
+def _read(tree: xr.DataTree) -> RunContents:
+    details, settings = json.loads(tree.attrs["details"]), FitSettings.from_dict(json.loads(tree.attrs["settings"]))
+    constants, stored = _arrays(tree["constant_data"]), details["trend"]
+    observations = Observations(
+        constants["sites"],
+        _arrays(tree["observed_data"])["value"],
+        Frame.from_dict(details["frame"]),
+        details["value_name"],
+        {name: constants[f"covariate_{i}"] for i, name in enumerate(details["covariates"])},
+        constants.get("errors"),
+        tuple(details["notes"]),
+        _read_truth(tree["truth"]) if "truth" in tree else None,
+    )
+    terms = tuple(map(tuple, stored["terms"]))
+    trend = Trend(terms, tuple(details["covariates"]), np.array(stored["centres"]), np.array(stored["scales"]))
+    held_out, logarithmic = constants["held_out"].astype(bool), settings.transform == "log"
+    regression = Regression(
+        observations, held_out, tuple(details["axes"]), logarithmic, trend, np.array(stored["offset"])
+    )
+    covariance = Covariance(**details["covariance"])
+    surfaces = [
+        _read_surface(tree[key], regression, covariance) for key in ("surface", "likeliest_surface") if key in tree
+    ]
+    posterior = _arrays(tree["posterior"])
+    draws = {kind: {name: posterior[key] for name, key in keys.items()} for kind, keys in details["stored_as"].items()}
+    return RunContents(
+        settings,
+        PosteriorField(regression, *surfaces),
+        draws["parameters"],
+        draws["coefficients"],
+        _arrays(tree["sample_stats"])["acceptance_rate"],
+        tuple(details["warnings"]),
+        details["report"],
+        details["mode"],
+        draws["components"] or None,
+    )
+
+
+def _variable_names(draws: Mapping[str, Mapping[str, Array]]) -> dict[str, dict[str, str]]:
+    """Names hold users' column names, which NetCDF may not allow."""
+    taken: set[str] = set()
+    stored_as: dict[str, dict[str, str]] = {kind: {} for kind in draws}
+    for kind, named in draws.items():
+        for name in named:
+            key = ("component_" if kind == "components" else "") + re.sub(r"[^A-Za-z0-9_.]", "_", name)[:100]
+            while key in taken:
+                key += "_"
+            taken.add(key)
+            stored_as[kind][name] = key
+    return stored_as
+
+
+def _draws_group(named: Mapping[str, Array]) -> xr.Dataset:
+    group = xr.Dataset(
+        {name: (("chain", "draw", "component")[: values.ndim], values) for name, values in named.items()}
+    )
+    return group.assign_coords({dimension: np.arange(size) for dimension, size in group.sizes.items()})
+
+
+def _array_group(arrays: Mapping[str, Array], **details: Any) -> xr.Dataset:
+    variables = {name: ([f"{name}_{i}" for i in range(array.ndim)], array) for name, array in arrays.items()}
+    return xr.Dataset(variables, attrs={"details": _to_json(details)})
+
+
+def _arrays(group: Any) -> dict[str, Array]:
+    return {str(name): variable.values for name, variable in group.data_vars.items()}
+
+
+def _surface_group(surface: Surface) -> xr.Dataset:
+    if isinstance(surface, DenseSurface):
+        return _array_group({"thetas": surface.thetas, "shares": surface.shares}, kind="dense", noise=surface.noise)
+    assert isinstance(surface, GridSurface)
+    return _array_group(surface.maps, kind="grid", grid=asdict(surface.grid), box=surface.box)
+
+
+def _read_surface(group: Any, regression: Regression, covariance: Covariance) -> Surface:
+    details, arrays = json.loads(group.attrs["details"]), _arrays(group)
+    if details["kind"] == "dense":
+        sites, values, design, noise = regression.arrays()
+        problem = Problem.of(sites, values, design, covariance, noise)
+        return DenseSurface(problem, arrays["thetas"], arrays["shares"], details["noise"])
+    grid = Lattice(**{name: tuple(values) for name, values in details["grid"].items()})
+    return GridSurface(grid, covariance, np.array(details["box"]), arrays)
+
+
+def _truth_group(truth: Truth) -> xr.Dataset:
+    arrays = {"surface": truth.surface} | ({} if truth.local_range is None else {"local_range": truth.local_range})
+    return _array_group(arrays, kernel=truth.kernel, parameters=truth.parameters, axes=truth.axes)
+
+
+def _read_truth(group: Any) -> Truth:
+    details, arrays = json.loads(group.attrs["details"]), _arrays(group)
+    axes = tuple(np.array(axis) for axis in details["axes"])
+    return Truth(details["kernel"], details["parameters"], axes, arrays["surface"], arrays.get("local_range"))
+
+
+def _to_json(value: Any) -> str:
+    return json.dumps(value, default=lambda array: array.tolist())

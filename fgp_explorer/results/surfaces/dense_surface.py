@@ -1,0 +1,72 @@
+"""Predictions of the dense GP: exact kriging, averaged over parameters that stand for the posterior."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.dense import DenseGP
+from fgp_explorer.models.problem import Problem
+from fgp_explorer.results.surfaces.surface import Moments
+from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.random_waves import random_field
+
+
+@dataclass(frozen=True, eq=False)
+class DenseSurface:
+    problem: Problem
+    thetas: Array
+    shares: Array
+    noise: float
+    draw_count: int = 1000
+
+    @classmethod
+    def of(cls, problem: Problem, draws: Array) -> "DenseSurface":
+        """Kriging costs n² a site for each parameter vector, so the draws are grouped and each group's mean is used."""
+        noise = float(np.exp(draws[:, problem.covariance.size]).mean())
+        groups = min(len(np.unique(draws, axis=0)), int(np.clip(3000 // len(problem.values), 4, 16)))
+        labels = np.zeros(len(draws), int)
+        if groups > 1:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # an empty group does no harm
+                standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-12)
+                labels = kmeans2(standard, standard[:: len(draws) // groups][:groups], minit="matrix")[1]
+        found, counts = np.unique(labels, return_counts=True)
+        return cls(
+            problem, np.array([draws[labels == label].mean(axis=0) for label in found]), counts / len(draws), noise
+        )
+
+    @property
+    def covariance(self) -> Covariance:
+        return self.problem.covariance
+
+    @property
+    def theta(self) -> Array:
+        return self.shares @ self.thetas
+
+    @cached_property
+    def trend_mean(self) -> Array:
+        return self.shares @ np.array([self._dense.factor(theta).trend for theta in self.thetas])
+
+    def moments(self, sites: Array, design: Array, components: bool = False) -> Moments:
+        means, variances = np.stack([self._dense.predict(theta, sites, design) for theta in self.thetas], axis=1)
+        mean = self.shares @ means
+        return Moments(mean, self.shares @ (variances + (means - mean) ** 2), np.full(len(sites), self.noise))
+
+    def draw(self, number: int, sites: Array, design: Array) -> Array:
+        """A prior draw, moved by kriging what it misses of the data."""
+        problem, rng = self.problem, np.random.default_rng(number)
+        theta, count = self.thetas[rng.choice(len(self.shares), p=self.shares)], len(problem.values)
+        noise = np.sqrt(problem.noise_variances(theta)[0]) * rng.standard_normal(count)
+        prior = random_field(self.covariance, theta, np.vstack([problem.sites, sites]) - problem.sites[0], rng)
+        trend, alpha = self._dense.factor(theta).weights(problem.values - prior[:count] - noise)
+        pieces = np.array_split(sites, 1 + len(sites) * count // 100_000)
+        kriged = np.concatenate([self.covariance.between(theta, piece, problem.sites) @ alpha for piece in pieces])
+        return prior[count:] + kriged + design @ trend
+
+    @cached_property
+    def _dense(self) -> DenseGP:
+        return DenseGP(self.problem)

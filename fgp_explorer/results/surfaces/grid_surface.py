@@ -1,0 +1,94 @@
+"""Predictions of a spectral model, from its maps on the torus.
+
+The torus is trusted as far as most of its margin. Beyond that, nothing wraps round: the field at the edge fades
+as the kernel does, until only the trend and the prior variance are left.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.results.surfaces.interpolation import GridReader
+from fgp_explorer.results.surfaces.surface import Moments
+from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.random_waves import random_field
+from fgp_explorer.spectral.waves import Lattice
+
+TRUSTED_MARGIN = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class GridSurface:
+    grid: Lattice
+    covariance: Covariance
+    box: Array
+    """The data's least and greatest coordinates, (2, d)."""
+    maps: dict[str, Array]
+    """As `FieldSums.summary` gives them."""
+
+    @property
+    def theta(self) -> Array:
+        return self.maps["theta"]
+
+    @property
+    def trend_mean(self) -> Array:
+        return self.maps["trend"]
+
+    @property
+    def draw_count(self) -> int:
+        return len(self.maps["draws"])
+
+    def moments(self, sites: Array, design: Array, components: bool = False) -> Moments:
+        maps, (reader, memory) = self.maps, self._reader(sites)
+        field, lost = reader.read_field(maps["mean"])
+        shared = sum(reader.read(cross) * column for cross, column in zip(maps["cross"], design.T, strict=True))
+        of_trend = ((design @ maps["trend_covariance"]) * design).sum(axis=1)
+
+        def fade(here: Array, far: Array) -> Array:
+            return memory**2 * here + (1 - memory**2) * far
+
+        resolved = np.maximum(memory**2 * reader.read(maps["variance"]) + 2 * memory * shared + of_trend, 0)
+        variance = resolved + fade(np.maximum(reader.read(maps["unresolved"]), 0) + lost, maps["far_variance"])
+        noise = fade(np.maximum(reader.read(maps["noise"]), maps["noise"].min()), maps["far_noise"])
+        trend, local = design @ self.trend_mean, {}
+        if "log_range" in maps:
+            local["local_range"] = np.exp(fade(reader.read(maps["log_range"]), self.covariance.log_range(self.theta)))
+        if components and "weights" in maps:
+            pairs = zip(maps["weights"], maps["shares"], strict=True)
+            weights = np.maximum([fade(reader.read(weight), share) for weight, share in pairs], 0)
+            local["weights"] = weights / weights.sum(axis=0)
+            local["component_means"] = np.array([trend + memory * reader.read(own) for own in maps["component_means"]])
+        return Moments(trend + memory * field, variance, noise, local)
+
+    def draw(self, number: int, sites: Array, design: Array) -> Array:
+        """It holds no detail finer than the kept waves."""
+        reader, memory = self._reader(sites)
+        number = self.draw_count - 1 - number  # the latest first
+        field = memory * reader.read_field(self.maps["draws"][number])[0]
+        outside = memory < 1
+        fresh = random_field(self.covariance, self.theta, sites[outside] - self.box[0], np.random.default_rng(number))
+        field[outside] += np.sqrt(1 - memory[outside] ** 2) * fresh
+        return field + design @ self.maps["trend_draws"][number]
+
+    def _reader(self, sites: Array) -> tuple[GridReader, Array]:
+        """A reader at the nearest trusted places, and the share of the field there that each site remembers."""
+        low, high = self.box
+        margin = self._trusted_margin()
+        trusted = np.clip(sites, low - margin, high + margin)
+        outside, memory = (trusted != sites).any(axis=1), np.ones(len(sites))
+        edge = np.clip(sites[outside], low, high)
+        there, here = (self.covariance.at(self.theta, list((to[outside] - edge).T)) for to in (sites, trusted))
+        memory[outside] = np.where(here > 1e-30 * self.maps["far_variance"], np.minimum(there / here, 1), 0)
+        return GridReader(self.grid, trusted, self.covariance, self.theta), memory
+
+    def _trusted_margin(self) -> Array:
+        covariance = self.covariance
+        gap = np.maximum(self.grid.period - np.ptp(self.box, axis=0) - self.grid.spacing, 0)
+        margin = TRUSTED_MARGIN * gap / 2
+        # On the torus a lasting field would be forecast to return to its start. For a Markov kernel, fading is exact.
+        markov = covariance.time_kernel == "matern12" and len(covariance.terms) == 1 and not covariance.interaction
+        if markov and "log_range" not in self.maps:
+            reach = covariance.ranges(self.theta, in_reaches=True)[0, -1]
+            margin[-1] *= reach < gap[-1]
+        return margin

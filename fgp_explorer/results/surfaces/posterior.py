@@ -1,0 +1,93 @@
+"""The fitted field, as a function of the observations' own sites."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.regression import Regression
+from fgp_explorer.errors import InputError
+from fgp_explorer.results.predictive import Predictive
+from fgp_explorer.results.surfaces.surface import Moments, Surface
+from fgp_explorer.spectral.random_waves import random_field
+from fgp_explorer.threads import steady_numerics
+
+RULES = ("weighted", "likeliest")
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorField:
+    """`sites` are model coordinates, (n, d), as in `Observations.sites`."""
+
+    regression: Regression
+    surface: Surface
+    likeliest: Surface | None = None
+
+    @steady_numerics()
+    def moments(
+        self,
+        sites: Array,
+        covariates: Mapping[str, Array] | None = None,
+        rule: str = "weighted",
+        components: bool = False,
+    ) -> Moments:
+        """A mixture's `rule` weights its components or takes the likeliest. `components` adds their maps."""
+        if rule not in RULES:
+            raise InputError(f"There is no rule called {rule!r}. Use weighted or likeliest.")
+        if rule == "likeliest" and self.likeliest is None:
+            raise InputError("Only a mixture has a likeliest component. Use the weighted rule, or fit a mixture.")
+        surface = self.likeliest if rule == "likeliest" and self.likeliest else self.surface
+        design = self.regression.design(sites, covariates or {})
+        moments = surface.moments(sites[:, self.regression.axes], design, components)
+        offset, memory = design @ self.regression.offset, self._memory(sites)
+        if memory is not None:
+            trend, prior = design @ surface.trend_mean, surface.covariance.variance(surface.theta)
+            variance = moments.field_variance + (1 - memory**2) * np.maximum(prior - moments.field_variance, 0)
+            moments = replace(moments, mean=trend + memory * (moments.mean - trend), field_variance=variance)
+        local = {
+            name: values + offset if name == "component_means" else values for name, values in moments.local.items()
+        }
+        return replace(moments, mean=moments.mean + offset, local=local)
+
+    def predictive(self, moments: Moments, noise: bool = True, errors: Array | None = None) -> Predictive:
+        """Of a new observation, with any known `errors` (sds, on the modelled scale); or of the field alone."""
+        variance = moments.field_variance + noise * moments.noise_variance + (0 if errors is None else errors**2)
+        return Predictive(moments.mean, np.sqrt(variance), self.regression.logarithmic)
+
+    @steady_numerics()
+    def draws(self, sites: Array, covariates: Mapping[str, Array] | None = None, count: int = 1) -> Array:
+        """Posterior draws of trend + field, (count, n), in the values' own units."""
+        if not 0 < count <= self.surface.draw_count:
+            raise InputError(f"This run holds {self.surface.draw_count} draws of the field. Ask for 1 up to that many.")
+        design = self.regression.design(sites, covariates or {})
+        fields = np.array([self.surface.draw(i, sites[:, self.regression.axes], design) for i in range(count)])
+        if (memory := self._memory(sites)) is not None:
+            fields = self._forget(fields, memory, sites, design @ self.surface.trend_mean)
+        fields += design @ self.regression.offset
+        return np.exp(fields) if self.regression.logarithmic else fields
+
+    def _forget(self, fields: Array, memory: Array, sites: Array, trend: Array) -> Array:
+        """Off the line, draws fade as the moments do, into a prior draw that varies only along the line."""
+        regression, covariance, off = self.regression, self.surface.covariance, memory < 1
+        along = (sites[off] - regression.observations.sites[0])[:, regression.axes]
+        for number, field in enumerate(fields):
+            fresh = random_field(covariance, self.surface.theta, along, np.random.default_rng([number, 1]))
+            field[off] = (trend + memory * (field - trend))[off] + np.sqrt(1 - memory[off] ** 2) * fresh
+        return fields
+
+    def _memory(self, sites: Array) -> Array | None:
+        """Data along a line are fitted as a line. This is the correlation with it of each site off the line."""
+        regression = self.regression
+        flat = [axis for axis in range(sites.shape[1]) if axis not in regression.axes]
+        if not flat:
+            return None
+        offsets = sites[:, flat] - regression.observations.sites[np.argmin(regression.held_out), flat]
+        lags = np.zeros((len(regression.axes), len(sites)))
+        lags[0] = np.linalg.norm(offsets, axis=1)
+        covariance, theta = self.surface.covariance, self.surface.theta
+        memory = covariance.at(theta, list(lags)) / covariance.variance(theta)
+        timed = regression.observations.frame.has_time
+        if timed and flat[-1] == sites.shape[1] - 1:  # one date says nothing of how the field changes in time
+            return memory * (np.abs(offsets[:, -1]) < 1e-9)
+        return 1.0 * (lags[0] < 1e-9) if timed and regression.axes == (sites.shape[1] - 1,) else memory

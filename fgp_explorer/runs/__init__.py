@@ -1,1 +1,0 @@
-"""Driving chains, and everything made from their draws."""

@@ -1,0 +1,78 @@
+"""Metropolis on an exact likelihood, for problems small enough to factor. It needs no gradient.
+
+Most proposals come from a density fitted to the posterior, so accepted draws are independent.
+The others are a random walk, which reaches whatever that misses.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.collapsed import Collapsed, Conditioned
+from fgp_explorer.models.pilot import Estimate, invert_curvature
+from fgp_explorer.samplers.interface import Draw, accepts
+from fgp_explorer.samplers.mode_search import scattered_start
+from fgp_explorer.samplers.proposal import GOOD_ENOUGH, fit_proposal
+from fgp_explorer.samplers.reparameterisation import reparameterise
+
+
+@dataclass(frozen=True, eq=False)
+class CollapsedState:
+    position: Array
+    """In the chart's coordinates."""
+    conditioned: Conditioned | None
+    log_density: float
+
+
+class CollapsedMetropolis:
+    warmup = 25
+    default_cap = 5000
+
+    def __init__(self, likelihood: Collapsed, mode: Estimate, rng: np.random.Generator) -> None:
+        self.likelihood, self.mode = likelihood, mode
+        self._reparameterisation, likelihood_precision, prior_precision = reparameterise(likelihood.problem, mode)
+        centre, covariance = (
+            self._reparameterisation.position(mode.theta),
+            invert_curvature(likelihood_precision + prior_precision),
+        )
+        self._proposal, efficiency = fit_proposal(lambda at: self._evaluate(at).log_density, centre, covariance, rng)
+        self._walk_share = 0.1 if efficiency > GOOD_ENOUGH else 0.3
+        self._moves = 1 if efficiency > GOOD_ENOUGH else 2
+
+    def start(self, rng: np.random.Generator) -> CollapsedState:
+        state = self._evaluate(
+            self._reparameterisation.position(scattered_start(self.mode, self.likelihood.problem.prior, rng))
+        )
+        return state if state.conditioned else self._evaluate(self._reparameterisation.position(self.mode.theta))
+
+    def step(self, state: CollapsedState, rng: np.random.Generator) -> tuple[CollapsedState, Draw]:
+        proposal, size = self._proposal, len(state.position)
+        for _ in range(self._moves):
+            if rng.random() < self._walk_share:
+                proposal_scale, root = (
+                    rng.uniform(0.8, 2.6) / math.sqrt(size),
+                    proposal.roots[rng.integers(len(proposal.roots))],
+                )
+                position, correction = state.position + proposal_scale * root @ rng.standard_normal(size), 0.0
+            else:
+                position = proposal.draw(rng)
+                correction = float(np.subtract(*proposal.log_density(np.array([state.position, position]))))
+            candidate = self._evaluate(position)
+            accepted, probability = accepts(candidate.log_density - state.log_density + correction, rng)
+            state = candidate if accepted else state
+        assert state.conditioned is not None
+        return state, Draw(self._reparameterisation.theta(state.position), *state.conditioned.draw(rng), probability)
+
+    def _evaluate(self, position: Array) -> CollapsedState:
+        prior, theta = self.likelihood.problem.prior, self._reparameterisation.theta(position)
+        # Mirror images of the posterior say nothing new, and a chain would only get stuck in them.
+        if not (prior.allows(theta) and self.likelihood.problem.covariance.same_order(theta, self.mode.theta)):
+            return CollapsedState(position, None, -math.inf)
+        try:
+            conditioned = self.likelihood.condition(theta)
+        except np.linalg.LinAlgError:
+            return CollapsedState(position, None, -math.inf)
+        log_prior = self._reparameterisation.pull_back(position, *prior.log_density(theta))[0]
+        return CollapsedState(position, conditioned, conditioned.log_likelihood + log_prior)

@@ -1,0 +1,110 @@
+"""The posterior mode: a quick estimate by itself, and the centre of the other samplers' starts.
+
+Where chains start.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.collapsed import Collapsed
+from fgp_explorer.models.marginal import MarginalPosterior
+from fgp_explorer.models.pilot import Estimate, invert_curvature
+from fgp_explorer.models.priors import Prior
+from fgp_explorer.progress import report_progress
+
+INFORMATION_HOLDS = 0.1  # while no logarithm moves further
+DEEPEST_IN_A_WALL = 0.9  # many sites can push a range this far, which is just short of what a prior allows
+
+
+def exact_mode(likelihood: Collapsed, start: Estimate) -> Estimate:
+    """For a likelihood that can be evaluated, by finite differences in units of the start's uncertainty."""
+    prior, root = likelihood.problem.prior, np.linalg.cholesky(start.covariance)
+    centre = np.clip(start.theta, prior.low, prior.high)
+
+    def density(step: Array) -> float:
+        report_progress()
+        theta = centre + root @ step
+        try:
+            fit = likelihood.condition(theta).log_likelihood if prior.allows(theta) else -1e12
+        except np.linalg.LinAlgError:
+            fit = -1e12
+        return fit + prior.log_density(theta)[0]
+
+    base = density(0 * centre)
+    options = {"eps": 1e-3, "gtol": 0.03, "ftol": 1e-6, "maxiter": 40}
+    found = optimize.minimize(lambda step: base - density(step), 0 * centre, method="L-BFGS-B", options=options)
+    top, steps = base - found.fun, 0.1 * np.eye(len(centre))
+
+    def bend(direction: Array) -> float:
+        return (2 * top - density(found.x + direction) - density(found.x - direction)) / 0.1**2
+
+    hessian = np.diag([bend(step) for step in steps])
+    for i, j in zip(*np.triu_indices(len(centre), 1), strict=True):
+        hessian[i, j] = hessian[j, i] = (bend(steps[i] + steps[j]) - hessian[i, i] - hessian[j, j]) / 2
+    inverse = np.linalg.inv(root)
+    return Estimate(centre + root @ found.x, invert_curvature(inverse.T @ hessian @ inverse), top)
+
+
+def fisher_scoring(
+    posterior: MarginalPosterior, start: Array, probes: int, most_steps: int = 25, near_enough: float = 0.0
+) -> Estimate:
+    """Newton steps on the gradient, whose trace term is averaged over `probes` fixed random draws.
+
+    The answer lies within about 1/√probes posterior standard deviations of the true mode. The search also ends
+    at a step that changes no logarithm by as much as `near_enough`.
+    """
+    prior = posterior.model.problem.prior
+    limits = prior.low - DEEPEST_IN_A_WALL, prior.high + DEEPEST_IN_A_WALL
+    theta, point, trust = np.clip(start, *limits), None, _Trust()
+    informed_at, information = start + np.inf, np.zeros(())
+    for number in range(most_steps):
+        report_progress(f"finding the mode, step {number + 1}")
+        point, rng = posterior.at(theta, point), np.random.default_rng(0)
+        gradients = [posterior.log_density(point, posterior.draw_auxiliary(point, rng))[1] for _ in range(probes)]
+        gradient = np.mean(gradients, axis=0)
+        if np.abs(theta - informed_at).max() > INFORMATION_HOLDS:  # it costs a solve for each parameter
+            informed_at, information = theta, posterior.information(point)
+        covariance = invert_curvature(information + np.diag(prior.curvature(theta)))
+        step = trust.step(theta, gradient, np.linalg.inv(covariance))
+        # Stop just inside a wall that is crossed for the first time, where its curvature is felt.
+        theta = np.clip(
+            theta + step,
+            np.minimum(theta, prior.low - 1e-3) - 0.2 * (theta < prior.low),
+            np.maximum(theta, prior.high + 1e-3) + 0.2 * (theta > prior.high),
+        )
+        if step @ gradient < 0.5 or np.abs(covariance @ gradient).max() < near_enough:
+            return Estimate(np.clip(theta, *limits), covariance)
+    return Estimate(np.clip(theta, *limits), covariance, settled=False)
+
+
+class _Trust:
+    """Newton steps, with their vaguest directions shortened until no logarithm changes by more than a radius.
+
+    The information misses how a ridge bends, so a long step along one leaves it, and the search would circle for ever.
+    """
+
+    def __init__(self) -> None:
+        self._radius = 1.0
+        self._last: tuple[Array, Array, Array] | None = None
+
+    def step(self, theta: Array, gradient: Array, hessian: Array) -> Array:
+        if self._last:
+            before, slope, bend = self._last
+            moved = theta - before
+            promised, gained = moved @ (slope - bend @ moved / 2), moved @ (slope + gradient) / 2
+            if gained < 0.25 * promised:
+                self._radius = float(np.abs(moved).max()) / 2
+            elif gained > 0.75 * promised:
+                self._radius = min(1.0, 1.5 * self._radius)
+        self._last, ridge = (theta, gradient, hessian), 0.0
+        while np.abs(step := np.linalg.solve(hessian + ridge * np.eye(len(gradient)), gradient)).max() > self._radius:
+            ridge = max(0.1, 2 * ridge)
+        return step
+
+
+def scattered_start(mode: Estimate, prior: Prior, rng: np.random.Generator) -> Array:
+    """Twice as far from the mode as a posterior draw would be, within a factor of e², and no deeper in a wall."""
+    offset = 2 * (mode.draw(rng) - mode.theta)
+    low, high = np.minimum(prior.low, mode.theta), np.maximum(prior.high, mode.theta)
+    return np.clip(mode.theta + offset / max(1.0, np.abs(offset).max() / 2), low, high)

@@ -1,0 +1,1 @@
+"""The numbers behind the truncation lab's pictures and the lessons'."""

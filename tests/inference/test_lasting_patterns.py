@@ -1,0 +1,61 @@
+"""Data in space and time whose pattern outlasts the lattice, as a station's climate outlasts its record."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from dense_algebra import correlations, restricted_log_likelihood, universal_kriging
+from map_cases import quick_fit
+
+
+def field_covariance(first, second, variance, length, duration):
+    in_time = correlations("matern12", first[:, 1:], second[:, 1:], duration)
+    return variance * correlations("matern32", first[:, :1], second[:, :1], length) * in_time
+
+
+@cache
+def fitted():
+    """The range in time is 30 times the record."""
+    rng = np.random.default_rng(0)
+    sites = np.indices((70, 21)).reshape(2, -1).T.astype(float)
+    sites = sites[rng.random(len(sites)) < 0.8]
+    matrix = field_covariance(sites, sites, 25, 3, 600) + 0.01 * np.eye(len(sites))
+    values = np.linalg.cholesky(matrix) @ rng.standard_normal(len(sites))
+    table = {"x": sites[:, 0], "time": sites[:, 1], "value": values}
+    return sites, values, quick_fit(table, coords="x,time", kernel="matern32", time_kernel="matern12", draws=100)
+
+
+def matrix_at(sites, variance, length, duration, noise):
+    return field_covariance(sites, sites, variance, length, duration) + noise * np.eye(len(sites))
+
+
+def estimate(run):
+    return [run.mode[name] for name in ("variance", "range", "range_time", "noise")]
+
+
+def test_the_estimate_is_as_likely_as_the_truth_and_the_run_says_what_the_lattice_costs():
+    sites, values, run = fitted()
+    found, true = (
+        restricted_log_likelihood(matrix_at(sites, *parameters), values, np.ones((len(sites), 1)))
+        for parameters in (estimate(run), (25, 3, 600, 0.01))
+    )
+    assert run.report["algebra"] == "spectral"
+    assert found > true - 1 and 300 < run.mode["range_time"] < 1200
+    assert any("subtract each place's mean" in warning for warning in run.summary()["warnings"])
+
+
+@pytest.mark.parametrize("time", [-30, -4, 0, 7, 20, 21, 35, 60, 900])
+def test_maps_and_forecasts_are_krigings(time):
+    sites, values, run = fitted()
+    targets, parameters = np.column_stack([np.arange(70.0), np.full(70, time)]), estimate(run)
+    mean, covariance = universal_kriging(
+        matrix_at(sites, *parameters),
+        values,
+        np.ones((len(sites), 1)),
+        field_covariance(sites, targets, *parameters[:3]),
+        field_covariance(targets, targets, *parameters[:3]),
+        np.ones((70, 1)),
+    )
+    found, sd = run.predict({"x": targets[:, 0], "time": targets[:, 1]}, field_only=True), np.sqrt(np.diag(covariance))
+    np.testing.assert_array_less(np.abs(found["mean"] - mean), 0.15 * sd)
+    np.testing.assert_allclose(found["sd"], sd, rtol=0.15)
