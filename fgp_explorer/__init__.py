@@ -8,8 +8,11 @@ if TYPE_CHECKING:
     from fgp_explorer.api import (
         Comparison,
         CrossValidation,
+        Kernel,
+        Likelihood,
         Observations,
         Run,
+        Sampler,
         compare,
         cross_validate,
         exact_covariance,
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
         rank_kernels,
         read,
         read_example,
+        register,
         simulate,
         variogram,
     )
@@ -27,8 +31,11 @@ __all__ = [
     "Comparison",
     "CrossValidation",
     "InputError",
+    "Kernel",
+    "Likelihood",
     "Observations",
     "Run",
+    "Sampler",
     "compare",
     "cross_validate",
     "exact_covariance",
@@ -38,6 +45,7 @@ __all__ = [
     "rank_kernels",
     "read",
     "read_example",
+    "register",
     "simulate",
     "variogram",
 ]
@@ -47,8 +55,9 @@ def __getattr__(name: str) -> Any:
     """The numerical libraries take a second to load, so they wait for the first use."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from fgp_explorer import api
+    from fgp_explorer import api, registry
 
+    registry.load_plugins()
     return getattr(api, name)
 
 

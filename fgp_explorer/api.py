@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas as pd
@@ -13,7 +13,7 @@ from fgp_explorer.data import reading, simulation
 from fgp_explorer.data.examples import open_example
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.read_settings import ReadSettings
-from fgp_explorer.data.simulation import exact_covariance
+from fgp_explorer.data.simulation import exact_covariance as exact_covariance
 from fgp_explorer.errors import InputError
 from fgp_explorer.evaluation import ranking, validation
 from fgp_explorer.evaluation.comparison.foreground import compare_in_foreground
@@ -22,32 +22,20 @@ from fgp_explorer.evaluation.comparison.settings import OVERRULED, CompareSettin
 from fgp_explorer.evaluation.comparison.table import Comparison
 from fgp_explorer.evaluation.validation import CrossValidation
 from fgp_explorer.evaluation.validation_settings import ValidationSettings
-from fgp_explorer.evaluation.variogram import variogram
+from fgp_explorer.evaluation.variogram import variogram as variogram
 from fgp_explorer.execution.choice import workers_at
 from fgp_explorer.execution.foreground import fit_in_foreground, progress_bar
 from fgp_explorer.inference.checkpoint import Checkpoint
+from fgp_explorer.models.likelihoods.likelihood import Likelihood as Likelihood
+from fgp_explorer.registry import KERNELS
+from fgp_explorer.registry import register as register
 from fgp_explorer.results.exports import export_prediction
 from fgp_explorer.results.maps.predict_settings import PredictSettings
-from fgp_explorer.results.run import Run, load_run
-from fgp_explorer.settings import KERNEL_NAMES, FitSettings, sort_keywords
-
-__all__ = [
-    "Comparison",
-    "CrossValidation",
-    "Observations",
-    "Run",
-    "compare",
-    "cross_validate",
-    "exact_covariance",
-    "export",
-    "fit",
-    "load_run",
-    "rank_kernels",
-    "read",
-    "read_example",
-    "simulate",
-    "variogram",
-]
+from fgp_explorer.results.run import Run
+from fgp_explorer.results.run import load_run as load_run
+from fgp_explorer.samplers.sampler import Sampler as Sampler
+from fgp_explorer.settings import FitSettings, sort_keywords
+from fgp_explorer.spectral.kernels.kernel import Kernel as Kernel
 
 
 def read(data: Any, values: Any = None, **options: Any) -> Observations:
@@ -131,7 +119,7 @@ def rank_kernels(
     data: Any,
     values: Any = None,
     *,
-    kernels: str | Sequence[str] = KERNEL_NAMES,
+    kernels: str | Iterable[str] = KERNELS,
     progress: bool | Callable[[float], None] = False,
     scheduler: str | None = None,
     **options: Any,

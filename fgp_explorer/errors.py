@@ -1,5 +1,23 @@
-"""The one error that the page and the command line show without a traceback."""
+"""What users are told when something is amiss: an error that they can mend, or a warning about a result."""
+
+from typing import Self
+
+UNCONVERGED = "not-converged"
 
 
 class InputError(ValueError):
     """Something the user can mend. The message names the cause and the remedy."""
+
+
+class RunWarning(str):
+    """A warning's text. Its `code` names the kind, whatever the figures in it. docs/usage.md lists the codes."""
+
+    code: str
+
+    def __new__(cls, text: str, code: str = "other") -> Self:
+        warning = super().__new__(cls, text)
+        warning.code = code
+        return warning
+
+    def after(self, words: str) -> "RunWarning":
+        return RunWarning(f"{words} {self}", self.code)

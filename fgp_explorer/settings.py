@@ -11,8 +11,8 @@ from typing import Any, Self
 import param
 
 from fgp_explorer.errors import InputError
+from fgp_explorer.registry import KERNELS, LIKELIHOODS, SAMPLERS, Registry
 
-KERNEL_NAMES = ("se", "matern12", "matern32", "matern52")
 DEFAULT_THRESHOLD = 0.01
 
 
@@ -47,17 +47,46 @@ class Settings(param.Parameterized):
         return self.from_dict(self.to_dict() | changes)
 
 
+class Registered(param.Selector):
+    """One of the names in a registry, as it is when the value is set; or the default, which may be `auto`."""
+
+    __slots__ = ["registry"]
+
+    def __init__(self, registry: Registry, **options: Any) -> None:
+        self.registry = registry
+        super().__init__(check_on_set=True, **options)
+
+    @property
+    def objects(self) -> Any:
+        return [self.default] * (self.default not in self.registry) + list(self.registry)
+
+    @objects.setter
+    def objects(self, _: Any) -> None:
+        self.names, self._objects = {}, []  # param sets them once, as it builds the parameter
+
+
 class KernelName(param.String):
     """`auto`, one kernel, or a sum of up to three such as `se+matern12`."""
 
-    def __init__(self, default: str = "auto", **options: Any) -> None:
-        one = f"({'|'.join(KERNEL_NAMES)})"
-        super().__init__(default=default, regex=rf"^(auto|{one}(\+{one}){{0,2}})\Z", **options)
+    registry = KERNELS
+
+    def _validate_value(self, value: Any, allow_None: Any = False) -> None:
+        terms = value.split("+") if isinstance(value, str) else []
+        if value != "auto" and not (0 < len(terms) <= 3 and set(terms) <= set(KERNELS)):
+            raise ValueError(value)
+
+
+def documentation(parameter: Any) -> str:
+    """What a tooltip, a flag's help and `help(fit)` say of a setting, with a word on each registered choice."""
+    summaries = parameter.registry.summaries if hasattr(parameter, "registry") else {}
+    return " ".join(
+        [parameter.doc or "", *(f"{name}: {text.rstrip('.')}." for name, text in summaries.items() if text)]
+    )
 
 
 def _allowed(parameter: Any) -> str:
     if isinstance(parameter, KernelName):
-        return f"auto, one of {', '.join(KERNEL_NAMES)}, or a sum of up to three such as matern52+matern12"
+        return f"auto, one of {', '.join(KERNELS)}, or a sum of up to three such as matern52+matern12"
     if isinstance(parameter, param.Selector):
         return "one of " + ", ".join(str(choice) for choice in parameter.objects if choice is not None)
     if isinstance(parameter, param.Boolean):
@@ -85,13 +114,14 @@ class FitSettings(Settings):
         default=3, bounds=(1, 16), label="Components K", doc="The most spectra that a mixture or blend may use."
     )
     kernel = KernelName(
+        default="auto",
         label="Kernel",
-        doc="The covariance's shape, from rough to smooth: matern12, matern32, matern52, se; or a sum A+B. "
+        doc="The covariance's shape: one kernel, or a sum A+B. "
         "auto picks the likeliest, and adds a second if many sites clearly vary on two scales.",
     )
-    time_kernel: Any = param.Selector(
+    time_kernel: Any = Registered(
+        KERNELS,
         default="auto",
-        objects=["auto", *KERNEL_NAMES],
         label="Kernel in time",
         doc="Multiplies the kernel in space. Naming one marks the last coordinate as time.",
     )
@@ -113,19 +143,10 @@ class FitSettings(Settings):
         label="Trend",
         doc="A polynomial in the coordinates, to which predictions return far from the data.",
     )
-    transform: Any = param.Selector(
-        default="none",
-        objects=["none", "log"],
-        label="Transform",
-        doc="log fits the logarithm of positive, skewed values and predicts in their own units.",
+    transform: Any = Registered(
+        LIKELIHOODS, default="none", label="Transform", doc="The scale on which noise is Gaussian."
     )
-    method: Any = param.Selector(
-        default="hmc",
-        objects=["hmc", "gibbs", "mode"],
-        label="Method",
-        doc="hmc: the fast exact sampler. gibbs: the paper's sampler, slow but easy to follow. "
-        "mode: a quick point estimate.",
-    )
+    method: Any = Registered(SAMPLERS, default="hmc", label="Method", doc="How the posterior is explored.")
     threshold = param.Number(
         default=DEFAULT_THRESHOLD,
         bounds=(0, 1e6),
@@ -204,12 +225,35 @@ class FitSettings(Settings):
         "auto takes dense for small data, where it is quicker, unless the lattice or a higher threshold is set.",
     )
 
+    def samplers(self, model: str | None = None) -> list[Any]:
+        """The method's classes that can fit the model."""
+        return [kind for kind in SAMPLERS.classes(self.method) if (model or self.model) in kind.models]
+
+    def only_by(self, algebra: str) -> bool:
+        """Whether the method can work only with a `factor`, or only with iterative `solves` on a lattice."""
+        return all(kind.algebra == algebra for kind in SAMPLERS.classes(self.method))
+
+    @property
+    def holds_mode(self) -> bool:
+        """Whether the method is a point estimate, with no chains to judge."""
+        return bool(SAMPLERS.classes(self.method)[0].holds_mode)
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether values are best drawn on a logarithmic scale."""
+        return bool(LIKELIHOODS[self.transform].logarithmic)
+
+    @property
+    def of_scale(self) -> str:
+        """Words that follow the name of a quantity, if the values were transformed: " of the logarithm"."""
+        return f" of the {scale}" if (scale := LIKELIHOODS[self.transform].scale) else ""
+
     @property
     def varying_model(self) -> str:
         """The non-stationary model that suits these settings. A blend has no Gibbs sampler."""
         if self.model != "stationary":
             return str(self.model)
-        return "mixture" if self.method == "gibbs" else "blend"
+        return "blend" if self.samplers("blend") else "mixture"
 
 
 def sort_keywords(keywords: Mapping[str, Any], *classes: type[Settings]) -> list[dict[str, Any]]:

@@ -13,9 +13,10 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.inference.memory import peak_bytes
+from fgp_explorer.registry import KERNELS
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.scores import score
-from fgp_explorer.settings import KERNEL_NAMES, FitSettings
+from fgp_explorer.settings import FitSettings
 
 
 def fit(
@@ -42,7 +43,7 @@ def best_stationary(train: Observations, test: Observations, settings: dict[str,
     def error(kernel: str) -> float:
         return fgp_explorer.cross_validate(train, holdout=0.25, **settings, kernel=kernel).scores["rmse"]
 
-    return fit(train, settings | {"kernel": min(KERNEL_NAMES, key=error)}, test)
+    return fit(train, settings | {"kernel": min(KERNELS, key=error)}, test)
 
 
 def cross_validate(data: Observations, folds: Array, settings: dict[str, Any]) -> dict[str, Any]:

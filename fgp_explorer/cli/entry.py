@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from fgp_explorer.cli.messages import INTERRUPTED, tell
 from fgp_explorer.errors import InputError
+from fgp_explorer.registry import load_plugins
 
 BAD_INPUT = 2
 COMMANDS = {
@@ -56,6 +57,7 @@ def _run(arguments: list[str]) -> int:
     if not arguments or arguments[0] not in COMMANDS:
         return _without_command(arguments)
     name = arguments[0]
+    load_plugins()
     command = import_module(f"fgp_explorer.cli.{name}")
     parser = _Parser(prog=f"fgp-explorer {name}", description=COMMANDS[name], allow_abbrev=False)
     command.add_arguments(parser)

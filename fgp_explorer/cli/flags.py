@@ -6,7 +6,7 @@ from typing import Any
 
 import param
 
-from fgp_explorer.settings import Settings
+from fgp_explorer.settings import Settings, documentation
 
 
 def add_flags(
@@ -18,7 +18,7 @@ def add_flags(
         if name in skip:
             continue
         parameter: Any = settings.param[name]
-        flag, text = "--" + name.replace("_", "-"), parameter.doc.replace("%", "%%")
+        flag, text = "--" + name.replace("_", "-"), documentation(parameter).replace("%", "%%")
         if isinstance(parameter, param.Boolean):
             group.add_argument(flag, action="store_true", default=argparse.SUPPRESS, help=text)
             continue

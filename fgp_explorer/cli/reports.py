@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fgp_explorer.registry import LIKELIHOODS
+
 SCORE_HEADINGS = {"rmse": "RMSE", "mae": "MAE", "mad": "MAD", "crps": "CRPS", "coverage": "95 % coverage"}
 
 
@@ -16,14 +18,15 @@ def as_json(result: Any) -> str:
 
 def summary_text(summary: Mapping[str, Any]) -> str:
     kernel = summary["kernel"] + (f" × {summary['time_kernel']} in time" if summary["time_kernel"] else "")
-    scale = "log " if summary["settings"]["transform"] == "log" else ""
+    likelihood = LIKELIHOODS[summary["settings"]["transform"]]
+    scale = f"{likelihood.name} " * bool(likelihood.scale)
     lines = [
         f"{scale}{summary['value']} over {', '.join(summary['coordinates'])}: {summary['observations']:,} observations",
         f"{summary['model']} model, {kernel} kernel, {_algebra(summary['lattice'])}",
         f"{_effort(summary)}, {summary['seconds']:.1f} s",
     ]
     columns = {"mean": "estimate", "sd": "sd"}
-    if summary["method"] != "mode":
+    if summary["converged"] is not None:
         columns = {"mean": "mean", "sd": "sd", "ess_bulk": "ESS", "r_hat": "R-hat"}
     estimates = [*summary["parameters"].items(), *summary["coefficients"].items()]
     lines += [
@@ -73,7 +76,9 @@ def _algebra(lattice: Mapping[str, Any] | None) -> str:
 
 
 def _effort(summary: Mapping[str, Any]) -> str:
-    if summary["method"] == "mode":
+    if summary["converged"] is None:
         return "posterior mode"
     verdict = "converged" if summary["converged"] else "not converged"
-    return f"{summary['method']}, {summary['chains']} × {summary['draws']:,} draws, {verdict}"
+    stopped = ", stopped early" * summary["stopped"]
+    divergent = f", {summary['divergences']:,} divergent" if summary["divergences"] else ""
+    return f"{summary['method']}, {summary['chains']} × {summary['draws']:,} draws, {verdict}{stopped}{divergent}"

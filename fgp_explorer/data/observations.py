@@ -8,6 +8,8 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.settings import FitSettings
 
+SIMULATED_TIME_KERNEL = "se"
+
 
 @dataclass(frozen=True, eq=False)
 class Truth:
@@ -24,7 +26,7 @@ class Truth:
         if settings.transform != "none":
             return {}
         same = settings.kernel == self.kernel and settings.model == "stationary"
-        comparable = {"noise": True, "range_time": same and settings.time_kernel == "se"}
+        comparable = {"noise": True, "range_time": same and settings.time_kernel == SIMULATED_TIME_KERNEL}
         return {name: value for name, value in self.parameters.items() if comparable.get(name, same)}
 
 

@@ -8,8 +8,10 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
+from fgp_explorer.models.likelihoods.likelihood import Likelihood
 from fgp_explorer.models.problem import Noise
 from fgp_explorer.models.trend import Trend
+from fgp_explorer.registry import LIKELIHOODS
 from fgp_explorer.settings import FitSettings
 
 FEWEST_ROWS = 3
@@ -22,7 +24,7 @@ class Regression:
     observations: Observations
     held_out: Array
     axes: tuple[int, ...]
-    logarithmic: bool
+    likelihood: Likelihood
     trend: Trend
     offset: Array
     """The least-squares coefficients. The model's own are added to them."""
@@ -33,7 +35,9 @@ class Regression:
         count = round(settings.holdout * len(observations)) or int(settings.holdout > 0)
         held_out[np.random.default_rng([settings.seed, 1]).permutation(len(observations))[:count]] = True
         training = observations.subset(~held_out) if count else observations
-        _check(observations, training, settings)
+        _check(observations, training)
+        likelihood = LIKELIHOODS[settings.transform]
+        likelihood.check(observations.values, observations.value_name)
         size = np.abs(training.sites).max(axis=0)
         axes = tuple(np.flatnonzero(np.ptp(training.sites, axis=0) > 1e-13 * size).tolist())
         if not axes:
@@ -48,14 +52,14 @@ class Regression:
                 f"{len(training)} observations are too few for a trend of {design.shape[1]} terms. "
                 "Choose a simpler trend or fewer covariates."
             )
-        values = np.log(training.values) if settings.transform == "log" else training.values
+        values = likelihood.transform(training.values)
         offset = np.linalg.lstsq(design, values)[0]
         if np.std(values - design @ offset) <= 1e-9 * np.std(values):
             raise InputError(
                 f"The trend and covariates explain {observations.value_name!r} exactly, so there is no field left to "
                 "fit. Choose a simpler trend, and check that no covariate is a copy of the values."
             )
-        return cls(observations, held_out, axes, settings.transform == "log", trend, offset)
+        return cls(observations, held_out, axes, likelihood, trend, offset)
 
     @property
     def training(self) -> Observations:
@@ -68,18 +72,21 @@ class Regression:
     def design(self, sites: Array, covariates: Mapping[str, Array]) -> Array:
         return self.trend.design(sites[:, self.axes], covariates)
 
+    def errors_of(self, observations: Observations) -> Array | None:
+        """Known errors' sds, on the modelled scale."""
+        errors = observations.errors
+        return None if errors is None else self.likelihood.transform_errors(observations.values, errors)
+
     def arrays(self) -> tuple[Array, Array, Array, Noise]:
         """The sites, values, design and noise of a `Problem`."""
         training = self.training
         design = self.design(training.sites, training.covariates)
-        values, errors = training.values, training.errors
-        if self.logarithmic:
-            values, errors = np.log(values), None if errors is None else errors / values
+        values, errors = self.likelihood.transform(training.values), self.errors_of(training)
         noise = Noise(None if errors is None else errors**2)
         return np.ascontiguousarray(training.sites[:, self.axes], float), values - design @ self.offset, design, noise
 
 
-def _check(observations: Observations, training: Observations, settings: FitSettings) -> None:
+def _check(observations: Observations, training: Observations) -> None:
     name = observations.value_name
     if len(training) < FEWEST_ROWS:
         rows = "is only 1 usable row" if len(training) == 1 else f"are only {len(training)} usable rows"
@@ -94,9 +101,4 @@ def _check(observations: Observations, training: Observations, settings: FitSett
         raise InputError(
             f"The values of {name!r} span {np.ptp(training.values):g}, which is beyond what can be computed with. "
             "Remove any fill values, or change the units."
-        )
-    if settings.transform == "log" and (observations.values <= 0).any():
-        raise InputError(
-            f"The log transform needs positive values, but {(observations.values <= 0).sum():,} of {name!r} are zero "
-            f"or negative (the least is {observations.values.min():g}). Use no transform, or add a constant first."
         )

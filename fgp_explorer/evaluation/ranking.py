@@ -1,7 +1,7 @@
 """Kernels in order of how well they predict data that they did not see."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -13,8 +13,9 @@ from fgp_explorer.evaluation.validation import CrossValidation, cross_validate
 from fgp_explorer.evaluation.validation_settings import ValidationSettings
 from fgp_explorer.execution.job_context import ClusterTrouble
 from fgp_explorer.execution.workers import HERE, Workers
+from fgp_explorer.registry import KERNELS
 from fgp_explorer.results.scores import crps
-from fgp_explorer.settings import KERNEL_NAMES, FitSettings
+from fgp_explorer.settings import FitSettings
 
 
 def rank_kernels(
@@ -22,7 +23,7 @@ def rank_kernels(
     settings: FitSettings,
     validation: ValidationSettings | None = None,
     *,
-    kernels: str | Sequence[str] = KERNEL_NAMES,
+    kernels: str | Iterable[str] = KERNELS,
     folds: Any = None,
     progress: Callable[[float], None] = lambda fraction: None,
     workers: Workers = HERE,
@@ -34,7 +35,7 @@ def rank_kernels(
     """
     names = list(dict.fromkeys(kernels.replace(",", " ").split() if isinstance(kernels, str) else kernels))
     if not names:
-        raise InputError(f"There are no kernels to rank. List some, such as {','.join(KERNEL_NAMES)}.")
+        raise InputError(f"There are no kernels to rank. List some, such as {','.join(KERNELS)}.")
     candidates = [settings.replace(kernel=name) for name in names]
     shares = dict.fromkeys(names, 0.0)
 

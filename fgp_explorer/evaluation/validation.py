@@ -13,12 +13,13 @@ from fgp_explorer.caps import OverCap
 from fgp_explorer.data.column_names import distinct_names
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.regression import Regression
-from fgp_explorer.errors import InputError
+from fgp_explorer.errors import InputError, RunWarning
 from fgp_explorer.evaluation.folds import assign_folds, checked_folds
 from fgp_explorer.evaluation.validation_settings import ValidationSettings
 from fgp_explorer.execution.job_context import ClusterTrouble
 from fgp_explorer.execution.workers import HERE, Workers
 from fgp_explorer.progress import report_progress
+from fgp_explorer.registry import LIKELIHOODS
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.scores import calibration_curve, score
@@ -33,7 +34,7 @@ class CrossValidation:
     """The rows that have a fold, in their order."""
     predictive: Predictive
     """Of each tested row, by the fit that did not see it."""
-    warnings: tuple[str, ...]
+    warnings: tuple[RunWarning, ...]
 
     def __repr__(self) -> str:
         return f"<CrossValidation of {len(self.tested):,} rows: RMSE {self.scores['rmse']:.4g}>"
@@ -87,7 +88,7 @@ def cross_validate(
         shares[number] = share
         progress(float(shares.mean()))
 
-    def test_fold(number: int) -> tuple[str, ...]:
+    def test_fold(number: int) -> tuple[RunWarning, ...]:
         step(number, 0.0)
         test = folds == labels[number]
         try:
@@ -108,11 +109,13 @@ def cross_validate(
 
     messages = [warning for own in workers.each(test_fold, range(len(labels))) for warning in own]
     tested = folds >= 0
-    predictive = Predictive(centre[tested], scale[tested], settings.transform == "log")
+    predictive = Predictive(centre[tested], scale[tested], LIKELIHOODS[settings.transform])
     return CrossValidation(folds, observations.subset(tested), predictive, _condensed(messages, len(labels)))
 
 
-def _condensed(messages: list[str], fits: int) -> tuple[str, ...]:
+def _condensed(messages: list[RunWarning], fits: int) -> tuple[RunWarning, ...]:
     """The folds give like warnings with different figures, so one of each kind stands for the rest."""
-    kinds = [" ".join(warning.split()[:2]) for warning in messages]
-    return tuple(f"In {count} of {fits} fits: {messages[kinds.index(kind)]}" for kind, count in Counter(kinds).items())
+    codes = [warning.code for warning in messages]
+    return tuple(
+        messages[codes.index(code)].after(f"In {count} of {fits} fits:") for code, count in Counter(codes).items()
+    )

@@ -5,7 +5,8 @@ from typing import Any, Self
 import param
 
 from fgp_explorer.errors import InputError
-from fgp_explorer.settings import FitSettings, Settings
+from fgp_explorer.registry import SAMPLERS
+from fgp_explorer.settings import Registered, Settings
 
 # The settings that have an effect under each scheme.
 SCHEMES = {"kfold": ("folds",), "blocks": ("folds", "block_size"), "holdout": ("holdout",)}
@@ -36,11 +37,11 @@ class ValidationSettings(Settings):
     holdout = param.Number(
         default=0.2, bounds=(0.001, 0.9), label="Held-out share", doc="The share that the holdout scheme tests."
     )
-    method: Any = param.Selector(
+    method: Any = Registered(
+        SAMPLERS,
         default="mode",
-        objects=list(FitSettings.param.method.objects),
         label="Method",
-        doc="How each fold is fitted. mode is quick, and predicts nearly as the samplers do.",
+        doc="How each fold is fitted. The default predicts nearly as the samplers do.",
     )
 
     @classmethod

@@ -50,8 +50,8 @@ def variogram(run: Run, bins: int = 15, max_distance: float | None = None, direc
 
     sample = rng.permutation(len(sites))[:500]
     nugget = float(surface.moments(sites[sample], design[sample]).noise_variance.mean())
-    if (errors := regression.training.errors) is not None:
-        nugget += float(np.mean((errors / regression.training.values if regression.logarithmic else errors) ** 2))
+    if (errors := regression.errors_of(regression.training)) is not None:
+        nugget += float(np.mean(errors**2))
     sill = nugget + float(surface.covariance.variance(surface.theta))
     labels = np.minimum((distances / reach * bins).astype(int), bins - 1)
     counts = np.bincount(labels)

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -18,6 +18,7 @@ from fgp_explorer.caps import Caps, over_memory
 from fgp_explorer.errors import InputError
 from fgp_explorer.execution.job_context import Cancelled, ClusterTrouble, JobContext, in_job
 from fgp_explorer.execution.serialisation import pack, unpack
+from fgp_explorer.registry import extensions, register
 
 LOOK_EVERY_SECONDS = 0.1
 LONG_SECONDS = 1.0
@@ -37,6 +38,8 @@ class Order:
     """What is left of the cap on work."""
     stays: bool = False
     """Whether the value stays on the cluster, for later tasks."""
+    extensions: list[type] = field(default_factory=extensions)
+    """The sender's own kernels, likelihoods and samplers."""
 
     @property
     def shared(self) -> list[Any]:
@@ -130,6 +133,8 @@ class _Task:
     def _work(self) -> Any:
         order, self._thread = self._order, threading.get_ident()
         try:
+            for extension in set(order.extensions) - set(extensions()):
+                register(extension)
             with in_job(JobContext(caps=order.caps)):
                 value = order.function(*self._held, *order.arguments, **order.options)
             if order.stays:

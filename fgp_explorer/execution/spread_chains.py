@@ -7,7 +7,7 @@ from fgp_explorer.execution.serialisation import pack, unpack
 from fgp_explorer.execution.tasks import Held, Tasks
 from fgp_explorer.inference.chains import Advanced, Chain, advance_chain
 from fgp_explorer.inference.state import flatten, rebuild
-from fgp_explorer.samplers.interface import Sampler
+from fgp_explorer.samplers.sampler import Sampler
 
 
 class SpreadChains:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.chains import Record
 from fgp_explorer.inference.engine import Engine
 from fgp_explorer.results.run import Run
@@ -12,10 +13,13 @@ from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.field_sums import FieldSums
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
 from fgp_explorer.results.surfaces.posterior import PosteriorField
+from fgp_explorer.samplers.diagnostics import divergence_warning
 from fgp_explorer.spectral.spectrum import Spectrum
 
 
-def assemble_run(engine: Engine, record: Record, convergence_warning: str | None, seconds: float) -> Run:
+def assemble_run(
+    engine: Engine, record: Record, convergence_warning: RunWarning | None, seconds: float, stopped: bool
+) -> Run:
     plan, draws = engine.plan, record.parameters()
     regression, pooled = plan.regression, draws.reshape(-1, draws.shape[-1])
     representative = pooled if engine.mode is None else engine.mode[None]
@@ -29,17 +33,27 @@ def assemble_run(engine: Engine, record: Record, convergence_warning: str | None
 
         sums = record.field_sums()
         field = PosteriorField(regression, surface(sums), surface(sums.likeliest) if sums.likeliest else None)
-    converged = None if plan.settings.method == "mode" else convergence_warning is None
+    converged, divergent = (
+        None if plan.settings.holds_mode else convergence_warning is None,
+        record.stacked("divergent"),
+    )
+    outcome = {
+        "converged": converged,
+        "stopped": stopped,
+        "divergences": int(divergent.sum()),
+        "seconds": round(seconds, 2),
+    }
     return Run(
         plan.settings,
         field,
         engine.describe(draws),
         regression.trend.describe(record.stacked("trend") + regression.offset, regression.axis_names),
         record.stacked("acceptance"),
-        tuple(filter(None, [convergence_warning, *engine.warning(representative)])),
-        _report(engine, np.median(representative, axis=0)) | {"converged": converged, "seconds": round(seconds, 2)},
+        tuple(filter(None, [convergence_warning, divergence_warning(divergent), *engine.warnings(representative)])),
+        _report(engine, np.median(representative, axis=0)) | outcome,
         None if engine.mode is None else {name: float(value) for name, value in engine.describe(engine.mode).items()},
         engine.describe_components(draws) if engine.describe_components else None,
+        divergent,
     )
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.inference.engine import PredictionGrid
 from fgp_explorer.results.surfaces.field_sums import FieldSums
-from fgp_explorer.samplers.interface import Draw, Sampler
+from fgp_explorer.samplers.sampler import Draw, Sampler
 from fgp_explorer.threads import steady_numerics
 
 
@@ -62,7 +62,7 @@ class Record:
 
     def __init__(self, warmup: int, prediction_grid: PredictionGrid | None) -> None:
         self.warmup, self._prediction_grid = warmup, prediction_grid
-        self.rows: dict[str, list[Array]] = {"parameters": [], "trend": [], "acceptance": []}
+        self.rows: dict[str, list[Array]] = {"parameters": [], "trend": [], "acceptance": [], "divergent": []}
         self.sums = FieldSums() if prediction_grid is None else FieldSums(prediction_grid.refine)
         self._latest: Sequence[Draw] = ()
 

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.results.surfaces.interpolation import HalfCells
-from fgp_explorer.samplers.interface import Sampler
+from fgp_explorer.samplers.sampler import Sampler, Target
+from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.waves import Lattice, Waves
 
 MOST_HALF_CELLS = 1_500_000
@@ -44,9 +46,15 @@ class Engine:
     """From draws of `Draw.parameters`, (..., p), to the named values on which convergence is judged."""
     prediction_grid: PredictionGrid | None
     """None for dense algebra, which predicts from the parameters alone."""
-    warning: Callable[[Array], list[str]]
+    warnings: Callable[[Array], list[RunWarning]]
     """Warnings about the model, from the same draws."""
     mode: Array | None = None
     """The point estimate, when that is the method."""
     describe_components: Callable[[Array], dict[str, Array]] | None = None
     """Named values, (..., components), of a non-stationary model."""
+
+
+def choose_sampler(settings: FitSettings, target: Target) -> Sampler:
+    """The method's first class that can work with the target's algebra."""
+    algebra = "solves" if target.factor is None else "factor"
+    return next(kind for kind in settings.samplers() if kind.algebra in (algebra, None))(target)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.errors import InputError
+from fgp_explorer.errors import UNCONVERGED, InputError, RunWarning
 from fgp_explorer.inference.assembly import assemble_run
 from fgp_explorer.inference.chains import Executor, Record, in_threads, in_turn, new_chains
 from fgp_explorer.inference.engine import Engine
@@ -123,18 +123,20 @@ class Fit:
         """The run so far. During the warm-up, that is the warm-up's draws, with a warning."""
         if not self.has_result:
             raise InputError("The fit was stopped before its first draw, so there is nothing to keep. Run it again.")
-        warning = None
         if not self.record.draws:
-            warning = "Not converged. The run is still in its warm-up, so these are only first guesses: run longer."
-        elif self.settings.method != "mode":
+            text = "Not converged. The run is still in its warm-up, so these are only first guesses: run longer."
+            warning: RunWarning | None = RunWarning(text, UNCONVERGED)
+        elif self.settings.holds_mode:
+            warning = None
+        else:
             ess = self.goal.ess if self.settings.draws is None else min(self.goal.ess, 25 * self.settings.chains)
             warning = convergence_warning(self._diagnose(), ess, self.record.draws)
             if warning and self.settings.draws is None and self.record.draws >= self.goal.cap:
-                warning = f"Stopped at the cap. {warning}"
-        return assemble_run(self.engine, self.record, warning, self.seconds)
+                warning = warning.after("Stopped at the cap.")
+        return assemble_run(self.engine, self.record, warning, self.seconds, stopped=not self.done)
 
     def _diagnose(self) -> dict[str, Diagnosis]:
-        if self.settings.method == "mode":
+        if self.settings.holds_mode:
             return {}
         return {name: diagnose(draws) for name, draws in self.engine.describe(self.record.parameters()).items()}
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.pilot import BlockPosterior, Estimate
-from fgp_explorer.settings import KERNEL_NAMES, FitSettings
+from fgp_explorer.registry import KERNELS
+from fgp_explorer.settings import FitSettings
 
-# Real fields are rough more often than smooth, so `auto` leaves matern32 only on some evidence.
-PENALTIES = {"matern32": 0.0, "matern12": 1.0, "matern52": 1.5, "se": 2.0}
 SECOND_SCALE_PENALTY = 10.0
 SECOND_SCALE_FROM = 1000  # sites
 
@@ -40,24 +39,26 @@ def choose_kernels(
             return candidate.estimate.log_density
         return candidate.posterior.best_by_block(candidate.estimate.theta)
 
-    kernel = "matern32" if settings.kernel == "auto" else settings.kernel
-    time_kernel = None if not timed else "matern32" if settings.time_kernel == "auto" else settings.time_kernel
+    penalties = {name: KERNELS[name].penalty for name in KERNELS if KERNELS[name].penalty is not None}
+    usual = min(penalties, key=penalties.__getitem__)
+    kernel = usual if settings.kernel == "auto" else settings.kernel
+    time_kernel = None if not timed else usual if settings.time_kernel == "auto" else settings.time_kernel
     best = fit(kernel, time_kernel)
     if settings.kernel == "auto":
-        fits = {name: best if name == kernel else fit(name, time_kernel) for name in KERNEL_NAMES}
-        kernel = max(fits, key=lambda name: merit(fits[name]) - PENALTIES[name])
+        fits = {name: best if name == kernel else fit(name, time_kernel) for name in penalties}
+        kernel = max(fits, key=lambda name: merit(fits[name]) - penalties[name])
         best = fits[kernel]
     if timed and settings.time_kernel == "auto":
-        fits = {name: best if name == time_kernel else fit(kernel, name) for name in KERNEL_NAMES}
-        time_kernel = max(fits, key=lambda name: fits[name].estimate.log_density - PENALTIES[name])
+        fits = {name: best if name == time_kernel else fit(kernel, name) for name in penalties}
+        time_kernel = max(fits, key=lambda name: fits[name].estimate.log_density - penalties[name])
         best = fits[time_kernel]
     many = len(best.posterior.problem.values) > SECOND_SCALE_FROM
     if settings.kernel == "auto" and settings.model == "stationary" and many and not settings.interaction:
         # With many sites, one kernel follows the finest detail, and then fills wide gaps with the trend alone.
-        # matern12 often wins only as a compromise between two smoother scales, so those are tried as well.
+        # A rougher kernel often wins only as a compromise between two smoother scales, so those are tried as well.
         sums = [
-            _with_second_scale(best, posterior_for(f"{short}+matern32", time_kernel))
-            for short in ([kernel, "matern32"] if kernel == "matern12" else [kernel])
+            _with_second_scale(best, posterior_for(f"{short}+{usual}", time_kernel))
+            for short in ([kernel, usual] if KERNELS[kernel].smoothness < KERNELS[usual].smoothness else [kernel])
         ]
         summed = max(sums, key=lambda candidate: candidate.log_likelihood)
         return summed if summed.log_likelihood - best.log_likelihood > SECOND_SCALE_PENALTY else best

@@ -1,16 +1,15 @@
 """Assembling the engine of a `mixture` or a `blend`: a stationary fit, the blend's mode, and then the sampler."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.errors import InputError
-from fgp_explorer.inference.engine import Engine, PredictionGrid
+from fgp_explorer.inference.engine import Engine, PredictionGrid, choose_sampler
 from fgp_explorer.inference.planning import Plan
-from fgp_explorer.inference.stationary import field_draws, refine_lattice
+from fgp_explorer.inference.stationary import refine_lattice
 from fgp_explorer.inference.warnings import component_warnings
 from fgp_explorer.models.nonstationary.blend import BlendPosterior
 from fgp_explorer.models.nonstationary.components import Components, component_prior
@@ -19,13 +18,10 @@ from fgp_explorer.models.nonstationary.sticks import Sticks
 from fgp_explorer.models.solvers.choice import crowding, nearness, neighbour_count
 from fgp_explorer.models.solvers.vecchia import neighbourhoods
 from fgp_explorer.models.solvers.weight_space import signal_to_noise
-from fgp_explorer.samplers.blend_hmc import Curvature, blend_hmc
+from fgp_explorer.samplers.blend_hmc import Curvature
 from fgp_explorer.samplers.blend_mode import MANY_SITES, blend_mode, even_start
-from fgp_explorer.samplers.interface import Draw, Sampler
-from fgp_explorer.samplers.mixture_gibbs import MixtureGibbs
-from fgp_explorer.samplers.mixture_hmc import MixtureHmc
 from fgp_explorer.samplers.mixture_start import harden, widen
-from fgp_explorer.samplers.mode import SolvedAtMode
+from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 from fgp_explorer.spectral.lattice_choice import check_size, choose_lattice
 from fgp_explorer.spectral.truncation import cycles_needed, truncate_for_all
 from fgp_explorer.spectral.waves import Waves
@@ -38,10 +34,8 @@ MOST_STICK_COEFFICIENTS = 2400  # in all: their mass matrix is dense
 
 def nonstationary_engine(plan: Plan) -> Engine:
     settings, mixture = plan.settings, plan.settings.model == "mixture"
-    if settings.method == "gibbs" and not mixture:
-        raise InputError("A blend has no labels for the Gibbs sampler to draw. Use the method hmc, or fit a mixture.")
     plan, groups = _stationary_start(plan)
-    stationary, count = plan.estimate, len(plan.problem.values)
+    stationary = plan.estimate
     model, theta = _warm_start(plan, groups)
     labels = None
     if mixture:
@@ -52,39 +46,24 @@ def nonstationary_engine(plan: Plan) -> Engine:
         model, theta = wider, widen(model, wider, theta)
     posterior, maps = BlendPosterior(model, theta, groups, labels), ComponentMaps(model, mixture, theta)
 
-    warmup, cap = _effort(model)
-    sampler: Sampler
-    if settings.method == "mode":
-        sampler = SolvedAtMode(posterior, theta, Curvature.of(posterior, theta), min(160, field_draws(count)))
-    elif settings.method == "gibbs":
-        sampler = MixtureGibbs(posterior, theta, warmup, cap)
-    else:
-        sampler = MixtureHmc(posterior, theta, warmup, cap) if mixture else blend_hmc(posterior, theta, warmup, cap)
+    sampler = choose_sampler(settings, Target(Curvature.of(posterior, theta), solves=posterior, seed=settings.seed))
+    sampler.warmup, sampler.default_cap = (0, min(160, sampler.default_cap)) if sampler.holds_mode else _effort(model)
     return Engine(
         plan,
         Reporting(sampler, maps),
         maps.describe,
         PredictionGrid.of(plan, model.waves, maps.prediction_grid.shape, maps.render),
         partial(component_warnings, plan, model.waves, maps.typical_components),
-        maps.report(theta) if settings.method == "mode" else None,
+        maps.report(theta) if settings.holds_mode else None,
         partial(maps.describe_components, axis_names=plan.regression.axis_names),
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Reporting:
+class Reporting(Sampler):
     """A sampler whose draws report a few numbers that do not depend on labels, in place of every coefficient."""
 
-    sampler: Sampler
-    maps: ComponentMaps
-
-    @property
-    def warmup(self) -> int:
-        return self.sampler.warmup
-
-    @property
-    def default_cap(self) -> int:
-        return self.sampler.default_cap
+    def __init__(self, sampler: Sampler, maps: ComponentMaps) -> None:
+        self.sampler, self.maps, self.warmup, self.default_cap = sampler, maps, sampler.warmup, sampler.default_cap
 
     def start(self, rng: np.random.Generator) -> Any:
         return self.sampler.start(rng)

@@ -12,6 +12,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.inference.kernel_choice import choose_kernels
 from fgp_explorer.models.pilot import BlockPosterior, Estimate, choose_blocks
 from fgp_explorer.models.problem import Noise, Problem
+from fgp_explorer.registry import SAMPLERS
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.lattice_choice import check_size, choose_lattice
@@ -66,12 +67,12 @@ class Plan:
         settings = self.settings
         if settings.algebra != "auto":
             return settings.algebra == "dense"
-        lattice_set = settings.misaligned or settings.spacing is not None or settings.margin is not None
-        lattice_set = lattice_set or settings.interaction
-        plain = settings.model == "stationary" and settings.method != "gibbs" and not lattice_set
+        lattice_set = settings.spacing is not None or settings.margin is not None
         count = len(self.problem.values)
-        if not plain or settings.threshold > DEFAULT_THRESHOLD or count > DENSE_IF_NEEDED_UP_TO:
+        if needs_lattice(settings) or lattice_set or settings.threshold > DEFAULT_THRESHOLD:
             return False
+        if settings.only_by("factor") or count > DENSE_IF_NEEDED_UP_TO:
+            return settings.only_by("factor")
         return count <= DENSE_BY_DEFAULT_UP_TO or self._lattice_misses_the_field
 
     @cached_property
@@ -133,7 +134,24 @@ def _has_time(regression: Regression, settings: FitSettings) -> bool:
     return timed and len(regression.axes) > 1 and regression.axes[-1] == len(frame.names) - 1
 
 
+def needs_lattice(settings: FitSettings) -> bool:
+    """Whether dense algebra is ruled out."""
+    return settings.model != "stationary" or settings.only_by("solves") or settings.misaligned or settings.interaction
+
+
 def _check_algebra(settings: FitSettings, count: int) -> None:
+    if not settings.samplers():
+        methods = [name for name in SAMPLERS if settings.replace(method=name).samplers()]
+        models = [name for name in settings.param.model.objects if settings.samplers(name)]
+        raise InputError(
+            f"The method {settings.method} cannot fit a {settings.model} model. "
+            f"Use the method {methods[0]}, or fit a {models[-1]} model."
+        )
+    if settings.only_by("factor") and count > DENSE_AT_MOST:
+        raise InputError(
+            f"The method {settings.method} needs the exact density, which costs n³ and is offered up to "
+            f"{DENSE_AT_MOST:,} observations, but there are {count:,}. Use the method hmc."
+        )
     if settings.algebra != "dense":
         return
     if count > DENSE_AT_MOST:
@@ -141,7 +159,7 @@ def _check_algebra(settings: FitSettings, count: int) -> None:
             f"Dense algebra costs n³ and is offered up to {DENSE_AT_MOST:,} observations, but there are {count:,}. "
             "Set algebra to auto."
         )
-    if settings.model != "stationary" or settings.method == "gibbs" or settings.misaligned or settings.interaction:
+    if needs_lattice(settings):
         raise InputError(
             "Dense algebra has no lattice, which the Gibbs sampler, snapping, the space-time interaction and the "
             "non-stationary models need. Set algebra to auto."

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from fgp_explorer.samplers.diagnostics import Diagnosis
-from fgp_explorer.samplers.interface import Sampler
+from fgp_explorer.samplers.sampler import Sampler
 from fgp_explorer.settings import FitSettings
 
 
@@ -21,7 +21,7 @@ class Goal:
     def of(cls, settings: FitSettings, sampler: Sampler) -> "Goal":
         if settings.draws is not None:
             return cls(settings.ess, settings.draws, settings.draws)
-        if settings.method == "mode":
+        if settings.holds_mode:
             draws = math.ceil(sampler.default_cap / settings.chains)
             return cls(settings.ess, draws, draws)
         cap = settings.max_draws or math.ceil(sampler.default_cap * max(1, settings.ess / 100 / settings.chains))

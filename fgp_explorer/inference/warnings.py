@@ -5,25 +5,30 @@ from collections.abc import Callable
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.inference.planning import DENSE_AT_MOST, Plan
+from fgp_explorer.errors import RunWarning
+from fgp_explorer.inference.planning import DENSE_AT_MOST, Plan, needs_lattice
 from fgp_explorer.settings import DEFAULT_THRESHOLD
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import cycles_needed, truncate
 from fgp_explorer.spectral.waves import Lattice, Waves
 
 
-def range_warnings(plan: Plan, thetas: Array) -> list[str]:
+def range_warnings(plan: Plan, thetas: Array) -> list[RunWarning]:
     covariance, layout = plan.problem.covariance, plan.layout
     ranges = covariance.ranges(np.median(thetas, axis=0)).max(axis=0)
     if (ranges > layout.extent).all():
         return [
-            f"The range ({ranges[0]:.3g}) is longer than the data's extent ({layout.extent.max():.3g}), so the "
-            "variance and the range are poorly known apart. Predictions among the data hold. A linear trend may help."
+            RunWarning(
+                f"The range ({ranges[0]:.3g}) is longer than the data's extent ({layout.extent.max():.3g}), so the "
+                "variance and the range are poorly known apart. Predictions among the data hold. "
+                "A linear trend may help.",
+                "long-range",
+            )
         ]
     return []
 
 
-def lattice_warnings(plan: Plan, thetas: Array) -> list[str]:
+def lattice_warnings(plan: Plan, thetas: Array) -> list[RunWarning]:
     theta = np.median(thetas, axis=0)
     detail = _dropped_detail(plan, plan.waves, theta, plan.problem.typical_noise(theta))
     found = [
@@ -35,7 +40,7 @@ def lattice_warnings(plan: Plan, thetas: Array) -> list[str]:
     return [*(range_warnings(plan, thetas) if not found[0] else []), *filter(None, found)]
 
 
-def component_warnings(plan: Plan, waves: Waves, typical: Callable[[Array], Array], reports: Array) -> list[str]:
+def component_warnings(plan: Plan, waves: Waves, typical: Callable[[Array], Array], reports: Array) -> list[RunWarning]:
     """The first warning of each kind among the components in use."""
     components = typical(reports)
     wrapped = (_wrap_round(plan, waves.lattice, own) for own in components)
@@ -45,28 +50,30 @@ def component_warnings(plan: Plan, waves: Waves, typical: Callable[[Array], Arra
     return [message for kind in (wrapped, dropped, repaired) if (message := next(filter(None, kind), None))]
 
 
-def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> str | None:
+def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> RunWarning | None:
     covariance, gap = plan.problem.covariance, lattice.period - plan.layout.extent
     across = covariance.at(theta, list(np.diag(gap))) / covariance.variance(theta)
     axis = int(np.argmax(across))
     if across[axis] < 0.1:
         return None
     if covariance.time_kernel is not None and axis == len(gap) - 1:
-        biased = "" if covariance.time_kernel == "matern12" else ", and the variance and the ranges are biased"
-        return (
+        biased = "" if covariance.markov else ", and the variance and the ranges are biased"
+        return RunWarning(
             f"A pattern outlasts the lattice, which joins the last time to the first with a correlation of "
             f"{across[axis]:.2f}. Predictions near the data hold, but those far in time from a place's own values may "
-            f"be too confident{biased}. To avoid that, subtract each place's mean over time{_dense_hint(plan)}."
+            f"be too confident{biased}. To avoid that, subtract each place's mean over time{_dense_hint(plan)}.",
+            "lasting-pattern",
         )
     reach = covariance.ranges(theta, in_reaches=True).max(axis=0)[axis]
-    return (
+    return RunWarning(
         f"The range is long for the lattice: across its margin, opposite edges in {plan.regression.axis_names[axis]} "
         f"have a correlation of {across[axis]:.2f}. That affects the variance, the range and predictions outside the "
-        f"data. Try a linear or quadratic trend, or a margin of {reach:.2g}{_dense_hint(plan)}."
+        f"data. Try a linear or quadratic trend, or a margin of {reach:.2g}{_dense_hint(plan)}.",
+        "wrap-round",
     )
 
 
-def _dropped_detail(plan: Plan, waves: Waves, theta: Array, noise: float) -> str | None:
+def _dropped_detail(plan: Plan, waves: Waves, theta: Array, noise: float) -> RunWarning | None:
     covariance = plan.problem.covariance
     remainder = Spectrum(covariance, waves).split(theta)[1][0]
     if remainder < noise or remainder < 1e-5 * covariance.variance(theta):
@@ -78,14 +85,15 @@ def _dropped_detail(plan: Plan, waves: Waves, theta: Array, noise: float) -> str
         remedy = "A few sites lie far from the rest and stretch the lattice: check their coordinates, or leave them out"
     else:
         remedy = f"A spacing of {waves.lattice.spacing[0] / 3:.2g} resolves more of it, more slowly"
-    return (
+    return RunWarning(
         f"Detail finer than the kept waves has a variance of {remainder:.3g}, more than the noise ({noise:.3g}). "
         f"The intervals allow for it, but the map smooths it over and the noise is hard to tell from it. "
-        f"{remedy}{_dense_hint(plan)}."
+        f"{remedy}{_dense_hint(plan)}.",
+        "dropped-detail",
     )
 
 
-def _wanted_waves(plan: Plan, thetas: Array) -> str | None:
+def _wanted_waves(plan: Plan, thetas: Array) -> RunWarning | None:
     """The kept set was frozen before sampling, so check it against the draws."""
     covariance, lattice = plan.problem.covariance, plan.lattice
     if plan.waves.frequency_count > 0.9 * lattice.cells or covariance.interaction:
@@ -101,23 +109,24 @@ def _wanted_waves(plan: Plan, thetas: Array) -> str | None:
             wanting += len(truncate(lattice, covariance, theta, floor)) > len(plan.waves)
     if wanting < 0.3 * len(probes):
         return None
-    return (
+    return RunWarning(
         "Many draws have power above the noise at frequencies that were dropped. "
-        f"Lower the threshold to {plan.settings.threshold / 100:g}{_dense_hint(plan)}."
+        f"Lower the threshold to {plan.settings.threshold / 100:g}{_dense_hint(plan)}.",
+        "dropped-power",
     )
 
 
-def _repair(plan: Plan, waves: Waves, theta: Array) -> str | None:
+def _repair(plan: Plan, waves: Waves, theta: Array) -> RunWarning | None:
     covariance = plan.problem.covariance
     if not covariance.interaction or (share := Spectrum(covariance, waves).repaired_share(theta)) < 0.001:
         return None
-    return (
+    return RunWarning(
         f"At this strength the space-time interaction is not a valid covariance. Its negative power was removed, which "
-        f"adds {share:.1%} to the variance. The map is that of the repaired model: compare it with a fit without it."
+        f"adds {share:.1%} to the variance. The map is that of the repaired model: compare it with a fit without it.",
+        "repaired-interaction",
     )
 
 
 def _dense_hint(plan: Plan) -> str:
-    possible = len(plan.problem.values) <= DENSE_AT_MOST and plan.settings.model == "stationary"
-    possible = possible and not (plan.settings.interaction or plan.settings.misaligned)
+    possible = len(plan.problem.values) <= DENSE_AT_MOST and not needs_lattice(plan.settings)
     return ", or set algebra to dense" if possible else ""

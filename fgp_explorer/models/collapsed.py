@@ -29,12 +29,12 @@ class Collapsed(Protocol):
     def condition(self, theta: Array) -> Conditioned: ...
 
 
-def collapse(model: WaveModel, broad: bool = True) -> Collapsed | None:
+def collapse(model: WaveModel, broad: bool = True, always: bool = False) -> Collapsed | None:
     """The cheaper of the two forms, or None if both are slower than iterating. HMC suffers on a `broad` posterior."""
     sites, size = len(model.problem.sites), model.waves.size
     by_waves = size**3 / 3 + (0 if model.problem.noise.uniform else sites * size**2)
     by_sites = sites**3 / 3 + size * sites**2
-    if min(by_waves, by_sites) > MOST_OPERATIONS / (1 if broad else 5):
+    if not always and min(by_waves, by_sites) > MOST_OPERATIONS / (1 if broad else 5):
         return None
     return FewWaves(model) if by_waves < by_sites else FewSites(model)
 

@@ -96,10 +96,10 @@ class Problem:
     def on(self, lattice: Lattice) -> "Problem":
         """With ranges kept below half the torus, beyond which it cannot tell them apart.
 
-        `matern12` in time is free: its range shows in the change from one time to the next.
+        A Markov kernel in time is free: its range shows in the change from one time to the next.
         """
         high = np.full(len(self.roles), np.inf)
-        free = (lattice.dimensions - 1,) if self.covariance.time_kernel == "matern12" else None
+        free = (lattice.dimensions - 1,) if self.covariance.markov else None
         for place, span in enumerate(self.covariance.spans):
             if self.roles[place] == "range" and span != free:
                 high[place] = np.log(lattice.period[list(span)].max() / 2)

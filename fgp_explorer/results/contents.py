@@ -5,6 +5,7 @@ from typing import Any
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
+from fgp_explorer.errors import RunWarning
 from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.settings import FitSettings
 
@@ -19,13 +20,15 @@ class RunContents:
     coefficients: dict[str, Array]
     """Of the trend and the covariates."""
     acceptance: Array
-    warnings: tuple[str, ...]
+    warnings: tuple[RunWarning, ...]
     report: dict[str, Any]
     """How it was fitted: the kernel, the algebra, the lattice, what was kept, the time, and whether it converged."""
     mode: dict[str, float] | None = None
     """The point estimate, when that was the method. The draws then come from the Gaussian with its curvature."""
     components: dict[str, Array] | None = None
     """Of a non-stationary model, (chains, draws, K), ordered at the start from the shortest range to the longest."""
+    divergent: Array | None = None
+    """Whether each step diverged. None where that was not recorded."""
 
     @property
     def observations(self) -> Observations:

@@ -1,4 +1,4 @@
-"""The predictive distribution at some sites, in the values' own units: a normal, or a log-normal."""
+"""The predictive distribution at some sites, in the values' own units."""
 
 from dataclasses import dataclass
 
@@ -6,27 +6,28 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.models.likelihoods.likelihood import Likelihood
+from fgp_explorer.registry import LIKELIHOODS
 
 
 @dataclass(frozen=True, eq=False)
 class Predictive:
-    """`centre` and `scale` are the mean and sd of the value, or of its logarithm."""
+    """`centre` and `scale`, (n,), are the mean and sd on the scale that the likelihood models."""
 
     centre: Array
     scale: Array
-    logarithmic: bool = False
+    likelihood: Likelihood = LIKELIHOODS["none"]
 
     @property
     def mean(self) -> Array:
-        return np.exp(self.centre + self.scale**2 / 2) if self.logarithmic else self.centre
+        return self.likelihood.mean(self.centre, self.scale)
 
     @property
     def sd(self) -> Array:
-        return self.mean * np.sqrt(np.expm1(self.scale**2)) if self.logarithmic else self.scale
+        return self.likelihood.sd(self.centre, self.scale)
 
     def quantile(self, probability: float) -> Array:
-        value = self.centre + ndtri(probability) * self.scale
-        return np.exp(value) if self.logarithmic else value
+        return self.likelihood.inverse(self.centre + ndtri(probability) * self.scale)
 
     def exceedance(self, level: float) -> Array:
         """The probability of a value above `level`."""
@@ -34,5 +35,4 @@ class Predictive:
 
     def standardise(self, values: Array) -> Array:
         """Standard normal, if the prediction is calibrated."""
-        modelled = np.log(np.maximum(values, 1e-300)) if self.logarithmic else values
-        return (modelled - self.centre) / np.maximum(self.scale, 1e-300)
+        return self.likelihood.standardise(values, self.centre, self.scale)

@@ -39,6 +39,7 @@ class Run(RunContents):
             "chains": self.acceptance.shape[0],
             "draws": self.acceptance.shape[1],
             "warnings": list(self.warnings),
+            "warning_codes": [warning.code for warning in self.warnings],
             "notes": list(self.observations.notes),
             "settings": self.settings.to_dict(),
         }
@@ -57,9 +58,7 @@ class Run(RunContents):
 
     def prediction_of(self, observations: Observations, rule: str = "weighted") -> Predictive:
         """For observations in this run's frame, with their known errors."""
-        errors = observations.errors
-        if errors is not None and self.field.regression.logarithmic:
-            errors = errors / observations.values
+        errors = self.field.regression.errors_of(observations)
         return self.field.predictive(
             self.field.moments(observations.sites, observations.covariates, rule), True, errors
         )
@@ -76,7 +75,7 @@ class Run(RunContents):
         save_run(self, path)
 
     def _describe(self, draws: Array, name: str = "") -> dict[str, float | None]:
-        if self.settings.method == "mode":
+        if self.settings.holds_mode:
             at_mode = {"mean": self.mode[name]} if self.mode and name else {}
             return {**_mean_and_sd(draws), **at_mode, "ess_bulk": None, "r_hat": None}
         diagnosis = {key: value if math.isfinite(value) else None for key, value in vars(diagnose(draws)).items()}

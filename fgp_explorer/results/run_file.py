@@ -18,9 +18,10 @@ from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
 from fgp_explorer.data.observations import Observations, Truth
 from fgp_explorer.data.regression import Regression
-from fgp_explorer.errors import InputError
+from fgp_explorer.errors import UNCONVERGED, InputError, RunWarning
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.trend import Trend
+from fgp_explorer.registry import KERNELS, LIKELIHOODS, PLUGINS, SAMPLERS
 from fgp_explorer.results.contents import RunContents
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
@@ -49,6 +50,7 @@ def save_run(run: RunContents, path: str | os.PathLike[str]) -> None:
     details = {
         "stored_as": stored_as,
         "warnings": run.warnings,
+        "warning_codes": [warning.code for warning in run.warnings],
         "report": run.report,
         "mode": run.mode,
         "frame": observations.frame.to_dict(),
@@ -67,10 +69,11 @@ def save_run(run: RunContents, path: str | os.PathLike[str]) -> None:
         "settings": _to_json(run.settings.to_dict()),
         "details": _to_json(details),
     }
+    diverging = {} if run.divergent is None else {"diverging": run.divergent.astype(np.int8)}
     groups = {
         "/": xr.Dataset(attrs=header),
         "posterior": _draws_group(posterior),
-        "sample_stats": _draws_group({"acceptance_rate": run.acceptance}),
+        "sample_stats": _draws_group({"acceptance_rate": run.acceptance} | diverging),
         "observed_data": xr.Dataset({"value": ("observation", observations.values)}),
         "constant_data": xr.Dataset(constants),
         "surface": _surface_group(field.surface),
@@ -120,12 +123,27 @@ def _check_header(tree: xr.DataTree, name: str) -> None:
             f"{name} has run format {tree.attrs['format_version']}, and this version of FGP Explorer reads up to "
             f"{FORMAT_VERSION}. Upgrade FGP Explorer to open it."
         )
+    settings, covariance = json.loads(tree.attrs["settings"]), json.loads(tree.attrs["details"])["covariance"]
+    kernels = [*covariance["kernel"].split("+"), *filter(None, [covariance["time_kernel"]])]
+    for registry, used in (
+        (KERNELS, kernels),
+        (LIKELIHOODS, [settings["transform"]]),
+        (SAMPLERS, [settings["method"]]),
+    ):
+        for lacking in set(used) - set(registry):
+            raise InputError(
+                f"{name} was fitted with the {registry.kind} {lacking!r}, which is not built in. "
+                f"Import the file that registers it, or name that file in {PLUGINS}."
+            )
     if tree.nbytes > MOST_BYTES:
         raise InputError(f"{name} unpacks to more than {MOST_BYTES // 2**30} GB, the limit. Fit a smaller region.")
 
 
 def _read(tree: xr.DataTree) -> RunContents:
     details, settings = json.loads(tree.attrs["details"]), FitSettings.from_dict(json.loads(tree.attrs["settings"]))
+    statistics = _arrays(tree["sample_stats"])
+    if "warning_codes" not in details:
+        _upgrade_format_1(details, settings, statistics["acceptance_rate"].shape[1])
     constants, stored = _arrays(tree["constant_data"]), details["trend"]
     observations = Observations(
         constants["sites"],
@@ -139,9 +157,9 @@ def _read(tree: xr.DataTree) -> RunContents:
     )
     terms = tuple(map(tuple, stored["terms"]))
     trend = Trend(terms, tuple(details["covariates"]), np.array(stored["centres"]), np.array(stored["scales"]))
-    held_out, logarithmic = constants["held_out"].astype(bool), settings.transform == "log"
+    held_out, likelihood = constants["held_out"].astype(bool), LIKELIHOODS[settings.transform]
     regression = Regression(
-        observations, held_out, tuple(details["axes"]), logarithmic, trend, np.array(stored["offset"])
+        observations, held_out, tuple(details["axes"]), likelihood, trend, np.array(stored["offset"])
     )
     covariance = Covariance(**details["covariance"])
     surfaces = [
@@ -154,12 +172,22 @@ def _read(tree: xr.DataTree) -> RunContents:
         PosteriorField(regression, *surfaces),
         draws["parameters"],
         draws["coefficients"],
-        _arrays(tree["sample_stats"])["acceptance_rate"],
-        tuple(details["warnings"]),
+        statistics["acceptance_rate"],
+        tuple(map(RunWarning, details["warnings"], details["warning_codes"])),
         details["report"],
         details["mode"],
         draws["components"] or None,
+        statistics["diverging"].astype(bool) if "diverging" in statistics else None,
     )
+
+
+def _upgrade_format_1(details: dict[str, Any], settings: FitSettings, draws: int) -> None:
+    """It has no codes and no divergences, and tells only by its warnings and its draws that a run was stopped."""
+    texts = details["warnings"]
+    details["warning_codes"] = [UNCONVERGED if text.endswith("run longer.") else "other" for text in texts]
+    cut_short = any(text.endswith("run longer.") and not text.startswith("Stopped at the cap") for text in texts)
+    stopped = cut_short if settings.draws is None else draws < settings.draws or any("warm-up" in t for t in texts)
+    details["report"] |= {"stopped": stopped, "divergences": None}
 
 
 def _variable_names(draws: Mapping[str, Mapping[str, Array]]) -> dict[str, dict[str, str]]:

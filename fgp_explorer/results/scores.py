@@ -3,11 +3,9 @@
 Whether intervals cover as often as they claim.
 """
 
-import math
-
 import numpy as np
 import pandas as pd
-from scipy.special import bdtr, ndtr, ndtri
+from scipy.special import bdtr, ndtri
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.results.predictive import Predictive
@@ -30,11 +28,8 @@ def score(predictive: Predictive, observed: Array) -> dict[str, float]:
 
 
 def crps(predictive: Predictive, observed: Array) -> Array:
-    """The continuous ranked probability score of each value, in closed form for a normal or a log-normal."""
-    z, scale = predictive.standardise(observed), predictive.scale
-    if predictive.logarithmic:
-        return observed * (2 * ndtr(z) - 1) - 2 * predictive.mean * (ndtr(z - scale) + ndtr(scale / math.sqrt(2)) - 1)
-    return scale * (z * (2 * ndtr(z) - 1) + np.exp(-z * z / 2) * math.sqrt(2 / math.pi) - 1 / math.sqrt(math.pi))
+    """The continuous ranked probability score of each value."""
+    return predictive.likelihood.crps(observed, predictive.centre, predictive.scale)
 
 
 def calibration_curve(predictive: Predictive, observed: Array) -> pd.DataFrame:

@@ -9,13 +9,11 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.completion import Completed, Completion
-from fgp_explorer.models.marginal import MarginalPosterior
-from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.trend import imitate
 from fgp_explorer.models.wave_model import Variances
-from fgp_explorer.samplers.interface import Draw
 from fgp_explorer.samplers.mode_search import scattered_start
 from fgp_explorer.samplers.random_walk import proposal_scale_for, walk
+from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 from fgp_explorer.spectral.projection import project
 
 
@@ -27,12 +25,12 @@ class GibbsState:
     trend: Array
 
 
-class Gibbs:
-    warmup = 50
-    default_cap = 1000
-    sweeps_per_draw = 10
+class Gibbs(Sampler):
+    name, algebra, warmup, default_cap = "gibbs", "solves", 50, 1000
+    sweeps_per_draw, relative_cost = 10, 3.0
 
-    def __init__(self, posterior: MarginalPosterior, mode: Estimate) -> None:
+    def __init__(self, target: Target) -> None:
+        self.target, posterior, mode = target, target.solves, target.mode
         self.posterior, self.model, self.mode = posterior, posterior.model, mode
         model, problem = self.model, self.model.problem
         self._projection = project(model.waves, problem.sites, 1e-8)
@@ -71,9 +69,7 @@ class Gibbs:
             before, state = state, self.sweep(state, rng)
             moved += state.variances.theta[0] != before.variances.theta[0]
         # The chain's own Y creeps through the gaps, so the maps use an exact draw that it never sees.
-        point = self.posterior.at(state.variances.theta)
-        drawn = self.posterior.draw(point, self.posterior.draw_auxiliary(point, rng), rng)
-        return state, Draw(*drawn, moved / self.sweeps_per_draw)
+        return state, self.target.draw(state.variances.theta, rng, moved / self.sweeps_per_draw)
 
     def sweep(self, state: GibbsState, rng: np.random.Generator) -> GibbsState:
         problem = self.model.problem

@@ -7,34 +7,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.marginal import MarginalPosterior
-from fgp_explorer.models.pilot import Estimate
-from fgp_explorer.samplers.interface import Draw, accepts
 from fgp_explorer.samplers.mode_search import scattered_start
 from fgp_explorer.samplers.reparameterisation import Reparameterisation, reparameterise
+from fgp_explorer.samplers.sampler import AuxiliaryPosterior, Draw, Sampler, Target, accepts
 
 # z holds half the information on the parameters. Swinging nearly half a turn makes up for its drag.
 TURN = 2.8
 TARGET_ACCEPTANCE = 0.78
-
-
-class AuxiliaryPosterior(Protocol):
-    """A posterior whose determinant an auxiliary vector z cancels. `MarginalPosterior` explains each method."""
-
-    def allows(self, theta: Array) -> bool: ...
-
-    def at(self, theta: Array, nearby: Any = None) -> Any: ...
-
-    def draw_auxiliary(self, point: Any, rng: np.random.Generator) -> Any: ...
-
-    def log_density(self, point: Any, auxiliary: Any) -> tuple[float, Array]: ...
-
-    def draw(self, point: Any, auxiliary: Any, rng: np.random.Generator) -> tuple[Array, Array, Any]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +29,21 @@ class HmcState:
     iteration: int = 0
 
 
-@dataclass(frozen=True, eq=False)
-class MarginalHmc:
-    posterior: AuxiliaryPosterior
-    reparameterisation: Reparameterisation
-    root: Array
-    """Times its transpose, the position's covariance given z: the inverse of the mass."""
-    scatter: Callable[[np.random.Generator], Array]
-    warmup: int
-    default_cap: int = 3000
-    first_angle: float = TURN / 2
-    most_steps: int = 10
+class Hmc(Sampler):
+    name, algebra, default_cap = "hmc", "solves", 3000
+    first_angle, most_steps = TURN / 2, 10
+
+    def __init__(self, target: Target) -> None:
+        self.posterior: AuxiliaryPosterior = target.solves
+        self.reparameterisation: Reparameterisation
+        problem, mode = target.solves.model.problem, target.mode
+        self.reparameterisation, likelihood, prior = reparameterise(problem, mode)
+        # Given z, the likelihood is twice as sharp and the prior is the same.
+        values, vectors = np.linalg.eigh(2 * likelihood + prior)
+        self.root = vectors / np.sqrt(np.maximum(values, 0.2 * min(1.0, prior.diagonal().min())))
+        """Times its transpose, the position's covariance given z: the inverse of the mass."""
+        self.scatter: Callable[[np.random.Generator], Array] = partial(scattered_start, mode, problem.prior)
+        self.warmup = 25 if mode.sd.max() > 0.05 else 10
 
     def start(self, rng: np.random.Generator) -> HmcState:
         theta = self.scatter(rng)
@@ -77,7 +65,8 @@ class MarginalHmc:
         angle = state.angle
         if state.iteration < self.warmup:
             angle *= math.exp((probability - TARGET_ACCEPTANCE) / (2 + state.iteration) ** 0.5)
-        return HmcState(position, point, min(angle, TURN / 2), state.iteration + 1), Draw(*drawn, probability)
+        draw = Draw(*drawn, probability, divergent=log_ratio == -math.inf)
+        return HmcState(position, point, min(angle, TURN / 2), state.iteration + 1), draw
 
     def _trajectory(
         self, state: HmcState, auxiliary: Any, momentum: Array, angle: float, steps: int
@@ -101,13 +90,3 @@ class MarginalHmc:
             if not value - momentum @ momentum / 2 - before > -1000:  # diverged
                 return position, point, -math.inf
         return position, point, value - momentum @ momentum / 2 - before
-
-
-def stationary_hmc(posterior: MarginalPosterior, mode: Estimate) -> MarginalHmc:
-    problem = posterior.model.problem
-    reparameterisation, likelihood, prior = reparameterise(problem, mode)
-    # Given z, the likelihood is twice as sharp and the prior is the same.
-    values, vectors = np.linalg.eigh(2 * likelihood + prior)
-    root = vectors / np.sqrt(np.maximum(values, 0.2 * min(1.0, prior.diagonal().min())))
-    scatter = partial(scattered_start, mode, problem.prior)
-    return MarginalHmc(posterior, reparameterisation, root, scatter, warmup=25 if mode.sd.max() > 0.05 else 10)

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.collapsed import Collapsed, Conditioned
-from fgp_explorer.models.pilot import Estimate, invert_curvature
-from fgp_explorer.samplers.interface import Draw, accepts
+from fgp_explorer.models.collapsed import Conditioned
+from fgp_explorer.models.pilot import invert_curvature
 from fgp_explorer.samplers.mode_search import scattered_start
 from fgp_explorer.samplers.proposal import GOOD_ENOUGH, fit_proposal
 from fgp_explorer.samplers.reparameterisation import reparameterise
+from fgp_explorer.samplers.sampler import Draw, Sampler, Target, accepts
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +26,12 @@ class CollapsedState:
     log_density: float
 
 
-class CollapsedMetropolis:
-    warmup = 25
-    default_cap = 5000
+class Metropolis(Sampler):
+    name, algebra, warmup = "hmc", "factor", 25
 
-    def __init__(self, likelihood: Collapsed, mode: Estimate, rng: np.random.Generator) -> None:
+    def __init__(self, target: Target) -> None:
+        assert target.factor is not None
+        likelihood, mode, rng = target.factor, target.mode, np.random.default_rng([target.seed, 2])
         self.likelihood, self.mode = likelihood, mode
         self._reparameterisation, likelihood_precision, prior_precision = reparameterise(likelihood.problem, mode)
         centre, covariance = (

@@ -10,14 +10,12 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.completion import Completed, Completion
-from fgp_explorer.models.nonstationary.blend import BlendPosterior
 from fgp_explorer.models.nonstationary.components import Spectra
 from fgp_explorer.models.nonstationary.mixture import draw_labels, responsibilities
 from fgp_explorer.models.trend import draw_trend
-from fgp_explorer.samplers.blend_hmc import Curvature
-from fgp_explorer.samplers.interface import Draw
 from fgp_explorer.samplers.mixture_start import scattered_components
 from fgp_explorer.samplers.random_walk import proposal_scale_for, walk
+from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 from fgp_explorer.spectral.gram import Gram
 
 
@@ -29,14 +27,16 @@ class SliceState:
     labels: Array
 
 
-class MixtureGibbs:
+class MixtureGibbs(Sampler):
+    name, models, algebra = "gibbs", ("mixture",), "solves"
     sweeps_per_draw = 6
 
-    def __init__(self, labelled: BlendPosterior, start: Array, warmup: int, cap: int) -> None:
-        """`labelled` is the model given the warm start's labels."""
-        self.warmup, self.default_cap, self._labelled = warmup, cap, labelled
+    def __init__(self, target: Target) -> None:
+        """The target is the model given the warm start's labels."""
+        labelled, start = target.solves, target.mode.theta
+        self._labelled = labelled
         self.model = model = labelled.model
-        self._curvature = Curvature.of(labelled, start)
+        self._curvature = target.mode
         self._fields = Completion(Gram(model.waves, model.problem.sites), model.projection)
         self._sticks = Completion(model.sticks.gram, model.sticks.projection)
         own, psis, _ = model.split(start)
@@ -66,7 +66,9 @@ class MixtureGibbs:
             before, state = state, self.sweep(state, rng)
             moved += np.mean(state.theta[: self.model.own_size] != before.theta[: self.model.own_size])
         # The chain's own Y creeps through the gaps, so the maps use an exact draw that it never sees.
-        return state, Draw(*self._labelled.draw_given(state.theta, state.labels, rng), moved / self.sweeps_per_draw)
+        return state, Draw(
+            *self._labelled.draw_given(state.theta, state.labels, rng), acceptance=moved / self.sweeps_per_draw
+        )
 
     def sweep(self, state: SliceState, rng: np.random.Generator) -> SliceState:
         model, problem = self.model, self.model.problem

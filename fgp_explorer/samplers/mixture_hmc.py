@@ -13,9 +13,8 @@ from fgp_explorer.models.nonstationary.information import SiteSample, inverse_ro
 from fgp_explorer.models.nonstationary.mixture import MixturePosterior, draw_labels
 from fgp_explorer.models.nonstationary.sticks import stick_weights
 from fgp_explorer.models.solvers.choice import crowding
-from fgp_explorer.samplers.blend_hmc import Curvature
-from fgp_explorer.samplers.interface import Draw, accepts
 from fgp_explorer.samplers.mixture_start import scattered_components
+from fgp_explorer.samplers.sampler import Draw, Sampler, Target, accepts
 from fgp_explorer.samplers.stick_reparameterisation import StickReparameterisation
 
 TARGET_ACCEPTANCE = 0.7
@@ -28,14 +27,16 @@ class MixtureState:
     iteration: int = 0
 
 
-class MixtureHmc:
-    def __init__(self, labelled: BlendPosterior, start: Array, warmup: int, cap: int, steps: int = 24) -> None:
-        """`labelled` is the model given the warm start's labels, from which chains take their first Y."""
-        self.warmup, self.default_cap, self._steps = warmup, cap, steps
+class MixtureHmc(Sampler):
+    name, models, algebra = "hmc", ("mixture",), "solves"
+
+    def __init__(self, target: Target, steps: int = 24) -> None:
+        """The target is the model given the warm start's labels, from which chains take their first Y."""
+        labelled, start, self._steps = target.solves, target.mode.theta, steps
         self.posterior, self._labelled = MixturePosterior(labelled.model), labelled
         model, point, rng = labelled.model, labelled.at(start), np.random.default_rng(0)
         blended, white = point.blended, point.white_mean + labelled.draw_auxiliary(point, rng).deviation
-        self._curvature = Curvature.of(labelled, start)
+        self._curvature = target.mode
 
         # Y gets the mass 1 + signal/noise of the component that pins it most.
         seen = len(model.problem.values) * crowding(model.waves, model.problem.sites) / model.waves.multiplicity
@@ -74,7 +75,9 @@ class MixtureHmc:
         labels = draw_labels(self.posterior.label_chances(natural), rng)
         theta, trend, draw = self._labelled.draw_given(self.posterior.split(natural)[0], labels, rng)
         position = np.concatenate([position[: len(theta)], trend, draw.white + draw.white_deviation])
-        return MixtureState(position, step_size, state.iteration + 1), Draw(theta, trend, draw, probability)
+        return MixtureState(position, step_size, state.iteration + 1), Draw(
+            theta, trend, draw, probability, not log_ratio > -1000
+        )
 
     def _trajectory(self, position: Array, momentum: Array, step_size: float) -> tuple[Array, float]:
         value, force = self._force(position)

@@ -65,7 +65,7 @@ def widen(model: Components, wider: Components, theta: Array) -> Array:
 
 def scattered_components(model: Components, curvature: Curvature, rng: np.random.Generator) -> Array:
     """The warm start, with the components' parameters drawn round it."""
-    return np.concatenate([curvature(rng)[: model.own_size], curvature.mode[model.own_size :]])
+    return np.concatenate([curvature.draw(rng)[: model.own_size], curvature.theta[model.own_size :]])
 
 
 def _cuts(values: Array, count: int) -> Array:

@@ -1,50 +1,32 @@
-"""The method `mode`: hold the parameters at the posterior mode, and draw the field for its predictive sd.
+"""The method `mode`: hold θ at the posterior mode, and draw the field for its predictive sd (paper, section 2.4).
 
-The parameters that are reported are draws from `approximation`, the Gaussian with the mode's curvature.
+The parameters that are reported are draws from the Gaussian with the mode's curvature.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fgp_explorer.arrays import Array
-from fgp_explorer.models.collapsed import Collapsed, Conditioned
-from fgp_explorer.samplers.hmc import AuxiliaryPosterior
-from fgp_explorer.samplers.interface import Draw
+from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 
 
-@dataclass(frozen=True, eq=False)
-class SolvedAtMode:
-    """Each draw of the field costs one iterative solve."""
+class AtMode(Sampler):
+    """The state is the Cholesky factor, or the data's solution, at the mode. It never changes."""
 
-    posterior: AuxiliaryPosterior
-    mode: Array
-    approximation: Callable[[np.random.Generator], Array]
-    default_cap: int
-    warmup: int = 0
+    name, models, algebra, holds_mode, warmup = "mode", ("stationary", "mixture", "blend"), None, True, 0
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        # In all chains together. The field's sd is then good to 1/√(2 × draws).
+        self.default_cap = 400 if target.sites <= 10_000 else 120 if target.sites <= 200_000 else 48
 
     def start(self, rng: np.random.Generator) -> Any:
-        return self.posterior.at(self.mode)
+        factor, theta = self.target.factor, self.target.mode.theta
+        return self.target.solves.at(theta) if factor is None else factor.condition(theta)
 
     def step(self, state: Any, rng: np.random.Generator) -> tuple[Any, Draw]:
-        _, trend, field = self.posterior.draw(state, self.posterior.draw_auxiliary(state, rng), rng)
-        return state, Draw(self.approximation(rng), trend, field, 1.0)
-
-
-@dataclass(frozen=True, eq=False)
-class FactoredAtMode:
-    """All draws share one Cholesky factor."""
-
-    likelihood: Collapsed
-    mode: Array
-    approximation: Callable[[np.random.Generator], Array]
-    default_cap: int
-    warmup: int = 0
-
-    def start(self, rng: np.random.Generator) -> Conditioned:
-        return self.likelihood.condition(self.mode)
-
-    def step(self, state: Conditioned, rng: np.random.Generator) -> tuple[Conditioned, Draw]:
-        return state, Draw(self.approximation(rng), *state.draw(rng), 1.0)
+        solves, mode = self.target.solves, self.target.mode
+        if solves is None:
+            return state, Draw(mode.draw(rng), *state.draw(rng))
+        _, trend, field = solves.draw(state, solves.draw_auxiliary(state, rng), rng)
+        return state, Draw(mode.draw(rng), trend, field)

@@ -8,7 +8,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.pilot import invert_curvature
 from fgp_explorer.models.priors import Prior
-from fgp_explorer.samplers.interface import accepts
+from fgp_explorer.samplers.sampler import accepts
 
 
 def proposal_scale_for(information: Array) -> Array:

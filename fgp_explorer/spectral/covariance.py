@@ -51,6 +51,11 @@ class Covariance:
     def size(self) -> int:
         return len(self.roles)
 
+    @property
+    def markov(self) -> bool:
+        """Whether there is time, and the latest value tells all that a term's past can."""
+        return self.time_kernel is not None and self.terms[0][-1].kernel.markov
+
     def in_time(self, part: StretchedKernel) -> bool:
         return self.time_kernel is not None and part.axes == (self.dimensions - 1,)
 

@@ -89,7 +89,8 @@ class Spectrum:
     def _aliased(self, part: StretchedKernel, theta: Array, gradient: bool) -> Array:
         """With time, a kernel's far aliases are white along its own axes only, so they cannot join the remainder."""
         lattice, axes, folded = self.waves.lattice, list(part.axes), self._folded(part, theta, gradient, self._box)
-        if self.covariance.time_kernel is None or part.name == "se" or not all(lattice.aligned[a] for a in axes):
+        no_tail = part.kernel.smoothness == math.inf
+        if self.covariance.time_kernel is None or no_tail or not all(lattice.aligned[a] for a in axes):
             return folded
         sizes = [size if axis in axes else 1 for axis, size in enumerate(lattice.shape)]
         cycles = (np.arange(size) - (size - 1) // 2 for size in sizes)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.spectral.kernels import KERNELS, Kernel
+from fgp_explorer.registry import KERNELS
+from fgp_explorer.spectral.kernels.kernel import LEAST_DENSITY, Kernel
 
 
 @dataclass(frozen=True)
@@ -67,19 +68,23 @@ class StretchedKernel:
         value = self.kernel.correlation(forms[0])
         if not gradient:
             return value[None]
-        slope = -self.kernel.correlation_derivative(forms[0])
-        return np.stack([value, *(slope * form for form in forms[1:])])
+        derivative = -self.kernel.correlation_derivative(forms[0])
+        return np.stack([value, *(derivative * form for form in forms[1:])])
 
     def density(self, theta: Array, frequencies: Sequence[Array], gradient: bool = False) -> Array:
         """The spectral density at angular `frequencies`, given like lags."""
         size = len(self.axes)
         volume_gradient = [len(span) * (role == "range") for span, role in zip(self.spans, self.roles, strict=True)]
         forms = quadratic_forms(self.metric(theta), [frequencies[axis] for axis in self.axes], gradient)
-        value = math.exp(np.dot(volume_gradient, theta)) * self.kernel.density(forms[0], size)
+        value = math.exp(np.dot(volume_gradient, theta)) * np.maximum(
+            self.kernel.density(forms[0], size), LEAST_DENSITY
+        )
         if not gradient:
             return value[None]
-        slope = self.kernel.log_density_derivative(forms[0], size)
-        return np.stack([value, *(value * (v + slope * f) for v, f in zip(volume_gradient, forms[1:], strict=True))])
+        derivative = self.kernel.log_density_derivative(forms[0], size)
+        return np.stack(
+            [value, *(value * (v + derivative * f) for v, f in zip(volume_gradient, forms[1:], strict=True))]
+        )
 
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
         """Ranges in the data's units, and an angle in degrees anticlockwise from x. `theta` is (..., p)."""

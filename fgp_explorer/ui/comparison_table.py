@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from fgp_explorer.errors import UNCONVERGED
 from fgp_explorer.evaluation.comparison.paired import PairedComparison
 from fgp_explorer.evaluation.comparison.rows import Row
 from fgp_explorer.evaluation.comparison.table import Comparison
@@ -54,7 +55,7 @@ def comparison_table(comparison: Comparison, fraction: float) -> Html:
 
 def remarks(comparison: Comparison) -> list[Html]:
     settings, warnings = comparison.plan.settings, comparison.warnings
-    scale = " The parameters are those of the logarithm." * (settings.transform == "log")
+    scale = f" The parameters are those{settings.of_scale}." * bool(settings.of_scale)
     parts = [
         hint(
             f"Kernel {settings.kernel}, trend {settings.trend}. Estimates are ± their sd.{scale} "
@@ -93,7 +94,7 @@ def _figures(figures: Mapping[str, Any], names: list[str]) -> list[Html]:
         cells.append(_cell("td", each, "by component") if each else _cell("td", mean.strip(), sign + sd))
     cells += [_cell("td", f"{figures[key]:#.4g}" if figures[key] < 999 else number(figures[key])) for key in _SCORES]
     effort = "" if figures["ess_bulk"] is None else f"ESS {figures['ess_bulk']:.0f}"
-    doubt = "doubt" * any(text.startswith("Not converged") for text in figures["warnings"])
+    doubt = "doubt" * any(text.code == UNCONVERGED for text in figures["warnings"])
     time = _cell("td", duration(figures["seconds"]), effort, doubt)
     return [*cells, _cell("td", f"{100 * figures['coverage']:.1f} %"), time]
 

@@ -45,7 +45,8 @@ def status(store: Store) -> tuple[str, str]:
         count = len(snapshot.run.warnings)
         warnings = f", with {count} warning{'s' * (count > 1)}" if count else ""
         return word, f"in {duration(snapshot.run.report['seconds'])}{warnings}"
-    return word, f"{progress.draws:,} draws a chain" if progress else ""
+    draws = progress.draws if progress else snapshot.run and snapshot.run.acceptance.shape[1]
+    return word, "" if draws is None else f"{draws:,} draws a chain"
 
 
 class RunBar(pn.viewable.Viewer):

@@ -48,7 +48,7 @@ def component_pictures(
         )
         pictures[f"mean {k}"] = Picture(
             _shade(view, view.means[k], pixels),
-            f"{'Median' if run.settings.transform == 'log' else 'Mean'} of component {k + 1}",
+            f"{'Median' if run.settings.of_scale else 'Mean'} of component {k + 1}",
             f"It follows the data only where its weight is high.{fixed}",
             limits,
             dots,
@@ -86,7 +86,7 @@ def range_pictures(
 
     label = place_label(seen.frame, window.shown, place)
     reach = float(np.abs(here.covariance).max()) or here.variance
-    of_log = " of the logarithm" * (run.settings.transform == "log")
+    of_log = run.settings.of_scale
     covariance = Picture(
         _shade(view, here.covariance, pixels),
         f"Covariance{of_log} from the mark",

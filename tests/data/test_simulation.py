@@ -6,7 +6,7 @@ from scipy.interpolate import interpn
 
 from fgp_explorer import InputError, read
 from fgp_explorer.data.simulation import PRESETS, SimulationSettings, exact_covariance, simulate, simulate_from
-from fgp_explorer.data.simulation.scale_mixture import se_parts
+from fgp_explorer.data.simulation.simulator import se_parts
 from fgp_explorer.results.exports import write_csv
 
 CORRELATIONS = {

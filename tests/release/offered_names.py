@@ -12,8 +12,9 @@ from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import SimulationSettings
 from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
 from fgp_explorer.evaluation.validation_settings import ValidationSettings
+from fgp_explorer.registry import KERNELS
 from fgp_explorer.results.maps.predict_settings import PredictSettings
-from fgp_explorer.settings import KERNEL_NAMES, FitSettings
+from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.lessons.lesson import read_lessons
 from fgp_explorer.ui.lessons.pictures import PICTURES
 from fgp_explorer.ui.links.state import KEYS, SECTIONS
@@ -56,7 +57,7 @@ def python_names():
         for name in settings.names():
             yield " ".join(["keyword", group, name])
             yield from (f"choice {group} {name} {choice}" for choice in choices(settings.param[name]))
-    for kind, names in {"kernel": KERNEL_NAMES, "example": EXAMPLES, "method": METHODS}.items():
+    for kind, names in {"kernel": KERNELS, "example": EXAMPLES, "method": METHODS}.items():
         yield from (f"{kind} {name}" for name in names)
 
 

@@ -15,9 +15,10 @@ from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.priors import Prior
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.samplers.gibbs import Gibbs
-from fgp_explorer.samplers.hmc import stationary_hmc
-from fgp_explorer.samplers.metropolis import CollapsedMetropolis
+from fgp_explorer.samplers.hmc import Hmc
+from fgp_explorer.samplers.metropolis import Metropolis
 from fgp_explorer.samplers.mode_search import exact_mode, fisher_scoring
+from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.spectral.covariance import Covariance
 
 PROBLEMS = {
@@ -81,10 +82,10 @@ def build(name, kind):
     form = NoWaves(model.problem) if kind == "dense" else {"few waves": FewWaves}.get(kind, FewSites)(model)
     mode = exact_mode(form, Estimate(theta, 0.25 * np.eye(3)))
     if kind.startswith("hmc"):
-        return stationary_hmc(MarginalPosterior(model, mode.theta, solver_for(model, mode.theta, kind[10:])), mode)
+        return Hmc(Target(mode, solves=MarginalPosterior(model, mode.theta, solver_for(model, mode.theta, kind[10:]))))
     if kind == "gibbs":
-        return Gibbs(MarginalPosterior(model, mode.theta), mode)
-    return CollapsedMetropolis(form, mode, np.random.default_rng(0))
+        return Gibbs(Target(mode, solves=MarginalPosterior(model, mode.theta)))
+    return Metropolis(Target(mode, form))
 
 
 def sampler_errors(name, kind, count):

@@ -5,6 +5,7 @@ Hence no function of the parameters and the data changes on average (Gandy and S
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,10 +15,11 @@ from small_problems import DenseComponents, components_of, neighbours_of, prior_
 
 from fgp_explorer.models.completion import Completion
 from fgp_explorer.models.nonstationary.blend import BlendPosterior
-from fgp_explorer.samplers.blend_hmc import blend_hmc
+from fgp_explorer.samplers.blend_hmc import BlendHmc, Curvature
 from fgp_explorer.samplers.hmc import HmcState
 from fgp_explorer.samplers.mixture_gibbs import MixtureGibbs, SliceState
 from fgp_explorer.samplers.mixture_hmc import MixtureHmc, MixtureState
+from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.spectral.covariance import Covariance
 
 
@@ -48,11 +50,9 @@ def changes(kind, count, noise, replicates):
     posterior = BlendPosterior(
         model, centre, neighbours_of(problem), None if kind == "blend" else np.arange(14) % count
     )
-    sampler = {
-        "blend": lambda: replace(blend_hmc(posterior, centre, 0, 1), most_steps=4),
-        "mixture": lambda: MixtureHmc(posterior, centre, 0, 1, steps=8),
-        "gibbs": lambda: MixtureGibbs(posterior, centre, 0, 1),
-    }[kind]()
+    target = Target(Curvature.of(posterior, centre), solves=posterior)
+    sampler = {"blend": BlendHmc, "mixture": partial(MixtureHmc, steps=8), "gibbs": MixtureGibbs}[kind](target)
+    sampler.warmup, sampler.most_steps = 0, 4
     rows = []
     for _ in range(replicates):
         theta, white, trend = prior_draw(model, rng), rng.standard_normal(model.waves.size), np.zeros(1)

@@ -1,4 +1,4 @@
-"""A reparameterisation changes coordinates and nothing else: it inverts, and carries the right Jacobian and gradient."""
+"""A reparameterisation changes only coordinates: it inverts, and carries the right Jacobian and gradient."""
 
 import numpy as np
 import pytest

@@ -8,7 +8,8 @@ import param
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.simulation.presets import PRESETS
 from fgp_explorer.errors import InputError
-from fgp_explorer.settings import KERNEL_NAMES, Settings
+from fgp_explorer.registry import KERNELS
+from fgp_explorer.settings import Registered, Settings
 
 LOCAL_RANGES = (0.5, 25.0)
 MOST_PAINTED_CELLS = 256 * 256
@@ -31,12 +32,7 @@ class SimulationSettings(Settings):
     layout: Any = param.Selector(
         default="scattered", objects=["scattered", "grid"], label="Layout", doc="Uniformly scattered, or a full grid."
     )
-    kernel: Any = param.Selector(
-        default="se",
-        objects=list(KERNEL_NAMES),
-        label="Kernel",
-        doc="From rough to smooth: matern12, matern32, matern52, se.",
-    )
+    kernel: Any = Registered(KERNELS, default="se", label="Kernel", doc="The covariance's shape.")
     variance = param.Number(
         default=100.0, bounds=(1e-6, 1e6), softbounds=(1, 200), step=1, label="Variance φ", doc="The field's variance."
     )

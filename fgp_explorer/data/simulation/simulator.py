@@ -10,15 +10,16 @@ from scipy.spatial.distance import cdist
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
-from fgp_explorer.data.observations import Observations, Truth
+from fgp_explorer.data.observations import SIMULATED_TIME_KERNEL, Observations, Truth
 from fgp_explorer.data.simulation.at_sites import draw_at_sites
 from fgp_explorer.data.simulation.local_shapes import local_range, local_sd
 from fgp_explorer.data.simulation.on_grid import correlation_root, draw_on_grid
 from fgp_explorer.data.simulation.presets import PRESETS
-from fgp_explorer.data.simulation.scale_mixture import se_parts
 from fgp_explorer.data.simulation.settings import SimulationSettings
 from fgp_explorer.data.simulation.varying_range import draw_varying, varying_correlation
-from fgp_explorer.spectral.kernels import KERNELS
+from fgp_explorer.registry import KERNELS
+from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.random_waves import random_field
 
 _PICTURE_CELLS = {1: 1000, 2: 128, 3: 24}  # along each axis of the truth, where the data have no grid
 
@@ -95,6 +96,8 @@ def _gridded_field(settings: SimulationSettings, axes: Sequence[Array], timed: b
     if (ranges := local_range(settings, places)) is not None:
         in_time = correlation_root(shape[-1], settings.time_range).toarray() if timed else np.eye(1)
         return (draw_varying(places, ranges, rng, in_time.shape[1]) @ in_time.T).reshape(shape)
+    if KERNELS[settings.kernel].scale_mixture() is None:
+        return _by_random_waves(settings, _cells(axes), timed, rng).reshape(shape)
     field = np.zeros(shape)
     for share, range_ in se_parts(settings.kernel, settings.range, finest=(axes[0][1] - axes[0][0]) / 4):
         along = [range_] * (len(axes) - timed) + [settings.time_range] * timed
@@ -106,8 +109,12 @@ def _scattered_field(
     settings: SimulationSettings, sites: Array, axes: Sequence[Array], rng: np.random.Generator
 ) -> tuple[Array, Array]:
     everywhere, shape = np.vstack([sites, _cells(axes)]), [len(axis) for axis in axes]
-    if (ranges := local_range(settings, everywhere)) is not None:
-        both = draw_varying(everywhere, ranges, rng)[:, 0]
+    if (ranges := local_range(settings, everywhere)) is not None or KERNELS[settings.kernel].scale_mixture() is None:
+        both = (
+            _by_random_waves(settings, everywhere, False, rng)
+            if ranges is None
+            else draw_varying(everywhere, ranges, rng)[:, 0]
+        )
         return both[: len(sites)], both[len(sites) :].reshape(shape)
     field, surface = np.zeros(len(sites)), np.zeros(shape)
     # About one site in a hundred has a neighbour this close.
@@ -117,6 +124,24 @@ def _scattered_field(
         field += math.sqrt(share) * at_sites
         surface += math.sqrt(share) * on_grid
     return field, surface
+
+
+def se_parts(kernel: str, range_: float, finest: float) -> list[tuple[float, float]]:
+    """The kernel as a sum of squared exponentials, which are separable and so quick to draw: (share, range) of each.
+
+    Those finer than `finest` become one, so no variance is lost.
+    """
+    shares, lengths = KERNELS[kernel].scale_mixture()
+    kept = (lengths * range_ > finest) & (np.cumsum(shares[::-1])[::-1] > 1e-6)
+    parts = list(zip(shares[kept].tolist(), (range_ * lengths[kept]).tolist(), strict=True))
+    if kept.all():
+        return parts
+    return [*parts, (float(shares[~kept].sum()), float(range_ * np.average(lengths[~kept], weights=shares[~kept])))]
+
+
+def _by_random_waves(settings: SimulationSettings, sites: Array, timed: bool, rng: np.random.Generator) -> Array:
+    covariance = Covariance(settings.kernel, sites.shape[1], time_kernel=SIMULATED_TIME_KERNEL if timed else None)
+    return random_field(covariance, np.log([1, settings.range, settings.time_range]), sites, rng)
 
 
 def _truth(settings: SimulationSettings, axes: tuple[Array, ...], unit_surface: Array) -> Truth:

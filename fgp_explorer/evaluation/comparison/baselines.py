@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.errors import RunWarning
 from fgp_explorer.evaluation.comparison.knot_surface import KnotSurface
 from fgp_explorer.evaluation.comparison.likelihoods import ResumableLikelihood
 from fgp_explorer.inference.chains import advance_chain, new_chains
@@ -18,12 +19,13 @@ from fgp_explorer.models.predictive_process import PredictiveProcess, choose_kno
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.posterior import PosteriorField
-from fgp_explorer.samplers.metropolis import CollapsedMetropolis
+from fgp_explorer.samplers.metropolis import Metropolis
 from fgp_explorer.samplers.mode_search import exact_mode
+from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.threads import steady_numerics
 
 CHUNK_SECONDS = 1.0
-MOST_CLIMBS = 5
+MOST_SEARCHES = 5
 FLAT_FROM = 1.5  # the sd of a logarithm
 CURVATURE_DRAWS = 20_000
 
@@ -32,14 +34,14 @@ def expected_evaluations(plan: Plan) -> int:
     """Of the likelihood: to find the mode and its curvature, to fit the proposal, and for each step of each chain."""
     size = len(plan.estimate.theta)
     search = 7 * (size + 1) + size * (size + 1)
-    if plan.settings.method == "mode":
+    if plan.settings.holds_mode:
         return search
     return search + 50 * size + _steps(plan)
 
 
 def _steps(plan: Plan) -> int:
     assert plan.settings.draws
-    return plan.settings.chains * (CollapsedMetropolis.warmup + plan.settings.draws)
+    return plan.settings.chains * (Metropolis.warmup + plan.settings.draws)
 
 
 class Baseline:
@@ -50,7 +52,7 @@ class Baseline:
 
     def __init__(self, plan: Plan, knots: int | None = None, clock: Callable[[], float] = time.thread_time) -> None:
         started, problem = clock(), plan.problem
-        self.plan, self._sampled = plan, plan.settings.method != "mode"
+        self.plan, self._sampled = plan, not plan.settings.holds_mode
         if not self._sampled:
             flat = dict.fromkeys(("precision", "tilt", "rate", "growth"), 0 * problem.prior.centre)
             problem = replace(problem, prior=replace(problem.prior, **flat))
@@ -58,7 +60,7 @@ class Baseline:
         places = None if knots is None else choose_knots(problem.sites, knots, scales / scales[0])
         self._likelihood = ResumableLikelihood(problem, places, not self._sampled, clock)
         self._mode: Estimate | None = None
-        self._sampler: CollapsedMetropolis | None = None
+        self._sampler: Metropolis | None = None
         self._chains = new_chains(plan.settings.seed, plan.settings.chains)
         self._draws = np.empty((0, len(problem.roles)))
         self.done = False
@@ -75,7 +77,7 @@ class Baseline:
         """One chunk further on. This one is left as it was, so a chunk that is lost can be run again."""
         later = copy.deepcopy(self, {id(fixed): fixed for fixed in (self.plan, self._likelihood.problem)})
         with later._likelihood.chunk(CHUNK_SECONDS):
-            later._mode = later._mode or later._climb()
+            later._mode = later._mode or later._search()
             if later._sampled:
                 later._sample(later._mode)
             later.done = True
@@ -89,7 +91,7 @@ class Baseline:
         problem, names = plan.problem, plan.regression.axis_names
         if self._sampled:
             steps = self._draws.reshape(-1, len(self._chains), len(problem.roles))
-            draws = steps[CollapsedMetropolis.warmup :].swapaxes(0, 1)
+            draws = steps[Metropolis.warmup :].swapaxes(0, 1)
             typical = draws.reshape(-1, draws.shape[-1])
         else:
             typical, rng = self._mode.theta[None], np.random.default_rng(0)
@@ -110,20 +112,21 @@ class Baseline:
     def _set_up_share(self) -> float:
         return 1 - _steps(self.plan) / expected_evaluations(self.plan) if self._sampled else 0.95
 
-    def _flatness(self) -> list[str]:
+    def _flatness(self) -> list[RunWarning]:
         assert self._mode
         flat = np.array(self.plan.problem.roles)[self._mode.sd > FLAT_FROM]
         if self._sampled or not len(flat):
             return []
-        return [f"The likelihood is nearly flat in the {flat[0]}, so its estimate and sd mean little: see full Bayes."]
+        text = f"The likelihood is nearly flat in the {flat[0]}, so its estimate and sd mean little: see full Bayes."
+        return [RunWarning(text, "flat-likelihood")]
 
-    def _climb(self) -> Estimate:
+    def _search(self) -> Estimate:
         """A search measures its steps by its start's uncertainty, so one that ends far away is run again."""
         found = self.plan.estimate
         if self._likelihood.knots is not None:  # a few knots favour a longer range than the first estimate's
             longer = np.log([1, 2, 4, 8])[:, None] * (np.array(self.plan.problem.roles) == "range")
             found = replace(found, theta=max(found.theta + longer, key=self._height))
-        for _ in range(MOST_CLIMBS):
+        for _ in range(MOST_SEARCHES):
             start, found = found, exact_mode(self._likelihood, found)
             if (np.abs(found.theta - start.theta) < 3 * start.sd).all():
                 break
@@ -136,8 +139,7 @@ class Baseline:
             return -np.inf
 
     def _sample(self, mode: Estimate) -> None:
-        rng = np.random.default_rng([self.plan.settings.seed, 2])
-        self._sampler = self._sampler or CollapsedMetropolis(self._likelihood, mode, rng)
+        self._sampler = self._sampler or Metropolis(Target(mode, self._likelihood, seed=self.plan.settings.seed))
         while len(self._draws) < _steps(self.plan):
             turn = len(self._draws) % len(self._chains)
             self._chains[turn], (draw,) = advance_chain(self._sampler, self._chains[turn], 1)

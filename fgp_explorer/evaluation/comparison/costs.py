@@ -46,9 +46,9 @@ def _spectral_seconds(plan: Plan) -> float:
     step = 1e-3 + (waves + len(plan.problem.values)) / WAVES_A_SECOND
     if plan.lattice.dimensions == 3 and not plan.lattice.gridded:  # the non-uniform FFT works on a far larger grid
         step = 0.02 + 2 * step
-    steps = settings.chains * (settings.draws / 3 if settings.method == "mode" else WARM_UP + settings.draws)
+    steps = settings.chains * (settings.draws / 3 if settings.holds_mode else WARM_UP + settings.draws)
     if settings.model == "stationary":
-        return step * (20 + steps * (3 if settings.method == "gibbs" else 1))
+        return step * (20 + steps * settings.samplers()[0].relative_cost)
     return (0.01 + 4 * step) * settings.components * (35 + steps * (1.4 if settings.model == "mixture" else 1))
 
 

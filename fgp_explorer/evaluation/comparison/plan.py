@@ -78,7 +78,7 @@ def _settings_for(method: str, shared: FitSettings) -> FitSettings:
             model=model,
             algebra="spectral",
             threshold=0 if method == "fgp-full" else shared.threshold or DEFAULT_THRESHOLD,
-            method="hmc" if (model, shared.method) == ("blend", "gibbs") else shared.method,
+            method=shared.method if shared.samplers(model) else "hmc",
             draws=shared.draws if model == "stationary" else shared.draws // 4,
         )
     if shared.misaligned or shared.interaction:

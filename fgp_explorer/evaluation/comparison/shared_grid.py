@@ -53,4 +53,4 @@ def _predict(run: Run, sites: Array, kept: Array) -> Predictive:
     if kept.any():
         predictive = field.predictive(field.moments(sites[kept], average_covariates(run, int(kept.sum()))))
         centre[kept], scale[kept] = predictive.centre, predictive.scale
-    return Predictive(centre, scale, field.regression.logarithmic)
+    return Predictive(centre, scale, field.regression.likelihood)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from fgp_explorer.data.column_names import distinct_names
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.errors import InputError
+from fgp_explorer.errors import InputError, RunWarning
 from fgp_explorer.evaluation.comparison.paper import PaperTable
 from fgp_explorer.evaluation.comparison.rows import Row
 from fgp_explorer.evaluation.comparison.settings import CompareSettings
@@ -56,8 +56,8 @@ class Comparison:
         )
 
     @property
-    def warnings(self) -> list[str]:
-        return [f"{row.title}: {text}" for row in self.finished.values() for text in row.figures["warnings"]]
+    def warnings(self) -> list[RunWarning]:
+        return [text.after(f"{row.title}:") for row in self.finished.values() for text in row.figures["warnings"]]
 
     def check_any_finished(self) -> None:
         if not self.finished:

@@ -64,7 +64,7 @@ class Kronecker:
     @staticmethod
     def suits(model: WaveModel) -> bool:
         first, *others = model.problem.covariance.terms
-        product = all(len(p.axes) == 1 or (p.name == "se" and p.anisotropy != "rotated") for p in first)
+        product = all(len(p.axes) == 1 or (p.kernel.separable and p.anisotropy != "rotated") for p in first)
         return product and not others and max(_shape(model.waves)) <= LONGEST_AXIS
 
     def correct_along(self, directions: Array, images: Array) -> None:

@@ -106,5 +106,5 @@ def _view(
         # One draw by its number, where `field.draws` would compute all those before it too.
         design, number = regression.design(sites[kept], own), draw % field.surface.draw_count
         sample[kept] = field.surface.draw(number, sites[kept][:, regression.axes], design) + design @ regression.offset
-    logarithmic = regression.logarithmic
-    return SurfaceView(None, sites, Predictive(centre, scale, logarithmic), np.exp(sample) if logarithmic else sample)
+    likelihood = regression.likelihood
+    return SurfaceView(None, sites, Predictive(centre, scale, likelihood), likelihood.inverse(sample))

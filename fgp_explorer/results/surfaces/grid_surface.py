@@ -87,7 +87,7 @@ class GridSurface:
         gap = np.maximum(self.grid.period - np.ptp(self.box, axis=0) - self.grid.spacing, 0)
         margin = TRUSTED_MARGIN * gap / 2
         # On the torus a lasting field would be forecast to return to its start. For a Markov kernel, fading is exact.
-        markov = covariance.time_kernel == "matern12" and len(covariance.terms) == 1 and not covariance.interaction
+        markov = covariance.markov and len(covariance.terms) == 1 and not covariance.interaction
         if markov and "log_range" not in self.maps:
             reach = covariance.ranges(self.theta, in_reaches=True)[0, -1]
             margin[-1] *= reach < gap[-1]

@@ -57,7 +57,7 @@ class GridReader:
 
     def _krige(self, values: Array, positions: Array) -> tuple[Array, Array]:
         """Ordinary kriging from the surrounding 12, 8² or 4³ cells. Near cells do not screen `se`, which gets 6³."""
-        smooth = any(part.name == "se" for term in self._covariance.terms for part in term)
+        smooth = any(part.kernel.smoothness == np.inf for term in self._covariance.terms for part in term)
         grid, reach = self._grid, max(8 - 2 * self._grid.dimensions, 3 * smooth)
         stencil = np.array(list(itertools.product(range(1 - reach, reach + 1), repeat=grid.dimensions)))
         corners = np.floor(positions)

@@ -53,7 +53,7 @@ class PosteriorField:
     def predictive(self, moments: Moments, noise: bool = True, errors: Array | None = None) -> Predictive:
         """Of a new observation, with any known `errors` (sds, on the modelled scale); or of the field alone."""
         variance = moments.field_variance + noise * moments.noise_variance + (0 if errors is None else errors**2)
-        return Predictive(moments.mean, np.sqrt(variance), self.regression.logarithmic)
+        return Predictive(moments.mean, np.sqrt(variance), self.regression.likelihood)
 
     @steady_numerics()
     def draws(self, sites: Array, covariates: Mapping[str, Array] | None = None, count: int = 1) -> Array:
@@ -65,7 +65,7 @@ class PosteriorField:
         if (memory := self._memory(sites)) is not None:
             fields = self._forget(fields, memory, sites, design @ self.surface.trend_mean)
         fields += design @ self.regression.offset
-        return np.exp(fields) if self.regression.logarithmic else fields
+        return self.regression.likelihood.inverse(fields)
 
     def _forget(self, fields: Array, memory: Array, sites: Array, trend: Array) -> Array:
         """Off the line, draws fade as the moments do, into a prior draw that varies only along the line."""

@@ -17,8 +17,9 @@ from fgp_explorer.models.problem import Noise
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.samplers.diagnostics import diagnose
 from fgp_explorer.samplers.gibbs import Gibbs, GibbsState
-from fgp_explorer.samplers.hmc import stationary_hmc
+from fgp_explorer.samplers.hmc import Hmc
 from fgp_explorer.samplers.mode_search import exact_mode
+from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.grid_transform import GridTransform
 from fgp_explorer.teaching.demos.fields import SIDE, coefficients_of, power_of, problem_of, torus
@@ -83,7 +84,7 @@ def gap_model(noise: float, seed: int) -> tuple[WaveModel, Estimate]:
 def single_steps(noise: float, seed: int) -> list[Moment]:
     """From a flat field and a range that is too short, so that there is something to see."""
     model, mode = gap_model(noise, seed)
-    gibbs, rng = Gibbs(MarginalPosterior(model, mode.theta), mode), np.random.default_rng([seed, 2])
+    gibbs, rng = Gibbs(Target(mode, solves=MarginalPosterior(model, mode.theta))), np.random.default_rng([seed, 2])
     transform, precision = GridTransform(WAVES), gibbs.completion.precision
     state = GibbsState(model.variances(np.log([1, RANGE / 2, 2 * noise])), np.zeros(WAVES.size), np.empty(0))
 
@@ -133,7 +134,7 @@ def trace_of(method: str, noise: float, seed: int) -> Trace:
     """A draw is one whole sweep of `gibbs`, or one trajectory of `hmc`, after the sampler's own warm-up."""
     model, mode = gap_model(noise, seed)
     posterior, rng = MarginalPosterior(model, mode.theta), np.random.default_rng([seed, 3])
-    sampler: Any = Gibbs(posterior, mode) if method == "gibbs" else stationary_hmc(posterior, mode)
+    sampler: Any = (Gibbs if method == "gibbs" else Hmc)(Target(mode, solves=posterior))
     state, thetas, clock = sampler.start(rng), [], []
     for _ in range(sampler.warmup + DRAWS):
         clock.append(time.thread_time())

@@ -33,7 +33,7 @@ class ComponentView:
         moments = run.field.moments(self.sites, average_covariates(run, len(self.sites)), components=True)
         self.weights, self.local_range = moments.local["weights"], moments.local["local_range"]
         self.mean, means = run.field.predictive(moments).mean, moments.local["component_means"]
-        self.means = np.exp(means) if run.field.regression.logarithmic else means
+        self.means = run.field.regression.likelihood.inverse(means)
 
     def seen_from(self, site: Array) -> PlaceView:
         run = self._run

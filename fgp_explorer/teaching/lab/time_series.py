@@ -44,4 +44,4 @@ def time_series(run: Run, site: Array, settings: PredictSettings) -> TimeSeries:
     whole = run.field.predictive(moments, not settings.field_only)
     centre = np.where(Mask(run.observations, settings).keeps(sites), whole.centre, np.nan)
     observed = run.observations.subset(np.flatnonzero((known[:, :-1] == place).all(axis=1)))
-    return TimeSeries(place, times, Predictive(centre, whole.scale, whole.logarithmic), observed)
+    return TimeSeries(place, times, Predictive(centre, whole.scale, whole.likelihood), observed)

@@ -39,10 +39,10 @@ def calibration(room: Room, predictive: Predictive, observed: Array) -> Any:
     return card(room, plot, "Honest intervals stay in the grey band. Below it they are too narrow; above it, too wide.")
 
 
-def variogram(room: Room, found: Variogram, unit: str, logarithmic: bool) -> Any:
+def variogram(room: Room, found: Variogram, unit: str, of_scale: str) -> Any:
     dots = hv.Scatter((found.distance, found.empirical), label="data").opts(color=INK, size=6)
     line = hv.Curve((found.distance, found.fitted), label="fitted").opts(color=BLUE, line_width=2.5)
-    labels = f"distance ({unit})" if unit else "distance", "semivariance" + " of the log" * logarithmic
+    labels = f"distance ({unit})" if unit else "distance", "semivariance" + of_scale
     plot = _draw(room, line * dots, "Variogram", *labels)
     plot.x_range.start = plot.y_range.start = 0
     style_legend(plot, room, "bottom_right")

@@ -32,7 +32,7 @@ class ComparisonPlots:
         seen = comparison.observations
         self.group = MapGroup.of(room.part(1 / ACROSS, 0.47), Window.round(seen.sites), seen.frame, on_zoom)
         mean, sd = Look(VALUES, seen.value_name), Look(SPREAD, "sd", logarithmic=True)
-        if comparison.plan.regression.logarithmic:
+        if comparison.plan.settings.logarithmic:
             mean = replace(mean, logarithmic=True)
         gain = Look(DIVERGING, "gain in CRPS")
         looks = {
@@ -84,7 +84,7 @@ class Painter:
     def _means(self, rows: Sequence[Row]) -> dict[str, Picture]:
         seen, truth = self.comparison.observations, self.grid.truth
         means = {row: self.grid.predictions[row].mean for row in rows}
-        known = [] if truth is None or self.comparison.plan.regression.logarithmic else [truth]
+        known = [] if truth is None or self.comparison.plan.settings.of_scale else [truth]
         limits = limits_of(seen.values, *known, *means.values())
         held = self._dots(seen.subset(self.comparison.plan.regression.held_out))
         text = "One scale for all: look for lost detail." + " Dots were held out." * self._flat

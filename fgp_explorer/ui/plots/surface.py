@@ -61,7 +61,7 @@ def wording(request: SurfaceRequest) -> dict[str, tuple[str, str]]:
 
 
 def _also(request: SurfaceRequest) -> str:
-    return ", and with the mean" * (request.run.settings.transform == "log")
+    return ", and with the mean" * (request.run.settings.logarithmic)
 
 
 class SurfaceMaps:
@@ -115,7 +115,7 @@ class SurfaceMaps:
                 plot.recolour(POWER, logarithmic=False)
                 plot.scale(0, 1)
             else:
-                plot.recolour(VALUES, request.run.settings.transform == "log")
+                plot.recolour(VALUES, request.run.settings.logarithmic)
                 plot.scale(*self._value_limits(layers, request))
 
     def _value_limits(self, layers: Layers, request: SurfaceRequest) -> tuple[float, float]:

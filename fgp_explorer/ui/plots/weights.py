@@ -29,7 +29,7 @@ class ComponentPlots:
     def __init__(self, room: Room, run: Run, used: list[int], on_zoom: Callable[[], None], on_click: OnClick) -> None:
         seen, across = run.observations, max(len(used), 2) if len(used) <= MOST_ACROSS else 3
         self.group = MapGroup.of(room.part(1 / across, 1 / 2), Window.round(seen.sites), seen.frame, on_zoom)
-        logarithmic = run.settings.transform == "log"
+        logarithmic = run.settings.logarithmic
         looks = {f"weight {k}": Look(SHARES, "weight", colour=COMPONENTS[k]) for k in used}
         looks |= {f"mean {k}": Look(VALUES, seen.value_name, logarithmic, COMPONENTS[k]) for k in used}
         self._panels = panels = Panels(self.group, looks)
@@ -54,7 +54,7 @@ class RangePlots:
         ranges, known = Look(RANGES, "range", logarithmic=True), seen.truth and seen.truth.local_range is not None
         looks = {
             "range": ranges,
-            "beside": ranges if known else Look(VALUES, seen.value_name, run.settings.transform == "log"),
+            "beside": ranges if known else Look(VALUES, seen.value_name, run.settings.logarithmic),
             "likeliest": Look(COMPONENTS[:count], "component", categories=count),
             "covariance": Look(POWER, "covariance"),
         }

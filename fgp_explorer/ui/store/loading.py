@@ -109,7 +109,10 @@ class DataStore(FitStore):
             self._fit.close()
         self.upload, self._fit, self.prediction, self.points = None, None, PredictSettings(), None
         self.dataset, self.settings = Dataset(run.observations, name), run.settings
-        self.snapshot, self.fitted = Snapshot("done", None, run), (self.dataset, self.settings)
+        self.snapshot, self.fitted = (
+            Snapshot("stopped" if run.report["stopped"] else "done", None, run),
+            (self.dataset, self.settings),
+        )
         self.result = Result(run, self.dataset)
         self._replan()
 

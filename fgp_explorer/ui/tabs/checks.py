@@ -105,7 +105,7 @@ class ChecksTab(Tab):
         if self._of_run:
             run, found, _ = self._of_run
             unit = run.observations.frame.units[run.field.regression.axes[0]]
-            cards.append(plots.variogram(room, found, unit, run.settings.transform == "log"))
+            cards.append(plots.variogram(room, found, unit, run.settings.of_scale))
         else:
             cards.append(
                 plots.placeholder(room, "When a run has finished, its variogram is drawn here over the data's.")

@@ -156,7 +156,7 @@ class CompareTab(Tab):
         rows = [row for row in comparison.rows.values() if row.status in ("waiting", "running", "done")]
         rows, methods = ([paired.holder, paired.challenger], []) if paired else (rows, [row.method for row in rows])
         self._slice.offer(seen)
-        if self.is_new("plots", seen, comparison.plan.regression.logarithmic, view, methods, room):
+        if self.is_new("plots", seen, comparison.plan.settings.logarithmic, view, methods, room):
             self._plots = ComparisonPlots(room, comparison, view, methods, self.refresh_now)
         if not self._runner.busy:
             self._slice.play_on()

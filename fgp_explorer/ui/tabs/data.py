@@ -59,7 +59,7 @@ class DataTab(Tab):
             self._above.say(*_introduction(dataset))
             self._below.say(*_notes(dataset), _preview(upload))
         self._slice.offer(observations, self.choices.slice)
-        logarithmic = store.settings.transform == "log"
+        logarithmic = store.settings.logarithmic
         if self.is_new("plots", dataset, logarithmic, room):
             share = room.part(down=0.68 if dataset.upload else 0.92)
             positive = bool(observations.values.min() > 0)

@@ -93,8 +93,8 @@ def _not_applying(settings: FitSettings, observations: Observations | None) -> s
         "time_kernel": dimensions == 1 or (dimensions == 2 and not timed),
         "interaction": not (settings.interaction or (timed and dimensions > 1)),  # it can always be turned off
         "anisotropy": dimensions - timed < 2,
-        "ess": settings.method == "mode" or settings.draws is not None,
-        "max_draws": settings.method == "mode" or settings.draws is not None,
+        "ess": settings.holds_mode or settings.draws is not None,
+        "max_draws": settings.holds_mode or settings.draws is not None,
     }
     return {name for name, hidden in rules.items() if hidden}
 
@@ -107,7 +107,7 @@ def _report(run: Run) -> list[Html]:
         if lattice
         else "by dense algebra"
     )
-    scale = " All are on the scale of the logarithm." if run.settings.transform == "log" else ""
+    scale = f" All are on the scale{run.settings.of_scale}." * bool(run.settings.of_scale)
     parts = [tag("h3", "This run"), hint(f"Kernel {kernel}, {how}. {chains} chains of {draws:,} draws.{scale}")]
     if lattice and "error" in lattice:
         parts.append(hint(f"At the fitted parameters, the kept waves have an error of {percent(lattice['error'])}."))

@@ -72,7 +72,7 @@ class SurfaceTab(Tab):
         run, observations, panels = result.run, result.run.observations, PANELS[self._settled.show]
         self._notices.refresh(result.dataset, run.settings, run, result.final)
         self._remarks.say(*self._remarks_on(result))
-        logarithmic = run.settings.transform == "log"
+        logarithmic = run.settings.logarithmic
         if self.is_new("plots", observations, logarithmic, panels, room):
             self._plots: SurfaceMaps | SurfaceCurves = (
                 SurfaceMaps(room, observations, logarithmic, panels, self.refresh_now)

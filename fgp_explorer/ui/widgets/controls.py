@@ -8,21 +8,20 @@ import panel as pn
 import panel_material_ui as pmui
 import param
 
-from fgp_explorer.settings import KERNEL_NAMES, KernelName, Settings
+from fgp_explorer.registry import KERNELS
+from fgp_explorer.settings import KernelName, Settings, documentation
 
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (7, 12)}
 _FLUSH = {"justifyContent": "flex-start", "minWidth": 0}
-KERNEL_CHOICES = {
-    "auto (the likeliest)": "auto",
-    "se (smoothest)": "se",
-    "matern52": "matern52",
-    "matern32": "matern32",
-    "matern12 (roughest)": "matern12",
-    **{
-        f"{first} + {second}": f"{first}+{second}"
-        for first, second in itertools.combinations_with_replacement(KERNEL_NAMES, 2)
-    },
-}
+
+
+def kernel_choices() -> dict[str, str]:
+    """By label: each kernel with a word on it, and then each sum of two."""
+    known = [name for name in KERNELS if KERNELS[name].smoothness > 0]
+    smoothest, *_, roughest = sorted(known, key=lambda name: -KERNELS[name].smoothness)
+    notes = {"auto": " (the likeliest)", smoothest: " (smoothest)", roughest: " (roughest)"}
+    sums = {f"{a} + {b}": f"{a}+{b}" for a, b in itertools.combinations_with_replacement(KERNELS, 2)}
+    return {name + notes.get(name, ""): name for name in ["auto", *KERNELS]} | sums
 
 
 class Control:
@@ -69,11 +68,11 @@ class Form:
 
     def field(self, name: str, choices: dict[str, Any] | None = None, slider: bool = False) -> Any:
         parameter: Any = self._kind.param[name]
-        common = {"label": parameter.label, "description": parameter.doc or "", "size": "small", **WIDE}
+        common = {"label": parameter.label, "description": documentation(parameter), "size": "small", **WIDE}
         widget: Any
         event = "value"
         if isinstance(parameter, KernelName):
-            widget = pmui.Select(options=KERNEL_CHOICES, **common)
+            widget = pmui.Select(options=kernel_choices(), **common)
         elif isinstance(parameter, param.Selector):
             widget = pmui.Select(options=choices or list(parameter.objects), **common)
         elif isinstance(parameter, param.Boolean):
@@ -98,7 +97,7 @@ class Form:
             if isinstance(control.widget, pmui.TextInput):
                 value = "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
             elif isinstance(self._kind.param[name], KernelName) and value not in control.widget.values:
-                options["options"] = KERNEL_CHOICES | {value: value}  # type: ignore[assignment]
+                options["options"] = kernel_choices() | {value: value}  # type: ignore[assignment]
             control.show(value, **options)
 
 

@@ -2,6 +2,7 @@
 
 import panel as pn
 
+from fgp_explorer.errors import UNCONVERGED
 from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
@@ -38,7 +39,7 @@ class Notices(pn.viewable.Viewer):
     def refresh(self, dataset: Dataset, settings: FitSettings, run: Run | None, final: bool) -> None:
         warnings = run.warnings if run and final else ()
         self._text.say(stale_note(self._store, dataset, settings), *(note(text, kind="warning") for text in warnings))
-        self._longer.visible = self._store.can_go_on and any("run longer" in text for text in warnings)
+        self._longer.visible = self._store.can_go_on and any(text.code == UNCONVERGED for text in warnings)
 
     def clear(self) -> None:
         self._text.say()

@@ -1,0 +1,1 @@
+"""How the observed values follow from the field. Start at `likelihood.py`."""

@@ -1,0 +1,1 @@
+"""Kernels, each a correlation beside its spectral density. Start at `kernel.py`."""

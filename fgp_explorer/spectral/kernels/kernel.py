@@ -1,0 +1,111 @@
+"""What a kernel is: a correlation and its spectral density, for unit variance and unit range (paper, Theorem 2).
+
+With r = distance / range, in d = 1, 2 or 3 dimensions, the two are a Fourier pair:
+
+    correlation(r²) = (2π)^−d ∫ density(‖ω‖², d) exp(i ω·r) dω
+
+Both take an array of any shape, and give one of that shape. `stretch.py` puts in the ranges.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import j0
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.errors import InputError
+from fgp_explorer.registry import KERNELS
+
+LEAST_DENSITY = 1e-100  # solvers divide by a wave's power
+FORGOTTEN = 0.02  # the correlation at a kernel's reach
+DIFFERENCE_STEP = 1e-5  # relative: it balances rounding against curvature, each near 1e-10
+PAIR_TOLERANCE = 0.01  # a wrong constant is out by far more, and the check's own integral by far less
+_RADII = np.geomspace(1e-5, 1e5, 20_001)  # of frequencies and of distances, in units of the range
+
+
+class Kernel(ABC):
+    """Subclass it with a `name`, a `correlation` and a `density`, and `register` it.
+
+    The other members have numerical defaults. Override them for speed, or to unlock a fast path.
+    """
+
+    registry = KERNELS
+    name: ClassVar[str]
+    smoothness: ClassVar[float] = math.nan
+    """Matérn's κ. Infinite if the density falls faster than any power, so that far aliases can be left out."""
+    separable: ClassVar[bool] = False
+    """Whether the correlation is a product over the axes, which allows Kronecker algebra."""
+    markov: ClassVar[bool] = False
+    """Whether, in time, the latest value tells all that the past can. Forecasts are then exact at any range."""
+    penalty: ClassVar[float | None] = None
+    """The log likelihood that it must gain for `auto` to choose it. With None, `auto` never does."""
+
+    @abstractmethod
+    def correlation(self, r2: Array) -> Array:
+        """At squared distance `r2`. It is 1 at 0."""
+
+    @abstractmethod
+    def density(self, w2: Array, dimensions: int) -> Array:
+        """At squared angular frequency `w2`. It must not rise with `w2`: truncation keeps the lowest frequencies."""
+
+    @cached_property
+    def reach(self) -> float:
+        """The distance, in ranges, beyond which an observation says next to nothing. It sets the lattice's margin."""
+        return float(_RADII[np.abs(self.correlation(_RADII**2)) > FORGOTTEN].max())
+
+    def correlation_derivative(self, r2: Array) -> Array:
+        """d correlation / d r2. Every use multiplies it by r2, so its value at 0 does not matter."""
+        above, below = (self.correlation(r2 * (1 + step)) for step in (DIFFERENCE_STEP, -DIFFERENCE_STEP))
+        return (above - below) / (2 * DIFFERENCE_STEP * np.maximum(r2, 1e-200))
+
+    def log_density_derivative(self, w2: Array, dimensions: int) -> Array | float:
+        """d log density / d w2."""
+        above, below = (
+            np.maximum(self.density(w2 * (1 + step), dimensions), LEAST_DENSITY)
+            for step in (DIFFERENCE_STEP, -DIFFERENCE_STEP)
+        )
+        return np.log(above / below) / (2 * DIFFERENCE_STEP * np.maximum(w2, 1e-200))
+
+    def draw_frequencies(self, rng: np.random.Generator, count: int, dimensions: int) -> Array:
+        """Random frequencies, (count, dimensions), in proportion to the density."""
+        shells, directions = self._shells(dimensions), rng.standard_normal((count, dimensions))
+        radii = rng.choice(_RADII, (count, 1), p=shells / shells.sum())
+        return radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+    def scale_mixture(self) -> tuple[Array, Array] | None:
+        """Shares and falling ranges of squared exponentials that sum to it, if known. They simulate it fastest."""
+        return None
+
+    @classmethod
+    def self_test(cls) -> None:
+        """A density that is not the correlation's transform would give wrong maps that look right."""
+        kernel = cls()
+        for dimensions, wave in enumerate([np.cos, j0, lambda x: np.sinc(x / math.pi)], start=1):
+            density = kernel.density(_RADII**2, dimensions)
+            if not ((density >= 0).all() and (np.diff(density) <= 1e-12 * density[0]).all()):
+                raise InputError(f"The density of {cls.name} must be a number, at least 0, that falls with frequency.")
+            distances = kernel.reach * np.array([0, 0.05, 0.2, 0.5, 1])
+            implied = wave(np.outer(distances, _RADII)) @ kernel._shells(dimensions)
+            for r, found, stated in zip(distances, implied, kernel.correlation(distances**2), strict=True):
+                if r == 0 and not abs(stated - 1) < 1e-9:
+                    raise InputError(f"The correlation of {cls.name} is {stated:.3g} at 0. Scale it to be 1 there.")
+                if not abs(found - stated) < PAIR_TOLERANCE:
+                    raise InputError(
+                        f"In {dimensions}-D the density of {cls.name} implies a correlation of {found:.3g} at "
+                        f"r = {r:.2g}, but its correlation is {stated:.3g}. "
+                        "Make it ∫ correlation exp(−i ω·r) dr, with ω in radians."
+                    )
+
+    def _shells(self, dimensions: int) -> Array:
+        """The variance in a thin shell of frequencies at each radius."""
+        sphere = 2 * math.pi ** (dimensions / 2) / math.gamma(dimensions / 2)
+        volumes = sphere * (_RADII / (2 * math.pi)) ** dimensions * math.log(_RADII[1] / _RADII[0])
+        return self.density(_RADII**2, dimensions) * volumes
+
+
+def decay(x: Array) -> Array:
+    """exp(−x), held above the subnormal numbers, which slow all later arithmetic tenfold."""
+    return np.exp(-np.minimum(x, 100.0))
