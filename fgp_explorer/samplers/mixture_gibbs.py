@@ -66,9 +66,8 @@ class MixtureGibbs(Sampler):
             before, state = state, self.sweep(state, rng)
             moved += np.mean(state.theta[: self.model.own_size] != before.theta[: self.model.own_size])
         # The chain's own Y creeps through the gaps, so the maps use an exact draw that it never sees.
-        return state, Draw(
-            *self._labelled.draw_given(state.theta, state.labels, rng), acceptance=moved / self.sweeps_per_draw
-        )
+        theta, trend, field = self._labelled.draw_given(state.theta, state.labels, rng)
+        return state, Draw(theta, trend, field, moved / self.sweeps_per_draw)
 
     def sweep(self, state: SliceState, rng: np.random.Generator) -> SliceState:
         model, problem = self.model, self.model.problem

@@ -38,7 +38,7 @@ def outcome(run):
 )
 def test_a_seed_gives_the_same_draws_whatever_the_chunks_threads_and_pauses(settings, monkeypatch):
     monkeypatch.setattr(collapsed, "MOST_OPERATIONS", 0)  # so that this small problem gets HMC
-    monkeypatch.setattr("fgp_explorer.inference.nonstationary._effort", lambda model: (2, 4))
+    monkeypatch.setattr("fgp_explorer.inference.mixture._effort", lambda model: (2, 4))
     table, settings = survey(1).iloc[:50], settings | {"chains": 2, "draws": 4, "seed": 3}
     monkeypatch.setattr(fitting, "CHUNK_SECONDS", 1e6)
     straight = start_fit(table, in_turn, **settings).finish()

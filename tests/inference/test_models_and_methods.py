@@ -30,7 +30,7 @@ EVERY_WAY = pytest.mark.parametrize("way", WAYS)
 
 @pytest.fixture(autouse=True)
 def short_warm_up(monkeypatch):
-    monkeypatch.setattr("fgp_explorer.inference.nonstationary._effort", lambda model: (20, 100))
+    monkeypatch.setattr("fgp_explorer.inference.mixture._effort", lambda model: (20, 100))
 
 
 def design(rows):
