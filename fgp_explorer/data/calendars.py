@@ -5,6 +5,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 
 DAY = 86_400.0
+USUAL_CENTURY = 1950  # the first of the hundred years in which a year of two digits falls, if nothing tells otherwise
 _EPOCH = "seconds since 1970-01-01"
 _ALIASES = {"gregorian": "standard", "proleptic_gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 
@@ -30,6 +31,11 @@ def months_of(seconds: Array, calendar: str) -> Array:
     year = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}.get(calendar, 365.2425)
     months = np.floor(seconds / (year * DAY / 12)).astype(np.int64)
     return months - (seconds < month_starts(months, calendar)) + (seconds >= month_starts(months + 1, calendar))
+
+
+def century_round(years: Array) -> int:
+    """The first of the hundred years that have these in their middle, if they fit."""
+    return int(years.min() + years.max() + 1) // 2 - 50 if np.ptp(years) < 100 else USUAL_CENTURY
 
 
 def to_seconds(fields: Array, calendar: str) -> Array:

@@ -5,6 +5,8 @@ pandas alone will not do: it guesses 01/02/2024 silently, and knows no 30 Februa
 
 import re
 import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,11 +19,22 @@ from fgp_explorer.data.number_spellings import is_missing_word, spells_number
 from fgp_explorer.data.read_settings import option
 from fgp_explorer.errors import InputError
 
-# English, German, French, Spanish, Portuguese, Italian and Dutch, by their first letters.
-_MONTH_PATTERNS = (
-    *("jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa", "apr|avr|abr", "may|mai|mei|mag", "jun|juin|giu"),
-    *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|out|ott", "nov", "dec|dez|dic"),
+# English, German, French, Spanish, Portuguese, Italian, Dutch and their neighbours, without accents.
+MONTH_NAMES = (
+    "january januar janner janvier enero janeiro gennaio januari",
+    "february februar fevrier febrero fevereiro febbraio februari",
+    "march marz maerz mrz mars marzo marco maart mrt marts",
+    "april avril abril aprile",
+    "may mai mayo maio maggio mei",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august aout agosto augustus augusti",
+    "september septembre septiembre setiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dezembro dicembre",
 )
+_LONG_PAUSE = 25  # years: 55 and 10 are rather 1955 and 2010 than 1910 and 1955
 _CLOCK = re.compile(
     r"(?:t|\b)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]\.?m\.?)? ?(?:z|utc|gmt)? ?(?:([+-])(\d\d):?(\d\d)?)?$"
 )
@@ -29,12 +42,18 @@ _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t ]?(\d\d)(\d\d)?(\d\d)?z?)?")
 _GROUPED_COMPACT = re.compile(r"\d\d([,.\s])\d{3}\1\d{3}")
 _SERIAL = re.compile(r"[1-6]\d{4}(?:[.,]\d+)?", re.A)  # days from 1927 to 2091
 _SERIAL_ORIGIN = np.datetime64("1899-12-30", "s")
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_WEEKDAY = re.compile(r"^(?:mon|montag|tues?|wed|wednes|thu|thurs?|fri|sat|satur|sun)(?:day)?\.?,? ")
 _PART = r"(\d{1,4}|[a-z]{3,10})"
 _PARTS = re.compile(rf"{_PART}[-/., ]+{_PART}(?:[-/., ]+{_PART})?\.?")
 _POSITIONS = {"ymd": (0, 1, 2), "dmy": (2, 1, 0), "mdy": (2, 0, 1)}
-_NO_DATE = (np.nan,) * 4
-_Fields = tuple[float, ...]
+
+
+class _Date(NamedTuple):
+    year: float = np.nan
+    month: float = np.nan
+    day: float = np.nan
+    second: float = np.nan
+    lacks_century: bool = False
 
 
 def spells_date(text: str) -> bool:
@@ -54,8 +73,13 @@ def holds_dates(column: pd.Series) -> bool:
     return sum(map(spells_date, texts)) > len(texts) / 2
 
 
-def parse_dates(column: pd.Series, order: str, calendar: str, usual_order: str = "auto") -> tuple[ParsedColumn, str]:
-    """The instants, and the order of day and month. `usual_order` settles what the column itself does not."""
+def parse_dates(
+    column: pd.Series, order: str, calendar: str, usual_order: str = "auto", century: int | None = None
+) -> tuple[ParsedColumn, str]:
+    """The instants, and the order of day and month. `usual_order` settles what the column itself does not.
+
+    Years of two digits fall in the hundred years from `century`, which by default keeps the column's years together.
+    """
     if column.dtype.kind == "M" and calendar == "standard":
         naive = column.dt.tz_convert(None) if column.dt.tz else column
         parsed = ParsedColumn(naive.to_numpy("datetime64[us]").astype(float) / 1e6)
@@ -65,13 +89,17 @@ def parse_dates(column: pd.Series, order: str, calendar: str, usual_order: str =
     codes, distinct = pd.factorize(column)
     texts = [*(_as_text(cell, column) for cell in distinct), ""]  # code -1, a missing cell, picks this last one
     readings = [_readings(text) for text in texts]
-    by_order = {
-        name: calendars.to_seconds(np.array([r.get(name) or r.get("any", _NO_DATE) for r in readings]), calendar)
+    dates = {
+        name: _in_full(np.array([r.get(name) or r.get("any") or _Date() for r in readings]), century)
         for name in (_POSITIONS if order == "auto" else [order])
     }
+    by_order = {name: calendars.to_seconds(rows[:, :4], calendar) for name, rows in dates.items()}
     if order == "auto":
         order = _settle_order(by_order, usual_order, column, codes)
     parsed = ParsedColumn(by_order[order][codes])
+    if len(years := dates[order][dates[order][:, 4] > 0, 0]):
+        span = " to ".join(f"{year:.0f}" for year in sorted({years.min(), years.max()}))
+        parsed.notes.append(f"Took the two-digit years in {column.name!r} for {span}. For others, write four digits.")
     blank = np.array([is_missing_word(text) for text in texts])[codes]
     unread = np.isnan(parsed.numbers) & ~blank
     parsed.discard(blank, BLANK)
@@ -79,6 +107,27 @@ def parse_dates(column: pd.Series, order: str, calendar: str, usual_order: str =
         advice = f"see {option('date_order')} and {option('calendar')}"
         parsed.discard(unread, f"is not a date, such as {quoted_cell(column, int(unread.argmax()))} ({advice})")
     return parsed, order if any(order in reading for reading in readings) else "auto"
+
+
+def _in_full(dates: Array, century: int | None) -> Array:
+    """Rows of `_Date`, with all four digits of each year."""
+    years, short = dates[:, 0], dates[:, 4] > 0
+    if short.any():
+        whole = years[~short & np.isfinite(years)]
+        if century is None:
+            century = calendars.century_round(whole) if len(whole) else _unbroken_century(years[short])
+        years[short] = century + (years[short] - century) % 100
+    return dates
+
+
+def _unbroken_century(years: Array) -> int:
+    """The usual one, unless its ends cut a run of these two-digit years. Then it starts after their longest pause."""
+    distinct = pd.unique(years)  # in the column's order, which settles a tie
+    pauses = ((distinct[:, None] - distinct - 1) % 100).min(axis=1) + 1
+    at_ends = pauses[((distinct - calendars.USUAL_CENTURY) % 100).argmin()]
+    if at_ends >= _LONG_PAUSE:
+        return calendars.USUAL_CENTURY
+    return 1900 + int(distinct[pauses.argmax()])
 
 
 def _settle_order(by_order: dict[str, Array], usual_order: str, column: pd.Series, codes: Array) -> str:
@@ -121,8 +170,8 @@ def _as_text(cell: object, column: pd.Series) -> str:
     return text.removesuffix(".0") if text.removesuffix(".0").isdigit() else text
 
 
-def _readings(text: str) -> dict[str, _Fields]:
-    """(year, month, day, second) under each order that could apply, or under `any` if the spelling is plain."""
+def _readings(text: str) -> dict[str, _Date]:
+    """The date under each order that could apply, or under `any` if the spelling is plain."""
     if len(text) > 60:
         return {}
     if not text.isascii():
@@ -133,13 +182,13 @@ def _readings(text: str) -> dict[str, _Fields]:
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, seconds = (int(part or 0) for part in compact.groups())
         plausible = 1500 <= year <= 2500 and 1 <= month <= 12 and 1 <= day <= 31 and hour <= 24 and minute < 60
-        return {"any": (year, month, day, hour * 3600 + minute * 60 + seconds)} if plausible else {}
+        return {"any": _Date(year, month, day, hour * 3600 + minute * 60 + seconds)} if plausible else {}
 
     second = 0.0
     if clock := _CLOCK.search(text):
         text, second = text[: clock.start()].rstrip(", ").removesuffix(" at"), _second_of_day(clock)
     if quarter := re.fullmatch(r"(\d{4})[- ]?q([1-4])", text):
-        return {"any": (int(quarter[1]), int(quarter[2]) * 3 - 2, 1, second)}
+        return {"any": _Date(int(quarter[1]), int(quarter[2]) * 3 - 2, 1, second)}
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b| (?:de|of)(?= )", "", text)
     found = _PARTS.fullmatch(re.sub(r"(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d)", " ", text))
     if not found:
@@ -158,13 +207,18 @@ def _readings(text: str) -> dict[str, _Fields]:
     return {"any": possible["ymd"]} if len(parts[0]) == 4 and possible else possible
 
 
-def _fields(year: str, month: str, day: str, second: float) -> _Fields | None:
+def _fields(year: str, month: str, day: str, second: float) -> _Date | None:
     if not (year.isdigit() and len(year) in (2, 4) and day.isdigit() and len(day) <= 2 and 1 <= int(day) <= 31):
         return None
-    named = (number for number, pattern in enumerate(_MONTH_PATTERNS, 1) if re.match(pattern, month))
-    month_number = int(month) if month.isdigit() else next(named, 0)
-    century = 0 if len(year) == 4 else 2000 if int(year) < 50 else 1900
-    return (century + int(year), month_number, int(day), second) if 1 <= month_number <= 12 else None
+    number = int(month) if month.isdigit() else _month_called(month)
+    return _Date(int(year), number, int(day), second, len(year) == 2) if 1 <= number <= 12 else None
+
+
+@lru_cache(256)
+def _month_called(word: str) -> int:
+    """The one month whose name the word is, or is cut short from; or else 0."""
+    numbers = [number for number, names in enumerate(MONTH_NAMES, 1) if f" {word}" in f" {names}"]
+    return numbers[0] if len(numbers) == 1 else 0
 
 
 def _second_of_day(clock: re.Match[str]) -> float:

@@ -2,6 +2,9 @@
 
 import pandas as pd
 
+from fgp_explorer.data.date_columns import MONTH_NAMES
+
+_MONTH_WORDS = {f"{number:02}": names[:3] for number, names in enumerate(MONTH_NAMES, 1)}
 _PART_NAMES = {
     "year": ("year", "yr", "yyyy", "jahr"),
     "month": ("month", "mon", "mo", "monat"),
@@ -37,7 +40,10 @@ def with_joined_date(table: pd.DataFrame) -> pd.DataFrame:
 def _spelled(*parts: str) -> str:
     given = [part.strip().removesuffix(".0") for part in parts]
     year, month, day, hour, minute = given + ["", "", "1", "0", "0"][len(given) :]
-    return f"{year}-{month:0>2}-{day:0>2}" + (f" {hour:0>2}:{minute:0>2}" if len(given) > 3 else "")
+    date = f"{year}-{month:0>2}-{day:0>2}"
+    if 0 < len(year) <= 2:  # only a month in words, with the year last, leaves no doubt about the order
+        date = f"{day}-{_MONTH_WORDS.get(month.zfill(2), month if month.isalpha() else '?')}-{year:0>2}"
+    return date + (f" {hour:0>2}:{minute:0>2}" if len(given) > 3 else "")
 
 
 def _with_clock(table: pd.DataFrame, date: pd.Series, clock: pd.Series) -> pd.DataFrame:

@@ -79,7 +79,8 @@ class Frame:
         for axis, label in enumerate(self.columns_in(table)):
             column = table[label]
             if self.time_axis and axis == len(self.names) - 1:
-                parsed, _ = parse_dates(column, settings.date_order, self.time_axis.calendar, self.date_order)
+                calendar, century = self.time_axis.calendar, self.time_axis.century
+                parsed, _ = parse_dates(column, settings.date_order, calendar, self.date_order, century)
             else:
                 if column.dtype.kind == "m":
                     column = column / pd.Timedelta(1, self.units[axis] if self.units[axis] in ELAPSED_UNITS else "s")

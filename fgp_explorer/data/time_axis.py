@@ -21,6 +21,7 @@ class TimeAxis:
 
     Months and years differ in length. Whole numbers of them fall `offset` seconds into the month (its last day at
     the latest; None is its middle), and a date within `slack` seconds of such an instant counts as on it.
+    A year of two digits, in points to predict at, falls in the hundred years from `century`.
     """
 
     origin: float
@@ -28,16 +29,18 @@ class TimeAxis:
     calendar: str = "standard"
     offset: float | None = 0.0
     slack: float = 0.0
+    century: int = calendars.USUAL_CENTURY
 
     @classmethod
     def fitting(cls, seconds: Array, calendar: str) -> "TimeAxis":
         instants = np.sort(pd.unique(seconds))
+        century = calendars.century_round(1970 + calendars.months_of(instants[[0, -1]], calendar) // 12)
         if monthly := cls._monthly(instants, calendar):
-            return monthly
+            return replace(monthly, century=century)
         span = instants[-1] - instants[0]
         step = np.median(np.diff(instants)) if span else DAY
         unit = next((name for name, size in _SECONDS.items() if step >= size or span >= 30 * size), "seconds")
-        return cls(float(instants[0]), unit, calendar)
+        return cls(float(instants[0]), unit, calendar, century=century)
 
     @property
     def description(self) -> str:

@@ -1,8 +1,12 @@
+import cftime
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+from fgp_explorer.data.date_columns import spells_date
+from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.reading import open_bytes, read
 from fgp_explorer.errors import InputError
 
@@ -108,3 +112,119 @@ def test_durations():
     observations = read({"t": pd.to_timedelta([0, 90, 240], "min"), "v": [1.0, 2, 3]})
     assert observations.frame.units == ("hours",)
     assert_array_equal(observations.sites[:, 0], [0, 1.5, 4])
+
+
+def dates_of(observations):
+    return pd.DatetimeIndex(observations.to_dataframe().iloc[:, 0])
+
+
+@pytest.mark.parametrize(
+    "years",
+    [
+        [1948, 1949, 1950, 1951],
+        [1951, 1950, 1949, 1948],
+        [1998, 1999, 2000, 2001],
+        [1930, 1940, 1950, 1960],
+        [1955, 2010, 2011],
+        [2031, 2032, 2033],
+        list(range(1935, 2021)),
+        list(range(1900, 2000)),
+        list(range(1925, 2025)),
+    ],
+    ids=lambda years: f"{years[0]}-{years[-1]}",
+)
+@pytest.mark.parametrize("form", ["%d/%m/%y", "%m/%d/%y", "%d-%b-%y", "columns", "columns with words"])
+def test_two_digit_years_fall_in_one_unbroken_century_that_a_note_names(years, form):
+    dates, levels = pd.to_datetime([f"{year}-03-15" for year in years]), np.arange(len(years)) + 0.5
+    if form.startswith("columns"):
+        month = "Mar" if "words" in form else 3
+        observations = read(pd.DataFrame({"year": dates.year % 100, "month": month, "day": 15, "level": levels}))
+    else:
+        observations = series(dates.strftime(form), date_order="mdy" if form.startswith("%m") else "dmy")
+    assert list(dates_of(observations)) == list(dates)
+    assert any(f"two-digit years in 'date' for {min(years)} to {max(years)}" in note for note in observations.notes)
+
+
+def test_years_in_full_need_no_note_and_give_the_others_their_century():
+    assert not any("two-digit" in note for note in series(["0048-03-15", "0049-03-15"], calendar="noleap").notes)
+    assert list(dates_of(series(["15/03/1921", "15/03/22", "15/03/23"], date_order="dmy")).year) == [1921, 1922, 1923]
+
+
+@pytest.mark.parametrize("prefix", ["", "19"])
+def test_points_take_their_century_from_the_fitted_data(prefix):
+    frame = series([f"15 Mar {prefix}{year}" for year in (48, 49, 50, 51)]).frame
+    points = pd.DataFrame({"date": ["15 Mar 40", "15 Mar 49"]})
+    assert_array_equal(Frame.from_dict(frame.to_dict()).to_sites(points)[:, 0], [-8, 1])
+
+
+@pytest.mark.parametrize(
+    "word", ["decade", "marker", "junction", "novel", "general", "setup", "output", "maybe", "augment", "main", "jui"]
+)
+def test_a_word_that_only_starts_like_a_month_is_none(word):
+    assert not any(map(spells_date, [f"{word} 1990", f"3 {word} 1990", f"1990-{word}-03"]))
+    observations = series(["Oct 1990", "Nov 1990", f"{word} 1990", "Jan 1991"])
+    assert len(observations) == 3 and any("is not a date" in note and word in note for note in observations.notes)
+
+
+def test_a_word_that_only_starts_like_a_weekday_is_none():
+    assert not any(spells_date(f"{word} 1990-05-01") for word in ("monitor", "sunspot", "saturn"))
+    assert all(spells_date(f"{day:%A}, {day:%d %B %Y}") for day in pd.date_range("1990-05-01", periods=7))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "January February March April May June July August September October November December",
+        "Jan. Febr. Mar. Apr. May Jun. Jul. Aug. Sept. Oct. Nov. Dec.",
+        "Jänner Februar März April Mai Juni Juli August September Oktober November Dezember",
+        "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc.",
+        "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+        "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
+        "gen feb mar apr mag giu lug ago set ott nov dic",
+        "januari februari mrt april mei juni juli augustus september oktober november december",
+    ],
+    ids=lambda names: names.split()[0],
+)
+def test_months_in_words(names):
+    assert list(dates_of(series([f"3 {name} 1990" for name in names.split()])).month) == list(range(1, 13))
+
+
+def counted(units, calendar="standard", steps=(0, 1, 2, 14)):
+    time = ("time", list(steps), {"units": units, "calendar": calendar})
+    return read(xr.Dataset({"level": ("time", np.arange(len(steps)) + 0.5)}, {"time": time}))
+
+
+@pytest.mark.parametrize("origin", ["2000-01-01", "2000-01-30 12:00", "1999-02-30 06:30:00", "2000-01-15 00:00 +06:00"])
+@pytest.mark.parametrize(("unit", "months"), [("months", 1), ("years", 12)])
+def test_months_of_thirty_days_are_cftimes(unit, months, origin):
+    steps = np.array([-1, 0, 0.5, 1, 14.25])
+    expected = cftime.num2date(steps * months, f"months since {origin}", "360_day")
+    found = counted(f"{unit} since {origin}", "360_day", steps).to_dataframe()["time"]
+    assert [text[:10] + (text[10:] or " 00:00:00") for text in found] == [date.isoformat(" ") for date in expected]
+
+
+@pytest.mark.parametrize("unit", ["months", "years"])
+def test_months_of_unequal_length_keep_the_day_and_the_hour_with_a_note(unit):
+    observations = counted(f"{unit} since 2000-01-15 12:00")
+    expected = [pd.Timestamp("2000-01-15 12:00") + pd.DateOffset(**{unit: step}) for step in (0, 1, 2, 14)]
+    assert list(dates_of(observations)) == expected
+    assert any(f"the calendar's {unit}" in note for note in observations.notes)
+
+
+@pytest.mark.parametrize(
+    ("units", "calendar"),
+    [
+        ("months since 2000-01-31 12:00", "standard"),
+        ("months since 2000-01-29", "noleap"),
+        ("months since 2000-01-31", "360_day"),
+        ("years since 2000-02-29", "standard"),
+        ("fortnights since 2000-01-01", "standard"),
+        ("days since the flood", "standard"),
+        ("days since 2000-01-01", "martian"),
+    ],
+)
+def test_times_that_give_no_dates_stay_numbers_with_a_warning(units, calendar):
+    observations = counted(units, calendar)
+    assert observations.frame.time_axis is None and observations.frame.units == (units,)
+    assert_array_equal(observations.sites[:, 0], [0, 1, 2, 14])
+    assert any(note.startswith(f"Warning: {units!r} gives no dates") for note in observations.notes)

@@ -51,8 +51,11 @@ def measured_variables(dataset: "xr.Dataset") -> list[str]:
     ]
 
 
-def decode(variable: "xr.Variable") -> tuple[Array, str, str | None]:
-    """The values, unpacked and with NaN for fills; their unit; and their calendar if they are dates."""
+def decode(variable: "xr.Variable", notes: list[str]) -> tuple[Array, str, str | None]:
+    """The values, unpacked and with NaN for fills; their unit; and their calendar if they are dates.
+
+    Doubts about the dates are added to `notes`.
+    """
     values, units = variable.values, str(variable.attrs.get("units", ""))
     if values.dtype.kind == "M":
         return values, "", "standard"
@@ -65,9 +68,12 @@ def decode(variable: "xr.Variable") -> tuple[Array, str, str | None]:
     values = _unpack(variable.copy(data=values))
     if _SINCE.match(units):
         try:
-            return _to_dates(values, units, str(variable.attrs.get("calendar", "standard")).lower())
-        except (ValueError, OverflowError):
-            pass  # still a usable axis, in the units that it states
+            return _to_dates(values, units, str(variable.attrs.get("calendar", "standard")).lower(), notes)
+        except (ValueError, OverflowError) as error:
+            notes.append(
+                f"Warning: {units!r} gives no dates ({error}), so those times stay plain numbers. "
+                "For dates, state them in days since a date."
+            )
     return values, units, None
 
 
@@ -124,7 +130,8 @@ def _unpack(variable: "xr.Variable") -> Array:
     return values
 
 
-def _to_dates(values: Array, units: str, calendar: str) -> tuple[Array, str, str]:
+def _to_dates(values: Array, units: str, calendar: str, notes: list[str]) -> tuple[Array, str, str]:
+    """cftime allows months only where all have 30 days. Files that use them elsewhere mean the calendar's own."""
     import cftime
 
     since = _SINCE.match(units)
@@ -134,9 +141,14 @@ def _to_dates(values: Array, units: str, calendar: str) -> tuple[Array, str, str
         calendar = {"360": "360_day"}.get(calendar, calendar)
         origin = cftime.num2date(0, f"days since {since[2]}", calendar, has_year_zero=True)
         calendar = calendars.usual_name(calendar)
+        if calendar != "360_day":
+            if origin.day > 28:
+                raise ValueError(f"not every month has a day {origin.day}")
+            notes.append(f"Took {units!r} to count the calendar's {since[1].lower()}s, not CF's of one fixed length.")
         whole, part = np.divmod((origin.year - 1970) * 12 + origin.month - 1 + distinct * months, 1)
         start, end = calendars.month_starts(whole, calendar), calendars.month_starts(whole + 1, calendar)
-        dates = calendars.to_dates(start + part * (end - start) + (origin.day - 1) * calendars.DAY, calendar)
+        into_month = (origin - origin.replace(day=1, hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+        dates = calendars.to_dates(start + part * (end - start) + into_month, calendar)
     else:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cftime.CFWarning)

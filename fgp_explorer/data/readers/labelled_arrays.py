@@ -37,11 +37,12 @@ def read_xarray(data: "xr.Dataset | xr.DataArray", settings: ReadSettings) -> So
     limits.check_table_size(int(np.prod(list(sizes.values()), dtype=object)), len(along))
 
     columns: dict[str, Any] = {}
+    notes: list[str] = []
     units, calendar = {}, "standard"
     for name in dict.fromkeys([*sizes, *along]):
         variable = dataset[name].variable  # a dimension without coordinates counts 0, 1, 2
         try:
-            values, unit, own_calendar = cf.decode(variable)
+            values, unit, own_calendar = cf.decode(variable, notes)
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"The variable {name!r} cannot be unpacked ({error}). Mend its scale, offset and fill attributes."
@@ -57,7 +58,6 @@ def read_xarray(data: "xr.Dataset | xr.DataArray", settings: ReadSettings) -> So
     table.index = pd.RangeIndex(1, len(table) + 1, name="cell")
 
     coords, in_degrees = _coordinates(dataset, list(sizes), [name for name in along if name != value], table)
-    notes: list[str] = []
     crs = cf.grid_mapping(dataset, main, units.get(coords[0], "") if coords else "", in_degrees, notes)
     if elsewhere := [name for name in cf.measured_variables(dataset) if name not in along and dataset[name].ndim > 1]:
         notes.append(f"{listed(elsewhere, 8)} lie along other dimensions. To read one, set {option('value')} to it.")
@@ -92,7 +92,7 @@ def _pick_layers(dataset: "xr.Dataset", layers: str) -> "xr.Dataset":
     for layer in filter(str.strip, layers.split(",")):
         name, _, wanted = (part.strip() for part in layer.partition("="))
         dim = find_column(name, list(map(str, dataset.dims)), "layer")
-        values, _, calendar = cf.decode(dataset[dim].variable)
+        values, _, calendar = cf.decode(dataset[dim].variable, [])
         matches = values.astype(str) == wanted
         if calendar:
             instants, instant = (parse_dates(pd.Series(v), "ymd", calendar)[0].numbers for v in (values, [wanted]))
