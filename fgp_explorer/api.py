@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fgp_explorer.arrays import Array
@@ -14,7 +15,7 @@ from fgp_explorer.data.examples import open_example
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import exact_covariance as exact_covariance
-from fgp_explorer.errors import InputError
+from fgp_explorer.errors import InputError, require
 from fgp_explorer.evaluation import ranking, validation
 from fgp_explorer.evaluation.comparison.foreground import compare_in_foreground
 from fgp_explorer.evaluation.comparison.paper import set_up_table
@@ -81,7 +82,7 @@ def fit(
         saves = Checkpoint(checkpoint, lambda news: print(news, file=sys.stderr), lambda warning: _warn([warning], 4))
     observations = _observations(data, values, for_reading)
     with workers_at(scheduler) as workers:
-        run, interrupted = fit_in_foreground(observations, settings, progress, saves, workers)
+        run, interrupted = fit_in_foreground(observations, settings, _shows_bar(progress), saves, workers)
     if saves and not interrupted:
         saves.remove()
     _warn(run.warnings)
@@ -90,6 +91,7 @@ def fit(
 
 def export(run: Run, path: str | os.PathLike[str], at: Any = None, **options: Any) -> None:
     """Write what `run.predict(at, **options)` gives to a .csv, .nc or .tif file."""
+    require(isinstance(run, Run), "run", run, "what fit or load_run gives")
     for_predicting, for_reading = sort_keywords(options, PredictSettings, ReadSettings)
     export_prediction(run, path, at, PredictSettings.from_dict(for_predicting), **for_reading)
 
@@ -108,7 +110,7 @@ def cross_validate(
     `progress` is true for a bar, or a function that is told the share done. `scheduler` is as for `fit`.
     """
     observations, settings, plan, folds = _validation_inputs(data, values, options)
-    with workers_at(scheduler) as workers, progress_bar("Validating", progress is True) as bar:
+    with workers_at(scheduler) as workers, progress_bar("Validating", _shows_bar(progress)) as bar:
         report = progress if callable(progress) else bar
         result = validation.cross_validate(observations, settings, plan, folds=folds, progress=report, workers=workers)
     _warn(result.warnings)
@@ -128,7 +130,7 @@ def rank_kernels(
     if "kernel" in options:
         raise InputError("A ranking tries several kernels. List them as kernels, not kernel.")
     observations, settings, plan, folds = _validation_inputs(data, values, options)
-    with workers_at(scheduler) as workers, progress_bar("Ranking", progress is True) as bar:
+    with workers_at(scheduler) as workers, progress_bar("Ranking", _shows_bar(progress)) as bar:
         report = progress if callable(progress) else bar
         return ranking.rank_kernels(
             observations, settings, plan, kernels=kernels, folds=folds, progress=report, workers=workers
@@ -160,7 +162,7 @@ def compare(
         made, settings = set_up_table(table, settings)
         data = simulation.simulate_from(made)
     observations = _observations(data, values, for_reading)
-    comparison, _ = compare_in_foreground(observations, settings, choices, made, progress, scheduler)
+    comparison, _ = compare_in_foreground(observations, settings, choices, made, _shows_bar(progress), scheduler)
     _warn(f"{row.title}: {row.status}. {row.reason}" for row in comparison.rows.values() if row.reason)
     _warn(comparison.warnings)
     return comparison
@@ -186,6 +188,12 @@ def _observations(data: Any, values: Any, options: dict[str, Any], depth: int = 
     observations = reading.read(data if values is None else (data, values), **options)
     _warn((note for note in observations.notes if note.startswith(("Warning", "Dropped"))), depth)
     return observations
+
+
+def _shows_bar(progress: Any) -> bool:
+    known = progress is None or callable(progress) or isinstance(progress, int | np.bool_)
+    require(known, "progress", progress, "true or false")
+    return bool(progress) and not callable(progress)
 
 
 def _warn(messages: Iterable[str], depth: int = 0) -> None:

@@ -9,9 +9,18 @@ from pathlib import Path
 from fgp_explorer.errors import InputError
 
 
+def full_path(path: str | os.PathLike[str]) -> Path:
+    try:
+        target = Path(path).expanduser().resolve()
+        target.exists()  # it fails on a name that the system does not allow
+    except (TypeError, ValueError, OSError, RuntimeError):
+        raise InputError(f"{path!r:.80} cannot be used as a file's name. Give another path.") from None
+    return target
+
+
 def check_writable(path: str | os.PathLike[str]) -> Path:
     """Call it before long work too, so that the work is not lost to a mistyped folder."""
-    target = Path(path).expanduser().resolve()
+    target = full_path(path)
     if target.is_dir():
         raise InputError(f"{path} is a folder. Name a file inside it.")
     if target.exists() and not target.is_file():

@@ -1,5 +1,6 @@
 """What users are told when something is amiss: an error that they can mend, or a warning about a result."""
 
+import reprlib
 from typing import Self
 
 UNCONVERGED = "not-converged"
@@ -7,6 +8,12 @@ UNCONVERGED = "not-converged"
 
 class InputError(ValueError):
     """Something the user can mend. The message names the cause and the remedy."""
+
+
+def require(allowed: object, name: str, value: object, wanted: str) -> None:
+    """Refuse an argument's value unless it is `allowed`, and say what is `wanted`."""
+    if not allowed:
+        raise InputError(f"{name} cannot be {reprlib.repr(value)}. Use {wanted}.")
 
 
 class RunWarning(str):

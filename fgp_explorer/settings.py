@@ -3,7 +3,7 @@
 Sorting a caller's keywords among the settings classes that they belong to.
 """
 
-import math
+import sys
 from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any, Self
@@ -32,7 +32,9 @@ class Settings(param.Parameterized):
                 raise InputError(f"There is no setting called {name!r}. Choose from: {', '.join(cls.names())}.")
             plain = value.item() if getattr(value, "shape", None) == () else value
             try:
-                if isinstance(plain, float) and not math.isfinite(plain):
+                # param would take True for 1, and a function or an array for a number.
+                finite = type(plain) in (int, float) and abs(plain) <= sys.float_info.max
+                if isinstance(cls.param[name], param.Number) and not (finite or plain is None):
                     raise ValueError(plain)
                 setattr(settings, name, plain)
             except (ValueError, TypeError):

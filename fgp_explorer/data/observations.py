@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
+from fgp_explorer.errors import InputError
 from fgp_explorer.settings import FitSettings
 
 SIMULATED_TIME_KERNEL = "se"
@@ -52,6 +54,10 @@ class Observations:
         return f"<Observations: {len(self):,} of {self.value_name} at {', '.join(self.frame.names)}>"
 
     def subset(self, rows: Array) -> "Observations":
+        try:
+            (_,) = (rows := np.arange(len(self))[rows]).shape
+        except (IndexError, ValueError, TypeError):
+            raise InputError(f"rows must list row numbers below {len(self):,}, or true or false for each.") from None
         return replace(
             self,
             sites=self.sites[rows],

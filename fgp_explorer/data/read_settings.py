@@ -1,9 +1,7 @@
 """The options for reading a file. Flags and widgets derive from them."""
 
-from collections.abc import Mapping
 from typing import Any, Self
 
-import numpy as np
 import param
 
 from fgp_explorer.settings import Settings
@@ -85,8 +83,7 @@ class ReadSettings(Settings):
             if given is None and name != "header_line":
                 continue
             if name in self.names() and isinstance(self.param[name], param.String) and not isinstance(given, str):
-                given = (
-                    ",".join(map(str, given)) if np.ndim(given) == 1 and not isinstance(given, Mapping) else str(given)
-                )
+                listed = isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) == 1
+                given = ",".join(map(str, given)) if listed else str(given)
             changes[name] = _MARK_NAMES.get((name, given), given) if isinstance(given, str) else given
         return self.replace(**changes)

@@ -10,6 +10,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.evaluation.validation_settings import ValidationSettings
 
 _BLOCKS_PER_FOLD = 5
+_SMALLEST_BLOCK = 1e-9  # of the usual side: it gives each place a block of its own
 
 
 def assign_folds(observations: Observations, settings: ValidationSettings, seed: int = 0) -> Array:
@@ -28,8 +29,8 @@ def assign_folds(observations: Observations, settings: ValidationSettings, seed:
 
 def checked_folds(folds: Any, count: int) -> Array:
     """A caller's own folds."""
-    numbers = np.asarray(folds)
-    if numbers.shape != (count,) or numbers.dtype.kind not in "iu" or numbers.max() < 0:
+    numbers = np.asarray(folds) if all(map(np.isscalar, folds)) else np.empty(0)
+    if numbers.shape != (count,) or numbers.dtype.kind not in "iu" or numbers.max() < 0 or numbers.min() < -1:
         raise InputError(
             f"folds must hold a whole number for each of the {count:,} usable rows: its fold from 0, "
             "or -1 if it is never tested."
@@ -45,15 +46,22 @@ def _blocks(observations: Observations, settings: ValidationSettings) -> Array:
     sides, wanted = np.sort(places.max(axis=0))[::-1], _BLOCKS_PER_FOLD * settings.folds
     # The larger of the two, so that a thin strip counts as a line.
     usual = max(sides[0] / wanted, (np.prod(sides) / wanted) ** (1 / len(sides))) or 1.0
-    size = settings.block_size or usual
+    size = max(settings.block_size or usual, _SMALLEST_BLOCK * usual)
+    blocks = _cut(places, size)
+    if (count := blocks.max() + 1) >= settings.folds:
+        return blocks
+    smaller = (float(f"{share * usual:.2g}") for share in np.geomspace(1, _SMALLEST_BLOCK, 19))
+    works = next((side for side in smaller if _cut(places, side).max() + 1 >= settings.folds), None)
+    remedies = [f"a block_size of {works:g}" if works else "the kfold scheme", *[f"{count} folds"] * int(count > 1)]
+    raise InputError(
+        f"Blocks of side {size:.3g} cut the data into only {count}, too few for {settings.folds} folds. "
+        f"Use {', or '.join(remedies)}."
+    )
+
+
+def _cut(places: Array, size: float) -> Array:
     last = np.maximum(np.ceil(places.max(axis=0) / size - 1e-9) - 1, 0)  # the far edge makes no block of its own
-    found, blocks = np.unique(np.minimum(places // size, last), axis=0, return_inverse=True)
-    if len(found) < settings.folds:
-        raise InputError(
-            f"Blocks of side {size:.3g} cut the data into only {len(found)}, too few for {settings.folds} folds. "
-            f"Use fewer folds, or a block size such as {min(usual, size / 2):.2g}."
-        )
-    return blocks.ravel()
+    return np.unique(np.minimum(places // size, last), axis=0, return_inverse=True)[1].ravel()
 
 
 def _deal_blocks(blocks: Array, folds: int, rng: np.random.Generator) -> Array:

@@ -33,7 +33,8 @@ def rank_kernels(
     `behind` is the CRPS less the best one's, and `behind_se` its standard error over the rows: a gap under two of
     those is no evidence. `note` holds the fits' warnings, or why a kernel could not be fitted.
     """
-    names = list(dict.fromkeys(kernels.replace(",", " ").split() if isinstance(kernels, str) else kernels))
+    listed = ",".join(map(str, kernels)) if pd.api.types.is_list_like(kernels) else str(kernels)
+    names = list(dict.fromkeys(listed.replace(",", " ").split()))
     if not names:
         raise InputError(f"There are no kernels to rank. List some, such as {','.join(KERNELS)}.")
     candidates = [settings.replace(kernel=name) for name in names]

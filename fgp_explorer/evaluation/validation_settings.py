@@ -47,7 +47,7 @@ class ValidationSettings(Settings):
     @classmethod
     def of(cls, **values: Any) -> Self:
         """A share or a block size implies its scheme, and a value that the scheme would ignore is refused."""
-        implied = "holdout" if "holdout" in values else "blocks" if values.get("block_size") else "kfold"
+        implied = "holdout" if "holdout" in values else "blocks" if values.get("block_size") is not None else "kfold"
         settings = cls.from_dict({"scheme": implied} | values)
         for name in ("folds", "block_size", "holdout"):
             if values.get(name) is not None and name not in SCHEMES[settings.scheme]:

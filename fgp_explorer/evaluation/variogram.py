@@ -3,13 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
+import param
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.errors import InputError
+from fgp_explorer.errors import InputError, require
 from fgp_explorer.results.run import Run
+from fgp_explorer.settings import Settings
 
 MOST_PAIRS = 1_000_000
 _DIRECTION_TOLERANCE = np.radians(22.5)
+
+
+class VariogramSettings(Settings):
+    bins = param.Integer(default=15, bounds=(1, 10_000))
+    max_distance = param.Number(default=None, bounds=(0, None), inclusive_bounds=(False, True), allow_None=True)
+    direction = param.Number(default=None, bounds=(-360, 360), allow_None=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +40,8 @@ def variogram(run: Run, bins: int = 15, max_distance: float | None = None, direc
     `max_distance` is by default half the region's diagonal. `direction`, in degrees anticlockwise from the x axis,
     keeps the pairs within 22.5° of it. A non-stationary model is drawn with its typical parameters.
     """
+    require(isinstance(run, Run), "run", run, "what fit or load_run gives")
+    VariogramSettings.from_dict({"bins": bins, "max_distance": max_distance, "direction": direction})
     regression, surface = run.field.regression, run.field.surface
     sites, residuals, design, _ = regression.arrays()
     timed = surface.covariance.time_kernel is not None
@@ -45,7 +55,10 @@ def variogram(run: Run, bins: int = 15, max_distance: float | None = None, direc
         along = lags[:, 0] * np.cos(np.radians(direction)) + lags[:, 1] * np.sin(np.radians(direction))
         kept &= np.abs(along) >= np.cos(_DIRECTION_TOLERANCE) * distances
     if not kept.any():
-        raise InputError(f"No pair of sites lies within {reach:.3g} of each other that way. Allow a longer distance.")
+        raise InputError(
+            f"No pair of sites lies within {reach:.3g} of each other{'' if direction is None else ' that way'}. "
+            f"Allow a longer max_distance{'' if direction is None else ', or leave out the direction'}."
+        )
     first, second, lags, distances = first[kept], second[kept], lags[kept], distances[kept]
 
     sample = rng.permutation(len(sites))[:500]

@@ -28,7 +28,7 @@ class Checkpoint:
     """`tell` hears of a resumed run, and `warn` of a file that cannot be used or written."""
 
     def __init__(self, path: str | os.PathLike[str], tell: Callable[[str], None], warn: Callable[[str], None]) -> None:
-        self._name, self._path, self._tell, self._warn = os.fspath(path), check_writable(path), tell, warn
+        self._path, self._name, self._tell, self._warn = check_writable(path), os.fspath(path), tell, warn
         self._due = time.monotonic() + SECONDS_APART
 
     def resume(self, fit: Fit) -> None:

@@ -15,7 +15,7 @@ from fgp_explorer.models.problem import Noise, Problem
 from fgp_explorer.registry import SAMPLERS
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 from fgp_explorer.spectral.covariance import Covariance
-from fgp_explorer.spectral.lattice_choice import check_size, choose_lattice
+from fgp_explorer.spectral.lattice_choice import MOST_FREQUENCIES, check_size, choose_lattice
 from fgp_explorer.spectral.layout import Layout
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import cycles_needed, truncate
@@ -94,9 +94,9 @@ def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
     timed = _has_time(regression, settings)
     _check_algebra(settings, len(sites))
     if settings.interaction and not timed:
-        raise InputError(
-            "A space-time interaction needs data in space and time. Turn it off, or name a kernel in time."
-        )
+        could = _has_time(regression, settings.replace(time_kernel="se")) if sites.shape[1] > 1 else False
+        other = ", or name a time_kernel if the last coordinate is time" if could else ""
+        raise InputError(f"A space-time interaction needs data in space and time. Turn it off{other}.")
     layout = Layout.of(sites)
     scales = np.full(sites.shape[1], layout.extent[: sites.shape[1] - timed].max())
     scales[-1] = layout.extent[-1] if timed else scales[-1]
@@ -128,7 +128,7 @@ def _has_time(regression: Regression, settings: FitSettings) -> bool:
     if settings.time_kernel != "auto" and len(frame.names) == 1:
         raise InputError(
             "A kernel in time multiplies one in space, but these data have a single coordinate. "
-            "Choose the plain kernel instead."
+            "Set time_kernel to auto, and choose the kernel instead."
         )
     timed = frame.has_time or settings.time_kernel != "auto"
     return timed and len(regression.axes) > 1 and regression.axes[-1] == len(frame.names) - 1
@@ -168,13 +168,14 @@ def _check_algebra(settings: FitSettings, count: int) -> None:
 
 def _snap(layout: Layout, steps: Array, noise: Noise, timed: bool) -> tuple[Layout, Noise]:
     """The paper's misaligned model. Distances are in space."""
+    sides = layout.extent[: len(steps) - timed]
+    remedy = f"Use a spacing of {min(sides.max() / 50, sides.min()):.2g}."
+    if (steps < layout.extent / MOST_FREQUENCIES).any():
+        raise InputError(f"A spacing of {steps[0]:g} makes too many cells to snap to. {remedy}")
     sites = layout.low + np.rint((layout.sites - layout.low) / steps) * steps
     extent = np.ptp(sites, axis=0)
     if not extent.all():
-        raise InputError(
-            f"A spacing of {steps[0]:g} snaps all the sites to one row of cells. "
-            f"Use a smaller one, such as {layout.extent.min() / 50:.2g}."
-        )
+        raise InputError(f"A spacing of {steps[0]:g} snaps all the sites to one row of cells. {remedy}")
     moved = np.linalg.norm((sites - layout.sites)[:, : len(steps) - timed], axis=1)
     return Layout(sites, layout.low, extent, steps), replace(
         noise, moved=moved if moved.max() > 1e-6 * steps[0] else None

@@ -12,6 +12,9 @@ from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import cycles_needed, truncate
 from fgp_explorer.spectral.waves import Lattice, Waves
 
+DENSE_HINT = ", or set algebra to dense"
+_RICHER_TREND = {"none": "linear", "constant": "linear", "linear": "quadratic"}
+
 
 def range_warnings(plan: Plan, thetas: Array) -> list[RunWarning]:
     covariance, layout = plan.problem.covariance, plan.layout
@@ -20,8 +23,8 @@ def range_warnings(plan: Plan, thetas: Array) -> list[RunWarning]:
         return [
             RunWarning(
                 f"The range ({ranges[0]:.3g}) is longer than the data's extent ({layout.extent.max():.3g}), so the "
-                "variance and the range are poorly known apart. Predictions among the data hold. "
-                "A linear trend may help.",
+                "variance and the range are poorly known apart. Predictions among the data hold."
+                + (f" A {trend} trend may help." if (trend := _RICHER_TREND.get(plan.settings.trend)) else ""),
                 "long-range",
             )
         ]
@@ -65,10 +68,11 @@ def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> RunWarning | None
             "lasting-pattern",
         )
     reach = covariance.ranges(theta, in_reaches=True).max(axis=0)[axis]
+    trend = f"a {richer} trend, or " if (richer := _RICHER_TREND.get(plan.settings.trend)) else ""
     return RunWarning(
         f"The range is long for the lattice: across its margin, opposite edges in {plan.regression.axis_names[axis]} "
         f"have a correlation of {across[axis]:.2f}. That affects the variance, the range and predictions outside the "
-        f"data. Try a linear or quadratic trend, or a margin of {reach:.2g}{_dense_hint(plan)}.",
+        f"data. Try {trend}a margin of {reach:.2g}{_dense_hint(plan)}.",
         "wrap-round",
     )
 
@@ -129,4 +133,4 @@ def _repair(plan: Plan, waves: Waves, theta: Array) -> RunWarning | None:
 
 def _dense_hint(plan: Plan) -> str:
     possible = len(plan.problem.values) <= DENSE_AT_MOST and not needs_lattice(plan.settings)
-    return ", or set algebra to dense" if possible else ""
+    return DENSE_HINT if possible else ""

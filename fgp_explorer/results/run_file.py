@@ -6,14 +6,13 @@ import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.atomic import replacing
+from fgp_explorer.atomic import full_path, replacing
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
 from fgp_explorer.data.observations import Observations, Truth
@@ -97,7 +96,7 @@ def save_run(run: RunContents, path: str | os.PathLike[str]) -> None:
 
 def read_run_file(path: str | os.PathLike[str], name: str | None = None) -> RunContents:
     """Messages call it `name`, if that is given."""
-    name, source = name or str(path), Path(path).expanduser().resolve()
+    name, source = str(path if name is None else name), full_path(path)
     if not source.is_file():
         raise InputError(f"There is no file {name}. Check the name, or make a run file with `fgp-explorer fit`.")
     try:

@@ -84,11 +84,16 @@ def check_size(lattice: Lattice, limits: tuple[int, ...]) -> None:
     """Refuse, before anything is allocated, more frequencies than memory can hold."""
     box = math.prod(min(2 * limit + 1, size) for limit, size in zip(limits, lattice.shape, strict=True))
     if box > MOST_FREQUENCIES:
-        workable = lattice.spacing[0] * (box / MOST_FREQUENCIES) ** (1 / lattice.dimensions) * 1.5
         raise InputError(
             f"The lattice would need {box:,} frequencies, and the limit is {MOST_FREQUENCIES:,}. "
-            f"Use a spacing of at least {workable:.2g}, a smaller margin or a higher threshold."
+            f"Use a spacing of {_workable(lattice.period, np.array(lattice.spacing)):.2g}, a smaller margin or a "
+            "higher threshold."
         )
+
+
+def _workable(period: Array, steps: Array) -> float:
+    """A spacing whose whole lattice is cheap. The axes in space are those that share the first one's step."""
+    return float(period[steps == steps[0]].max() / COMFORTABLE_FREQUENCIES[len(steps)] ** (1 / len(steps)))
 
 
 def _lattice_round(layout: Layout, steps: Array, margins: Array, aligned: Array) -> Lattice:
@@ -96,10 +101,10 @@ def _lattice_round(layout: Layout, steps: Array, margins: Array, aligned: Array)
     inner = np.ceil(layout.extent / steps - 1e-6) + 1
     needed = inner + 2 * np.ceil(margins / steps - 1e-6)
     if needed.max() > MOST_FREQUENCIES:
-        workable = (layout.extent + 2 * margins).max() / 1000
+        workable = _workable(layout.extent + 2 * margins, steps)
         raise InputError(
             f"The lattice would have {needed.max():,.0f} cells along one axis, and the limit is "
-            f"{MOST_FREQUENCIES:,}. Use a larger spacing, such as {workable:.2g}, or a smaller margin."
+            f"{MOST_FREQUENCIES:,}. Use a spacing of {workable:.2g}, or a smaller margin."
         )
     shape = np.array([fft.next_fast_len(int(size), real=True) for size in needed])
     # Beside a scattered axis the waves at π are left out, and their power would be lost. An odd size has none.

@@ -64,7 +64,7 @@ def test_blocks_stay_whole_through_time_and_folds_are_even():
     ("options", "message"),
     [
         ({"folds": 91}, "fewer folds"),
-        ({"block_size": 100}, "block size such as"),
+        ({"block_size": 100}, "Use a block_size of"),
         ({"folds": [0, 1]}, "each of the 90"),
         ({"folds": [0] * 89 + [1]}, "89 rows of fold 0"),
         ({"scheme": "kfold", "holdout": 0.5}, "no effect"),

@@ -70,6 +70,6 @@ EXAMPLES = {
 
 def open_example(name: str) -> Source:
     """An example, ready for `to_observations` or `read`."""
-    if name not in EXAMPLES:
+    if not isinstance(name, str) or name not in EXAMPLES:
         raise InputError(f"There is no example {name!r}. Choose from: {listed(list(EXAMPLES))}.")
     return EXAMPLES[name].open()

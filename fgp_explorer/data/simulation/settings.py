@@ -110,7 +110,7 @@ class SimulationSettings(Settings):
             return sea
         try:
             ranges = np.asarray(self.range_map, float)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             ranges = np.empty(0)
         low, high = LOCAL_RANGES
         if (

@@ -17,6 +17,7 @@ from fgp_explorer.data.simulation.on_grid import correlation_root, draw_on_grid
 from fgp_explorer.data.simulation.presets import PRESETS
 from fgp_explorer.data.simulation.settings import SimulationSettings
 from fgp_explorer.data.simulation.varying_range import draw_varying, varying_correlation
+from fgp_explorer.errors import require
 from fgp_explorer.registry import KERNELS
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.random_waves import random_field
@@ -64,6 +65,7 @@ def exact_covariance(preset: str = "paper", seed: int = 0, **settings: Any) -> C
     space = len([name for name in PRESETS[preset].coordinates if name != "time"])
 
     def covariance(first: Array, second: Array) -> Array:
+        first, second = (_as_sites(sites, len(PRESETS[preset].coordinates)) for sites in (first, second))
         first_ranges, second_ranges = local_range(chosen, first), local_range(chosen, second)
         if first_ranges is not None and second_ranges is not None:
             correlation = varying_correlation(first[:, :space], second[:, :space], first_ranges, second_ranges)
@@ -75,6 +77,16 @@ def exact_covariance(preset: str = "paper", seed: int = 0, **settings: Any) -> C
         return np.outer(local_sd(chosen, first), local_sd(chosen, second)) * correlation
 
     return covariance
+
+
+def _as_sites(given: Any, dimensions: int) -> Array:
+    try:
+        sites = np.asarray(given, float)
+    except (TypeError, ValueError, OverflowError):
+        sites = np.empty(())
+    fits = sites.shape[1:] == (dimensions,) and np.isfinite(sites).all()
+    require(fits, "The sites", given, f"an array of numbers with the shape (n, {dimensions})")
+    return sites
 
 
 def _data_axes(settings: SimulationSettings, dimensions: int, timed: bool) -> tuple[Array, ...]:

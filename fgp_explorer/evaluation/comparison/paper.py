@@ -104,7 +104,7 @@ TABLES = (
 
 def set_up_table(number: Any, settings: FitSettings) -> tuple[SimulationSettings, FitSettings]:
     """The table's simulation with the fit's seed, and `settings` with its kernel and its kind of model."""
-    tables = [table for table in TABLES if table.number == number]
+    tables = [table for table in TABLES if str(table.number) == str(number)]
     if not tables:
         raise InputError(f"table cannot be {number!r}. Use 1 or 2.")
     for table in tables:

@@ -5,6 +5,7 @@ from typing import Any
 
 from fgp_explorer.errors import UNCONVERGED, RunWarning
 from fgp_explorer.evaluation.comparison.settings import METHODS
+from fgp_explorer.inference.warnings import DENSE_HINT
 from fgp_explorer.models.nonstationary.maps import IN_USE
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run import Run
@@ -44,7 +45,10 @@ def finished_row(method: str, run: Run) -> Row:
     sizes, r_hats = ([own[key] for own in estimates] for key in ("ess_bulk", "r_hat"))
     judged = None not in (*sizes, *r_hats)
     ess, r_hat = (min(sizes), max(r_hats)) if judged else (None, None)
-    warnings = [text for text in run.warnings if text.code != UNCONVERGED]
+    # A comparison sets the algebra itself, and would refuse that remedy.
+    warnings = [
+        RunWarning(text.replace(DENSE_HINT, ""), text.code) for text in run.warnings if text.code != UNCONVERGED
+    ]
     if not run.settings.holds_mode and (not judged or min(sizes) < ROUGH_ESS or max(r_hats) > ROUGH_R_HAT):
         state = f"ESS {ess:.0f}, R-hat {r_hat:.2f}" if judged else "too few draws to judge"
         warnings.append(

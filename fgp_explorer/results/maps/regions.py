@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import shapely
 from shapely.geometry import shape
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.atomic import full_path
 from fgp_explorer.data import limits
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.map_projection import LONLAT, is_lonlat, parse_crs, transform
@@ -65,7 +65,7 @@ def polygon_from(geojson: Any, frame: Frame) -> Region:
 def _document(geojson: Any) -> Any:
     if isinstance(geojson, str | os.PathLike):
         try:
-            path = Path(geojson).expanduser()
+            path = full_path(geojson)
             limits.check_file_size(path.stat().st_size)
             geojson = path.read_bytes()
         except OSError as error:
