@@ -10,7 +10,7 @@ from benchmarks.options import Options
 from benchmarks.rows import Row
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.simulation import SimulationSettings, simulate
-from fgp_explorer.data.simulation.local_shapes import local_range
+from fgp_explorer.data.simulation.simulator import local_range
 
 STATIONARY: dict[str, Any] = {"kernel": "se", "time_kernel": "se", "trend": "quadratic", "chains": 2, "ess": 100}
 BLEND: dict[str, Any] = STATIONARY | {"model": "blend"}

@@ -12,7 +12,7 @@ from benchmarks.options import Options
 from benchmarks.rows import Row
 from benchmarks.splits import Split, at_random
 from fgp_explorer.data.simulation import SimulationSettings, simulate
-from fgp_explorer.data.simulation.local_shapes import local_range
+from fgp_explorer.data.simulation.simulator import local_range
 
 SETTINGS: dict[str, dict[str, Any]] = {"blend": {"model": "blend"}, "mixture": {"model": "mixture"}}
 LEAST_CORRELATION = {"blend": 0.9, "mixture": 0.8}

@@ -6,7 +6,7 @@ from benchmarks.isolation import cost, isolated
 from benchmarks.options import Options
 from benchmarks.rows import Row
 from fgp_explorer.data.simulation import SimulationSettings, simulate
-from fgp_explorer.data.simulation.local_shapes import local_range
+from fgp_explorer.data.simulation.simulator import local_range
 
 PRESET = "pintore-holmes"
 RECOGNISABLE = 0.8  # the local range's correlation with the truth

@@ -16,9 +16,9 @@ from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import exact_covariance as exact_covariance
 from fgp_explorer.errors import InputError, require
-from fgp_explorer.evaluation import ranking, validation
-from fgp_explorer.evaluation.comparison.foreground import compare_in_foreground
+from fgp_explorer.evaluation import validation
 from fgp_explorer.evaluation.comparison.paper import set_up_table
+from fgp_explorer.evaluation.comparison.running import compare_in_foreground
 from fgp_explorer.evaluation.comparison.settings import OVERRULED, CompareSettings
 from fgp_explorer.evaluation.comparison.table import Comparison
 from fgp_explorer.evaluation.validation import CrossValidation
@@ -132,7 +132,7 @@ def rank_kernels(
     observations, settings, plan, folds = _validation_inputs(data, values, options)
     with workers_at(scheduler) as workers, progress_bar("Ranking", _shows_bar(progress)) as bar:
         report = progress if callable(progress) else bar
-        return ranking.rank_kernels(
+        return validation.rank_kernels(
             observations, settings, plan, kernels=kernels, folds=folds, progress=report, workers=workers
         )
 

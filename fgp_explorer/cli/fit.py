@@ -3,10 +3,9 @@
 import argparse
 
 from fgp_explorer.cli.files import add_data_arguments, check_output, read_data
-from fgp_explorer.cli.flags import add_flags, given
+from fgp_explorer.cli.flags import add_flags, add_scheduler_argument, given
 from fgp_explorer.cli.messages import INTERRUPTED, tell, warn
 from fgp_explorer.cli.reports import as_json, summary_text
-from fgp_explorer.cli.scheduler import add_scheduler_argument
 from fgp_explorer.settings import FitSettings
 
 

@@ -1,4 +1,4 @@
-"""Flags, derived from the settings classes."""
+"""Flags: those derived from the settings classes, and the one that sends a command's work to a Dask cluster."""
 
 import argparse
 from collections.abc import Collection
@@ -47,3 +47,11 @@ def _placeholder(parameter: Any) -> str | None:
         choices = "|".join(parameter.objects)
         return choices if len(choices) < 50 else "NAME"
     return "N" if isinstance(parameter, param.Integer) else "X" if isinstance(parameter, param.Number) else None
+
+
+def add_scheduler_argument(parser: argparse._ActionsContainer, work: str) -> None:
+    parser.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help=f"Run {work} on the workers of this Dask scheduler, such as tcp://127.0.0.1:8786.",
+    )

@@ -3,10 +3,10 @@
 import argparse
 
 from fgp_explorer.cli.files import read_data
+from fgp_explorer.cli.flags import add_scheduler_argument
 from fgp_explorer.cli.messages import warn
 from fgp_explorer.cli.reports import SCORE_HEADINGS, as_json, figure, table
-from fgp_explorer.cli.scheduler import add_scheduler_argument
-from fgp_explorer.cli.validation_flags import add_validation_arguments, validation_settings
+from fgp_explorer.cli.validate import add_validation_arguments, validation_settings
 from fgp_explorer.registry import KERNELS
 
 _HEADINGS = SCORE_HEADINGS | {"behind": "CRPS behind", "behind_se": "its s.e."}
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     settings, validation = validation_settings(options)
     observations = read_data(options)
-    from fgp_explorer.evaluation.ranking import rank_kernels
+    from fgp_explorer.evaluation.validation import rank_kernels
     from fgp_explorer.execution.choice import workers_at
     from fgp_explorer.execution.foreground import progress_bar
 

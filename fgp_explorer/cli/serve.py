@@ -2,12 +2,15 @@
 
 import argparse
 import os
+import platform
+import sys
+from pathlib import Path
 
 from fgp_explorer.caps import Caps
-from fgp_explorer.cli.allocator import restart_on_one_heap
-from fgp_explorer.cli.flags import add_flags, given
-from fgp_explorer.cli.scheduler import add_scheduler_argument
+from fgp_explorer.cli.flags import add_flags, add_scheduler_argument, given
 from fgp_explorer.errors import InputError
+
+ONE_PLAIN_HEAP = {"PYTHONMALLOC": "malloc", "MALLOC_ARENA_MAX": "1"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,3 +51,15 @@ def run(options: argparse.Namespace) -> None:
 
     chosen = {name: value for name, value in extras.items() if value is not None}
     serve(port=options.port, address=options.address, show=options.show, **chosen)
+
+
+def restart_on_one_heap() -> None:
+    """Start the command again with an allocator that can give a class's memory back.
+
+    Python's own keeps each megabyte in which a single object survives, and so does glibc with a heap for each thread.
+    Only the environment of a new process can choose another. This returns only if the user has chosen an allocator,
+    or the process is not this command's own.
+    """
+    is_own = Path(sys.argv[0]).name == "fgp-explorer" or sys.modules["__main__"].__package__ == "fgp_explorer"
+    if is_own and platform.libc_ver()[0] == "glibc" and "PYTHONMALLOC" not in os.environ:
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], ONE_PLAIN_HEAP | dict(os.environ))

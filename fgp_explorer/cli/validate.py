@@ -1,12 +1,13 @@
-"""`fgp-explorer validate`."""
+"""`fgp-explorer validate`, and the arguments that `rank` shares with it."""
 
 import argparse
 
-from fgp_explorer.cli.files import check_output, read_data
+from fgp_explorer.cli.files import add_data_arguments, check_output, read_data
+from fgp_explorer.cli.flags import add_flags, add_scheduler_argument, given
 from fgp_explorer.cli.messages import warn
 from fgp_explorer.cli.reports import as_json, scores_text
-from fgp_explorer.cli.scheduler import add_scheduler_argument
-from fgp_explorer.cli.validation_flags import add_validation_arguments, validation_settings
+from fgp_explorer.evaluation.validation_settings import ValidationSettings
+from fgp_explorer.settings import FitSettings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,3 +33,16 @@ def run(options: argparse.Namespace) -> None:
     warn(result.warnings)
     whole = {"scheme": validation.scheme, "folds": result.folds.max() + 1, **result.scores, "warnings": result.warnings}
     print(as_json(whole) if options.json else scores_text(validation.scheme, result.scores))
+
+
+def add_validation_arguments(parser: argparse.ArgumentParser, skip: tuple[str, ...] = ()) -> None:
+    parser.add_argument("--json", action="store_true", help="Print the scores as JSON.")
+    parser.add_argument("-q", "--quiet", action="store_true", help="Show no progress bar.")
+    add_flags(parser, "validating", ValidationSettings)
+    add_data_arguments(parser)
+    add_flags(parser, "fitting", FitSettings, skip=(*ValidationSettings.names(), *skip))
+
+
+def validation_settings(options: argparse.Namespace) -> tuple[FitSettings, ValidationSettings]:
+    fitting = FitSettings.from_dict(given(options, FitSettings, skip=ValidationSettings.names()))
+    return fitting, ValidationSettings.of(**given(options, ValidationSettings))

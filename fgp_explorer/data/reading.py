@@ -1,28 +1,26 @@
-"""Reading users' data: `read` in one step, or open, guess and convert in turn."""
+"""Reading users' data: open a source, guess its columns, parse those, and drop the rows that cannot be used."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from fgp_explorer.data.cleaning import to_observations
+import numpy as np
+import pandas as pd
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.column_names import listed
+from fgp_explorer.data.date_columns import parse_dates
+from fgp_explorer.data.frame import build_frame, elapsed_unit, order_axes, system_of
 from fgp_explorer.data.guessing import ColumnGuess, guess_columns
+from fgp_explorer.data.map_projection import is_lonlat, parse_crs
+from fgp_explorer.data.number_columns import BLANK, ParsedColumn, discard_missing_codes, parse_numbers, quoted_cell
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.data.points import Points, read_points
-from fgp_explorer.data.read_settings import ReadSettings
+from fgp_explorer.data.points import read_points
+from fgp_explorer.data.read_settings import ReadSettings, option
 from fgp_explorer.data.readers.opening import open_bytes, open_source
 from fgp_explorer.data.source import Source
+from fgp_explorer.errors import InputError
 
-__all__ = [
-    "ColumnGuess",
-    "Points",
-    "ReadSettings",
-    "Source",
-    "guess_columns",
-    "open_bytes",
-    "open_source",
-    "read",
-    "read_points",
-    "to_observations",
-]
+__all__ = ["guess_columns", "open_bytes", "open_source", "read", "read_points", "to_observations"]
 
 
 def read(
@@ -44,3 +42,104 @@ def read(
     """
     chosen = {"coords": coords, "value": value, "covariates": covariates, "error": error, "crs": crs}
     return to_observations(open_source(source, **chosen, **options))
+
+
+def to_observations(source: Source, **options: Any) -> Observations:
+    """Observations from a source. `options` are `ReadSettings`, on top of those that it was opened with."""
+    source = source.updated(**options)
+    settings = source.settings
+    guess = guess_columns(source)
+    value = _checked_value(source, guess)
+    coords, has_time = order_axes(source, guess.coords, guess.dates)
+    system = system_of(source, coords[: len(coords) - has_time], settings)
+    in_degrees = coords[:2] if system and is_lonlat(parse_crs(system)) else ()
+
+    parsed: dict[str, ParsedColumn] = {}
+    calendar, date_order = None, "auto"
+    for name in dict.fromkeys((*coords, value, *guess.covariates, *filter(None, [guess.error]))):
+        if name in guess.dates and name in coords:
+            calendar = source.calendar if settings.calendar == "auto" else settings.calendar
+            parsed[name], date_order = parse_dates(source.table[name], settings.date_order, calendar)
+        else:
+            parsed[name] = _parse_column(source, name, settings, name in coords, name in in_degrees)
+    if guess.error:
+        _check_errors(parsed[guess.error], source.table[guess.error])
+    keep, dropped = _usable_rows(source, parsed)
+    numbers = {name: column.numbers[keep] for name, column in parsed.items()}
+
+    axes = {name: numbers[name] for name in coords}
+    frame, frame_notes = build_frame(source, axes, system, has_time, calendar, date_order)
+    column_notes = [note for column in parsed.values() for note in column.notes]
+    return Observations(
+        sites=frame.place_numbers(list(axes.values())),
+        values=numbers[value],
+        frame=frame,
+        value_name=value,
+        covariates={name: numbers[name] for name in guess.covariates},
+        errors=numbers[guess.error] if guess.error else None,
+        notes=(*source.notes, *_guess_notes(guess, coords, settings), *dropped, *column_notes, *frame_notes),
+    )
+
+
+def _checked_value(source: Source, guess: ColumnGuess) -> str:
+    if not guess.coords or guess.value is None:
+        usable = guess.numeric + guess.dates
+        found = f"only {listed(usable)} of" if usable else "none of"
+        remedy = f"Name them with {option('coords')} and {option('value')}"
+        if len(source.columns) == 1 and source.table.index.name == "line":
+            remedy = f"Add a column, or set {option('separator')}"
+        raise InputError(
+            f"A fit needs a coordinate and a value, but there are numbers or dates in {found} the columns "
+            f"{listed(source.columns)}. {remedy}."
+        )
+    if guess.value in (*guess.coords, *guess.covariates, guess.error):
+        raise InputError(
+            f"{guess.value!r} is the value, so it cannot also be a coordinate, a covariate or the error. "
+            f"Choose another {option('value')}."
+        )
+    return guess.value
+
+
+def _parse_column(source: Source, name: str, settings: ReadSettings, is_coordinate: bool, angles: bool) -> ParsedColumn:
+    column = source.table[name]
+    if column.dtype.kind == "m":
+        column = column / pd.Timedelta(1, elapsed_unit(column))
+    parsed = parse_numbers(column, settings, source.decimal, angles=angles)
+    discard_missing_codes(parsed, name, settings, is_coordinate=is_coordinate)
+    return parsed
+
+
+def _check_errors(parsed: ParsedColumn, column: pd.Series) -> None:
+    if (negative := parsed.numbers < 0).any():
+        raise InputError(
+            f"{column.name!r} has {quoted_cell(column, int(negative.argmax()))}, but a standard deviation cannot be "
+            f"negative. Mend it, or choose another {option('error')}."
+        )
+
+
+def _usable_rows(source: Source, parsed: dict[str, ParsedColumn]) -> tuple[Array, list[str]]:
+    """The rows that have every column, and a note for each reason, in which no row counts twice."""
+    total = len(source.table)
+    keep = np.ones(total, bool)
+    notes = []
+    for name, column in parsed.items():
+        for reason, rows in column.gaps.items():
+            if count := (rows & keep).sum():
+                what = "cells" if source.gridded else "rows"
+                why = "has no value" if source.gridded and reason == BLANK else reason
+                notes.append(f"Dropped {count:,} of {total:,} {what} where {name!r} {why}.")
+                keep &= ~rows
+    if not keep.any():
+        raise InputError(" ".join(["No row is usable.", *notes, "Choose other columns, or mend these."]))
+    return keep, notes
+
+
+def _guess_notes(guess: ColumnGuess, coords: tuple[str, ...], settings: ReadSettings) -> list[str]:
+    notes = []
+    if not settings.coords:
+        notes.append(f"Took {listed(coords)} for the coordinates. To change that, set {option('coords')}.")
+    if not settings.value:
+        others = [name for name in guess.numeric if name not in (*coords, guess.value, *guess.covariates, guess.error)]
+        choice = f" To use another, set {option('value')} to one of {listed(others, 12)}." if others else ""
+        notes.append(f"Took {guess.value!r} for the value.{choice}")
+    return notes

@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fgp_explorer.errors import UNCONVERGED
-from fgp_explorer.evaluation.comparison.paired import PairedComparison
-from fgp_explorer.evaluation.comparison.rows import Row
-from fgp_explorer.evaluation.comparison.table import Comparison
+from fgp_explorer.evaluation.comparison.table import Comparison, PairedComparison, Row
 from fgp_explorer.ui.style import BLUE, INFORMING, MUTED, RULE, WARNING, themed
 from fgp_explorer.ui.widgets.text import Html, hint, join, note, tag
 from fgp_explorer.ui.wording import SYMBOLS, duration, number, parameter_label, plus_or_minus

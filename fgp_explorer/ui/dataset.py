@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from fgp_explorer.data.examples import EXAMPLES
+from fgp_explorer.data.guessing import ColumnGuess
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.data.reading import ColumnGuess, ReadSettings, Source, guess_columns, open_bytes, to_observations
+from fgp_explorer.data.read_settings import ReadSettings
+from fgp_explorer.data.reading import guess_columns, open_bytes, to_observations
 from fgp_explorer.data.simulation import PRESETS, SimulationSettings, simulate_from
+from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
 from fgp_explorer.execution.job_context import current_job
 from fgp_explorer.results.run import Run, load_run

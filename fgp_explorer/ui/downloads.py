@@ -1,21 +1,27 @@
-"""What a visitor takes away: files as bytes, and the code that repeats a fit."""
+"""What a visitor takes away: files as bytes, and the Python code or shell command that repeats a fit."""
 
+import json
 import re
+import shlex
 import tempfile
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+from fgp_explorer.data.examples import EXAMPLES
 from fgp_explorer.data.limits import MAX_FILE_BYTES
-from fgp_explorer.data.reading import Source
+from fgp_explorer.data.read_settings import ReadSettings
+from fgp_explorer.data.simulation import SimulationSettings
+from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
 from fgp_explorer.execution.workers import current_workers
 from fgp_explorer.results.exports import export_prediction
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.run import Run
-from fgp_explorer.settings import FitSettings
+from fgp_explorer.settings import FitSettings, Settings
 from fgp_explorer.ui.dataset import Dataset
-from fgp_explorer.ui.recipes import DataFile, ExampleData, Origin, as_command, as_python
 from fgp_explorer.ui.store import Result
 
 FORMATS = {"GeoTIFF": ".tif", "NetCDF": ".nc", "CSV": ".csv"}
@@ -63,3 +69,69 @@ def _written(write: Callable[[Path], None], suffix: str) -> bytes:
                 "Choose larger cells, or use the command line."
             )
         return path.read_bytes()
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """`reading` includes the choice of columns."""
+
+    name: str
+    reading: ReadSettings = field(default_factory=ReadSettings)
+
+
+@dataclass(frozen=True)
+class ExampleData:
+    """`reading` is None for the example's own."""
+
+    name: str
+    reading: ReadSettings | None = None
+
+
+Origin = SimulationSettings | DataFile | ExampleData
+
+
+def as_python(origin: Origin, settings: FitSettings) -> str:
+    if isinstance(origin, SimulationSettings):
+        data = _call("simulate", repr(origin.preset), origin.changes())
+    else:
+        data = _call("read" if isinstance(origin, DataFile) else "read_example", repr(origin.name), _reading(origin))
+    fit = _call("fit", "data", _changes(settings, FitSettings()))
+    return f"import fgp_explorer\n\ndata = {data}\nrun = {fit}\nprint(run.summary())\n"
+
+
+def as_command(origin: Origin, settings: FitSettings) -> str:
+    """For a POSIX shell. It writes run.nc, and simulated.csv if the data are simulated."""
+    commands, output = [], "run.nc"
+    if isinstance(origin, SimulationSettings):
+        commands.append(["simulate", "--preset", origin.preset, *_flags(origin.changes()), "-o", "simulated.csv"])
+        data = ["simulated.csv"]
+    elif isinstance(origin, DataFile):
+        data = [f"./{origin.name}" if origin.name.startswith("-") else origin.name, *_flags(_reading(origin))]
+        output = "fitted-run.nc" if origin.name.lower() == output else output
+    else:
+        data = ["--example", origin.name, *_flags(_reading(origin))]
+    commands.append(["fit", *data, *_flags(_changes(settings, FitSettings())), "-o", output])
+    return " &&\n".join(shlex.join(["fgp-explorer", *words]) for words in commands) + "\n"
+
+
+def _reading(origin: DataFile | ExampleData) -> dict[str, Any]:
+    usual = ReadSettings().updated(EXAMPLES[origin.name].read_options if isinstance(origin, ExampleData) else {})
+    return _changes(origin.reading or usual, usual)
+
+
+def _changes(settings: Settings, usual: Settings) -> dict[str, Any]:
+    plain = settings.replace().to_dict()  # NumPy's scalars become Python's
+    return {name: value for name, value in plain.items() if value != getattr(usual, name)}
+
+
+def _call(function: str, first: str, keywords: dict[str, Any]) -> str:
+    return f"fgp_explorer.{function}({', '.join([first, *(f'{name}={value!r}' for name, value in keywords.items())])})"
+
+
+def _flags(values: dict[str, Any]) -> list[str]:
+    words = []
+    for name, value in values.items():
+        flag = "--" + name.replace("_", "-")
+        text = json.dumps(value, separators=(",", ":")) if isinstance(value, list) else str(value)
+        words += [flag] if value is True else [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+    return words

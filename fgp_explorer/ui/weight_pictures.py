@@ -14,7 +14,7 @@ from fgp_explorer.results.run import Run
 from fgp_explorer.teaching.lab.component_view import ComponentView
 from fgp_explorer.ui.plots.panels import Picture, limits_of
 from fgp_explorer.ui.plots.shading import Dots, Raster, shade_nodes, shade_points
-from fgp_explorer.ui.surface_layers import ROUGH_DETAIL
+from fgp_explorer.ui.plots.surface import ROUGH_DETAIL
 from fgp_explorer.ui.wording import number, percent, place_label
 
 NARROWEST_RANGE_SCALE = 2.0  # a ratio: a range that hardly changes must not look like structure

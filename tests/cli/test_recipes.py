@@ -9,7 +9,7 @@ from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import SimulationSettings, simulate_from
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.settings import FitSettings
-from fgp_explorer.ui.recipes import DataFile, ExampleData, as_command, as_python
+from fgp_explorer.ui.downloads import DataFile, ExampleData, as_command, as_python
 
 FILE, VALUE = "-it's $(a) file.csv", '-zinc "ppm"; ls'
 PAINTED = SimulationSettings.of("painted", seed=3, points=60, range_map=np.array([[9, 20.5]]), kernel="matern12")

@@ -11,8 +11,7 @@ from scipy.spatial.distance import pdist
 import fgp_explorer
 from fgp_explorer import InputError
 from fgp_explorer.evaluation import variogram as variograms
-from fgp_explorer.evaluation.folds import assign_folds
-from fgp_explorer.evaluation.validation import cross_validate
+from fgp_explorer.evaluation.validation import assign_folds, cross_validate
 from fgp_explorer.evaluation.validation_settings import ValidationSettings
 from fgp_explorer.execution.job_context import Cancelled, JobContext, in_job
 from fgp_explorer.results.predictive import Predictive

@@ -7,11 +7,11 @@ import fgp_explorer
 from fgp_explorer.caps import NO_CAPS, Caps
 from fgp_explorer.data.simulation import SimulationSettings
 from fgp_explorer.evaluation.comparison import running
-from fgp_explorer.evaluation.comparison.paired import PairedComparison
 from fgp_explorer.evaluation.comparison.paper import TABLES, set_up_table, table_of
 from fgp_explorer.evaluation.comparison.plan import plan_comparison
 from fgp_explorer.evaluation.comparison.running import run_comparison
 from fgp_explorer.evaluation.comparison.settings import CompareSettings
+from fgp_explorer.evaluation.comparison.table import PairedComparison
 from fgp_explorer.execution.workers import Workers
 from fgp_explorer.settings import FitSettings
 

@@ -21,10 +21,10 @@ from fgp_explorer.execution.job_context import ClusterTrouble, JobContext, in_jo
 from fgp_explorer.execution.remote import ClusterWorkers
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.settings import FitSettings
-from fgp_explorer.ui.checking import Checking
 from fgp_explorer.ui.dataset import Dataset, Upload
 from fgp_explorer.ui.downloads import prediction_file, run_file
 from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.tabs.checks import Checking
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not converged")
 

@@ -17,7 +17,7 @@ from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.lessons.lesson import read_lessons
 from fgp_explorer.ui.lessons.pictures import PICTURES
-from fgp_explorer.ui.links.state import KEYS, SECTIONS
+from fgp_explorer.ui.links.query import KEYS, SECTIONS
 
 PINNED = Path(__file__).with_name("public_names.txt")
 KEYWORDS = {

@@ -12,8 +12,7 @@ from fgp_explorer.data.simulation import PRESETS, SimulationSettings
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.lessons.lesson import read_lessons
 from fgp_explorer.ui.links.defaults import OF_EXAMPLES, OF_PRESETS, implied_by
-from fgp_explorer.ui.links.query import read_query, write_query
-from fgp_explorer.ui.links.state import KEYS, LinkState
+from fgp_explorer.ui.links.query import KEYS, LinkState, read_query, write_query
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.tabs.checks import ChecksTab
 from fgp_explorer.ui.tabs.surface import SurfaceTab

@@ -10,9 +10,9 @@ from ui.waiting import settle, wait_until
 import fgp_explorer
 from fgp_explorer.evaluation.validation_settings import ValidationSettings
 from fgp_explorer.ui import downloads
-from fgp_explorer.ui.checking import Checking
 from fgp_explorer.ui.header import status
 from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.tabs.checks import Checking
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not converged")
 

@@ -12,9 +12,8 @@ from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
 from fgp_explorer.teaching.lab import truncation_lab
-from fgp_explorer.teaching.lab.cost_sweep import Costs, measure_costs, sweep_thresholds
 from fgp_explorer.teaching.lab.lab_pictures import LabPictures
-from fgp_explorer.teaching.lab.truncation_lab import TruncationLab
+from fgp_explorer.teaching.lab.truncation_lab import Costs, TruncationLab, measure_costs, sweep_thresholds
 
 CASES = {
     "curve": {"preset": "paper-1d"},

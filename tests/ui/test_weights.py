@@ -9,8 +9,8 @@ from ui.waiting import settle, wait_until
 
 import fgp_explorer
 from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.maps.surface_view import time_series
 from fgp_explorer.results.maps.window import Window
-from fgp_explorer.teaching.lab.time_series import time_series
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.tabs.spectrum import SpectrumTab

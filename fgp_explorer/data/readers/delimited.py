@@ -1,4 +1,4 @@
-"""CSV, TSV and tables parted by white space. The layout is found here, and pandas parses the body."""
+"""CSV, TSV, GSLIB and tables parted by white space. The layout is found here, and pandas parses the body."""
 
 import csv
 import io
@@ -13,8 +13,8 @@ from fgp_explorer.data import limits
 from fgp_explorer.data.column_names import distinct_names, role_of
 from fgp_explorer.data.number_spellings import MISSING_WORDS
 from fgp_explorer.data.read_settings import SEPARATORS, ReadSettings, option
-from fgp_explorer.data.readers import sniffing
-from fgp_explorer.data.readers.header import default_names, find_header, kind_of, stated_header, units_by_name
+from fgp_explorer.data.readers import layout
+from fgp_explorer.data.readers.layout import default_names, find_header, kind_of, stated_header, units_by_name
 from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
 
@@ -31,9 +31,9 @@ def read_delimited(text: str, settings: ReadSettings, as_written: bool) -> Sourc
     if not sample:
         raise InputError("The file has no rows of data. Check that it was saved whole.")
     uncommented = [line for line in sample.values() if not _COMMENT.match(line)]
-    separator = separator or sniffing.find_separator(uncommented or list(sample.values()))
+    separator = separator or layout.find_separator(uncommented or list(sample.values()))
     if separator == " ":
-        text = sniffing.join_dates_and_clocks(text.replace("\xa0", " "))
+        text = layout.join_dates_and_clocks(text.replace("\xa0", " "))
         sample = _sample(text, _SAMPLE_LINES + (settings.header_line or 0))
 
     cells = _split_sample(sample, separator, settings.header_line)
@@ -55,8 +55,8 @@ def read_delimited(text: str, settings: ReadSettings, as_written: bool) -> Sourc
     if skipped := header.first_data_row if header.row is None else header.row:
         notes.append(f"Skipped {skipped} line{'s' * (skipped > 1)} above the table (see {option('header_line')}).")
 
-    decimal = sniffing.find_decimal_mark(body, separator) if settings.decimal == "auto" else settings.decimal
-    if decimal == "auto" and separator == ";" and (dotted := sniffing.possible_thousands(chain(*body))):
+    decimal = layout.find_decimal_mark(body, separator) if settings.decimal == "auto" else settings.decimal
+    if decimal == "auto" and separator == ";" and (dotted := layout.possible_thousands(chain(*body))):
         notes.append(f"{dotted!r} was read with a decimal point. If it marks thousands, set {option('decimal')}.")
     table, body_notes = read_body(text, lines[header.first_data_row], separator, names, decimal, as_written)
     units = {} if header.units_row is None else units_by_name(names, rows[header.units_row])
@@ -104,7 +104,7 @@ def _sample(text: str, count: int) -> dict[int, str]:
 
 def _split_sample(sample: dict[int, str], separator: str, header_line: int | None) -> dict[int, list[str]]:
     """The cells of each line. Comments are left out, but for the one just above the data, which may be the header."""
-    cells = {number: sniffing.split_line(line, separator) for number, line in sample.items()}
+    cells = {number: layout.split_line(line, separator) for number, line in sample.items()}
     plain = [number for number, line in sample.items() if not _COMMENT.match(line)]
     width = Counter(len(cells[number]) for number in plain or sample).most_common(1)[0][0]
     remarks = [n for n in sample if _COMMENT.match(sample[n]) and _is_remark(sample[n], separator, width)]
@@ -113,7 +113,7 @@ def _split_sample(sample: dict[int, str], separator: str, header_line: int | Non
     above = [number for number in remarks if number < first]
     starts_with_data = bool(kept) and any(kind_of(cell) == "datum" for cell in next(iter(kept.values())))
     for number in [header_line] if header_line in remarks else above[::-1] if starts_with_data else []:
-        bare = sniffing.split_line(sample[number].lstrip("#%/ "), separator)
+        bare = layout.split_line(sample[number].lstrip("#%/ "), separator)
         if number == header_line or (len(bare) == width and (number == above[-1] or any(map(role_of, bare)))):
             return dict(sorted((kept | {number: bare}).items()))
     return kept or cells
@@ -121,7 +121,7 @@ def _split_sample(sample: dict[int, str], separator: str, header_line: int | Non
 
 def _is_remark(line: str, separator: str, width: int) -> bool:
     """`#12,3.5,4.1` is a row with an identifier, but `# 12,3.5,4.1` and `#3.5,4.1` are rows commented out."""
-    cells = sniffing.split_line(line, separator)
+    cells = layout.split_line(line, separator)
     is_row = len(cells) == width > 2 and any(kind_of(cell) == "datum" for cell in cells[1:])
     return not (is_row and re.fullmatch(r"#\w+", cells[0]))
 
@@ -160,7 +160,7 @@ def _parse(body: str, separator: str, width: int, decimal: str, as_written: bool
     # pandas would turn the surplus of a long first row into an index, and shift the columns.
     first_row = body.partition("\n")[0]
     try:
-        return parse(max(width, len(sniffing.split_line(first_row, separator))))
+        return parse(max(width, len(layout.split_line(first_row, separator))))
     except pd.errors.ParserError as error:
         if "EOF inside string" in str(error):
             raise InputError(
@@ -206,7 +206,7 @@ def _without_short_rows(
     if separator != " ":
         suspects = suspects[suspects == table.index[-1]] if not ends_whole and len(suspects) == 1 else suspects[:0]
     lines = body.split("\n") if len(suspects) else []
-    short = [n for n in suspects if len(sniffing.split_line(lines[n - first_line], separator)) < table.shape[1]]
+    short = [n for n in suspects if len(layout.split_line(lines[n - first_line], separator)) < table.shape[1]]
     if not short:
         return table, []
     cause = f"fewer cells than the {table.shape[1]} columns, first line {short[0]}"
@@ -236,3 +236,31 @@ def _numbers_if_lossless(column: pd.Series) -> pd.Series:
         except ValueError:
             continue
     return column
+
+
+def gslib_header(text: str) -> tuple[list[str], int] | None:
+    """The names and the first line of data, if the text is GSLIB: a title, a count, one name a line, then the rows."""
+    lines = text[:200_000].split("\n")
+    filled = [(number, line.strip()) for number, line in enumerate(lines[:6000], 1) if line.strip() or number == 1]
+    for start in range(1, min(4, len(filled))):
+        if count := re.fullmatch(r"([1-9]\d{0,3})(?:\s+[\d.eE+\s-]*)?", filled[start][1]):
+            end = start + 1 + int(count[1])
+            names = [line for _, line in filled[start + 1 : end]]
+            if end >= len(filled) or any(
+                kind_of(name.split()[0]) == "datum" and len(name.split()) > 1 for name in names
+            ):
+                return None
+            named = any(kind_of(name) == "word" for name in names)
+            first_row = re.split(r",?\s+|," if "." in filled[end][1] else r"\s+", filled[end][1])
+            return (names, filled[end][0]) if named and len(first_row) == len(names) else None
+    return None
+
+
+def read_gslib(text: str, header: tuple[list[str], int], settings: ReadSettings, as_written: bool) -> Source:
+    names, first_line = header
+    lines = text.split("\n", first_line + 100)[first_line - 1 : first_line + 99]
+    separator = " " if len(lines[0].split()) == len(names) and ", " not in lines[0] else ","
+    rows = [layout.split_line(line, separator) for line in lines]
+    decimal = layout.find_decimal_mark(rows, separator) if settings.decimal == "auto" else settings.decimal
+    table, notes = read_body(text, first_line, separator, distinct_names(names), decimal, as_written)
+    return Source(table, notes=tuple(notes), decimal=decimal)

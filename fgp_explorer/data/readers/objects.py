@@ -9,7 +9,7 @@ import pandas as pd
 
 from fgp_explorer.data import calendars, limits
 from fgp_explorer.data.column_names import distinct_names
-from fgp_explorer.data.readers.header import default_names
+from fgp_explorer.data.readers.layout import default_names
 from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
 

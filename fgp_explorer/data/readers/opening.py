@@ -11,12 +11,10 @@ from typing import Any
 from fgp_explorer.data import limits
 from fgp_explorer.data.date_parts import with_joined_date
 from fgp_explorer.data.read_settings import ReadSettings
-from fgp_explorer.data.readers import geojson, gslib, netcdf, raster, workbook
-from fgp_explorer.data.readers.decoding import decode
-from fgp_explorer.data.readers.delimited import read_delimited
-from fgp_explorer.data.readers.labelled_arrays import read_xarray
+from fgp_explorer.data.readers import geojson, netcdf, raster, workbook
+from fgp_explorer.data.readers.decoding import decode, unpack
+from fgp_explorer.data.readers.delimited import gslib_header, read_delimited, read_gslib
 from fgp_explorer.data.readers.objects import read_object
-from fgp_explorer.data.readers.unpacking import unpack
 from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
 
@@ -47,7 +45,7 @@ def open_source(source: Any, *, as_written: bool = False, **options: Any) -> Sou
     xarray = sys.modules.get("xarray")  # not imported yet means that this is none of its objects
     if xarray and isinstance(source, xarray.Dataset | xarray.DataArray):
         reopen = partial(open_source, source, as_written=as_written)
-        return _finish(replace(read_xarray(source, settings), reopen=reopen), settings, as_written)
+        return _finish(replace(netcdf.read_xarray(source, settings), reopen=reopen), settings, as_written)
     return _finish(read_object(source), settings, as_written)
 
 
@@ -121,8 +119,8 @@ def _parse_text(text: str, settings: ReadSettings, as_written: bool) -> Source:
         return geojson.read_geojson(text)
     if raster.is_ascii_grid(start):
         return raster.read_ascii_grid(text)
-    if header := gslib.find_header(text):
-        return gslib.read_gslib(text, header, settings, as_written)
+    if header := gslib_header(text):
+        return read_gslib(text, header, settings, as_written)
     return read_delimited(text, settings, as_written)
 
 

@@ -11,8 +11,14 @@ import pandas as pd
 from fgp_explorer.data import limits
 from fgp_explorer.data.column_names import distinct_names, listed, matching_columns
 from fgp_explorer.data.read_settings import ReadSettings, option
-from fgp_explorer.data.readers.header import default_names, find_header, kind_of, stated_header, units_by_name
-from fgp_explorer.data.readers.sniffing import find_decimal_mark
+from fgp_explorer.data.readers.layout import (
+    default_names,
+    find_decimal_mark,
+    find_header,
+    kind_of,
+    stated_header,
+    units_by_name,
+)
 from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
 

@@ -3,8 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fgp_explorer.data.simulation.presets import PRESETS, Preset
-from fgp_explorer.data.simulation.settings import SimulationSettings
+from fgp_explorer.data.simulation.settings import PRESETS, Preset, SimulationSettings
 
 if TYPE_CHECKING:
     from fgp_explorer.data.simulation.simulator import exact_covariance, simulate, simulate_from

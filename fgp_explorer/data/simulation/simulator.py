@@ -6,23 +6,28 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 from scipy.spatial.distance import cdist
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.observations import SIMULATED_TIME_KERNEL, Observations, Truth
-from fgp_explorer.data.simulation.at_sites import draw_at_sites
-from fgp_explorer.data.simulation.local_shapes import local_range, local_sd
-from fgp_explorer.data.simulation.on_grid import correlation_root, draw_on_grid
-from fgp_explorer.data.simulation.presets import PRESETS
-from fgp_explorer.data.simulation.settings import SimulationSettings
-from fgp_explorer.data.simulation.varying_range import draw_varying, varying_correlation
+from fgp_explorer.data.simulation.settings import PRESETS, SimulationSettings
+from fgp_explorer.data.simulation.smoothing import (
+    correlation_root,
+    draw_at_sites,
+    draw_on_grid,
+    draw_varying,
+    varying_correlation,
+)
 from fgp_explorer.errors import require
 from fgp_explorer.registry import KERNELS
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.random_waves import random_field
 
 _PICTURE_CELLS = {1: 1000, 2: 128, 3: 24}  # along each axis of the truth, where the data have no grid
+
+SIDE = 100.0
 
 
 def simulate(preset: str = "paper", seed: int = 0, **settings: Any) -> Observations:
@@ -172,3 +177,25 @@ def _truth(settings: SimulationSettings, axes: tuple[Array, ...], unit_surface: 
         local_sd(settings, cells).reshape(unit_surface.shape) * unit_surface,
         None if ranges is None else ranges.reshape(unit_surface.shape),
     )
+
+
+def local_range(settings: SimulationSettings, sites: Array) -> Array | None:
+    """None where the preset has one range."""
+    x = sites[:, 0]
+    match settings.preset:
+        case "pintore-holmes" | "pintore-holmes-scattered" | "pintore-holmes-cube":
+            return (np.cos(4 * np.pi * x / SIDE) + 2) * np.exp(sites[:, 1] / (2 * SIDE))
+        case "two-regions":
+            return np.where(x < SIDE / 2, float(settings.short_range), float(settings.long_range))
+        case "chirp":
+            return settings.long_range * (settings.short_range / settings.long_range) ** (x / SIDE)
+        case "painted":
+            ranges = settings.painted_ranges()
+            in_cells = (sites / SIDE * ranges.shape - 0.5).T
+            return np.exp(map_coordinates(np.log(ranges), in_cells, order=1, mode="nearest"))
+    return None
+
+
+def local_sd(settings: SimulationSettings, sites: Array) -> Array:
+    contrast = settings.contrast if settings.preset == "changing-variance" else 1.0
+    return np.sqrt(settings.variance * float(contrast) ** (sites[:, 0] / settings.extent - 1))

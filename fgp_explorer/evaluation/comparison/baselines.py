@@ -1,33 +1,141 @@
-"""The fits that use no lattice: dense maximum likelihood, the dense full-Bayes GP, and the predictive process."""
+"""The fits that use no lattice: dense maximum likelihood, the dense full-Bayes GP, and the predictive process.
+
+Their likelihood has a form that lets any search or sampler be cut short and taken up again.
+"""
 
 import copy
+import math
 import time
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import RunWarning
-from fgp_explorer.evaluation.comparison.knot_surface import KnotSurface
-from fgp_explorer.evaluation.comparison.likelihoods import ResumableLikelihood
 from fgp_explorer.inference.chains import advance_chain, new_chains
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import range_warnings
+from fgp_explorer.models.dense import DenseGP
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.predictive_process import PredictiveProcess, choose_knots
+from fgp_explorer.models.problem import Problem
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.posterior import PosteriorField
+from fgp_explorer.results.surfaces.surface import Moments
 from fgp_explorer.samplers.metropolis import Metropolis
 from fgp_explorer.samplers.mode_search import exact_mode
 from fgp_explorer.samplers.sampler import Target
+from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.threads import steady_numerics
 
 CHUNK_SECONDS = 1.0
 MOST_SEARCHES = 5
 FLAT_FROM = 1.5  # the sd of a logarithm
 CURVATURE_DRAWS = 20_000
+
+
+class _OutOfTime(Exception):
+    """The chunk is over. The same calls, made again, get this far at almost no cost."""
+
+
+@dataclass(frozen=True)
+class Height:
+    """A likelihood without its factor. Predictions need only the parameters, so no trend is drawn."""
+
+    log_likelihood: float
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, None]:
+        return np.empty(0), None
+
+
+class ResumableLikelihood:
+    """Of the dense GP, or with `knots` of the predictive process. It answers only within a `chunk`.
+
+    It remembers its answers until told to `forget`. The trend is integrated out, or if `profiled` set to its
+    likeliest value, as maximum likelihood has it.
+    """
+
+    def __init__(self, problem: Problem, knots: Array | None, profiled: bool, clock: Callable[[], float]) -> None:
+        self.problem, self.knots, self._profiled, self._clock = problem, knots, profiled, clock
+        self.evaluations, self.spent = 0, 0.0
+        self._known: dict[bytes, float] = {}
+        self._allowed, self._since = math.inf, math.inf
+        self._model: DenseGP | PredictiveProcess
+
+    @contextmanager
+    def chunk(self, seconds: float) -> Iterator[None]:
+        """Leaves the block when the time is up. The clock starts at the first new evaluation: catching up is free."""
+        self._allowed, self._since = seconds, math.inf
+        self._model = DenseGP(self.problem) if self.knots is None else PredictiveProcess(self.problem, self.knots)
+        with suppress(_OutOfTime):
+            yield
+        self.spent = max(self._clock() - self._since, 0.0)
+        del self._model  # the dense GP's n² lags are quicker to make again than to send to another process
+
+    def forget(self) -> None:
+        self._known.clear()
+
+    def condition(self, theta: Array) -> Height:
+        if (key := theta.tobytes()) not in self._known:
+            if self._clock() - self._since > self._allowed:
+                raise _OutOfTime
+            self._known[key] = self._evaluate(theta)
+            self.evaluations += 1
+        if math.isnan(self._known[key]):
+            raise np.linalg.LinAlgError("The covariance is not positive definite.")
+        return Height(self._known[key])
+
+    def _evaluate(self, theta: Array) -> float:
+        model = self._model
+        self._since = min(self._since, self._clock())
+        try:
+            if self._profiled and isinstance(model, DenseGP):
+                factored = model.factor(theta)
+                return float(-np.log(np.diag(factored.lower)).sum() - factored.residual @ factored.residual / 2)
+            return model.log_likelihood(theta)
+        except np.linalg.LinAlgError:
+            return math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class KnotSurface:
+    """Predictions of the predictive process, averaged over parameters that stand for the posterior."""
+
+    process: PredictiveProcess
+    thetas: Array
+    shares: Array
+    draw_count: int = 1000
+
+    @classmethod
+    def of(cls, process: PredictiveProcess, draws: Array) -> "KnotSurface":
+        """The draws are grouped as the dense GP's are."""
+        groups = DenseSurface.of(process.problem, draws)
+        return cls(process, groups.thetas, groups.shares)
+
+    @property
+    def covariance(self) -> Covariance:
+        return self.process.problem.covariance
+
+    @property
+    def theta(self) -> Array:
+        return self.shares @ self.thetas
+
+    @property
+    def trend_mean(self) -> Array:
+        return self.shares @ np.array([self.process.factor(theta).trend for theta in self.thetas])
+
+    def moments(self, sites: Array, design: Array, components: bool = False) -> Moments:
+        means, variances = np.stack([self.process.predict(theta, sites, design) for theta in self.thetas], axis=1)
+        # The noise trades against what the knots miss, so each group keeps the noise that goes with its variance.
+        mean, noise = self.shares @ means, self.shares @ np.exp(self.thetas[:, self.covariance.size])
+        return Moments(mean, self.shares @ (variances + (means - mean) ** 2), np.full(len(sites), noise))
+
+    def draw(self, number: int, sites: Array, design: Array) -> Array:
+        rng = np.random.default_rng(number)
+        return self.process.draw(self.thetas[rng.choice(len(self.shares), p=self.shares)], sites, design, rng)
 
 
 def expected_evaluations(plan: Plan) -> int:

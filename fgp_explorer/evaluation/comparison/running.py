@@ -1,20 +1,23 @@
 """Running a comparison, one method after another. A method that is skipped or fails costs only its own row."""
 
+import sys
 import time
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from tqdm import tqdm
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.simulation import SimulationSettings
 from fgp_explorer.evaluation.comparison.baselines import Baseline
 from fgp_explorer.evaluation.comparison.paper import table_of
 from fgp_explorer.evaluation.comparison.plan import Entrant, plan_comparison
-from fgp_explorer.evaluation.comparison.rows import Row, finished_row
 from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
-from fgp_explorer.evaluation.comparison.table import Comparison
+from fgp_explorer.evaluation.comparison.table import Comparison, Row, finished_row
 from fgp_explorer.execution.background import explain
+from fgp_explorer.execution.choice import workers_at
+from fgp_explorer.execution.foreground import progress_bar
 from fgp_explorer.execution.job_context import Cancelled
 from fgp_explorer.execution.workers import HERE, Workers
 from fgp_explorer.inference.chains import in_turn
@@ -112,3 +115,31 @@ def _fit(entrant: Entrant, workers: Workers) -> Generator[float, None, Run]:
         yield fit.progress().fraction
     seconds, run = fit.seconds if workers.remote else time.thread_time() - started, fit.result()
     return replace(run, report=run.report | {"seconds": round(seconds, 2)})
+
+
+def compare_in_foreground(
+    observations: Observations,
+    settings: FitSettings,
+    choices: CompareSettings,
+    simulation: SimulationSettings | None,
+    show_progress: bool,
+    scheduler: str | None,
+) -> tuple[Comparison, bool]:
+    """While the caller waits: the comparison, and whether Ctrl-C cut it short. At least one method has finished."""
+    comparison, told = None, set[str]()
+    with workers_at(scheduler) as workers, progress_bar("Comparing", show_progress) as bar:
+        try:
+            for standing in run_comparison(observations, settings, choices, simulation, workers):
+                comparison = standing.comparison
+                for method, row in comparison.finished.items():
+                    if show_progress and method not in told:
+                        tqdm.write(f"{row.title}: RMSE {row.figures['rmse']:.4g}", sys.stderr)
+                        told.add(method)
+                bar(standing.fraction, standing.method and METHODS[standing.method].title)
+        except KeyboardInterrupt:
+            if comparison is None or not comparison.finished:
+                raise
+            return comparison.stopped(), True
+    assert comparison
+    comparison.check_any_finished()
+    return comparison, False

@@ -6,7 +6,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.evaluation.comparison.rows import Row
+from fgp_explorer.evaluation.comparison.table import Row
 from fgp_explorer.execution.workers import HERE, Workers
 from fgp_explorer.results.maps.masks import Mask
 from fgp_explorer.results.maps.predict_settings import PredictSettings

@@ -1,22 +1,105 @@
-"""The table of a comparison, finished or not."""
+"""A comparison's results, finished or not: each method's row, the table, and two methods against each other."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.spatial import KDTree
 
+from fgp_explorer.arrays import Array
 from fgp_explorer.data.column_names import distinct_names
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.errors import InputError, RunWarning
+from fgp_explorer.errors import UNCONVERGED, InputError, RunWarning
 from fgp_explorer.evaluation.comparison.paper import PaperTable
-from fgp_explorer.evaluation.comparison.rows import Row
-from fgp_explorer.evaluation.comparison.settings import CompareSettings
+from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
 from fgp_explorer.inference.planning import Plan
+from fgp_explorer.inference.warnings import DENSE_HINT
+from fgp_explorer.models.nonstationary.maps import IN_USE
+from fgp_explorer.results.predictive import Predictive
+from fgp_explorer.results.run import Run
+from fgp_explorer.results.scores import crps
+from fgp_explorer.results.surfaces.dense_surface import DenseSurface
+
+# The chains are short by design, and the table gives their ESS and R-hat. Beyond these, a row is also warned of.
+ROUGH_ESS, ROUGH_R_HAT = 40, 1.05
 
 SCORES = ("rmse", "mad", "crps", "coverage")
 ENDINGS = {"mean": "", "sd": "_sd"}
+
+FEWEST_FOR_A_VERDICT = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """`status` is done, with a `run`; or else waiting, running, skipped, failed or stopped, with a `reason` if any."""
+
+    method: str
+    status: str = "waiting"
+    reason: str = ""
+    run: Run | None = None
+    prediction: Predictive | None = None
+    """Of the held-out rows."""
+    figures: dict[str, Any] = field(default_factory=dict)
+    recipe: Any = None
+
+    @property
+    def title(self) -> str:
+        return METHODS[self.method].title
+
+    def summary(self) -> dict[str, Any]:
+        return {"status": self.status, **({"reason": self.reason} if self.reason else {}), **self.figures}
+
+
+def finished_row(method: str, run: Run) -> Row:
+    """It predicts the held-out rows, which can take a second."""
+    summary, kept = run.summary(), run
+    if isinstance(run.field.surface, DenseSurface):  # a copy without the n² lags that it has just cached
+        kept = replace(run, field=replace(run.field, surface=replace(run.field.surface)))
+    estimates = summary["parameters"].values()
+    sizes, r_hats = ([own[key] for own in estimates] for key in ("ess_bulk", "r_hat"))
+    judged = None not in (*sizes, *r_hats)
+    ess, r_hat = (min(sizes), max(r_hats)) if judged else (None, None)
+    # A comparison sets the algebra itself, and would refuse that remedy.
+    warnings = [
+        RunWarning(text.replace(DENSE_HINT, ""), text.code) for text in run.warnings if text.code != UNCONVERGED
+    ]
+    if not run.settings.holds_mode and (not judged or min(sizes) < ROUGH_ESS or max(r_hats) > ROUGH_R_HAT):
+        state = f"ESS {ess:.0f}, R-hat {r_hat:.2f}" if judged else "too few draws to judge"
+        warnings.append(
+            RunWarning(f"Not converged ({state}): take more draws before you quote its parameters.", UNCONVERGED)
+        )
+    figures = {
+        "description": _description(method, run),
+        "kernel": summary["kernel"],
+        "parameters": summary["parameters"],
+        **({"components": _in_use(summary["components"])} if "components" in summary else {}),
+        **{name: value for name, value in summary["holdout"].items() if name != "count"},
+        "seconds": summary["seconds"],
+        "ess_bulk": ess,
+        "r_hat": r_hat,
+        "warnings": warnings,
+    }
+    return Row(method, "done", "", kept, run.held_out_prediction, figures)
+
+
+def _in_use(components: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [component for component in components if component["share"]["mean"] >= IN_USE]
+
+
+def _description(method: str, run: Run) -> str:
+    words, lattice = [run.report["kernel"]] * (method == "fgp-auto"), run.report["lattice"]
+    if "knots" in run.report:
+        words.append(f"{run.report['knots']:,} knots")
+    elif lattice:
+        kept, whole = lattice["frequencies_kept"], lattice["frequencies"]
+        words.append(f"all {kept:,} waves" if kept == whole else f"{kept:,} of {whole:,} waves")
+    if lattice and run.settings.method != "hmc":
+        words.append(run.settings.method)
+    return ", ".join(words)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,3 +201,66 @@ class Comparison:
         own = ["local_range", "weights", "component"]
         surfaces = [surface.drop_vars(own, errors="ignore") for surface in made.values()]
         return xr.concat(surfaces, name, join="exact").assign_coords({name: list(made)})
+
+
+@dataclass(frozen=True)
+class PairedComparison:
+    """A positive gain is the `challenger`'s."""
+
+    holder: Row
+    challenger: Row
+
+    @classmethod
+    def of(cls, comparison: Comparison, holder: str = "auto", challenger: str = "auto") -> "PairedComparison | None":
+        """A side that names no finished method gets the best: stationary against non-stationary, if possible."""
+        rows = comparison.finished
+        if len(rows) < 2:
+            return None
+        ranked = sorted(rows, key=lambda method: rows[method].figures["crps"])
+        changing = {method: METHODS[method].model != "stationary" for method in ranked}
+        if holder not in rows:
+            holder = min((method for method in ranked if method != challenger), key=changing.__getitem__)
+        if challenger not in rows or challenger == holder:
+            challenger = max((method for method in ranked if method != holder), key=changing.__getitem__)
+        return cls(rows[holder], rows[challenger])
+
+    @property
+    def observations(self) -> Observations:
+        assert self.holder.run
+        return self.holder.run.observations
+
+    @cached_property
+    def held_out(self) -> Observations:
+        assert self.holder.run
+        return self.observations.subset(self.holder.run.field.regression.held_out)
+
+    @cached_property
+    def gains(self) -> Array:
+        """By how much the challenger's CRPS is lower, at each held-out row."""
+        assert self.holder.prediction and self.challenger.prediction
+        values = self.held_out.values
+        return crps(self.holder.prediction, values) - crps(self.challenger.prediction, values)
+
+    @property
+    def error(self) -> float:
+        """The mean gain's standard error, with the rows taken as independent."""
+        return float(self.gains.std() / np.sqrt(max(len(self.gains) - 1, 1)))
+
+    @property
+    def leader(self) -> Row:
+        return self.challenger if self.gains.mean() > 0 else self.holder
+
+    @property
+    def clear(self) -> bool:
+        return len(self.gains) >= FEWEST_FOR_A_VERDICT and abs(self.gains.mean()) > 2 * self.error
+
+    @property
+    def neighbours(self) -> int:
+        return min(max(round(1.5 * np.sqrt(len(self.gains))), 5), 200, len(self.gains))
+
+    def gain_near(self, sites: Array, axes: list[int]) -> Array:
+        """The mean gain of the nearest held-out rows along `axes`: one row's is mostly luck."""
+        known, extent = self.held_out.sites[:, axes], np.ptp(self.observations.sites[:, axes], axis=0)
+        scale = extent if self.held_out.frame.has_time and sites.shape[1] - 1 in axes else 1.0
+        rows = KDTree(known / scale).query(sites[:, axes] / scale, np.arange(self.neighbours) + 1)[1]
+        return self.gains[rows].mean(axis=1)

@@ -12,8 +12,7 @@ from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.results.contents import RunContents
 from fgp_explorer.results.maps.layers import predict_layers
-from fgp_explorer.results.maps.map_dataset import to_dataset
-from fgp_explorer.results.maps.map_grid import MapGrid
+from fgp_explorer.results.maps.map_grid import MapGrid, to_dataset
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.settings import sort_keywords
 

@@ -1,4 +1,7 @@
-"""A run's surface as seen through a window: evaluated afresh on a screen's worth of sites at every zoom."""
+"""A run's surface as seen through a window, or through time at one place in it.
+
+It is evaluated afresh on a screen's worth of sites at every zoom.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -21,6 +24,9 @@ DENSE_OPERATIONS = 1.2e10
 MOST_POINTS = 500_000
 OUTLINE_FROM = 50_000
 OUTLINE_MARGIN = 0.035  # of the data's extent
+
+STEPS = 240
+SNAP_WITHIN = 0.04  # of the data's extent
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,3 +114,33 @@ def _view(
         sample[kept] = field.surface.draw(number, sites[kept][:, regression.axes], design) + design @ regression.offset
     likelihood = regression.likelihood
     return SurfaceView(None, sites, Predictive(centre, scale, likelihood), likelihood.inverse(sample))
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    place: Array
+    """In space."""
+    times: Array
+    predictive: Predictive
+    observed: Observations
+    """Those made at exactly this place."""
+
+
+def in_space_and_time(observations: Observations) -> bool:
+    axes = Window.round(observations.sites).axes
+    return observations.frame.has_time and len(axes) > 1 and axes[-1] == observations.sites.shape[1] - 1
+
+
+def time_series(run: Run, site: Array, settings: PredictSettings) -> TimeSeries:
+    """A click beside a station or a cell moves onto it, so that its observations can be set against the band."""
+    known, place = run.observations.sites, site[:-1]
+    distances = np.linalg.norm(known[:, :-1] - place, axis=1)
+    if distances.min() <= SNAP_WITHIN * np.ptp(known[:, :-1], axis=0).max():
+        place = known[distances.argmin(), :-1]
+    times = np.linspace(known[:, -1].min(), known[:, -1].max(), STEPS)
+    sites = np.column_stack([np.tile(place, (STEPS, 1)), times])
+    moments = run.field.moments(sites, average_covariates(run, STEPS), settings.rule)
+    whole = run.field.predictive(moments, not settings.field_only)
+    centre = np.where(Mask(run.observations, settings).keeps(sites), whole.centre, np.nan)
+    observed = run.observations.subset(np.flatnonzero((known[:, :-1] == place).all(axis=1)))
+    return TimeSeries(place, times, Predictive(centre, whole.scale, whole.likelihood), observed)

@@ -7,10 +7,8 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.evaluation.comparison.paired import PairedComparison
-from fgp_explorer.evaluation.comparison.rows import Row
 from fgp_explorer.evaluation.comparison.shared_grid import SharedGrid
-from fgp_explorer.evaluation.comparison.table import Comparison
+from fgp_explorer.evaluation.comparison.table import Comparison, PairedComparison, Row
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.ui.plots.figures import in_rows
 from fgp_explorer.ui.plots.maps import MapGroup

@@ -1,21 +1,23 @@
-"""The truncation lab's six plots. Moving the threshold changes only what depends on it."""
+"""The truncation lab's six plots, and its cost against error. Moving the threshold changes only what depends on it."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, FixedTicker
+from bokeh.events import Tap
+from bokeh.models import ColumnDataSource, FixedTicker, HoverTool
 from bokeh.models.annotations.geometry import BoxAnnotation, Span
 from bokeh.models.annotations.labels import Label
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.teaching.lab.lab_pictures import LabPictures
-from fgp_explorer.teaching.lab.truncation_lab import Cut
+from fgp_explorer.teaching.lab.truncation_lab import Costs, Cut, TruncationLab
 from fgp_explorer.ui.plots.figures import card, extent, font_size, in_rows, log_ticks, new_figure, style_legend
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Raster
-from fgp_explorer.ui.style import BLUE, DIVERGING, FONT, GREY, INK, MUTED, ORANGE, POWER, VALUES
+from fgp_explorer.ui.style import BLUE, DIVERGING, FONT, GREY, INK, MUTED, ORANGE, PANEL, POWER, VALUES
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.wording import frequency_label, span_label
 
@@ -26,6 +28,9 @@ FIELD_CAPTIONS = (
     "The same field from the kept frequencies only. Raise the threshold until you can see it blur.",
     "Full minus truncated, on its own scale: the fine detail that the fit will count as noise.",
 )
+
+
+_ENDS = {name: name for name in ("x0", "y0", "x1", "y1")}
 
 
 class LabPlots:
@@ -189,9 +194,6 @@ class LabPlots:
         return [card(self._room, plot, text) for plot, text in zip(plots, FIELD_CAPTIONS, strict=True)]
 
 
-_ENDS = {name: name for name in ("x0", "y0", "x1", "y1")}
-
-
 def outline(axes: list[Array], kept: Array) -> dict[str, Array]:
     """The edges between kept and dropped pixels, as segments."""
     x, y = (np.append(axis, 2 * axis[-1] - axis[-2]) - (axis[1] - axis[0]) / 2 for axis in axes)
@@ -200,3 +202,55 @@ def outline(axes: list[Array], kept: Array) -> dict[str, Array]:
     k, m = np.nonzero(padded[1:-1, 1:] != padded[1:-1, :-1])
     ends = {"x0": (x[i], x[k]), "y0": (y[j], y[m]), "x1": (x[i], x[k + 1]), "y1": (y[j + 1], y[m])}
     return {name: np.concatenate(parts).astype(np.float32) for name, parts in ends.items()}
+
+
+class SweepPlot:
+    """`on_click` gets the error under the pointer. Cuts with next to no error stand at the left edge."""
+
+    def __init__(self, room: Room, on_click: Callable[[float], None]) -> None:
+        self.figure = plot = new_figure(
+            room,
+            "Cost against error",
+            "error (% of the field's sd)",
+            "ms per step",
+            height=room.height,
+            tools=[],
+            x_axis_type="log",
+            x_range=extent(0.01, 100),
+            y_range=extent(0, 1),
+            border_fill_color=PANEL,
+        )
+        self._least = 0.01
+        self._measured = ColumnDataSource({"x": [], "y": [], "threshold": []})
+        self._dense, self._here = ColumnDataSource({"x": [], "y": []}), ColumnDataSource({"x": []})
+        plot.line("x", "y", source=self._measured, color=BLUE, line_width=2)
+        dots = plot.scatter("x", "y", source=self._measured, color=BLUE, size=7)
+        plot.line("x", "y", source=self._dense, color=INK, line_dash="dashed", legend_label="dense, with no error")
+        plot.vspan("x", source=self._here, color=ORANGE, line_width=2.5)
+        style_legend(plot, room, "top_right", visible=False)
+        plot.xaxis.major_tick_line_color = GREY
+        plot.add_tools(HoverTool(renderers=[dots], tooltips=[("threshold", "@threshold")], visible=False))
+        plot.styles = {"cursor": "pointer"}
+        plot.on_event(Tap, lambda event: on_click(event.x / 100) if event.x else None)
+
+    def show_costs(self, lab: TruncationLab, costs: Costs) -> None:
+        errors = [100 * error for threshold in lab.thresholds if (error := lab.cut(threshold).error) > 0]
+        self._least = min(max(min(errors, default=1.0), 1e-4) / 4, 1.0)
+        thresholds = sorted(costs.seconds)
+        times = [1000 * costs.seconds[threshold] for threshold in thresholds]
+        self._measured.data = {
+            "x": [self._place(lab.cut(threshold)) for threshold in thresholds],
+            "y": times,
+            "threshold": [f"{threshold:g}" for threshold in thresholds],
+        }
+        dense = [1000 * costs.dense] * 2 if costs.dense else []
+        self._dense.data = {"x": [self._least / 1.5, 100][: len(dense)], "y": dense}
+        self.figure.legend.visible = bool(dense)
+        self.figure.x_range.update(start=self._least / 1.5, end=100)
+        self.figure.y_range.end = 1.25 * max([*times, *dense], default=8)
+
+    def show_cut(self, cut: Cut) -> None:
+        self._here.data = {"x": [self._place(cut)]}
+
+    def _place(self, cut: Cut) -> float:
+        return max(100 * cut.error, self._least)

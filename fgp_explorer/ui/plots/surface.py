@@ -1,24 +1,87 @@
-"""A fitted surface: maps, or for 1-D data a curve with a band."""
+"""A fitted surface: maps and a time series, or for 1-D data a curve with a band."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from bokeh.models import Column, ColumnDataSource, Row
+from bokeh.models.annotations.geometry import Span
 
+from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
+from fgp_explorer.data.points import read_points
+from fgp_explorer.data.source import Source
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.maps.surface_view import TimeSeries, residuals, truth_at, view_points, view_window
 from fgp_explorer.results.maps.window import Window
+from fgp_explorer.results.run import Run
+from fgp_explorer.ui.plots.dates import dates_across, show_dates
 from fgp_explorer.ui.plots.figures import caption, card, in_rows, literal, new_figure, style_legend
 from fgp_explorer.ui.plots.maps import Map, MapGroup
-from fgp_explorer.ui.plots.shading import Dots, Raster
-from fgp_explorer.ui.plots.time_series import TimeSeriesPlot
+from fgp_explorer.ui.plots.shading import Dots, Raster, shade_grid, shade_points
 from fgp_explorer.ui.style import BLUE, DIVERGING, GREEN, INK, ORANGE, POWER, SPREAD, VALUES
-from fgp_explorer.ui.surface_layers import SurfaceRequest
 from fgp_explorer.ui.widgets.screen import Room
-from fgp_explorer.ui.wording import number
+from fgp_explorer.ui.wording import number, place_label
+
+ROUGH_DETAIL = 0.25
 
 ALL_MAPS = ("mean", "sd", "draw", "observed", "residual", "extra")
 Layers = Mapping[str, Raster | Dots]
+
+
+@dataclass(frozen=True)
+class SurfaceRequest:
+    """`extra` is truth, quantile or exceed, and `number` its probability or level."""
+
+    run: Run
+    window: Window
+    pixels: tuple[int, int]
+    settings: PredictSettings
+    points: Source | None = None
+    draw: int = 0
+    extra: str = "exceed"
+    number: float = 0.0
+    final: bool = True
+    outside: bool = False
+    place: tuple[float, ...] | None = None
+    """Where a time series is wanted, on the shown axes."""
+
+
+def surface_layers(request: SurfaceRequest) -> dict[str, Raster | Dots]:
+    """By name: mean, sd, draw, extra, observed and residual; for a curve, lower and upper. It is slow."""
+    run, window, settings = request.run, request.window, request.settings
+    if request.points is None:
+        view = view_window(run, window, settings, request.draw, 1.0 if request.final else ROUGH_DETAIL, request.outside)
+    else:
+        points = read_points(request.points, run.observations.frame, list(run.observations.covariates))
+        view = view_points(run, window, points, settings, request.draw)
+    predictive, truth = view.predictive, run.observations.truth
+    values = {"mean": predictive.mean, "sd": predictive.sd, "draw": view.draw}
+    if request.extra == "truth" and truth:
+        values["extra"] = truth_at(truth, view.sites)
+    elif request.extra == "quantile":
+        values["extra"] = predictive.quantile(request.number)
+    else:
+        values["extra"] = predictive.exceedance(request.number)
+    curve = len(window.bounds) == 1
+    if curve:
+        values |= {"lower": predictive.quantile(0.025), "upper": predictive.quantile(0.975)}
+
+    def shade(layer: Array) -> Raster | Dots:
+        if curve:
+            order = np.argsort(view.sites[:, window.shown[0]])
+            return Dots(view.sites[order][:, window.shown], layer[order])
+        if view.axes is not None:
+            return shade_grid(view.axes, layer, request.pixels)
+        known = np.isfinite(layer)
+        return shade_points(view.sites[known], layer[known], window, request.pixels)
+
+    seen, misses = residuals(run, window, settings.rule)
+    return {name: shade(layer) for name, layer in values.items()} | {
+        "observed": shade_points(seen.sites, seen.values, window, request.pixels),
+        "residual": shade_points(seen.sites, misses, window, request.pixels),
+    }
 
 
 def wording(request: SurfaceRequest) -> dict[str, tuple[str, str]]:
@@ -176,3 +239,35 @@ class SurfaceCurves:
         for key, plot in self._plots.items():
             plot.title.text, self._captions[key].text = literal(words[key][0]), words[key][1]
             plot.yaxis.axis_label = "probability" if key == "extra" and request.extra == "exceed" else literal(name, 24)
+
+
+class TimeSeriesPlot:
+    def __init__(self, room: Room, observations: Observations) -> None:
+        self._frame, self._fixed = observations.frame, " Covariates are fixed." * bool(observations.covariates)
+        frame, times = observations.frame, observations.sites[:, -1]
+        label = frame.axis_names[-1] if frame.time_axis else frame.labels[-1]
+        self._plot = plot = new_figure(room, "", label, observations.value_name)
+        plot.x_range.range_padding = 0.02
+        if frame.time_axis:
+            show_dates(plot, 0, frame.time_axis, (times.min(), times.max()), dates_across(plot, room))
+        self._curves = ColumnDataSource({name: [] for name in ("x", "mean", "lower", "upper")})
+        self._dots = ColumnDataSource({"x": [], "y": []})
+        plot.varea("x", "lower", "upper", source=self._curves, color=BLUE, alpha=0.18)
+        plot.line("x", "mean", source=self._curves, color=BLUE, line_width=2.5)
+        plot.scatter("x", "y", source=self._dots, color=INK, alpha=0.7, size=6)
+        self._now = Span(location=0, dimension="height", line_color=ORANGE, line_width=2, visible=False)
+        plot.add_layout(self._now)
+        self._caption = caption(room, "")
+        self.card = card(room, plot, self._caption)
+
+    def show(self, series: TimeSeries, now: float | None, field_only: bool) -> None:
+        predictive, seen = series.predictive, series.observed
+        band = {"lower": predictive.quantile(0.025), "upper": predictive.quantile(0.975)}
+        self._curves.data = {"x": series.times, "mean": predictive.mean, **band}
+        self._dots.data = {"x": seen.sites[:, -1], "y": seen.values}
+        self._now.update(location=now or 0, visible=now is not None)
+        where = place_label(self._frame, range(len(series.place)), series.place.tolist())
+        self._plot.title.text = literal(f"Through time at {where}")
+        subject = "the field" if field_only else "a new observation"
+        dots = "The dots were observed here." if len(seen) else "Nothing was observed here."
+        self._caption.text = f"The mean, and the 95 % band of {subject}. {dots}{self._fixed} Click a map to move."

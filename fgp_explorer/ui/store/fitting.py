@@ -8,8 +8,7 @@ from fgp_explorer.execution.job_context import current_job
 from fgp_explorer.execution.workers import Advancing, Workers
 from fgp_explorer.inference.planning import Plan, plan_fit
 from fgp_explorer.settings import FitSettings
-from fgp_explorer.ui.store.lab import LabStore
-from fgp_explorer.ui.store.state import Result
+from fgp_explorer.ui.store.state import LabStore, Result
 
 BEGUN_AHEAD_UP_TO = 20_000  # observations
 SETTLED_AFTER_SECONDS = 0.5

@@ -1,20 +1,25 @@
 """Checks: how well the model predicts data that it has not seen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Generic, TypeVar
 
+import pandas as pd
 import panel as pn
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.evaluation.validation import CrossValidation, cross_validate, rank_kernels
 from fgp_explorer.evaluation.validation_settings import SCHEMES, ValidationSettings
 from fgp_explorer.evaluation.variogram import Variogram, variogram
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.scores import score
-from fgp_explorer.ui.checking import Check, Checking
+from fgp_explorer.settings import FitSettings
+from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.plots import checks as plots
 from fgp_explorer.ui.plots.figures import in_rows
+from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import Fold, Form, button
 from fgp_explorer.ui.widgets.notices import stale_note
@@ -22,12 +27,55 @@ from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Html, Text, hint, join, note, table, tag
 from fgp_explorer.ui.wording import number, percent
 
+Outcome = TypeVar("Outcome")
+
 SCHEME_NAMES = {"Random folds (k-fold)": "kfold", "Blocks of the map": "blocks", "One hold-out": "holdout"}
 SCORES = ("tested", "RMSE", "MAE", "MAD", "CRPS", "in the 95 % interval")
 EXPLANATION = (
     "Lower is better, in the value's units. RMSE, MAE and MAD are the root-mean-square, mean and median errors. "
     "CRPS judges the uncertainty too."
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Check(Generic[Outcome]):
+    outcome: Outcome
+    dataset: Dataset
+    settings: FitSettings
+    validation: ValidationSettings
+
+
+class Checking:
+    def __init__(self, store: Store) -> None:
+        self._store, self._runner = store, store.new_lane()
+        self.cross_validation: Check[CrossValidation] | None = None
+        self.ranking: Check[pd.DataFrame] | None = None
+        self.fraction = 0.0
+
+    @property
+    def busy(self) -> bool:
+        return self._runner.busy
+
+    def cross_validate(self, validation: ValidationSettings) -> None:
+        self._start(cross_validate, validation, "cross_validation")
+
+    def rank_kernels(self, validation: ValidationSettings) -> None:
+        self._start(rank_kernels, validation, "ranking")
+
+    def cancel(self) -> None:
+        self._runner.cancel()
+
+    def _start(self, check: Callable[..., Any], validation: ValidationSettings, attribute: str) -> None:
+        dataset, settings = self._store.dataset, self._store.settings
+        if dataset is None:
+            return
+        watched = partial(check, workers=self._store.workers, progress=partial(setattr, self, "fraction"))
+
+        def work() -> Check[Any]:
+            return Check(watched(dataset.observations, settings, validation), dataset, settings, validation)
+
+        self.fraction = 0.0
+        self._runner.submit(work, partial(setattr, self, attribute), self._store.report)
 
 
 class ChecksTab(Tab):

@@ -1,35 +1,136 @@
 """Compare: several methods fitted to the same rows, as in the paper's Tables 1 and 2."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import panel as pn
+import panel_material_ui as pmui
 import param
 
-from fgp_explorer.evaluation.comparison.costs import rough_duration
-from fgp_explorer.evaluation.comparison.paired import PairedComparison
-from fgp_explorer.evaluation.comparison.paper import TABLES, PaperTable
-from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
+from fgp_explorer.evaluation.comparison.paper import TABLES, PaperTable, set_up_table
+from fgp_explorer.evaluation.comparison.plan import ComparisonPlan, plan_comparison, rough_duration
+from fgp_explorer.evaluation.comparison.running import Standing, run_comparison
+from fgp_explorer.evaluation.comparison.settings import METHODS, OVERRULED, CompareSettings
 from fgp_explorer.evaluation.comparison.shared_grid import SharedGrid
-from fgp_explorer.evaluation.comparison.table import Comparison
-from fgp_explorer.ui.comparing import Comparing
+from fgp_explorer.evaluation.comparison.table import Comparison, PairedComparison
+from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.comparison_table import TABLE_CSS, comparison_table, remarks, verdict
-from fgp_explorer.ui.method_list import MethodList
+from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.plots.comparison import VIEWS, ComparisonPlots, Painter
 from fgp_explorer.ui.plots.panels import Picture
+from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import TEXT_CSS
 from fgp_explorer.ui.tabs.tab import Tab
-from fgp_explorer.ui.widgets.controls import Fold, Form, button
+from fgp_explorer.ui.widgets.controls import Control, Fold, Form, button
 from fgp_explorer.ui.widgets.places import PlaceControls
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.slice_slider import SliceSlider
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, tag
 
+_TIGHT = {"padding": "3px 6px 3px 9px"}
+
 SIDES = {"The best": "auto", **{method.title: name for name, method in METHODS.items()}}
 FIT_BOTH = "“Fit both” sets a stationary model against a non-stationary one."
 TABLE_BUTTONS = ("Table 1, se", "1, Matérn", "Table 2")
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """A comparison, with the data and the settings that it was given."""
+
+    comparison: Comparison
+    dataset: Dataset
+    settings: FitSettings
+
+
+class Comparing:
+    def __init__(self, store: Store) -> None:
+        self._store, self._fitting, self._costing = store, store.new_lane(), store.new_lane()
+        self.planned: ComparisonPlan | None = None
+        """Of every method, for the current data and settings; or None while that is being worked out."""
+        self.planning_error = ""
+        self.compared: Compared | None = None
+        self.standing: Standing | None = None
+        """Only while it runs."""
+
+    @property
+    def busy(self) -> bool:
+        return self._fitting.busy
+
+    def estimate_costs(self, choices: CompareSettings) -> None:
+        store, self.planned, self.planning_error = self._store, None, ""
+        if store.dataset:
+            arguments = store.dataset.observations, store.settings, choices, list(METHODS), store.workers.caps
+            work = partial(store.workers.call, plan_comparison, *arguments)
+            self._costing.submit(work, partial(setattr, self, "planned"), partial(setattr, self, "planning_error"))
+
+    def start(self, choices: CompareSettings) -> None:
+        store, dataset = self._store, self._store.dataset
+        if dataset:
+            earlier, self.standing = self.compared.comparison if self.compared else None, None
+            arguments = dataset.observations, store.settings, choices, dataset.simulation, store.workers, earlier
+            receive = partial(self._receive, dataset, store.settings)
+            store.report("")
+            self._fitting.submit(partial(run_comparison, *arguments), receive, self._fail)
+
+    def stop(self) -> None:
+        """The finished rows stay."""
+        self._fitting.deliver()
+        self._fitting.cancel()
+        if self.compared:
+            self.compared = replace(self.compared, comparison=self.compared.comparison.stopped())
+
+    def load_table(self, table: PaperTable) -> None:
+        """Its simulation, in place of the current data. The sampler and the seed stay."""
+        self.stop()
+        kept = self._store.settings
+        self._store.start_from(
+            *set_up_table(table.number, FitSettings(kernel=table.kernel, seed=kept.seed, method=kept.method))
+        )
+
+    def changes(self, choices: CompareSettings) -> list[str]:
+        """What makes the comparison stale, in words. Settings that it overrules do not."""
+        if self.compared is None:
+            return []
+        store, before = self._store, self.compared.comparison
+        settings = self.compared.settings.replace(**{name: getattr(store.settings, name) for name in OVERRULED})
+        names = ["chains", "draws"] + ["knots"] * ("gpp" in before.finished)
+        own = [name for name in names if getattr(choices, name) != getattr(before.choices, name)]
+        return store.changes_since(self.compared.dataset, settings) + own
+
+    def _receive(self, dataset: Dataset, settings: FitSettings, standing: Standing) -> None:
+        self.standing = standing
+        if not (self.compared and self.compared.comparison is standing.comparison):
+            self.compared = Compared(standing.comparison, dataset, settings)
+
+    def _fail(self, message: str) -> None:
+        self.stop()
+        self._store.report(message)
+
+
+class MethodList:
+    def __init__(self, on_change: Callable[[list[str]], None]) -> None:
+        self._on_change, self._boxes = on_change, dict[str, Control]()
+        for name, method in METHODS.items():
+            box = pmui.Checkbox(
+                label=method.title, size="small", margin=(0, 4, 0, 14), sx=_TIGHT, sizing_mode="stretch_width"
+            )
+            self._boxes[name] = Control(box, self._ticked)
+        self.layout = pn.Column(
+            *(box.widget for box in self._boxes.values()), margin=(0, 0, 8, 0), sizing_mode="stretch_width"
+        )
+
+    def show(self, chosen: Collection[str], planned: ComparisonPlan | None) -> None:
+        for name, box in self._boxes.items():
+            cost = planned and planned.entrants[name].cost
+            words = f" ≈ {rough_duration(cost.seconds)}" if cost else " (skipped)" if planned else ""
+            alone = name in chosen and len(chosen) == 1  # with none ticked, the usual ones would come back
+            box.show(name in chosen, label=METHODS[name].title + words, disabled=alone)
+
+    def _ticked(self, *_: object) -> None:
+        self._on_change([name for name, box in self._boxes.items() if box.widget.value])
 
 
 class CompareChoices(CompareSettings):

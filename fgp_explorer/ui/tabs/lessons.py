@@ -9,10 +9,8 @@ import panel as pn
 
 from fgp_explorer.settings import Settings
 from fgp_explorer.teaching.demos.settings import DemoSettings
-from fgp_explorer.ui.lessons.lesson import Lesson, read_lessons
-from fgp_explorer.ui.lessons.pictures.picture import Picture
-from fgp_explorer.ui.lessons.reading import Reading
-from fgp_explorer.ui.lessons.strip import Strip
+from fgp_explorer.ui.lessons.lesson import Lesson, Reading, read_lessons
+from fgp_explorer.ui.lessons.pictures.picture import Picture, Strip
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import HEADER_HEIGHT, SIDEBAR_WIDTH, TEXT_CSS, rem
 from fgp_explorer.ui.tabs.tab import Tab

@@ -13,8 +13,7 @@ from fgp_explorer.spectral.waves import Waves
 from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
 from fgp_explorer.teaching.lab.truncation_lab import Cut, TruncationLab
 from fgp_explorer.ui.plots.component_spectra import component_spectrum_plots
-from fgp_explorer.ui.plots.lab import LabPlots
-from fgp_explorer.ui.plots.sweep import SweepPlot
+from fgp_explorer.ui.plots.lab import LabPlots, SweepPlot
 from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.tabs.choices import PLANES, TOLERANCES, SpectrumChoices
 from fgp_explorer.ui.tabs.tab import Tab

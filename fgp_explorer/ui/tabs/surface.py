@@ -10,12 +10,11 @@ import numpy as np
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.maps.surface_view import TimeSeries, in_space_and_time, time_series
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.settings import FitSettings
-from fgp_explorer.teaching.lab.time_series import TimeSeries, in_space_and_time, time_series
-from fgp_explorer.ui.plots.surface import ALL_MAPS, Layers, SurfaceCurves, SurfaceMaps
+from fgp_explorer.ui.plots.surface import ALL_MAPS, Layers, SurfaceCurves, SurfaceMaps, SurfaceRequest, surface_layers
 from fgp_explorer.ui.store import Result
-from fgp_explorer.ui.surface_layers import SurfaceRequest, surface_layers
 from fgp_explorer.ui.tabs.choices import SurfaceChoices, marking
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import Form, button, select

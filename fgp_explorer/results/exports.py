@@ -1,0 +1,233 @@
+"""Predictions as CSV, CF NetCDF and GeoTIFF files, chosen by the file's name. Each is written whole or not at all."""
+
+import os
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.atomic import check_writable, replacing
+from fgp_explorer.data.frame import Frame
+from fgp_explorer.data.map_projection import parse_crs
+from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
+from fgp_explorer.errors import InputError
+from fgp_explorer.results.maps.map_grid import GRID_MAPPING, LATITUDE, LONGITUDE
+from fgp_explorer.results.maps.predict_settings import PredictSettings
+from fgp_explorer.results.maps.prediction import points_for, predict_on_grid, predict_surface, predict_table
+from fgp_explorer.results.run import Run
+
+_FORMATS = {".csv": "csv", ".nc": "netcdf", ".tif": "geotiff", ".tiff": "geotiff"}
+
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
+_NUMBER = re.compile(r" *[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)? *")
+
+MOST_BANDS = 65_535
+
+
+def check_export_path(path: str | os.PathLike[str]) -> str:
+    """The format that the name asks for."""
+    check_writable(path)
+    if (kind := _FORMATS.get(Path(path).suffix.lower())) is None:
+        raise InputError(f"The name {path} does not tell the format. End it in .csv, .nc or .tif.")
+    return kind
+
+
+def export_prediction(
+    run: Run, path: str | os.PathLike[str], at: Any = None, settings: PredictSettings | None = None, **read_options: Any
+) -> None:
+    """Predict at points, or else the whole surface, and write it. Points that form a grid can make a raster."""
+    kind, settings = check_export_path(path), settings or PredictSettings()
+    frame = run.observations.frame
+    if kind == "geotiff":
+        check_is_map(len(frame.names) - frame.has_time)
+    points = points_for(run, at, settings, **read_options)
+    if points is None:
+        write_surface(predict_surface(run, settings), path)
+    elif kind == "csv":
+        write_csv(predict_table(run, points, settings), path)
+    elif (surface := predict_on_grid(run, points, settings)) is not None:
+        write_surface(surface, path)
+    elif kind == "netcdf":
+        write_netcdf(points_dataset(predict_table(run, points, settings), frame, points.sites), path)
+    else:
+        raise InputError(
+            "A GeoTIFF needs points on a regular grid, at most one in each cell, and these are not. "
+            "Write .csv or .nc, or leave out the points to map the whole surface."
+        )
+
+
+def write_surface(surface: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write what `Run.predict` gives without points."""
+    match check_export_path(path):
+        case "csv":
+            write_csv(surface_table(surface), path)
+        case "netcdf":
+            write_netcdf(surface, path)
+        case _:
+            write_geotiff(surface, path)
+
+
+def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Numbers keep every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = table.set_axis(range(table.shape[1]), axis=1)
+    header = [_guarded(str(name)) for name in table.columns]
+    has_return = any("\r" in name for name in header)
+    for position in safe.columns:
+        if safe[position].dtype.kind not in "iufbmM":
+            cells = [_guarded(cell) for cell in safe[position]]
+            has_return |= any(isinstance(cell, str) and "\r" in cell for cell in cells)
+            safe[position] = pd.Series(cells, safe.index, object)
+    # Some Pythons quote a carriage return only if it is part of the line's end. Unquoted, it would start a row.
+    ending = "\r\n" if has_return else "\n"
+    with replacing(path) as temporary:
+        safe.to_csv(temporary, index=False, header=header, encoding="utf-8", lineterminator=ending)
+
+
+def surface_table(surface: xr.Dataset) -> pd.DataFrame:
+    """A row for each cell that is not blank, with the coordinates first."""
+    surface = without_components(surface).drop_vars(GRID_MAPPING, errors="ignore")
+    dimensions = surface["mean"].dims
+    table = surface.to_dataframe(dim_order=dimensions).dropna(subset="mean").reset_index()
+    degrees = [name for name in surface.coords if name not in dimensions]
+    return table[[*degrees, *dimensions[::-1], *surface.data_vars]]
+
+
+def _guarded(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
+
+
+def without_components(surface: xr.Dataset) -> xr.Dataset:
+    """For the formats that have no dimension for components: `weights` becomes weight_1, weight_2 and so on."""
+    if "weights" not in surface.data_vars:
+        return surface
+    apart = {f"weight_{k}": surface["weights"].sel(component=k, drop=True) for k in surface["component"].values}
+    return surface.drop_dims("component").assign(apart)
+
+
+def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    dataset = _with_allowed_names(dataset.copy())
+    for name, variable in dataset.variables.items():
+        if name in dataset.coords:
+            variable.encoding["_FillValue"] = None
+        elif variable.dtype.kind == "f":
+            variable.encoding |= {"zlib": True, "complevel": 1}
+    with replacing(path) as temporary, NETCDF_LOCK:
+        try:
+            dataset.to_netcdf(temporary, engine="netcdf4")
+        except RuntimeError as error:  # how the NetCDF library reports a full disk
+            raise OSError(str(error)) from error
+
+
+def points_dataset(table: pd.DataFrame, frame: Frame, sites: Array) -> xr.Dataset:
+    """A table of predictions at `sites`, as CF's collection of points."""
+    dimension = "point"
+    while dimension in table.columns:
+        dimension += "_"
+    dataset = xr.Dataset({str(name): (dimension, _storable(column)) for name, column in table.items()})
+    dataset = dataset.assign_coords(
+        {str(name): (dimension, at.to_numpy()) for name, at in frame.to_table(sites).items()}
+    )
+    if frame.crs:
+        system = frame.projection.geographic if frame.projection else frame.crs
+        for variable in dataset.data_vars.values():
+            variable.encoding["grid_mapping"] = GRID_MAPPING
+        dataset.coords[GRID_MAPPING] = ((), np.int32(0), parse_crs(system).to_cf())
+        planar: list[Any] = [{"standard_name": f"projection_{axis}_coordinate"} for axis in "xy"]
+        for name, attributes in zip(frame.names, (LONGITUDE, LATITUDE) if frame.projection else planar, strict=False):
+            dataset[name].attrs.update(attributes)
+    return dataset.assign_attrs(Conventions="CF-1.8", featureType="point", source="FGP Explorer")
+
+
+def _storable(column: pd.Series) -> Array:
+    """Numbers where every cell is one, unless leading zeros mark them as codes; otherwise text."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufbmM":
+        return column.to_numpy()
+    text = column.astype(object).where(column.notna(), "").astype(str)
+    numbers = pd.to_numeric(text, errors="coerce")
+    is_numeric = (numbers.notna() | text.isin(["", "NA"])).all() and not text.str.match(r"0\d").any()
+    return numbers.to_numpy() if is_numeric else text.to_numpy(object)
+
+
+def _with_allowed_names(dataset: xr.Dataset) -> xr.Dataset:
+    """Users' column names may hold characters that NetCDF, or CF's lists of names, cannot."""
+    renamed: dict[Any, str] = {}
+    for name, variable in dataset.variables.items():
+        allowed = re.sub(r"^[.+-]|[^\w.+-]+", "_", str(name))[:60]
+        if allowed != name:
+            while allowed in dataset.variables or allowed in renamed.values():
+                allowed += "_"
+            renamed[name] = allowed
+            variable.attrs.setdefault("long_name", str(name))
+    return dataset.rename(renamed)
+
+
+def check_is_map(spatial_axes: int) -> None:
+    if spatial_axes < 2:
+        raise InputError("A GeoTIFF is a map, but these data have only one coordinate in space. Write .csv or .nc.")
+
+
+def write_geotiff(surface: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """North up, with a named band for each layer at each time or depth."""
+    import rasterio  # GDAL is slow to load
+
+    surface = without_components(surface)
+    dimensions = surface["mean"].dims
+    check_is_map(sum(surface[name].attrs.get("axis") != "T" for name in dimensions))
+    surface = surface.sortby(list(dimensions[-2:]))
+    north, east = (surface[name].values for name in dimensions[-2:])
+    if surface[dimensions[-1]].attrs.get("units") == "degrees_east" and east[0] >= 180:
+        east = east - 360  # where a GIS looks for it
+    width, height = _step(east) or _step(north) or 1.0, _step(north) or _step(east) or 1.0
+    bands = _bands(surface)
+    if len(bands) > MOST_BANDS:
+        raise InputError(f"That makes {len(bands):,} bands, and a GeoTIFF holds {MOST_BANDS:,}. Write .nc instead.")
+    system = surface[GRID_MAPPING].attrs["crs_wkt"] if GRID_MAPPING in surface.coords else None
+    profile = {
+        "driver": "GTiff",
+        "width": len(east),
+        "height": len(north),
+        "count": len(bands),
+        "dtype": "float64",
+        "nodata": np.nan,
+        "crs": system,
+        "transform": rasterio.Affine(width, 0, east[0] - width / 2, 0, -height, north[-1] + height / 2),
+        "compress": "deflate",
+        "predictor": 3,
+        "interleave": "band",
+    }
+    # In memory, because GDAL only logs a full disk, and may leave a second file beside the first.
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory, warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        with memory.open(**profile) as raster:
+            for number, (name, values) in enumerate(bands, start=1):
+                raster.write(values[::-1], number)
+                raster.set_band_description(number, name)
+        with memory.open() as written:
+            if system and not written.crs:
+                raise InputError("A GeoTIFF cannot hold this coordinate system. Write .nc, which can.")
+        with replacing(path) as temporary:
+            temporary.write_bytes(memory.getbuffer())
+
+
+def _step(axis: Array) -> float:
+    return float(axis[-1] - axis[0]) / max(len(axis) - 1, 1)
+
+
+def _bands(surface: xr.Dataset) -> list[tuple[str, Array]]:
+    if surface["mean"].ndim == 2:
+        return [(str(name), layer.values) for name, layer in surface.data_vars.items()]
+    third = surface["mean"].dims[0]
+    labels = [
+        f"{level:.10g}" if isinstance(level, float) else str(level).removesuffix(" 00:00:00")
+        for level in surface.indexes[third]
+    ]
+    return [
+        (f"{name} {third}={label}", values)
+        for name, layer in surface.data_vars.items()
+        for label, values in zip(labels, layer.values, strict=True)
+    ]
