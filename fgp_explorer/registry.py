@@ -99,7 +99,7 @@ def register(extension: Class) -> Class:
     >>> bool(run.predict()["lower"].min() >= 0)
     True
     """
-    if not isinstance(getattr(extension, "registry", None), Registry):
+    if not (isinstance(extension, type) and isinstance(getattr(extension, "registry", None), Registry)):
         raise InputError(f"{extension!r} cannot be registered. Make it a subclass of Kernel, Likelihood or Sampler.")
     extension.registry.add(extension)
     return extension
@@ -116,7 +116,9 @@ def _waiting_plugins() -> list[str]:
 
 def load_plugins() -> None:
     """Run each Python file that the environment names, once. Files and links never name code."""
-    while _waiting_plugins():  # a plugin imports this package, which comes back here
-        if not os.path.isfile(path := os.path.expanduser(_waiting_plugins().pop(0))):
+    paths = [*map(os.path.expanduser, _waiting_plugins())]
+    _waiting_plugins().clear()  # a plugin imports this package, which comes back here
+    for path in paths:
+        if not os.path.isfile(path):
             raise InputError(f"{PLUGINS} names {path}, which is no file. Correct it, or unset the variable.")
         runpy.run_path(path)

@@ -109,7 +109,7 @@ def _write(comparison: "Comparison", options: argparse.Namespace) -> None:
 
 def comparison_text(comparison: "Comparison") -> str:
     summary, observations = comparison.summary(), comparison.observations
-    scale = "log " if summary["transform"] == "log" else ""
+    scale = f"{summary['transform']} " if comparison.plan.settings.of_scale else ""
     kernel = summary["kernel"] + (f" × {summary['time_kernel']} in time" if summary["time_kernel"] else "")
     lines = [
         f"{scale}{observations.value_name} over {', '.join(observations.frame.labels)}: "

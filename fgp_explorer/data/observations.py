@@ -25,7 +25,7 @@ class Truth:
 
     def comparable_with(self, settings: FitSettings) -> dict[str, float]:
         """Another kernel's range and variance mean something else, so the simulator's are no truth for them."""
-        if settings.transform != "none":
+        if settings.of_scale:
             return {}
         same = settings.kernel == self.kernel and settings.model == "stationary"
         comparable = {"noise": True, "range_time": same and settings.time_kernel == SIMULATED_TIME_KERNEL}

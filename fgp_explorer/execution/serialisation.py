@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import sys
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
 from functools import reduce
@@ -9,11 +10,15 @@ from typing import Any, TypeAlias
 
 import cloudpickle
 
+from fgp_explorer.registry import extensions
+
 Way: TypeAlias = tuple[int, tuple[str, ...]]
 """A place among the shared objects, and then names of dataclass fields."""
 
 
 def pack(value: Any, shared: Sequence[Any] = ()) -> bytes:
+    for module in filter(None, (sys.modules.get(extension.__module__) for extension in extensions())):
+        cloudpickle.register_pickle_by_value(module)  # a worker on another machine cannot import the user's file
     file = io.BytesIO()
     _Packer(file, shared).dump(value)
     return file.getvalue()

@@ -56,8 +56,12 @@ class Likelihood(ABC):
             raise InputError(f"The {self.name} transform must rise, and its inverse must undo it. Correct its class.")
 
     def transform_errors(self, values: Array, errors: Array) -> Array:
-        """Known errors' sds, on the modelled scale: the rise of t over one error."""
-        return self.transform(values + errors) - self.transform(values)
+        """Known errors' sds, on the modelled scale: the change in t over one error, to the side where it is less."""
+        with np.errstate(all="ignore"):  # one side may be impossible
+            changes = np.fmin(*(abs(self.transform(values + e) - self.transform(values)) for e in (errors, -errors)))
+        if not np.isfinite(changes).all():
+            raise InputError(f"An error spans all that the {self.name} transform allows. Leave out its row.")
+        return changes
 
     def standardise(self, values: Array, centre: Array, scale: Array) -> Array:
         """Standard normal, if the prediction is calibrated. An impossible value lies beyond every possible one."""

@@ -20,7 +20,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.registry import KERNELS
 
 LEAST_DENSITY = 1e-100  # solvers divide by a wave's power
-FORGOTTEN = 0.02  # the correlation at a kernel's reach
+CORRELATION_AT_REACH = 0.02  # a fifth of that at which a run warns that opposite edges meet
 DIFFERENCE_STEP = 1e-5  # relative: it balances rounding against curvature, each near 1e-10
 PAIR_TOLERANCE = 0.01  # a wrong constant is out by far more, and the check's own integral by far less
 _RADII = np.geomspace(1e-5, 1e5, 20_001)  # of frequencies and of distances, in units of the range
@@ -54,7 +54,7 @@ class Kernel(ABC):
     @cached_property
     def reach(self) -> float:
         """The distance, in ranges, beyond which an observation says next to nothing. It sets the lattice's margin."""
-        return float(_RADII[np.abs(self.correlation(_RADII**2)) > FORGOTTEN].max())
+        return float(_RADII[np.abs(self.correlation(_RADII**2)) > CORRELATION_AT_REACH].max())
 
     def correlation_derivative(self, r2: Array) -> Array:
         """d correlation / d r2. Every use multiplies it by r2, so its value at 0 does not matter."""
@@ -82,16 +82,23 @@ class Kernel(ABC):
     @classmethod
     def self_test(cls) -> None:
         """A density that is not the correlation's transform would give wrong maps that look right."""
-        kernel = cls()
+        kernel, squares = cls(), np.append(0, _RADII**2)
+        correlation = kernel.correlation(squares)
+        if not (abs(correlation[0] - 1) < 1e-9 and np.isfinite(correlation).all()):
+            raise InputError(
+                f"The correlation of {cls.name} must be 1 at r2 = 0, and a number at every distance. "
+                f"It is {correlation[0]:.3g} at 0, and {correlation[-1]:.3g} far away."
+            )
         for dimensions, wave in enumerate([np.cos, j0, lambda x: np.sinc(x / math.pi)], start=1):
-            density = kernel.density(_RADII**2, dimensions)
-            if not ((density >= 0).all() and (np.diff(density) <= 1e-12 * density[0]).all()):
-                raise InputError(f"The density of {cls.name} must be a number, at least 0, that falls with frequency.")
+            density = kernel.density(squares, dimensions)
+            if not (density[0] < math.inf and density[-1] >= 0 and (np.diff(density) <= 1e-12 * density[0]).all()):
+                raise InputError(
+                    f"In {dimensions}-D the density of {cls.name} must be a number at w2 = 0, and fall towards 0 "
+                    "from there. Correct its formula."
+                )
             distances = kernel.reach * np.array([0, 0.05, 0.2, 0.5, 1])
             implied = wave(np.outer(distances, _RADII)) @ kernel._shells(dimensions)
             for r, found, stated in zip(distances, implied, kernel.correlation(distances**2), strict=True):
-                if r == 0 and not abs(stated - 1) < 1e-9:
-                    raise InputError(f"The correlation of {cls.name} is {stated:.3g} at 0. Scale it to be 1 there.")
                 if not abs(found - stated) < PAIR_TOLERANCE:
                     raise InputError(
                         f"In {dimensions}-D the density of {cls.name} implies a correlation of {found:.3g} at "
