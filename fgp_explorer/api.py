@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data import reading, simulation
 from fgp_explorer.data.examples import open_example
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.read_settings import ReadSettings
+from fgp_explorer.data.simulation import SimulationSettings
 from fgp_explorer.data.simulation import exact_covariance as exact_covariance
+from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError, require
 from fgp_explorer.evaluation import validation
 from fgp_explorer.evaluation.comparison.paper import set_up_table
@@ -32,48 +35,126 @@ from fgp_explorer.registry import KERNELS
 from fgp_explorer.registry import register as register
 from fgp_explorer.results.exports import export_prediction
 from fgp_explorer.results.maps.predict_settings import PredictSettings
-from fgp_explorer.results.run import Run
+from fgp_explorer.results.run import Data, Run
 from fgp_explorer.results.run import load_run as load_run
 from fgp_explorer.samplers.sampler import Sampler as Sampler
-from fgp_explorer.settings import FitSettings, sort_keywords
+from fgp_explorer.settings import FitSettings, sort_keywords, takes_settings
 from fgp_explorer.spectral.kernels.kernel import Kernel as Kernel
 
 
-def read(data: Any, values: Any = None, **options: Any) -> Observations:
-    """Observations from a path, a pandas or xarray object, a dict of columns, or arrays of sites and `values`.
+@takes_settings(ReadSettings)
+def read(data: Data, values: ArrayLike | None = None, **options: Any) -> Observations:
+    """Read and clean observations. Columns that are not named are guessed.
 
-    `options` are `ReadSettings`, such as coords, value, covariates and crs. Columns that are not named are guessed,
-    and the result's `notes` tell how.
+    Parameters
+    ----------
+    data
+        The path of a table, a workbook, a NetCDF file, a raster or GeoJSON; a pandas or xarray object; a dict of
+        columns; or an array of sites, (n,) or (n, d).
+    values
+        The values, (n,), if `data` holds only the sites.
+
+    Returns
+    -------
+    Observations
+        Its `notes` tell what was guessed, and which rows were dropped.
+
+    Examples
+    --------
+    >>> data = fgp_explorer.read({"x": [1, 2, 4], "y": [5, 7, 6], "zinc": [3.1, 0.5, 4.7]}, value="zinc")
+    >>> data.sites.shape, data.values
+    ((3, 2), array([3.1, 0.5, 4.7]))
     """
     return _observations(data, values, options)
 
 
+@takes_settings(ReadSettings)
 def read_example(name: str, **options: Any) -> Observations:
-    """One of the real data sets that ship with the package. `options` are as for `read`."""
+    """Read one of the real data sets that ship with the package.
+
+    Parameters
+    ----------
+    name
+        `boreholes`, `temperature`, `temperature-years`, `co2` or `sunspots`.
+
+    Returns
+    -------
+    Observations
+        As from `read`.
+
+    Examples
+    --------
+    >>> len(fgp_explorer.read_example("boreholes"))
+    230
+    """
     return _observations(open_example(name), None, options)
 
 
+@takes_settings(SimulationSettings)
 def simulate(preset: str = "paper", seed: int = 0, **settings: Any) -> Observations:
-    """Observations of a simulated field, with its `truth`. `settings` are `SimulationSettings`."""
+    """Simulate observations of a Gaussian field. A setting that the preset ignores gives a warning.
+
+    Parameters
+    ----------
+    preset
+        The kind of field, such as `paper`, `paper-1d`, `two-regions` or `space-time`. It sets the other defaults.
+    seed
+        The same seed gives the same sites, field and noise.
+
+    Returns
+    -------
+    Observations
+        Its `truth` holds the parameters, and the field without noise.
+
+    Examples
+    --------
+    >>> data = fgp_explorer.simulate("paper-1d", seed=1, points=50, range=8)
+    >>> data.sites.shape, data.truth.parameters["range"]
+    ((50, 1), 8.0)
+    """
     observations = simulation.simulate(preset, seed, **settings)
     _warn(observations.notes)
     return observations
 
 
+@takes_settings(FitSettings, ReadSettings)
 def fit(
-    data: Any,
-    values: Any = None,
+    data: Data,
+    values: ArrayLike | None = None,
     *,
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
     **options: Any,
 ) -> Run:
-    """Fit `Observations`, or anything that `read` takes. `options` are `ReadSettings` and `FitSettings`.
+    """Fit a Gaussian process. Ctrl-C returns the draws so far.
 
-    `progress` shows a bar on standard error. Ctrl-C returns the draws so far. `checkpoint` names a file that is saved
-    every minute, from which the same call resumes, and which is removed when the run has finished.
-    `scheduler` is the address of a Dask scheduler, on whose workers the chains then run, with the same draws.
+    Parameters
+    ----------
+    data
+        `Observations`, or anything that `read` takes.
+    values
+        The values, (n,), if `data` holds only the sites.
+    progress
+        Whether to show a bar on standard error.
+    checkpoint
+        A file that is saved every minute, from which the same call resumes. It is removed when the run has finished.
+    scheduler
+        The address of a Dask scheduler, on whose workers the work then runs, with the same results.
+
+    Returns
+    -------
+    Run
+        Its `warnings` are also raised as Python's.
+
+    Examples
+    --------
+    >>> data = fgp_explorer.simulate("paper-1d", points=60)
+    >>> run = fgp_explorer.fit(data, kernel="se", chains=2, draws=50)
+    >>> run.parameters["range"].shape
+    (2, 50)
+    >>> bool(abs(run.parameters["range"].mean() - data.truth.parameters["range"]) < 1)
+    True
     """
     for_reading, for_fitting = sort_keywords(options, ReadSettings, FitSettings)
     settings = FitSettings.from_dict(for_fitting)
@@ -89,25 +170,64 @@ def fit(
     return run
 
 
-def export(run: Run, path: str | os.PathLike[str], at: Any = None, **options: Any) -> None:
-    """Write what `run.predict(at, **options)` gives to a .csv, .nc or .tif file."""
+@takes_settings(PredictSettings, ReadSettings)
+def export(run: Run, path: str | os.PathLike[str], at: Data | None = None, **options: Any) -> None:
+    """Write what `run.predict(at, **options)` gives to a file.
+
+    Parameters
+    ----------
+    run
+        From `fit` or `load_run`.
+    path
+        It ends in .csv, .nc or .tif, which chooses the format. The file is written whole or not at all.
+    at
+        The points, as anything that `read` takes, with any covariates. By default, a grid over the data.
+
+    Examples
+    --------
+    >>> run = fgp_explorer.fit(fgp_explorer.simulate("paper-1d", points=60), kernel="se", method="mode")
+    >>> fgp_explorer.export(run, "points.csv", at={"x": [10, 20]}, exceed=0)
+    >>> list(pd.read_csv("points.csv"))
+    ['x', 'mean', 'sd', 'lower', 'upper', 'exceed_0']
+    """
     require(isinstance(run, Run), "run", run, "what fit or load_run gives")
     for_predicting, for_reading = sort_keywords(options, PredictSettings, ReadSettings)
     export_prediction(run, path, at, PredictSettings.from_dict(for_predicting), **for_reading)
 
 
+@takes_settings(ValidationSettings, FitSettings, ReadSettings)
 def cross_validate(
-    data: Any,
-    values: Any = None,
+    data: Data,
+    values: ArrayLike | None = None,
     *,
     progress: bool | Callable[[float], None] = False,
     scheduler: str | None = None,
     **options: Any,
 ) -> CrossValidation:
-    """Refit without each fold, and score the predictions of it.
+    """Refit without each fold, and score the predictions of it. `folds` may also be each row's fold number.
 
-    `options` are `ValidationSettings`, `ReadSettings` and `FitSettings`. `folds` may also be each row's fold number.
-    `progress` is true for a bar, or a function that is told the share done. `scheduler` is as for `fit`.
+    Parameters
+    ----------
+    data
+        `Observations`, or anything that `read` takes.
+    values
+        The values, (n,), if `data` holds only the sites.
+    progress
+        True for a bar on standard error, or a function that is told the share done.
+    scheduler
+        The address of a Dask scheduler, on whose workers the work then runs, with the same results.
+
+    Returns
+    -------
+    CrossValidation
+        The scores, and each row's fold and prediction.
+
+    Examples
+    --------
+    >>> data = fgp_explorer.simulate("paper-1d", points=60)
+    >>> check = fgp_explorer.cross_validate(data, kernel="se", folds=3)
+    >>> bool(check.scores["rmse"] < data.values.std() / 2)
+    True
     """
     observations, settings, plan, folds = _validation_inputs(data, values, options)
     with workers_at(scheduler) as workers, progress_bar("Validating", _shows_bar(progress)) as bar:
@@ -117,16 +237,42 @@ def cross_validate(
     return result
 
 
+@takes_settings(ValidationSettings, FitSettings, ReadSettings, without=["kernel"])
 def rank_kernels(
-    data: Any,
-    values: Any = None,
+    data: Data,
+    values: ArrayLike | None = None,
     *,
     kernels: str | Iterable[str] = KERNELS,
     progress: bool | Callable[[float], None] = False,
     scheduler: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Cross-validate each kernel on the same folds, and list them best first. `options` are as for `cross_validate`."""
+    """Cross-validate each kernel on the same folds.
+
+    Parameters
+    ----------
+    data
+        `Observations`, or anything that `read` takes.
+    values
+        The values, (n,), if `data` holds only the sites.
+    kernels
+        Their names, in a list or with commas between. Sums are allowed. By default, every registered kernel.
+    progress
+        True for a bar on standard error, or a function that is told the share done.
+    scheduler
+        The address of a Dask scheduler, on whose workers the work then runs, with the same results.
+
+    Returns
+    -------
+    DataFrame
+        A row for each kernel, the best CRPS first. `behind` is its CRPS less the best, give or take `behind_se`.
+
+    Examples
+    --------
+    >>> data = fgp_explorer.simulate("paper-1d", points=60)
+    >>> list(fgp_explorer.rank_kernels(data, kernels="matern12,se", folds=3)["kernel"])
+    ['se', 'matern12']
+    """
     if "kernel" in options:
         raise InputError("A ranking tries several kernels. List them as kernels, not kernel.")
     observations, settings, plan, folds = _validation_inputs(data, values, options)
@@ -137,20 +283,41 @@ def rank_kernels(
         )
 
 
+@takes_settings(CompareSettings, FitSettings, ReadSettings, without=set(OVERRULED) - set(CompareSettings.names()))
 def compare(
-    data: Any = None,
-    values: Any = None,
+    data: Data | None = None,
+    values: ArrayLike | None = None,
     *,
     table: int | None = None,
     progress: bool = False,
     scheduler: str | None = None,
     **options: Any,
 ) -> Comparison:
-    """Fit several methods to the same rows of `data`, or of the simulation for the paper's `table`, and score them.
+    """Fit several methods to the same rows, and score them on the rest. Ctrl-C returns those that have finished.
 
-    `options` are `CompareSettings`, `ReadSettings` and `FitSettings`. A method that is skipped or fails gives a
-    warning. The result has `summary`, `to_dataframe` and `predict`. Ctrl-C returns the methods that have finished.
-    `progress` and `scheduler` are as for `fit`.
+    Parameters
+    ----------
+    data
+        `Observations`, or anything that `read` takes.
+    values
+        The values, (n,), if `data` holds only the sites.
+    table
+        1 or 2, in place of `data`, for the simulation of that table in the paper.
+    progress
+        Whether to show a bar on standard error.
+    scheduler
+        The address of a Dask scheduler, on whose workers the work then runs, with the same results.
+
+    Returns
+    -------
+    Comparison
+        A method that is skipped or fails has its reason there, and gives a warning.
+
+    Examples
+    --------
+    >>> data = fgp_explorer.simulate("paper-1d", points=60)
+    >>> fgp_explorer.compare(data, kernel="se", methods="dense-ml,fgp", draws=16)
+    <Comparison: dense-ml done, fgp done>
     """
     for_comparing, for_reading, for_fitting = sort_keywords(options, CompareSettings, ReadSettings, FitSettings)
     for name in for_fitting.keys() & set(OVERRULED):
@@ -161,6 +328,7 @@ def compare(
     if table is not None:
         made, settings = set_up_table(table, settings)
         data = simulation.simulate_from(made)
+    assert data is not None
     observations = _observations(data, values, for_reading)
     comparison, _ = compare_in_foreground(observations, settings, choices, made, _shows_bar(progress), scheduler)
     _warn(f"{row.title}: {row.status}. {row.reason}" for row in comparison.rows.values() if row.reason)
@@ -169,7 +337,7 @@ def compare(
 
 
 def _validation_inputs(
-    data: Any, values: Any, options: dict[str, Any]
+    data: Data, values: ArrayLike | None, options: dict[str, Any]
 ) -> tuple[Observations, FitSettings, ValidationSettings, Array | None]:
     for_validating, for_reading, for_fitting = sort_keywords(options, ValidationSettings, ReadSettings, FitSettings)
     folds = for_validating.pop("folds") if pd.api.types.is_list_like(for_validating.get("folds")) else None
@@ -177,7 +345,9 @@ def _validation_inputs(
     return _observations(data, values, for_reading, depth=2), settings, plan, folds
 
 
-def _observations(data: Any, values: Any, options: dict[str, Any], depth: int = 1) -> Observations:
+def _observations(
+    data: Data | Source, values: ArrayLike | None, options: dict[str, Any], depth: int = 1
+) -> Observations:
     if isinstance(values, str):
         raise InputError(f"The second argument is for an array of values. To name a column, write value={values!r}.")
     if isinstance(data, Observations):

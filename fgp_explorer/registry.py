@@ -87,9 +87,13 @@ def register(extension: Class) -> Class:
         A subclass of `Kernel`, `Likelihood` or `Sampler`. It is checked, and replaces any earlier extension of that
         name. The first line of its docstring describes it in menus.
 
+    Returns
+    -------
+    type
+        The same class, so that this works as a decorator.
+
     Examples
     --------
-    >>> import numpy as np
     >>> @fgp_explorer.register
     ... class Root(fgp_explorer.Likelihood):
     ...     name = "root"

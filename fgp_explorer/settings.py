@@ -1,19 +1,19 @@
-"""Settings, declared once. Widgets, flags and the run file all derive from these classes.
+"""Settings, declared once. Widgets, flags and the run file all derive from these classes."""
 
-Sorting a caller's keywords among the settings classes that they belong to.
-"""
-
+import inspect
 import sys
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import param
 
 from fgp_explorer.errors import InputError
 from fgp_explorer.registry import KERNELS, LIKELIHOODS, SAMPLERS, Registry
 
-DEFAULT_THRESHOLD = 0.01
+DEFAULT_THRESHOLD = 0.01  # the paper's, from its section 2.2
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Settings(param.Parameterized):
@@ -84,6 +84,26 @@ def documentation(parameter: Any) -> str:
     return " ".join(
         [parameter.doc or "", *(f"{name}: {text.rstrip('.')}." for name, text in summaries.items() if text)]
     )
+
+
+def takes_settings(*classes: type[Settings], without: Collection[str] = ()) -> Callable[[Function], Function]:
+    """Lists the settings in a function's docstring. A name that two classes share is the first's."""
+
+    def document(function: Function) -> Function:
+        listed, lines = {*without, *inspect.signature(function).parameters}, ["Other Parameters", "-" * 16]
+        for settings in classes:
+            for name in (name for name in settings.names() if name not in listed):
+                parameter = settings.param[name]
+                allowed = _allowed(parameter).removeprefix("a value of the kind ")
+                lines.append(f"{name} : {allowed}; default {parameter.default!r}")
+                lines += textwrap.wrap(documentation(parameter), 100, initial_indent="    ", subsequent_indent="    ")
+            listed.update(settings.names())
+        function.__doc__ = (inspect.getdoc(function) or "").replace(
+            "\nExamples\n", "\n".join(["", *lines, "\nExamples\n"])
+        )
+        return function
+
+    return document
 
 
 def _allowed(parameter: Any) -> str:

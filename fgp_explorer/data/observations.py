@@ -34,7 +34,23 @@ class Truth:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Finite values at `sites`, (n, d), in the model coordinates of `frame`."""
+    """Finite values at sites, from `read`, `read_example` or `simulate`.
+
+    Attributes
+    ----------
+    sites
+        (n, d), in the model's coordinates: longitude and latitude are projected to km, and dates are numbers.
+    values, value_name
+        The values, (n,), and their column's name.
+    covariates
+        Each by name, (n,).
+    errors
+        The known sd of each value's error, (n,), or None.
+    notes
+        What was guessed or dropped in the reading.
+    truth
+        For a simulation, its `kernel` and `parameters`, and its `surface` and `local_range` on the grid `axes`.
+    """
 
     sites: Array
     values: Array
@@ -54,6 +70,19 @@ class Observations:
         return f"<Observations: {len(self):,} of {self.value_name} at {', '.join(self.frame.names)}>"
 
     def subset(self, rows: Array) -> "Observations":
+        """The observations in some rows.
+
+        Parameters
+        ----------
+        rows
+            Their numbers, or a mask, (n,).
+
+        Examples
+        --------
+        >>> data = fgp_explorer.simulate("paper-1d", points=60)
+        >>> len(data.subset(np.arange(10)))
+        10
+        """
         try:
             (_,) = (rows := np.arange(len(self))[rows]).shape
         except (IndexError, ValueError, TypeError):
@@ -67,6 +96,13 @@ class Observations:
         )
 
     def to_dataframe(self) -> pd.DataFrame:
-        """The coordinates as the user gave them, the value, the covariates and any known `error`."""
+        """The coordinates as the user gave them, the value, the covariates and any known `error`.
+
+        Examples
+        --------
+        >>> data = fgp_explorer.simulate("paper-1d", points=60)
+        >>> list(data.to_dataframe())
+        ['x', 'value']
+        """
         errors = {} if self.errors is None else {"error": self.errors}
         return self.frame.to_table(self.sites).assign(**(errors | {self.value_name: self.values} | self.covariates))

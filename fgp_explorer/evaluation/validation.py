@@ -36,6 +36,18 @@ _SMALLEST_BLOCK = 1e-9  # of the usual side: it gives each place a block of its 
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
+    """What `cross_validate` found.
+
+    Attributes
+    ----------
+    scores
+        `count`, `rmse`, `mae`, `mad`, `crps` and the 95 % interval's `coverage`, in the values' own units.
+    folds
+        Each observation's fold, (n,), or −1 if it was never tested.
+    warnings
+        One of each kind that the fits gave.
+    """
+
     folds: Array
     """Each observation's fold, or −1 if it was never tested."""
     tested: Observations
@@ -52,10 +64,27 @@ class CrossValidation:
         return score(self.predictive, self.tested.values)
 
     def calibration(self) -> pd.DataFrame:
+        """For each central interval's `nominal` probability, the share of values `covered`.
+
+        If the predictions are calibrated, that share lies between `low` and `high` 95 times in 100.
+
+        Examples
+        --------
+        >>> check = fgp_explorer.cross_validate(fgp_explorer.simulate("paper-1d", points=60), kernel="se", folds=2)
+        >>> list(check.calibration())
+        ['nominal', 'covered', 'low', 'high']
+        """
         return calibration_curve(self.predictive, self.tested.values)
 
     def to_dataframe(self) -> pd.DataFrame:
-        """The tested rows' coordinates, fold, observed value and prediction, indexed by their place in the data."""
+        """The tested rows' coordinates, fold, observed value and prediction, indexed by their place in the data.
+
+        Examples
+        --------
+        >>> check = fgp_explorer.cross_validate(fgp_explorer.simulate("paper-1d", points=60), kernel="se", folds=2)
+        >>> list(check.to_dataframe())
+        ['x', 'fold', 'observed', 'mean', 'sd', 'lower', 'upper']
+        """
         rows, predictive = np.flatnonzero(self.folds >= 0), self.predictive
         columns = {
             "fold": self.folds[rows],

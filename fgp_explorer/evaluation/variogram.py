@@ -35,10 +35,33 @@ class Variogram:
 
 
 def variogram(run: Run, bins: int = 15, max_distance: float | None = None, direction: float | None = None) -> Variogram:
-    """In space, among observations of the same time if there are such. Large data give a sample of their pairs.
+    """The empirical variogram in space, beside the fitted model's.
 
-    `max_distance` is by default half the region's diagonal. `direction`, in degrees anticlockwise from the x axis,
-    keeps the pairs within 22.5° of it. A non-stationary model is drawn with its typical parameters.
+    Pairs are of the same time, if there are such. Large data give a sample of their pairs. A non-stationary model is
+    drawn with its typical parameters.
+
+    Parameters
+    ----------
+    run
+        From `fit` or `load_run`.
+    bins
+        The number of equal steps in distance. Empty ones are left out.
+    max_distance
+        By default, half the diagonal of the data's bounding box.
+    direction
+        In degrees anticlockwise from the x axis. Only pairs within 22.5° of it count.
+
+    Returns
+    -------
+    Variogram
+        `distance`, `empirical`, `fitted` and `pairs`, each by bin; and the numbers `nugget` and `sill`.
+
+    Examples
+    --------
+    >>> run = fgp_explorer.fit(fgp_explorer.simulate("paper-1d", points=60), kernel="se", method="mode")
+    >>> curve = fgp_explorer.variogram(run, bins=5, max_distance=10)
+    >>> curve.distance.round()
+    array([1., 3., 5., 7., 9.])
     """
     require(isinstance(run, Run), "run", run, "what fit or load_run gives")
     VariogramSettings.from_dict({"bins": bins, "max_distance": max_distance, "direction": direction})

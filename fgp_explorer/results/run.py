@@ -2,23 +2,49 @@
 
 import math
 import os
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias, overload
 
 import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
+from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.results.contents import RunContents
+from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.prediction import predict
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run_file import read_run_file, save_run
 from fgp_explorer.results.scores import score
 from fgp_explorer.samplers.diagnostics import diagnose
+from fgp_explorer.settings import takes_settings
+
+Data: TypeAlias = os.PathLike[str] | Observations | pd.DataFrame | xr.Dataset | Mapping[str, ArrayLike] | ArrayLike
+"""What `read` takes. `ArrayLike` covers a path as text, a Series and a DataArray."""
 
 
 class Run(RunContents):
-    """Draws are (chains, draws), in the data's units."""
+    """A finished or stopped fit, from `fit` or `load_run`.
+
+    Attributes
+    ----------
+    parameters
+        The draws of `variance`, `range`, `noise` and any others, each (chains, draws), in the data's units.
+    coefficients
+        The draws of the trend's and the covariates' coefficients, likewise.
+    components
+        For a non-stationary model, the draws for each component, (chains, draws, K). Otherwise None.
+    mode
+        The point estimate, if that was the method. Otherwise None.
+    observations
+        The data, held-out rows included.
+    warnings
+        Texts that say what to change, each with a `code`.
+    """
 
     def __repr__(self) -> str:
         estimates = self.mode or {name: draws.mean() for name, draws in self.parameters.items()}
@@ -27,7 +53,19 @@ class Run(RunContents):
         return f"<Run: {self.settings.model}, {self.report['kernel']}; {figures}{warnings}>"
 
     def summary(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
+        """The estimates, their diagnostics, and how the run was fitted.
+
+        Returns
+        -------
+        dict
+            Plain values, ready for JSON.
+
+        Examples
+        --------
+        >>> run = fgp_explorer.fit(fgp_explorer.simulate("paper-1d", points=60), kernel="se", method="mode")
+        >>> list(run.summary()["parameters"]["range"])
+        ['mean', 'sd', 'ess_bulk', 'r_hat']
+        """
         regression = self.field.regression
         summary = {
             "observations": int((~regression.held_out).sum()),
@@ -63,15 +101,51 @@ class Run(RunContents):
             self.field.moments(observations.sites, observations.covariates, rule), True, errors
         )
 
-    def predict(self, at: Any = None, **options: Any) -> Any:
-        """A DataFrame of the points `at` with mean, sd, lower and upper added; or else the surface, as a Dataset.
+    @overload
+    def predict(self, at: None = None, **options: Any) -> xr.Dataset: ...
 
-        `at` is anything that `read` takes. `options` are `PredictSettings`, and `ReadSettings` for the points.
+    @overload
+    def predict(self, at: Data, **options: Any) -> pd.DataFrame: ...
+
+    @takes_settings(PredictSettings, ReadSettings)
+    def predict(self, at: Data | None = None, **options: Any) -> pd.DataFrame | xr.Dataset:
+        """Predict a new observation: its `mean`, its `sd`, and the `lower` and `upper` ends of its 95 % interval.
+
+        Parameters
+        ----------
+        at
+            The points, as anything that `read` takes, with any covariates. By default, a grid over the data.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            The points with those columns added; or, without `at`, an xarray surface.
+
+        Examples
+        --------
+        >>> run = fgp_explorer.fit(fgp_explorer.simulate("paper-1d", points=60), kernel="se", method="mode")
+        >>> list(run.predict({"x": [10, 20]}, quantiles=0.9))
+        ['x', 'mean', 'sd', 'lower', 'upper', 'quantile_0.9']
+        >>> run.predict(cell_size=2)["mean"].dims
+        ('x',)
         """
         return predict(self, at, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the run file. An existing file is replaced only once the new one is whole."""
+        """Write the run, with its data, to a NetCDF file.
+
+        Parameters
+        ----------
+        path
+            An existing file is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> run = fgp_explorer.fit(fgp_explorer.simulate("paper-1d", points=60), kernel="se", method="mode")
+        >>> run.save("run.nc")
+        >>> fgp_explorer.load_run("run.nc").mode == run.mode
+        True
+        """
         save_run(self, path)
 
     def _describe(self, draws: Array, name: str = "") -> dict[str, float | None]:
@@ -83,7 +157,27 @@ class Run(RunContents):
 
 
 def load_run(path: str | os.PathLike[str], *, name: str | None = None) -> Run:
-    """Open a run file. Messages call it `name`, if that is given."""
+    """Open a run file. It holds names and numbers, so opening it runs none of its author's code.
+
+    Parameters
+    ----------
+    path
+        A file from `Run.save`, the command line or the page.
+    name
+        What messages call the file. By default, its own name.
+
+    Returns
+    -------
+    Run
+        It predicts as the saved run did.
+
+    Examples
+    --------
+    >>> run = fgp_explorer.fit(fgp_explorer.simulate("paper-1d", points=60), kernel="se", method="mode")
+    >>> run.save("run.nc")
+    >>> fgp_explorer.load_run("run.nc").summary()["kernel"]
+    'se'
+    """
     return Run(**vars(read_run_file(path, name)))
 
 

@@ -80,8 +80,23 @@ class Target:
 class Sampler(ABC):
     """Subclass it with a `name`, a `start` and a `step`, and `register` it. The setting `method` picks it.
 
-    A sampler holds only what is fixed. All that changes, tuning included, is in the state, which is made of arrays,
-    numbers, tuples and dicts. Threads, pauses and checkpoints then give the same draws.
+    A sampler holds only what is fixed, such as its `target`. All that changes, tuning included, is in the state, which
+    is made of arrays, numbers, tuples and dicts. Threads, pauses and checkpoints then give the same draws.
+
+    Examples
+    --------
+    >>> @fgp_explorer.register
+    ... class Walk(fgp_explorer.Sampler):
+    ...     name = "walk"
+    ...     def start(self, rng): return self.target.mode.draw(rng)
+    ...     def step(self, state, rng):
+    ...         proposal = state + self.target.mode.sd * rng.standard_normal(len(state))
+    ...         gain = self.target.log_density(proposal) - self.target.log_density(state)
+    ...         state = proposal if np.log(rng.random()) < gain else state
+    ...         return state, self.target.draw(state, rng)
+    >>> data = fgp_explorer.simulate("paper-1d", points=60)
+    >>> fgp_explorer.fit(data, kernel="se", method="walk", chains=1, draws=20).parameters["range"].shape
+    (1, 20)
     """
 
     registry = SAMPLERS
@@ -103,11 +118,25 @@ class Sampler(ABC):
 
     @abstractmethod
     def start(self, rng: np.random.Generator) -> Any:
-        """A state away from the mode, so that R-hat can tell whether chains have met."""
+        """A state away from the mode, so that R-hat can tell whether chains have met.
+
+        Parameters
+        ----------
+        rng
+            The chain's own generator: the only source of randomness.
+        """
 
     @abstractmethod
     def step(self, state: Any, rng: np.random.Generator) -> tuple[Any, Draw]:
-        """The next state, and what is kept of it. `state` must be left as it was."""
+        """The next state, and what is kept of it, from `self.target.draw`.
+
+        Parameters
+        ----------
+        state
+            From `start` or the last step. It must be left as it was.
+        rng
+            The chain's own generator: the only source of randomness.
+        """
 
     @classmethod
     def self_test(cls) -> None:

@@ -49,6 +49,7 @@ def try_page(link):
 
 
 def main(program):
+    assert any(Path(program).parents[1].glob("**/site-packages/fgp_explorer/py.typed"))
     with tempfile.TemporaryDirectory() as folder:
         try_commands(program, Path(folder))
         command = [program, "serve", "--port", "0", "--no-show", "--workers", "1"]

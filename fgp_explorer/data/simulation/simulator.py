@@ -22,6 +22,7 @@ from fgp_explorer.data.simulation.smoothing import (
 )
 from fgp_explorer.errors import require
 from fgp_explorer.registry import KERNELS
+from fgp_explorer.settings import takes_settings
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.random_waves import random_field
 
@@ -64,8 +65,28 @@ def simulate_from(settings: SimulationSettings) -> Observations:
     return Observations(sites, values, Frame(names, ("",) * len(names), timed), truth=_truth(settings, axes, surface))
 
 
+@takes_settings(SimulationSettings)
 def exact_covariance(preset: str = "paper", seed: int = 0, **settings: Any) -> Callable[[Array, Array], Array]:
-    """The field's covariance matrix between sites (n, d) and (m, d), without the noise. The seed does not change it."""
+    """The covariance of the field that `simulate` draws from the same arguments, without the noise.
+
+    Parameters
+    ----------
+    preset
+        The kind of field, such as `paper`, `paper-1d`, `two-regions` or `space-time`. It sets the other defaults.
+    seed
+        It changes nothing here.
+
+    Returns
+    -------
+    function
+        From two arrays of sites, (n, d) and (m, d), to their covariance matrix, (n, m).
+
+    Examples
+    --------
+    >>> covariance = fgp_explorer.exact_covariance("paper-1d", variance=2, range=5)
+    >>> covariance(np.array([[0.0]]), np.array([[0.0], [5.0]])).round(3)
+    array([[2.   , 1.213]])
+    """
     chosen = SimulationSettings.of(preset, **SimulationSettings.of(preset, seed=seed, **settings).changes())
     space = len([name for name in PRESETS[preset].coordinates if name != "time"])
 

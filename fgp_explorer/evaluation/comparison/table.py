@@ -13,16 +13,19 @@ from scipy.spatial import KDTree
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.column_names import distinct_names
 from fgp_explorer.data.observations import Observations
+from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.errors import UNCONVERGED, InputError, RunWarning
 from fgp_explorer.evaluation.comparison.paper import PaperTable
 from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import DENSE_HINT
 from fgp_explorer.models.nonstationary.maps import IN_USE
+from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.predictive import Predictive
-from fgp_explorer.results.run import Run
+from fgp_explorer.results.run import Data, Run
 from fgp_explorer.results.scores import crps
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
+from fgp_explorer.settings import takes_settings
 
 # The chains are short by design, and the table gives their ESS and R-hat. Beyond these, a row is also warned of.
 ROUGH_ESS, ROUGH_R_HAT = 40, 1.05
@@ -104,6 +107,16 @@ def _description(method: str, run: Run) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """What `compare` found.
+
+    Attributes
+    ----------
+    observations
+        The data, held-out rows included.
+    warnings
+        Those of every method's fit, each after the method's title.
+    """
+
     plan: Plan
     """What the methods share."""
     choices: CompareSettings
@@ -158,7 +171,16 @@ class Comparison:
         return replace(self, rows={**self.rows, **left})
 
     def summary(self) -> dict[str, Any]:
-        """Plain values, ready for JSON. Nothing under `paper` is computed."""
+        """Plain values, ready for JSON. Those under `paper` are as printed there, and not computed.
+
+        Examples
+        --------
+        >>> data = fgp_explorer.simulate("paper-1d", points=60)
+        >>> comparison = fgp_explorer.compare(data, kernel="se", methods="dense-ml")
+        >>> summary = comparison.summary()
+        >>> summary["observations"], summary["held_out"], list(summary["methods"])
+        (48, 12, ['dense-ml'])
+        """
         held_out, settings = self.plan.regression.held_out, self.plan.settings
         summary = {
             "observations": int((~held_out).sum()),
@@ -176,7 +198,15 @@ class Comparison:
         return summary
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A row for each method, with what was computed here."""
+        """A row for each method, with its estimates, scores and time.
+
+        Examples
+        --------
+        >>> data = fgp_explorer.simulate("paper-1d", points=60)
+        >>> comparison = fgp_explorer.compare(data, kernel="se", methods="dense-ml")
+        >>> comparison.to_dataframe().loc["dense-ml", "status"]
+        'done'
+        """
         records, names = {}, self.parameter_names
         for method, row in self.rows.items():
             estimates = row.figures.get("parameters", {})
@@ -186,12 +216,29 @@ class Comparison:
         table = pd.DataFrame.from_dict(records, orient="index", dtype=float).rename_axis("method")
         return table.assign(**{key: [getattr(row, key) for row in self.rows.values()] for key in ("status", "reason")})
 
-    def predict(self, at: Any = None, **options: Any) -> Any:
-        """As `Run.predict`, by each method that finished: one table with a `method` column, or one Dataset with
-        that dimension. The fits have not seen the held-out rows.
+    @takes_settings(PredictSettings, ReadSettings)
+    def predict(self, at: Data | None = None, **options: Any) -> pd.DataFrame | xr.Dataset:
+        """As `Run.predict`, by each method that finished. The fits have not seen the held-out rows.
+
+        Parameters
+        ----------
+        at
+            The points, as anything that `read` takes, with any covariates. By default, a grid over the data.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            One table with a `method` column; or, without `at`, one surface with that dimension.
+
+        Examples
+        --------
+        >>> data = fgp_explorer.simulate("paper-1d", points=60)
+        >>> comparison = fgp_explorer.compare(data, kernel="se", methods="dense-ml")
+        >>> list(comparison.predict({"x": [10, 20]})["method"])
+        ['dense-ml', 'dense-ml']
         """
         self.check_any_finished()
-        made = {method: row.run.predict(at, **options) for method, row in self.rows.items() if row.run}
+        made: dict[str, Any] = {method: row.run.predict(at, **options) for method, row in self.rows.items() if row.run}
         first = next(iter(made.values()))
         taken = list(first.variables if at is None else first.columns)
         name = distinct_names([*map(str, taken), "method"])[-1]

@@ -25,6 +25,15 @@ class Likelihood(ABC):
     """Subclass it with a `name`, a `transform` and its `inverse`, and `register` it. The setting `transform` picks it.
 
     The other members have numerical defaults.
+
+    Examples
+    --------
+    >>> class CubeRoot(fgp_explorer.Likelihood):
+    ...     name = "cube-root"
+    ...     def transform(self, values): return np.cbrt(values)
+    ...     def inverse(self, latent): return latent**3
+    >>> CubeRoot().mean(centre=np.array([2.0]), scale=np.array([1.0])).round(3)  # 2³ + 3 × 2 × 1²
+    array([14.])
     """
 
     registry = LIKELIHOODS
@@ -36,11 +45,23 @@ class Likelihood(ABC):
 
     @abstractmethod
     def transform(self, values: Array) -> Array:
-        """t, which must rise. It is not finite where a value is impossible."""
+        """t, which must rise. It is not finite where a value is impossible.
+
+        Parameters
+        ----------
+        values
+            In their own units, of any shape.
+        """
 
     @abstractmethod
     def inverse(self, latent: Array) -> Array:
-        """t⁻¹, for every real number."""
+        """t⁻¹, for every real number.
+
+        Parameters
+        ----------
+        latent
+            On the modelled scale, of any shape.
+        """
 
     def check(self, values: Array, name: str) -> None:
         """Refuse the column `name` if it holds a value that is impossible."""
@@ -71,9 +92,11 @@ class Likelihood(ABC):
         return (latent - centre) / np.maximum(scale, 1e-300)
 
     def mean(self, centre: Array, scale: Array) -> Array:
+        """The mean of t⁻¹(x), for x ~ N(centre, scale²)."""
         return np.asarray(sum(w * self.inverse(centre + z * scale) for z, w in zip(_NODES, _WEIGHTS, strict=True)))
 
     def sd(self, centre: Array, scale: Array) -> Array:
+        """The standard deviation of t⁻¹(x), for x ~ N(centre, scale²)."""
         mean = self.mean(centre, scale)
         return np.sqrt(
             sum(w * (self.inverse(centre + z * scale) - mean) ** 2 for z, w in zip(_NODES, _WEIGHTS, strict=True))

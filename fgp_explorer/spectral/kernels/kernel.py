@@ -27,9 +27,20 @@ _RADII = np.geomspace(1e-5, 1e5, 20_001)  # of frequencies and of distances, in 
 
 
 class Kernel(ABC):
-    """Subclass it with a `name`, a `correlation` and a `density`, and `register` it.
+    """Subclass it with a `name`, a `correlation` and a `density`, and `register` it. The setting `kernel` picks it.
 
     The other members have numerical defaults. Override them for speed, or to unlock a fast path.
+
+    Examples
+    --------
+    >>> @fgp_explorer.register
+    ... class Narrow(fgp_explorer.Kernel):
+    ...     name = "narrow"
+    ...     def correlation(self, r2): return np.exp(-r2)
+    ...     def density(self, w2, dimensions): return np.pi ** (dimensions / 2) * np.exp(-w2 / 4)
+    >>> data = fgp_explorer.simulate("paper-1d", kernel="narrow", points=60)
+    >>> fgp_explorer.fit(data, kernel="narrow", method="mode").summary()["kernel"]
+    'narrow'
     """
 
     registry = KERNELS
@@ -45,11 +56,25 @@ class Kernel(ABC):
 
     @abstractmethod
     def correlation(self, r2: Array) -> Array:
-        """At squared distance `r2`. It is 1 at 0."""
+        """The correlation, which is 1 at 0.
+
+        Parameters
+        ----------
+        r2
+            (distance / range)², of any shape.
+        """
 
     @abstractmethod
     def density(self, w2: Array, dimensions: int) -> Array:
-        """At squared angular frequency `w2`. It must not rise with `w2`: truncation keeps the lowest frequencies."""
+        """∫ correlation exp(−i ω·r) dr. It must not rise with `w2`: truncation keeps the lowest frequencies.
+
+        Parameters
+        ----------
+        w2
+            ‖ω‖², of any shape, with ω in radians per range.
+        dimensions
+            1, 2 or 3.
+        """
 
     @cached_property
     def reach(self) -> float:
