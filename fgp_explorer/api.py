@@ -269,7 +269,7 @@ def rank_kernels(
 
     Examples
     --------
-    >>> data = fgp_explorer.simulate("paper-1d", points=60)
+    >>> data = fgp_explorer.simulate("paper-1d", points=150)
     >>> list(fgp_explorer.rank_kernels(data, kernels="matern12,se", folds=3)["kernel"])
     ['se', 'matern12']
     """
