@@ -33,7 +33,8 @@ def run(options: argparse.Namespace) -> int:
         fitted, interrupted = fit_in_foreground(observations, settings, not options.quiet, checkpoint, workers)
     fitted.save(options.output)
     if interrupted:
-        tell(f"Stopped early, and saved the draws so far in {options.output}. The same command goes on from here.")
+        then = "goes on from here" if checkpoint.exists else "starts afresh"
+        tell(f"Stopped early, and saved the draws so far in {options.output}. The same command {then}.")
     else:
         checkpoint.remove()
         tell(f"Saved {options.output}.")

@@ -37,7 +37,8 @@ def fit_in_foreground(
             fit = Fit.of(observations, settings, workers.executor())
         if checkpoint:
             with tqdm.external_write_mode(sys.stderr):
-                checkpoint.resume(fit)
+                if stopped := checkpoint.resume(fit):
+                    return stopped, True
         with _deferred_interrupt() as interrupted:
             while not (fit.done or (interrupted.is_set() and fit.has_result)):
                 _advance(fit, checkpoint)

@@ -1,7 +1,7 @@
 """A fit whose every part is worked out on a cluster.
 
 The new `Fit`, which never changes, stays on a worker. What does change comes back after each chunk and goes out with
-the next, in a checkpoint's form. So any worker can take the next chunk, and one that dies takes only its own with it.
+the next. So any worker can take the next chunk, and one that dies takes only its own with it.
 """
 
 import copy
@@ -99,7 +99,8 @@ def _advance(new: Fit, state: bytes | None, seconds: float, extend: bool) -> _Ch
         fit.advance(until - time.perf_counter())
         # A line needs two points.
         if fit.done or (time.perf_counter() + fit.step_seconds > until and fit.record.steps > 1):
-            return _Chunk(pack(state_of(fit)), fit.progress(), _packed_result(fit) if fit.done else None)
+            state = pack(state_of(fit), [fit.engine.sampler], caches=False)
+            return _Chunk(state, fit.progress(), _packed_result(fit) if fit.done else None)
 
 
 def _result(new: Fit, state: bytes) -> bytes:
@@ -111,7 +112,7 @@ def _packed_result(fit: Fit) -> bytes:
 
 
 def _resumed(new: Fit, state: bytes | None) -> Fit:
-    restore(fit := copy.copy(new), *(state_of(new) if state is None else unpack(state)))
+    restore(fit := copy.copy(new), state_of(new) if state is None else unpack(state, [new.engine.sampler]))
     return fit
 
 

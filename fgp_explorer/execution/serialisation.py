@@ -13,14 +13,15 @@ import cloudpickle
 from fgp_explorer.registry import extensions
 
 Way: TypeAlias = tuple[int, tuple[str, ...]]
-"""A place among the shared objects, and then names of dataclass fields."""
+"""A place among the shared objects, and then names of attributes."""
 
 
-def pack(value: Any, shared: Sequence[Any] = ()) -> bytes:
+def pack(value: Any, shared: Sequence[Any] = (), caches: bool = True) -> bytes:
+    """Without `caches`, dataclasses travel without their cached properties, which are then worked out again."""
     for module in filter(None, (sys.modules.get(extension.__module__) for extension in extensions())):
         cloudpickle.register_pickle_by_value(module)  # a worker on another machine cannot import the user's file
     file = io.BytesIO()
-    _Packer(file, shared).dump(value)
+    (_Packer if caches else _LeanPacker)(file, shared).dump(value)
     return file.getvalue()
 
 
@@ -36,6 +37,13 @@ class _Packer(cloudpickle.Pickler):
 
     def persistent_id(self, part: Any) -> Way | None:
         return self._ways.get(id(part))
+
+
+class _LeanPacker(_Packer):
+    def reducer_override(self, part: Any) -> Any:
+        if is_dataclass(part) and _is_ours(part):
+            return object.__new__, (type(part),), {field.name: getattr(part, field.name) for field in fields(part)}
+        return super().reducer_override(part)
 
 
 class _Unpacker(pickle.Unpickler):
@@ -56,4 +64,10 @@ def _ways(shared: Sequence[Any]) -> dict[int, Way]:
         ways[id(part)] = place, names
         if is_dataclass(part):
             pending += [(getattr(part, field.name), (place, (*names, field.name))) for field in fields(part)]
+        elif _is_ours(part):  # such as a sampler, whose states refer to its model
+            pending += [(own, (place, (*names, name))) for name, own in vars(part).items() if _is_ours(own)]
     return ways
+
+
+def _is_ours(part: Any) -> bool:
+    return type(part).__module__.startswith("fgp_explorer.") and hasattr(part, "__dict__")

@@ -6,7 +6,6 @@ from typing import Any
 from fgp_explorer.execution.serialisation import pack, unpack
 from fgp_explorer.execution.tasks import Held, Tasks
 from fgp_explorer.inference.chains import Advanced, Chain, advance_chain
-from fgp_explorer.inference.state import flatten, rebuild
 from fgp_explorer.samplers.sampler import Sampler
 
 
@@ -19,14 +18,13 @@ class SpreadChains:
 
     def __call__(self, sampler: Sampler, chains: Sequence[Chain], steps: int) -> list[Advanced]:
         held = self._sampler = self._sampler or self._tasks.hold(unpack, pack(sampler))
-        states = [pack(flatten(chain, [sampler])) for chain in chains]
+        states = [pack(chain, [sampler], caches=False) for chain in chains]
 
         def advance(place: int) -> Any:
             return self._tasks.run(_advance, (states[place], steps), {}, held, place)
 
-        return [rebuild(outline, arrays, [sampler]) for outline, arrays in self._each(advance, range(len(chains)))]
+        return [unpack(advanced, [sampler]) for advanced in self._each(advance, range(len(chains)))]
 
 
-def _advance(sampler: Sampler, state: bytes, steps: int) -> Any:
-    outline, arrays = unpack(state)
-    return flatten(advance_chain(sampler, rebuild(outline, arrays, [sampler]), steps), [sampler])
+def _advance(sampler: Sampler, state: bytes, steps: int) -> bytes:
+    return pack(advance_chain(sampler, unpack(state, [sampler]), steps), [sampler], caches=False)

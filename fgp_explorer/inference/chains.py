@@ -64,7 +64,7 @@ class Record:
         self.warmup, self._prediction_grid = warmup, prediction_grid
         self.rows: dict[str, list[Array]] = {"parameters": [], "trend": [], "acceptance": [], "divergent": []}
         self.sums = FieldSums() if prediction_grid is None else FieldSums(prediction_grid.refine)
-        self._latest: Sequence[Draw] = ()
+        self.latest: Sequence[Draw] = ()
 
     @property
     def steps(self) -> int:
@@ -78,7 +78,7 @@ class Record:
         """One step of every chain."""
         for name, rows in self.rows.items():
             rows.append(np.array([getattr(draw, name) for draw in draws]))
-        self._latest = () if self.draws else draws
+        self.latest = () if self.draws else draws
         if self.draws:
             self._sum(draws, self.sums)
 
@@ -90,7 +90,7 @@ class Record:
         return np.stack(rows if with_warmup else rows[self.warmup if self.draws else self.steps // 2 :], axis=1)
 
     def field_sums(self) -> FieldSums:
-        return self.sums if self.draws else self._sum(self._latest, FieldSums(self.sums.refine))
+        return self.sums if self.draws else self._sum(self.latest, FieldSums(self.sums.refine))
 
     def _sum(self, draws: Sequence[Draw], sums: FieldSums) -> FieldSums:
         if self._prediction_grid is not None:

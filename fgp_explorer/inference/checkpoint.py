@@ -1,27 +1,37 @@
 """Saving a fit in progress, so that a killed run goes on to the very draws of an unbroken one.
 
-Building an engine is deterministic, so only what changes is saved: the chains, the record and the goal.
-The file is a NumPy archive of plain arrays, whose checksums show any damage.
+A checkpoint is the run file of the run so far, with one more group that holds the fit's state. So a release that can
+no longer resume it still opens it. docs/run-file.md describes the format.
 """
 
-import hashlib
+import copy
 import itertools
-import json
 import os
 import time
 from collections.abc import Callable
-from importlib.metadata import version
-from typing import Any
+from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
-from fgp_explorer.atomic import check_writable, replacing
+from fgp_explorer.atomic import check_writable
+from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
 from fgp_explorer.errors import InputError
+from fgp_explorer.inference.archive import from_archive, to_archive
+from fgp_explorer.inference.chains import advance_chain
+from fgp_explorer.inference.checkpoint_format1 import Format1
 from fgp_explorer.inference.fitting import Fit
-from fgp_explorer.inference.state import restore, state_of
+from fgp_explorer.inference.state import State, restore, state_of
+from fgp_explorer.results.run import Run, load_run
+from fgp_explorer.results.run_file import NewerFormat, is_checkpoint_format1, save_run
+from fgp_explorer.threads import steady_numerics
 
+FORMAT_VERSION = 2
 SECONDS_APART = 60.0
 WORK_PER_SAVE = 30  # a slow disk makes saves rarer, so that they take at most a thirtieth of the time
+SAME_GRID_WITHIN = 1e-4  # of the period: the grid follows an estimate, which other processors round differently
+OTHER_FIT = "is of other data or other settings"
+AS_A_RUN = "which opens as a stopped run with its draws: use `fgp-explorer summary`, `predict` or `load_run`"
 
 
 class Checkpoint:
@@ -31,22 +41,40 @@ class Checkpoint:
         self._path, self._name, self._tell, self._warn = check_writable(path), os.fspath(path), tell, warn
         self._due = time.monotonic() + SECONDS_APART
 
-    def resume(self, fit: Fit) -> None:
-        """Bring a new fit to the saved step, if the file holds that fit."""
-        if not self._path.exists():
-            return
-        building = fit.seconds
+    @property
+    def exists(self) -> bool:
+        return self._path.exists()
+
+    @steady_numerics()
+    def resume(self, fit: Fit) -> Run | None:
+        """Bring a new fit to the saved step, if the file holds that fit.
+
+        One of format 1 is no run file. If it cannot be resumed, its draws are returned as a stopped run.
+        """
+        if not self.exists:
+            return None
         try:
-            is_this_fit = self._restore(fit)
-        except Exception:  # zipfile, NumPy and json each have their own errors for a broken file
-            self._set_aside("is damaged, or is no checkpoint")
-            return
-        if not is_this_fit:
-            self._set_aside("is of other data, other settings or another version")
-            return
-        fit.seconds += building
-        place = f"{fit.record.draws:,} draws a chain" if fit.record.draws else f"step {fit.record.steps} of the warm-up"
-        self._tell(f"Resuming from {self._name}, at {place}.")
+            saved = Format1(self._path) if is_checkpoint_format1(self._path) else _Format2(self._path, self._name)
+            is_this_fit = saved.is_of(fit)
+        except NewerFormat:
+            raise
+        except Exception:  # NetCDF, zipfile, NumPy and json each have their own errors for a broken file
+            self._start_afresh("is damaged, or is no checkpoint")
+            return None
+        if is_this_fit and self._go_on(fit, saved):
+            return None
+        if is_this_fit and isinstance(saved, Format1) and (stopped := saved.stopped_run(fit)):
+            stopped.save(converted := self._free_name(".nc"))
+            kept = self._path.rename(self._free_name())
+            self._warn(
+                f"{self._name} is of an earlier version, whose chains cannot go on, so it is opened as a stopped run "
+                f"with its draws. That run is also saved as {converted.name}, and the file is kept as {kept.name}. "
+                "Fit again to start afresh."
+            )
+            return stopped
+        fault = "is of this fit, but this version cannot resume it" if is_this_fit else OTHER_FIT
+        self._start_afresh(fault, f", {AS_A_RUN}" if isinstance(saved, _Format2) else "")
+        return None
 
     def save_if_due(self, fit: Fit) -> None:
         if not fit.done and time.monotonic() >= self._due:
@@ -54,13 +82,18 @@ class Checkpoint:
 
     def save(self, fit: Fit) -> None:
         """A failure costs only the checkpoint, never the run."""
-        started = time.monotonic()
-        outline, arrays = state_of(fit)
-        header = json.dumps({"fingerprint": _fingerprint(fit), "outline": outline}).encode()
-        contents: dict[str, Any] = {"header": np.frombuffer(header, np.uint8), **arrays}
+        started, state = time.monotonic(), state_of(fit)
+        del state["latest"]
         try:
-            with replacing(self._path) as temporary, temporary.open("wb") as file:
-                np.savez(file, **contents)
+            archive = to_archive(state | {"chains": [fit.engine.sampler.save(chain) for chain in state["chains"]]})
+        except TypeError as error:
+            archive = to_archive(None)
+            self._warn(f"{self._name} keeps the draws, but cannot be resumed: {error}. Give the sampler a `save`.")
+        group = xr.Dataset(
+            {"state": ("byte", np.frombuffer(archive, np.uint8))}, attrs={"format_version": FORMAT_VERSION}
+        )
+        try:
+            save_run(fit.result(), self._path, checkpoint=group)
         except InputError as error:
             self._warn(f"The run goes on without a new checkpoint. {error}")
         ended = time.monotonic()
@@ -69,26 +102,71 @@ class Checkpoint:
     def remove(self) -> None:
         self._path.unlink(missing_ok=True)
 
-    def _restore(self, fit: Fit) -> bool:
-        with self._path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-            header = json.loads(archive["header"].tobytes())
-            if header["fingerprint"] != _fingerprint(fit):
+    def _go_on(self, fit: Fit, saved: "Format1 | _Format2") -> bool:
+        """Whether the state suits this version's sampler and grid. If not, the fit is left as it was."""
+        try:
+            if not saved.agrees_with(resumed := _tried(fit, saved.state)):
                 return False
-            restore(fit, header["outline"], archive)
+        except Exception:  # a sampler that has changed can fail anywhere
+            return False
+        vars(fit).update(vars(resumed), seconds=fit.seconds + resumed.seconds)
+        place = f"{fit.record.draws:,} draws a chain" if fit.record.draws else f"step {fit.record.steps} of the warm-up"
+        self._tell(f"Resuming from {self._name}, at {place}.")
         return True
 
-    def _set_aside(self, fault: str) -> None:
+    def _start_afresh(self, fault: str, advice: str = "") -> None:
         """It may hold hours of another run, so it is never overwritten."""
-        names = (self._path.with_name(f"{self._path.name}.{number}") for number in itertools.count(1))
-        kept = self._path.rename(next(name for name in names if not name.exists()))
-        self._warn(f"{self._name} {fault}, so the run starts afresh. The file is kept as {kept.name}.")
+        kept = self._path.rename(self._free_name())
+        self._warn(f"{self._name} {fault}, so the run starts afresh. The file is kept as {kept.name}{advice}.")
+
+    def _free_name(self, suffix: str = "") -> Path:
+        names = (self._path.with_name(f"{self._path.name}.{number}{suffix}") for number in itertools.count(1))
+        return next(name for name in names if not name.exists())
 
 
-def _fingerprint(fit: Fit) -> str:
-    """Of the data, the settings and the version; and of the estimate, which tells other numerics apart."""
-    plan = fit.engine.plan
-    data, settings = plan.regression.observations, fit.settings.replace(memory=None).to_dict()
-    digest = hashlib.sha256(json.dumps([version("fgp-explorer"), settings, list(data.covariates)]).encode())
-    for array in (data.sites, data.values, data.errors, *data.covariates.values(), plan.estimate.theta):
-        digest.update(b"none" if array is None else np.ascontiguousarray(array, float).data)
-    return digest.hexdigest()
+class _Format2:
+    def __init__(self, path: Path, name: str) -> None:
+        with NETCDF_LOCK, xr.open_dataset(path, engine="netcdf4", group="checkpoint", decode_cf=False) as group:
+            if (found := group.attrs["format_version"]) > FORMAT_VERSION:
+                raise NewerFormat(
+                    f"{name} has checkpoint format {found}, and this version of FGP Explorer reads up to "
+                    f"{FORMAT_VERSION}. Upgrade FGP Explorer to resume it, or move the file to start afresh."
+                )
+            self.state: State = from_archive(group["state"].values.tobytes())
+        self._run = load_run(path, name=name)
+
+    def is_of(self, fit: Fit) -> bool:
+        """A setting that the file lacks has its default, so a release may add settings."""
+        sides = [(self._run.settings, self._run.observations), (fit.settings, fit.engine.plan.regression.observations)]
+        labels = [(settings.replace(memory=None).to_dict(), list(data.covariates)) for settings, data in sides]
+        arrays = [(data.sites, data.values, data.errors, *data.covariates.values()) for _, data in sides]
+        return labels[0] == labels[1] and all(map(np.array_equal, *arrays))  # type: ignore[arg-type]
+
+    def agrees_with(self, resumed: Fit) -> bool:
+        """Whether this version reads the state as the same parameters, and as maps on the same grid."""
+        run, surface, engine = self._run, self._run.field.surface, resumed.engine
+        old, new = getattr(surface, "grid", None), engine.prediction_grid and engine.prediction_grid.grid
+        if old and new:
+            apart = np.abs([np.subtract(old.origin, new.origin), old.period - new.period])
+            if (apart > SAME_GRID_WITHIN * old.period).any():
+                return False
+        described = engine.describe(resumed.record.parameters())
+        same_form = surface.covariance == engine.plan.problem.covariance and (old is None) == (new is None)
+        return same_form and all(
+            name in run.parameters and np.allclose(run.parameters[name], draws) for name, draws in described.items()
+        )
+
+
+def _tried(fit: Fit, state: State) -> Fit:
+    """A copy of the fit in that state, once a trial step has shown that it can go on from there."""
+    sampler, grid, resumed = fit.engine.sampler, fit.engine.prediction_grid, copy.copy(fit)
+    restore(resumed, state | {"chains": [sampler.restore(chain) for chain in state["chains"]], "latest": ()})
+    draws, record = advance_chain(sampler, resumed.chains[0], 1)[1], resumed.record
+    shapes = [(draws[0].parameters.shape, record.rows["parameters"][-1][0].shape)]
+    if not record.draws:
+        record.latest = draws
+    elif grid:
+        shapes.append((grid.grid.shape, record.sums.sums["mean"].shape))
+    if any(new != old for new, old in shapes):
+        raise ValueError("the draws have other shapes")
+    return resumed

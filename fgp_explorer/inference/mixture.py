@@ -76,6 +76,12 @@ class Reporting(Sampler):
         state, draw = self.sampler.step(state, rng)
         return state, replace(draw, parameters=self.maps.report(draw.parameters))
 
+    def save(self, state: Any) -> Any:
+        return self.sampler.save(state)
+
+    def restore(self, saved: Any) -> Any:
+        return self.sampler.restore(saved)
+
 
 def stationary_start(plan: Plan) -> tuple[Plan, Array]:
     """The plan at the stationary mode, and the sites' neighbourhoods for preconditioning."""

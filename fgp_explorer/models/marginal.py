@@ -6,6 +6,7 @@ To draw z, simulate data from the prior and solve for them; the same solve gives
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -47,8 +48,17 @@ class MarginalPosterior:
 
     def at(self, theta: Array, nearby: Point | None = None) -> Point:
         variances = self.model.variances(theta, gradient=True)
-        solution = self.solver.solve_data(variances, None if nearby is None else nearby.solution)
-        prior, prior_gradient = self.model.problem.prior.log_density(theta)
+        return self._point(variances, self.solver.solve_data(variances, None if nearby is None else nearby.solution))
+
+    def save(self, point: Point) -> dict[str, Any]:
+        """For a checkpoint. The solution is kept, because its last digits depend on where its solve started."""
+        return {"theta": point.theta, "solution": point.solution}
+
+    def restore(self, saved: dict[str, Any]) -> Point:
+        return self._point(self.model.variances(saved["theta"], gradient=True), Solution(**saved["solution"]))
+
+    def _point(self, variances: Variances, solution: Solution) -> Point:
+        prior, prior_gradient = self.model.problem.prior.log_density(variances.theta)
         derivatives = variances.quadratic(solution.wave_squares, solution.site_squares)[1:]
         return Point(variances, solution, prior - solution.quadratic / 2, prior_gradient + derivatives / 2)
 

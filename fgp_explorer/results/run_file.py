@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,11 @@ FORMAT_VERSION = 1
 MOST_BYTES = 8 * 2**30  # unpacked
 
 
-def save_run(run: RunContents, path: str | os.PathLike[str]) -> None:
+class NewerFormat(InputError):
+    """A later release wrote the file."""
+
+
+def save_run(run: RunContents, path: str | os.PathLike[str], **other_groups: xr.Dataset) -> None:
     field, observations = run.field, run.observations
     regression, trend = field.regression, field.regression.trend
     draws = {"parameters": run.parameters, "coefficients": run.coefficients, "components": run.components or {}}
@@ -76,6 +81,7 @@ def save_run(run: RunContents, path: str | os.PathLike[str]) -> None:
         "observed_data": xr.Dataset({"value": ("observation", observations.values)}),
         "constant_data": xr.Dataset(constants),
         "surface": _surface_group(field.surface),
+        **other_groups,
     }
     if field.likeliest is not None:
         groups["likeliest_surface"] = _surface_group(field.likeliest)
@@ -109,16 +115,27 @@ def read_run_file(path: str | os.PathLike[str], name: str | None = None) -> RunC
     except InputError:
         raise
     except Exception as error:  # a damaged file can fail anywhere in three libraries
+        if is_checkpoint_format1(source):
+            raise InputError(
+                f"{name} is not a run file. If it is a checkpoint of version 0.1.0, it holds no data: "
+                "repeat the fit that left it, which takes up its draws."
+            ) from error
         raise InputError(
             f"{name} is not a run file, or it is damaged or cut short. Copy it again, or fit the data again."
         ) from error
+
+
+def is_checkpoint_format1(path: Path) -> bool:
+    """Whether it begins as a zip archive does."""
+    with path.open("rb") as file:
+        return file.read(2) == b"PK"
 
 
 def _check_header(tree: xr.DataTree, name: str) -> None:
     if tree.attrs.get("inference_library") != "fgp-explorer":
         raise InputError(f"{name} is a NetCDF file but not a run. If it holds data, fit it first.")
     if int(tree.attrs["format_version"]) > FORMAT_VERSION:
-        raise InputError(
+        raise NewerFormat(
             f"{name} has run format {tree.attrs['format_version']}, and this version of FGP Explorer reads up to "
             f"{FORMAT_VERSION}. Upgrade FGP Explorer to open it."
         )

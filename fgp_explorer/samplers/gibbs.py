@@ -71,6 +71,12 @@ class Gibbs(Sampler):
         # The chain's own Y creeps through the gaps, so the maps use an exact draw that it never sees.
         return state, self.target.draw(state.variances.theta, rng, moved / self.sweeps_per_draw)
 
+    def save(self, state: GibbsState) -> dict[str, Array]:
+        return {"theta": state.variances.theta, "coefficients": state.coefficients, "trend": state.trend}
+
+    def restore(self, saved: dict[str, Array]) -> GibbsState:
+        return GibbsState(self.model.variances(saved["theta"]), saved["coefficients"], saved["trend"])
+
     def sweep(self, state: GibbsState, rng: np.random.Generator) -> GibbsState:
         problem = self.model.problem
         residual = problem.values - problem.design @ state.trend - self._projection.forward(state.coefficients)

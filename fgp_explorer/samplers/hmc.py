@@ -68,6 +68,17 @@ class Hmc(Sampler):
         draw = Draw(*drawn, probability, divergent=log_ratio == -math.inf)
         return HmcState(position, point, min(angle, TURN / 2), state.iteration + 1), draw
 
+    def save(self, state: HmcState) -> dict[str, Any]:
+        tuning = {"angle": state.angle, "iteration": state.iteration}
+        return {"position": state.position, **tuning, **self.posterior.save(state.point)}
+
+    def restore(self, saved: dict[str, Any]) -> HmcState:
+        position, theta = saved["position"], saved["theta"]
+        # The coordinates follow the mode, which another processor or release finds a little elsewhere.
+        if not np.allclose(self.reparameterisation.theta(position), theta, rtol=0, atol=1e-9):
+            position = self.reparameterisation.position(theta)
+        return HmcState(position, self.posterior.restore(saved), saved["angle"], saved["iteration"])
+
     def _trajectory(
         self, state: HmcState, auxiliary: Any, momentum: Array, angle: float, steps: int
     ) -> tuple[Array, Any, float]:

@@ -66,6 +66,12 @@ class Metropolis(Sampler):
         assert state.conditioned is not None
         return state, Draw(self._reparameterisation.theta(state.position), *state.conditioned.draw(rng), probability)
 
+    def save(self, state: CollapsedState) -> dict[str, Array]:
+        return {"position": state.position}
+
+    def restore(self, saved: dict[str, Array]) -> CollapsedState:
+        return self._evaluate(saved["position"])
+
     def _evaluate(self, position: Array) -> CollapsedState:
         prior, theta = self.likelihood.problem.prior, self._reparameterisation.theta(position)
         # Mirror images of the posterior say nothing new, and a chain would only get stuck in them.

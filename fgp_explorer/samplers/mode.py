@@ -30,3 +30,9 @@ class AtMode(Sampler):
             return state, Draw(mode.draw(rng), *state.draw(rng))
         _, trend, field = solves.draw(state, solves.draw_auxiliary(state, rng), rng)
         return state, Draw(mode.draw(rng), trend, field)
+
+    def save(self, state: Any) -> None:
+        return None
+
+    def restore(self, saved: None) -> Any:
+        return self.start(np.random.default_rng(0))

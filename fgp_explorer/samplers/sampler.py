@@ -6,7 +6,7 @@ the ranges and the noise. The caller owns the loop, so pausing, stepping and str
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -41,6 +41,10 @@ class AuxiliaryPosterior(Protocol):
     def log_density(self, point: Any, auxiliary: Any) -> tuple[float, Array]: ...
 
     def draw(self, point: Any, auxiliary: Any, rng: np.random.Generator) -> tuple[Array, Array, Any]: ...
+
+    def save(self, point: Any) -> dict[str, Any]: ...
+
+    def restore(self, saved: dict[str, Any]) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,10 +142,32 @@ class Sampler(ABC):
             The chain's own generator: the only source of randomness.
         """
 
+    def save(self, state: Any) -> Any:
+        """What a checkpoint keeps of a state: arrays, numbers, and tuples, lists, dicts or dataclasses of them.
+
+        Override it, and `restore`, to leave out what can be worked out again, such as a Cholesky factor.
+        """
+        return state
+
+    def restore(self, saved: Any) -> Any:
+        """The inverse of `save`, to the last bit. A dataclass arrives as the dict of its fields."""
+        return _shaped_like(self.start(np.random.default_rng(0)), saved)
+
     @classmethod
     def self_test(cls) -> None:
         if cls.algebra not in ("factor", "solves", None):
             raise InputError(f'The algebra of {cls.name} cannot be {cls.algebra!r}. Use "factor", "solves" or None.')
+
+
+def _shaped_like(example: Any, saved: Any) -> Any:
+    """A checkpoint names no class, so the classes are those in another state of the same sampler."""
+    if is_dataclass(example) and not isinstance(example, type):
+        return replace(example, **{name: _shaped_like(getattr(example, name), part) for name, part in saved.items()})
+    if isinstance(example, dict) and isinstance(saved, dict):
+        return {key: _shaped_like(example.get(key), part) for key, part in saved.items()}
+    if isinstance(example, tuple | list) and isinstance(saved, tuple | list) and len(example) == len(saved):
+        return getattr(example, "_make", type(saved))(map(_shaped_like, example, saved))
+    return saved
 
 
 def accepts(log_ratio: float, rng: np.random.Generator) -> tuple[bool, float]:

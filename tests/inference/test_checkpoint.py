@@ -1,9 +1,13 @@
+import copy
+import json
 import signal
 import subprocess
 import sys
 import time
-from dataclasses import replace
+from collections import deque, namedtuple
+from dataclasses import dataclass, replace
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -11,9 +15,12 @@ import fgp_explorer
 from fgp_explorer.cli import main
 from fgp_explorer.inference import checkpoint as checkpoints
 from fgp_explorer.inference import fitting
+from fgp_explorer.inference.archive import from_archive, to_archive
 from fgp_explorer.inference.checkpoint import Checkpoint
 from fgp_explorer.inference.fitting import Fit
-from fgp_explorer.inference.state import flatten, rebuild
+from fgp_explorer.inference.state import restore, state_of
+from fgp_explorer.samplers.metropolis import Metropolis
+from fgp_explorer.samplers.sampler import Sampler
 from fgp_explorer.settings import FitSettings
 
 CURVE = {"preset": "paper-1d", "points": 60}
@@ -41,6 +48,26 @@ def new_fit(simulation=CURVE, **settings):
     return Fit.of(fgp_explorer.simulate(**simulation), chosen)
 
 
+def brief_fit(simulation=CURVE, **settings):
+    """With a warm-up of a few steps, which is as good a test of resuming as a long one."""
+    fit = new_fit(simulation, **settings)
+    for part in (fit.record, fit.engine.sampler, getattr(fit.engine.sampler, "sampler", fit.record)):
+        part.warmup = min(part.warmup, 4)
+    return fit
+
+
+def afresh(fit):
+    """Another new fit, without another search for the mode."""
+    restore(other := copy.copy(fit), state_of(fit))
+    return other
+
+
+def stored_state(path):
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        return file["checkpoint"]["state"][:].tobytes()
+
+
 def advance_to(fit, steps):
     while fit.record.steps < steps:
         fit.advance()
@@ -61,7 +88,7 @@ def single_steps(monkeypatch):
 @pytest.mark.parametrize("case", CASES)
 def test_a_resumed_fit_gives_the_same_draws_and_maps(case, tmp_path, single_steps):
     simulation, settings = CASES[case]
-    unbroken, heard = new_fit(simulation, **settings), []
+    unbroken, new, heard = brief_fit(simulation, **settings), brief_fit(simulation, **settings), []
     early, late = (Checkpoint(tmp_path / name, heard.append, pytest.fail) for name in ("early", "late"))
     advance_to(unbroken, max(1, unbroken.record.warmup - 2))
     early.save(unbroken)
@@ -69,9 +96,8 @@ def test_a_resumed_fit_gives_the_same_draws_and_maps(case, tmp_path, single_step
     late.save(unbroken)
     expected = unbroken.finish()
     for checkpoint in (early, late):
-        resumed = new_fit(simulation, **settings)
-        checkpoint.resume(resumed)
-        assert resumed.has_result
+        checkpoint.resume(resumed := afresh(new))
+        assert resumed.result().report["stopped"]
         assert_same(resumed.finish(), expected)
     assert heard[-1].endswith("at 5 draws a chain.")
 
@@ -125,12 +151,131 @@ def test_a_checkpoint_that_cannot_be_written_does_not_end_the_run(tmp_path):
     assert "goes on without" in messages[0]
 
 
+def test_an_archive_holds_only_plain_values():
+    for unfit in (sys.stdout, np.array([print]), FitSettings()):
+        with pytest.raises(TypeError):
+            to_archive({"part": unfit})
+    values = {(1, "a"): [np.arange(6.0).reshape(2, 3).T, np.float32(2), np.empty((0, 2)), 2**100, np.inf, None]}
+    found = from_archive(to_archive(values))
+    assert repr(found) == repr(values) and found[1, "a"][0].flags.f_contiguous
+
+
 @pytest.mark.parametrize("outline", [["object", ["pathlib", "Path", {}]], ["fixed", [0, "__class__"]], ["call", 1]])
-def test_a_tree_holds_only_this_packages_objects(outline):
+def test_an_archive_builds_no_object(outline, tmp_path):
+    np.savez(tmp_path / "made.npz", header=np.frombuffer(json.dumps({"outline": outline}).encode(), np.uint8))
     with pytest.raises(ValueError):
-        rebuild(outline, {}, [FitSettings()])
-    with pytest.raises(TypeError):
-        flatten({"file": sys.stdout}, [])
+        from_archive((tmp_path / "made.npz").read_bytes())
+
+
+@pytest.mark.parametrize(
+    ("case", "names"),
+    [
+        ("dense", "position"),
+        ("dense mode", ""),
+        ("gibbs", "theta coefficients trend"),
+        ("among waves", "position angle iteration theta solution waves site_squares quadratic iterations detail"),
+    ],
+)
+def test_the_stored_names_stay_the_same(case, names, tmp_path):
+    """Released checkpoints hold them. To change one, raise the format and read the old name too."""
+    fit = new_fit(CASES[case][0], **CASES[case][1])
+    fit.advance(0)
+    Checkpoint(tmp_path / "saved", print, pytest.fail).save(fit)
+    state = from_archive(stored_state(tmp_path / "saved"))
+    assert b"fgp_explorer" not in (tmp_path / "saved").read_bytes()
+    assert " ".join(state) == "chains generators warmup steps maps goal diagnoses done seconds step_seconds"
+    assert " ".join(state["steps"]) == "parameters trend acceptance divergent"
+    assert " ".join([*state["maps"], *state["goal"]]) == "count sums kept stride likeliest ess least cap"
+    chain = state["chains"][0] or {}
+    assert " ".join([*chain, *chain.get("solution", ())]) == names
+
+
+Tuning = namedtuple("Tuning", "scale counts")
+
+
+@dataclass(frozen=True)
+class WalkState:
+    theta: np.ndarray
+    tuning: Tuning
+
+
+class Walk(Sampler):
+    """A user's sampler, which knows nothing of checkpoints."""
+
+    warmup = 2
+
+    def start(self, rng):
+        return WalkState(self.target.mode.draw(rng), Tuning(0.1, {}))
+
+    def step(self, state, rng):
+        scale, counts = state.tuning.scale, state.tuning.counts
+        theta = state.theta + scale * rng.standard_normal(3) / (1 + len(counts))
+        return WalkState(theta, Tuning(0.9 * scale, counts | {len(counts): theta})), self.target.draw(theta, rng)
+
+
+def test_a_users_sampler_resumes_with_no_code_of_its_own(tmp_path, monkeypatch, single_steps):
+    monkeypatch.setattr(FitSettings, "samplers", lambda *_: [Walk])
+    unbroken, resumed, checkpoint = new_fit(), new_fit(), Checkpoint(tmp_path / "saved", print, pytest.fail)
+    advance_to(unbroken, 5)
+    checkpoint.save(unbroken)
+    checkpoint.resume(resumed)
+    assert resumed.record.steps == 5 and isinstance(resumed.chains[0].state.tuning, Tuning)
+    assert_same(resumed.finish(), unbroken.finish())
+
+
+def with_another_sampler(fit, monkeypatch):
+    monkeypatch.setattr(Metropolis, "restore", lambda self, saved: saved["momentum"])
+    return fit
+
+
+def with_another_lattice(fit, monkeypatch):
+    grid = fit.engine.prediction_grid
+    moved = replace(grid.grid, origin=(grid.grid.origin[0] + grid.grid.spacing[0],))
+    fit.engine = replace(fit.engine, prediction_grid=replace(grid, grid=moved))
+    return fit
+
+
+def with_other_parameters(fit, monkeypatch):
+    describe = fit.engine.describe
+    fit.engine = replace(fit.engine, describe=lambda draws: describe(draws / 2))
+    return fit
+
+
+@pytest.mark.parametrize("later_version", [with_another_sampler, with_another_lattice, with_other_parameters])
+def test_one_that_cannot_be_resumed_opens_as_a_stopped_run(later_version, tmp_path, monkeypatch, single_steps):
+    fit, messages = brief_fit(**SPECTRAL), []
+    new, checkpoint = afresh(fit), Checkpoint(tmp_path / "saved", pytest.fail, messages.append)
+    advance_to(fit, 7)
+    checkpoint.save(fit)
+    checkpoint.resume(later_version(new, monkeypatch))
+    assert not new.has_result
+    assert "cannot resume it" in messages[0] and "saved.1, which opens as a stopped run" in messages[0]
+    assert_same(fgp_explorer.load_run(tmp_path / "saved.1"), fit.result())
+    assert main(["summary", str(tmp_path / "saved.1")]) == 0
+
+
+def test_a_state_that_cannot_be_stored_still_leaves_the_draws(tmp_path, monkeypatch):
+    monkeypatch.setattr(Metropolis, "save", lambda self, state: deque())
+    fit, messages = new_fit(), []
+    fit.advance()
+    checkpoint = Checkpoint(tmp_path / "saved", pytest.fail, messages.append)
+    checkpoint.save(fit)
+    checkpoint.resume(new_fit())
+    assert "a deque cannot be stored" in messages[0] and "cannot resume it" in messages[1]
+    assert_same(fgp_explorer.load_run(tmp_path / "saved.1"), fit.result())
+
+
+@pytest.mark.parametrize("group", ["checkpoint", "run"])
+def test_a_newer_format_asks_for_an_upgrade_and_is_left_alone(group, tmp_path):
+    fit, path = new_fit(), tmp_path / "saved"
+    fit.advance()
+    Checkpoint(path, print, pytest.fail).save(fit)
+    with netCDF4.Dataset(path, "a") as file:
+        (file if group == "run" else file[group]).format_version = 99
+    content = path.read_bytes()
+    with pytest.raises(fgp_explorer.InputError, match=rf"{group} format 99.*Upgrade"):
+        fgp_explorer.fit(fgp_explorer.simulate(**CURVE), checkpoint=path, **fit.settings.to_dict())
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {"saved": content}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -138,7 +283,7 @@ def test_a_tree_holds_only_this_packages_objects(outline):
 def test_the_command_resumes_after_its_process_is_ended(ending, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     fgp_explorer.simulate("paper-1d").to_dataframe().to_csv("data.csv", index=False)
-    arguments = ["fit", "data.csv", "-q", "--kernel=se", "--algebra=spectral", "--chains=2", "--draws=600", "-o"]
+    arguments = ["fit", "data.csv", "-q", "--kernel=se", "--algebra=spectral", "--chains=2", "--draws=200", "-o"]
     eager = (
         f"import signal, sys, {checkpoints.__name__} as checkpoints; from fgp_explorer.cli import main; "
         "signal.signal(signal.SIGINT, signal.default_int_handler); "

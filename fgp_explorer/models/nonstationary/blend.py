@@ -9,6 +9,7 @@ The log noise is blended by the same weights.
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -161,6 +162,12 @@ class BlendPosterior:
         if nearby is not None:
             nearby.blended.shed()
         return self._solved(Blended(self.model, theta, self.labels), None if nearby is None else nearby.alpha)
+
+    def save(self, point: BlendPoint) -> dict[str, Any]:
+        return {"theta": point.blended.theta, "solution": vars(point) | {"blended": None}}
+
+    def restore(self, saved: dict[str, Any]) -> BlendPoint:
+        return BlendPoint(**saved["solution"] | {"blended": Blended(self.model, saved["theta"], self.labels)})
 
     def _solved(self, blended: Blended, start: Array | None) -> BlendPoint:
         alpha, quadratic, iterations = self._solver.solve(
