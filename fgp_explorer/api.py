@@ -127,7 +127,7 @@ def fit(
     scheduler: str | None = None,
     **options: Any,
 ) -> Run:
-    """Fit a Gaussian process. Ctrl-C returns the draws so far.
+    """Fit a Gaussian process. Ctrl-C returns the best result so far.
 
     Parameters
     ----------

@@ -4,6 +4,7 @@ import reprlib
 from typing import Self
 
 UNCONVERGED = "not-converged"
+PREVIEW = "preview"
 
 
 class InputError(ValueError):

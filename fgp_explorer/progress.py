@@ -16,6 +16,16 @@ def report_progress(stage: str = "") -> None:
 
 
 @contextmanager
+def uninterrupted() -> Iterator[None]:
+    """For work that must not be left half done: nobody hears its reports."""
+    token = _listeners.set(())
+    try:
+        yield
+    finally:
+        _listeners.reset(token)
+
+
+@contextmanager
 def on_progress(listener: Listener) -> Iterator[None]:
     """Hear what this thread reports."""
     token = _listeners.set((*_listeners.get(), listener))

@@ -261,6 +261,11 @@ class FitSettings(Settings):
         return bool(SAMPLERS.classes(self.method)[0].holds_mode)
 
     @property
+    def last_stage(self) -> str:
+        """The stage of a fit that has run to its end."""
+        return "mode" if self.holds_mode else "posterior"
+
+    @property
     def logarithmic(self) -> bool:
         """Whether values are best drawn on a logarithmic scale."""
         return bool(LIKELIHOODS[self.transform].logarithmic)

@@ -34,7 +34,7 @@ def run(options: argparse.Namespace) -> int:
     fitted.save(options.output)
     if interrupted:
         then = "goes on from here" if checkpoint.exists else "starts afresh"
-        tell(f"Stopped early, and saved the draws so far in {options.output}. The same command {then}.")
+        tell(f"Stopped early, and saved the best result so far in {options.output}. The same command {then}.")
     else:
         checkpoint.remove()
         tell(f"Saved {options.output}.")

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fgp_explorer.errors import PREVIEW
 from fgp_explorer.registry import LIKELIHOODS
 
 SCORE_HEADINGS = {"rmse": "RMSE", "mae": "MAE", "mad": "MAD", "crps": "CRPS", "coverage": "95 % coverage"}
@@ -76,9 +77,11 @@ def _algebra(lattice: Mapping[str, Any] | None) -> str:
 
 
 def _effort(summary: Mapping[str, Any]) -> str:
-    if summary["converged"] is None:
-        return "posterior mode"
-    verdict = "converged" if summary["converged"] else "not converged"
     stopped = ", stopped early" * summary["stopped"]
+    if PREVIEW in summary["warning_codes"]:
+        return f"preview of a {summary['settings']['model']} at the {summary['stage']} stage{stopped}"
+    if summary["converged"] is None:
+        return f"posterior mode{stopped}"
+    verdict = "converged" if summary["converged"] else "not converged"
     divergent = f", {summary['divergences']:,} divergent" if summary["divergences"] else ""
     return f"{summary['method']}, {summary['chains']} × {summary['draws']:,} draws, {verdict}{stopped}{divergent}"

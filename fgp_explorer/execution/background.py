@@ -13,7 +13,8 @@ from typing import Any
 from fgp_explorer.caps import OverCap
 from fgp_explorer.errors import InputError
 from fgp_explorer.execution.job_context import Cancelled, ClusterTrouble, JobContext, Priority, in_job
-from fgp_explorer.execution.workers import HERE, Advancing, Workers
+from fgp_explorer.execution.staged_fit import StagedFit
+from fgp_explorer.execution.workers import HERE, Workers
 from fgp_explorer.inference.fitting import Progress
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.progress import on_progress
@@ -123,8 +124,8 @@ class Snapshot:
     progress: Progress | None = None
     run: Run | None = None
     error: str = ""
-    stage: str = ""
-    """While starting: how far the search for the mode has come, if that is known."""
+    news: str = ""
+    """How far a search for the mode has come, if that is known."""
 
     @property
     def active(self) -> bool:
@@ -137,20 +138,27 @@ class BackgroundFit:
     A fit of this plan that has been `begun` is taken over.
     """
 
-    def __init__(self, plan: Callable[[], Plan], workers: Workers = HERE, begun: Advancing | None = None) -> None:
+    def __init__(self, plan: Callable[[], Plan], workers: Workers = HERE, begun: StagedFit | None = None) -> None:
         self.snapshot = Snapshot(progress=begun.progress() if begun else None)
+        self.working = False
+        """Whether the thread is at work. After a stop, it may yet bring the snapshot up to the last whole chunk."""
         self._plan, self._workers = plan, workers
         self._fit = begun
         self._lock = threading.Lock()
-        self._wish, self._working = "running", False
+        self._wish, self._cut_short = "running", False
         self._next_result, self._chunks = 0.0, 0
         self._ask("running")
 
+    @property
+    def has_result(self) -> bool:
+        return bool((fit := self._fit) and fit.has_result)
+
     def pause(self) -> None:
+        """The step in hand is finished first."""
         self._ask("paused")
 
     def stop(self) -> None:
-        """The draws so far are kept."""
+        """The snapshot shows it at once, with the best result so far. The step in hand is dropped."""
         self._ask("stopped")
 
     def resume(self) -> None:
@@ -166,72 +174,94 @@ class BackgroundFit:
         with self._lock:
             if self._wish == "closed" or self.snapshot.state == "failed":
                 return
-            self._wish = wish
-            if self._working:
-                return
             if wish == "running":
-                self._working = True
-                self.snapshot = replace(self.snapshot, state="running" if self._fit else "starting", error="")
-                threading.Thread(target=self._work, name="fit", daemon=True).start()
-            elif self.snapshot.state == "paused":
-                self.snapshot = replace(self.snapshot, state=wish)
+                self.snapshot = replace(self.snapshot, state=self._running(), error="")
+                if not self.working:
+                    self.working = True
+                    threading.Thread(target=self._work, name="fit", daemon=True).start()
+            elif not self.snapshot.active:
+                return
+            elif wish == "stopped":
+                self.snapshot, self._cut_short = replace(self.snapshot, state=wish), True
+            self._wish = wish
 
     def _work(self) -> None:
-        job = JobContext(self._workers, self._workers.caps, lambda: self._wish == "closed", Priority.FIRST_TRACE)
-        with in_job(job):
+        job = JobContext(self._workers, self._workers.caps, lambda: self._cut_short or self._wish == "closed")
+        with in_job(job), on_progress(self._note_news):
             try:
                 self._sample(job)
             except Exception as error:
-                if not job.abandoned():
+                if self._wish != "closed":
                     self._end_after(error)
-        if job.abandoned():
+        if self._wish == "closed":
             self._fit = None
 
     def _sample(self, job: JobContext) -> None:
-        if (fit := self._fit) is None:
-            with on_progress(self._note_stage):
-                fit = self._fit = self._workers.start(self._plan())
-            if fit.has_result:
-                self._publish(fit)
-        elif fit.done:
+        if (fit := self._fit) and fit.done:
             fit.extend()
         while True:
-            while self._wish == "running" and not fit.done:
-                job.priority = Priority.FIRST_TRACE if self._chunks < FIRST_CHUNKS else Priority.USUAL
-                fit.advance()
-                self._publish(fit)
-            if self._wish == "closed":
-                return
-            progress, run = fit.progress(), fit.result() if fit.has_result else None
             with self._lock:
-                if fit.done or self._wish != "running":  # it may have been resumed meanwhile
-                    self.snapshot = Snapshot("done" if fit.done else self._wish, progress, run)
-                    self._working = False
-                    return
+                self._cut_short, wish = False, self._wish
+            if wish == "closed":
+                return
+            job.priority = Priority.FIRST_TRACE if self._chunks < FIRST_CHUNKS else Priority.USUAL
+            try:
+                if wish != "running" or (fit and fit.done):
+                    if self._come_to_rest(fit):
+                        return
+                elif fit is None:
+                    fit = self._fit = StagedFit(self._plan(), self._workers)
+                    self._publish(fit)
+                else:
+                    fit.advance()
+                    self._publish(fit)
+            except Cancelled:
+                if not self._cut_short:
+                    raise
 
-    def _note_stage(self, stage: str) -> None:
-        if stage:
-            self.snapshot = replace(self.snapshot, stage=stage)
+    def _come_to_rest(self, fit: StagedFit | None) -> bool:
+        """Unless it has been resumed meanwhile."""
+        progress, run = (fit.progress(), fit.result() if fit.has_result else None) if fit else (None, None)
+        with self._lock:
+            if not (done := fit and fit.done) and self._wish == "running":
+                return False
+            self.snapshot, self.working = Snapshot("done" if done else self._wish, progress, run), False
+            return True
 
-    def _publish(self, fit: Advancing) -> None:
+    def _note_news(self, news: str) -> None:
+        if news:
+            self._show(news=news)
+
+    def _show(self, **changes: Any) -> None:
+        with self._lock:
+            if self.snapshot.active:  # or it has been stopped meanwhile
+                self.snapshot = replace(self.snapshot, **changes)
+
+    def _publish(self, fit: StagedFit) -> None:
         """Maps are paced by the fit's own time, which on a busy cluster passes slowly."""
-        self._chunks += 1
-        self.snapshot = replace(self.snapshot, state="running", progress=fit.progress())
+        progress = fit.progress()
+        self._chunks += bool(progress.traces)
+        self._show(state=self._running(), progress=progress, news="", run=fit.preview or self.snapshot.run)
+        if fit.preview or not fit.has_result:
+            return
         if not self._next_result:  # the first traces go out before any map is made
             self._next_result = fit.seconds + RESULT_EVERY_SECONDS / 2
         elif fit.seconds >= self._next_result and not fit.done:
             started = time.perf_counter()
-            self.snapshot = replace(self.snapshot, run=fit.result())
+            self._show(run=fit.result())
             spent = time.perf_counter() - started
             self._next_result = fit.seconds + max(RESULT_EVERY_SECONDS, spent / MOST_SHARE_ON_RESULTS)
 
     def _end_after(self, error: Exception) -> None:
         """Chains that met a cap, or lost their cluster, are sound, and can go on later."""
         ending = replace(self.snapshot, state="failed", error=explain(error))
-        if self._fit and isinstance(error, OverCap | ClusterTrouble):
+        if self._fit and self._fit.has_result and isinstance(error, OverCap | ClusterTrouble):
             ending = replace(ending, state="stopped", error=f"{error} Run longer goes on from the draws so far.")
             if isinstance(error, OverCap):
                 with suppress(InputError, Cancelled):
                     ending = replace(ending, run=self._fit.result())
         with self._lock:
-            self.snapshot, self._working = ending, False
+            self.snapshot, self.working = ending, False
+
+    def _running(self) -> str:
+        return "running" if self.has_result else "starting"

@@ -1,20 +1,23 @@
-"""Working while the caller waits: a progress bar, and a Ctrl-C that keeps the draws."""
+"""Working while the caller waits: a progress bar, and a Ctrl-C that keeps the best result so far."""
 
 import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Protocol
 
 from tqdm import tqdm
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
+from fgp_explorer.execution.job_context import Cancelled, JobContext, in_job
+from fgp_explorer.execution.staged_fit import StagedFit
 from fgp_explorer.execution.workers import HERE, Workers
 from fgp_explorer.inference.checkpoint import Checkpoint
 from fgp_explorer.inference.fitting import Fit, Progress
-from fgp_explorer.progress import on_progress
+from fgp_explorer.inference.planning import Plan, plan_fit
+from fgp_explorer.progress import on_progress, report_progress, uninterrupted
 from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
 
@@ -31,35 +34,49 @@ def fit_in_foreground(
     workers: Workers = HERE,
 ) -> tuple[Run, bool]:
     """The run, and whether Ctrl-C cut it short. The caller removes the checkpoint, once the run is safe."""
-    with progress_bar("Fitting", show_progress) as bar:
-        bar(0, "finding the mode")
-        with on_progress(lambda stage: bar(0, stage)):
-            fit = Fit.of(observations, settings, workers.executor())
+    last: Fit | None = None
+    stopped: Run | None = None  # of an old checkpoint that cannot be resumed
+
+    def start_last(plan: Plan) -> Fit:
+        nonlocal last, stopped
+        last = Fit(plan, workers.executor())
         if checkpoint:
-            with tqdm.external_write_mode(sys.stderr):
-                if stopped := checkpoint.resume(fit):
-                    return stopped, True
+            with tqdm.external_write_mode(sys.stderr), uninterrupted():
+                stopped = checkpoint.resume(last)
+        return last
+
+    with progress_bar("Fitting", show_progress) as bar:
+        bar(0, "making a first estimate")
+        fit = StagedFit(plan_fit(observations, settings), start_last=start_last)
+
+        def show(news: str) -> None:
+            if show_progress:
+                progress = fit.progress()
+                bar(progress.fraction, f"{progress.stage}: {news or _status(progress)}")
+
         with _deferred_interrupt() as interrupted:
-            while not (fit.done or (interrupted.is_set() and fit.has_result)):
-                _advance(fit, checkpoint)
-                if show_progress:
-                    progress = fit.progress()
-                    bar(progress.fraction, _status(progress))
-            if checkpoint and not fit.done:
-                checkpoint.save(fit)
+            job = JobContext(abandoned=interrupted.is_set)
+            try:
+                with suppress(Cancelled), in_job(job), on_progress(lambda news: show(news) if news else None):
+                    while not fit.done:
+                        report_progress()
+                        show("")
+                        fit.advance()
+                        if stopped:
+                            return stopped, True
+                        if checkpoint and last and last.has_result:
+                            checkpoint.save_if_due(last)
+                    show("")
+            except InputError as error:  # the cluster has gone, and the fit is as it was before the chunk
+                if not (checkpoint and last and last.has_result):
+                    raise
+                checkpoint.save(last)
+                raise InputError(f"{error} The same command then goes on from here.") from error
+            if not fit.has_result:
+                raise KeyboardInterrupt
+            if checkpoint and last and last.has_result and not fit.done:
+                checkpoint.save(last)
             return fit.result(), not fit.done
-
-
-def _advance(fit: Fit, checkpoint: Checkpoint | None) -> None:
-    try:
-        fit.advance()
-    except InputError as error:  # the cluster has gone, and the fit is as it was before the chunk
-        if not (checkpoint and fit.has_result):
-            raise
-        checkpoint.save(fit)
-        raise InputError(f"{error} The same command then goes on from here.") from error
-    if checkpoint:
-        checkpoint.save_if_due(fit)
 
 
 @contextmanager
@@ -79,6 +96,8 @@ def progress_bar(title: str, show: bool) -> Iterator[Bar]:
 
 
 def _status(progress: Progress) -> str:
+    if not progress.traces:
+        return "starting"
     if not progress.draws:
         return "warming up"
     words = [f"{progress.draws:,} draws a chain"]
@@ -92,7 +111,7 @@ def _status(progress: Progress) -> str:
 
 @contextmanager
 def _deferred_interrupt() -> Iterator[threading.Event]:
-    """The first Ctrl-C only sets the event, so that no step is left half done. The second raises as usual."""
+    """The first Ctrl-C only sets the event, which ends the work where it may be dropped. The second raises as usual."""
     interrupted = threading.Event()
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:

@@ -32,8 +32,11 @@ Value = TypeVar("Value")
 class Advancing(Protocol):
     """What a `Fit` offers wherever it runs. Its engine and its record may be in another process."""
 
-    done: bool
-    seconds: float
+    @property
+    def done(self) -> bool: ...
+
+    @property
+    def seconds(self) -> float: ...
 
     @property
     def has_result(self) -> bool: ...

@@ -39,6 +39,7 @@ def assemble_run(
     )
     outcome = {
         "converged": converged,
+        "stage": plan.settings.last_stage,
         "stopped": stopped,
         "divergences": int(divergent.sum()),
         "seconds": round(seconds, 2),

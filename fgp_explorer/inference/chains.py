@@ -6,7 +6,8 @@ What is kept of the draws: every parameter and trend, and running sums of the ma
 import copy
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.inference.engine import PredictionGrid
+from fgp_explorer.progress import report_progress
 from fgp_explorer.results.surfaces.field_sums import FieldSums
 from fgp_explorer.samplers.sampler import Draw, Sampler
 from fgp_explorer.threads import steady_numerics
@@ -40,6 +42,7 @@ def advance_chain(sampler: Sampler, chain: Chain, steps: int) -> Advanced:
     rng = copy.deepcopy(chain.rng)
     state, draws = sampler.start(rng) if chain.state is None else chain.state, []
     for _ in range(steps):
+        report_progress()
         state, draw = sampler.step(state, rng)
         draws.append(draw)
     return Chain(rng, state), draws
@@ -54,7 +57,9 @@ _pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8), thread_name_prefix="chai
 
 def in_threads(sampler: Sampler, chains: Sequence[Chain], steps: int) -> list[Advanced]:
     """Worth it when the time goes into transforms, which release the interpreter's lock."""
-    return list(_pool.map(lambda chain: advance_chain(sampler, chain, steps), chains))
+    futures = [_pool.submit(copy_context().run, advance_chain, sampler, chain, steps) for chain in chains]
+    wait(futures)  # each has the caller's listeners, so all end together if the work is cancelled
+    return [future.result() for future in futures]
 
 
 class Record:

@@ -17,6 +17,7 @@ from fgp_explorer.inference.nonstationary import nonstationary_engine
 from fgp_explorer.inference.planning import Plan, plan_fit
 from fgp_explorer.inference.stationary import stationary_engine
 from fgp_explorer.inference.stopping import Goal
+from fgp_explorer.progress import uninterrupted
 from fgp_explorer.results.run import Run
 from fgp_explorer.samplers.diagnostics import Diagnosis, convergence_warning, diagnose
 from fgp_explorer.settings import FitSettings
@@ -25,6 +26,7 @@ from fgp_explorer.threads import steady_numerics, transform_threads
 
 CHUNK_SECONDS = 0.2
 THREADS_FROM_SIZE = 10_000  # sites and coefficients: below it, threads only queue for the interpreter
+NO_RESULT = "The fit was stopped before its first draw, so there is nothing to keep. Run it again."
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,8 @@ class Progress:
     """Each component's share of the sites, (chains, steps, K), with the warm-up first."""
     waves: Waves | None = None
     """Those that the fit keeps."""
+    stage: str = ""
+    """Of a `StagedFit`: the one that is being worked on."""
 
 
 class Fit:
@@ -74,7 +78,10 @@ class Fit:
 
     @steady_numerics()
     def advance(self, seconds: float | None = None) -> None:
-        """One chunk. The checks fall at fixed numbers of draws, so the chunks' lengths change nothing."""
+        """One chunk, which leaves the fit as it was if it is cut short.
+
+        The checks fall at fixed numbers of draws, so the chunks' lengths change nothing.
+        """
         if self.done:
             return
         started, record = time.perf_counter(), self.record
@@ -84,8 +91,9 @@ class Fit:
         with transform_threads(len(self.engine.plan.problem.values), len(self.chains)):
             advanced = self._executor(self.engine.sampler, self.chains, steps)
         self.chains = [chain for chain, _ in advanced]
-        for draws in zip(*(draws for _, draws in advanced), strict=True):
-            record.add(draws)
+        with uninterrupted():
+            for draws in zip(*(draws for _, draws in advanced), strict=True):
+                record.add(draws)
         self.step_seconds = (time.perf_counter() - started) / steps
         if record.draws == check:
             self.diagnoses = self._diagnose()
@@ -122,7 +130,7 @@ class Fit:
     def result(self) -> Run:
         """The run so far. During the warm-up, that is the warm-up's draws, with a warning."""
         if not self.has_result:
-            raise InputError("The fit was stopped before its first draw, so there is nothing to keep. Run it again.")
+            raise InputError(NO_RESULT)
         if not self.record.draws:
             text = "Not converged. The run is still in its warm-up, so these are only first guesses: run longer."
             warning: RunWarning | None = RunWarning(text, UNCONVERGED)

@@ -5,7 +5,7 @@ from typing import Any
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.errors import RunWarning
+from fgp_explorer.errors import PREVIEW, RunWarning
 from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.settings import FitSettings
 
@@ -33,3 +33,8 @@ class RunContents:
     @property
     def observations(self) -> Observations:
         return self.field.regression.observations
+
+    @property
+    def is_preview(self) -> bool:
+        """Whether it ended before its last stage, so that its `report` may name another model than its `settings`."""
+        return any(warning.code == PREVIEW for warning in self.warnings)

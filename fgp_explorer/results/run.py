@@ -50,7 +50,7 @@ class Run(RunContents):
         estimates = self.mode or {name: draws.mean() for name, draws in self.parameters.items()}
         figures = ", ".join(f"{name} {value:.4g}" for name, value in estimates.items())
         warnings = f"; {len(self.warnings)} warning{'s' * (len(self.warnings) > 1)}" * bool(self.warnings)
-        return f"<Run: {self.settings.model}, {self.report['kernel']}; {figures}{warnings}>"
+        return f"<Run: {self.report['model']}, {self.report['kernel']}; {figures}{warnings}>"
 
     def summary(self) -> dict[str, Any]:
         """The estimates, their diagnostics, and how the run was fitted.
@@ -149,7 +149,7 @@ class Run(RunContents):
         save_run(self, path)
 
     def _describe(self, draws: Array, name: str = "") -> dict[str, float | None]:
-        if self.settings.holds_mode:
+        if self.settings.holds_mode or self.is_preview:
             at_mode = {"mean": self.mode[name]} if self.mode and name else {}
             return {**_mean_and_sd(draws), **at_mode, "ess_bulk": None, "r_hat": None}
         diagnosis = {key: value if math.isfinite(value) else None for key, value in vars(diagnose(draws)).items()}

@@ -160,6 +160,7 @@ def _read(tree: xr.DataTree) -> RunContents:
     statistics = _arrays(tree["sample_stats"])
     if "warning_codes" not in details:
         _upgrade_format_1(details, settings, statistics["acceptance_rate"].shape[1])
+    details["report"].setdefault("stage", settings.last_stage)
     constants, stored = _arrays(tree["constant_data"]), details["trend"]
     observations = Observations(
         constants["sites"],

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import panel as pn
 
+from fgp_explorer.inference.stages import stages_of
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import FONT, GOLD
 from fgp_explorer.ui.widgets.controls import button
 from fgp_explorer.ui.widgets.text import Html, Text, tag
-from fgp_explorer.ui.wording import duration
+from fgp_explorer.ui.wording import PREVIEW_NAMES, duration
 
 # The header's type follows the window's width, since nine tabs leave no room for a projector's.
 HEADER_TYPE = "clamp(13px, 1.12vw, 0.95rem)"
@@ -34,19 +35,28 @@ def status(store: Store) -> tuple[str, str]:
     if snapshot is None or store.fitted is None:
         return "Ready", f"{len(store.dataset.observations):,} observations" if store.dataset else ""
     word, progress = snapshot.state.capitalize(), snapshot.progress
-    if snapshot.state == "running" and progress:
+    if store.fitting and progress and progress.traces:
         left = "" if progress.seconds_left is None else f", about {duration(progress.seconds_left)} left"
         return word, f"{progress.fraction:.0%}{left}".replace("%", " %")
-    if snapshot.state == "starting":
-        return word, snapshot.stage or "finding the mode"
+    if store.fitting:
+        return word, snapshot.news or "finding the mode"
     if not snapshot.active and store.changes_since(*store.fitted):
         return "Stale", "press Run to fit again"
     if snapshot.state == "done" and snapshot.run:
         count = len(snapshot.run.warnings)
         warnings = f", with {count} warning{'s' * (count > 1)}" if count else ""
         return word, f"in {duration(snapshot.run.report['seconds'])}{warnings}"
-    draws = progress.draws if progress else snapshot.run and snapshot.run.acceptance.shape[1]
+    if snapshot.run and snapshot.run.is_preview:
+        return word, f"at {PREVIEW_NAMES[snapshot.run.report['stage']]}"
+    draws = progress.draws if progress and progress.traces else snapshot.run and snapshot.run.acceptance.shape[1]
     return word, "" if draws is None else f"{draws:,} draws a chain"
+
+
+def stage(store: Store) -> str:
+    """Of a running fit that has several."""
+    progress = store.snapshot and store.snapshot.progress
+    several = store.fitted and len(stages_of(store.fitted[1])) > 1
+    return progress.stage if store.fitting and several and progress else ""
 
 
 class RunBar(pn.viewable.Viewer):
@@ -69,7 +79,9 @@ class RunBar(pn.viewable.Viewer):
         if snapshot and snapshot.active:
             done = snapshot.progress.fraction if snapshot.progress else 0
             bar = Html(f'<div class="bar"><div style="width: {done:.0%}"></div></div>')
-        self._status.say(tag("div", tag("b", word), " ", tag("span", detail), bar, css="status"))
+        self._status.say(
+            tag("div", tag("b", word), " ", tag("small", stage(store)), tag("span", detail), bar, css="status")
+        )
         paused = snapshot is not None and snapshot.state == "paused"
         self._pause.visible, self._resume.visible = store.fitting, paused
         self._stop.visible, self._longer.visible = store.fitting or paused, store.can_go_on

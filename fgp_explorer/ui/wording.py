@@ -9,6 +9,7 @@ from fgp_explorer.data.frame import Frame
 from fgp_explorer.settings import FitSettings
 
 SYMBOLS = {"variance": "φ", "range": "ρ", "noise": "σ²", "kappa": "κ"}
+PREVIEW_NAMES = {"stationary": "the stationary map", "mode": "the mode"}
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -59,8 +60,8 @@ def starting_words(settings: FitSettings) -> str:
     if settings.model == "stationary":
         return "Finding the posterior's mode, where the chains will start…"
     return (
-        f"Starting the {settings.model}: fitting one spectrum, splitting it into components, and finding where each "
-        "holds. This takes ten seconds, or minutes for large data, and then the chains begin…"
+        f"Starting the {settings.model}. A stationary map comes first, on the Surface tab. Then comes the mode, which "
+        "shows how the spectrum changes from place to place, and then the chains begin…"
     )
 
 

@@ -58,7 +58,8 @@ def spin():
 
 def steps(store):
     store.poll()
-    return store.snapshot.progress.traces["range"].shape[1] if store.snapshot.progress else 0
+    progress = store.snapshot.progress
+    return progress.traces["range"].shape[1] if progress and progress.traces else 0
 
 
 def through_a_lane(store, work):
@@ -126,6 +127,19 @@ def test_a_run_that_meets_the_cap_on_work_keeps_its_draws_and_can_go_on(visit):
     assert store.result.run.acceptance.size
     store.resume()
     wait_until(lambda: steps(store) > kept)
+
+
+def test_stop_keeps_a_workers_preview_and_run_longer_goes_on_from_it(visit):
+    store = visit(draws=ENDLESS)
+    store.configure(model="blend")
+    store.run()
+    wait_until(lambda: store.result, store.poll)
+    store.stop()
+    store.poll()
+    assert store.snapshot.state == "stopped" and store.result.run.report["stopped"]
+    wait_until(lambda: not store.busy, store.poll)
+    store.resume()
+    wait_until(lambda: steps(store))
 
 
 def test_the_cap_on_work_ends_a_check_and_a_single_long_call(visit):

@@ -12,7 +12,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.execution.background import BackgroundFit, BackgroundRunner
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.inference.planning import plan_fit
-from fgp_explorer.samplers import blend_mode
+from fgp_explorer.samplers import mode_search
 from fgp_explorer.settings import FitSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not converged")
@@ -25,7 +25,7 @@ def start(draws):
 
 
 def reach(fit, state):
-    wait_until(lambda: fit.snapshot.state == state)
+    wait_until(lambda: fit.snapshot.state == state and not fit.working)
     return fit.snapshot
 
 
@@ -75,21 +75,21 @@ def test_a_fault_in_the_worker_is_published(monkeypatch):
 
 
 def test_closing_ends_the_search_for_the_mode(monkeypatch):
-    arrived, may_go_on, stages = threading.Event(), threading.Event(), []
+    arrived, may_go_on, reports = threading.Event(), threading.Event(), []
 
-    def hold(stage):
-        stages.append(stage)
-        if stage == "parting spectra, step 2":
-            arrived.set()
-            may_go_on.wait(60)
+    def hold():
+        progress.report_progress("searching")
+        reports.append(None)
+        arrived.set()
+        may_go_on.wait(60)
 
-    monkeypatch.setattr(blend_mode, "report_progress", lambda stage: (progress.report_progress(stage), hold(stage)))
+    monkeypatch.setattr(mode_search, "report_progress", hold)
     before = set(threading.enumerate())
-    fit = BackgroundFit(lambda: plan_fit(DATA, FitSettings(kernel="se", model="blend")))
+    fit = start(10)
     (thread,) = (thread for thread in set(threading.enumerate()) - before if thread.name == "fit")
     assert arrived.wait(60)
-    assert (fit.snapshot.state, fit.snapshot.stage) == ("starting", "parting spectra, step 2")
+    assert (fit.snapshot.state, fit.snapshot.news) == ("starting", "searching")
     fit.close()
     may_go_on.set()
     thread.join(60)
-    assert not thread.is_alive() and len(stages) == 2
+    assert not thread.is_alive() and len(reports) == 1

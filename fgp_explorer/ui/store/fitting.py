@@ -5,7 +5,8 @@ from functools import partial
 
 from fgp_explorer.execution.background import BackgroundFit, Snapshot
 from fgp_explorer.execution.job_context import current_job
-from fgp_explorer.execution.workers import Advancing, Workers
+from fgp_explorer.execution.staged_fit import StagedFit
+from fgp_explorer.execution.workers import Workers
 from fgp_explorer.inference.planning import Plan, plan_fit
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.store.state import LabStore, Result
@@ -20,8 +21,12 @@ class FitStore(LabStore):
         self._fit: BackgroundFit | None = None
         self._run_when_loaded = self._ran_longer = False
         self._beginning = self.new_lane()
-        self._begun: Advancing | None = None
+        self._begun: StagedFit | None = None
         self._begun_for: tuple[Plan | None, FitSettings] | None = None
+
+    @property
+    def busy(self) -> bool:
+        return super().busy or bool(self._fit and (self._fit.working or self._fit.snapshot is not self.snapshot))
 
     @property
     def superseded(self) -> bool:
@@ -30,8 +35,8 @@ class FitStore(LabStore):
 
     @property
     def can_go_on(self) -> bool:
-        """Whether there are chains, of the current data and settings, that could run longer."""
-        ended = self._fit and self.snapshot and self.snapshot.state in ("done", "stopped")
+        """Whether there is a fit, of the current data and settings, that could run longer."""
+        ended = self._fit and self._fit.has_result and self.snapshot and self.snapshot.state in ("done", "stopped")
         return bool(ended and self.fitted and not self.changes_since(*self.fitted))
 
     def run(self) -> None:
@@ -60,10 +65,7 @@ class FitStore(LabStore):
             self._fit.resume()
 
     def stop(self) -> None:
-        if self._fit and self._fit.snapshot.state == "starting":  # no draws yet, and the mode may be minutes away
-            self._fit.close()
-            self._fit, self.snapshot = None, Snapshot("stopped")
-        elif self._fit:
+        if self._fit:
             self._fit.stop()
 
     def _follow_fit(self) -> None:
@@ -87,18 +89,18 @@ class FitStore(LabStore):
         if plan and quick and not self.workers.remote:
             self._beginning.submit(partial(_begin, self.workers, plan), partial(setattr, self, "_begun"), _ignore)
 
-    def _take_begun(self) -> Advancing | None:
+    def _take_begun(self) -> StagedFit | None:
         self._beginning.cancel()
         begun, self._begun = self._begun, None
         return begun if self._begun_for == (self._plan, self.settings) else None
 
 
-def _begin(workers: Workers, plan: Plan) -> Advancing | None:
+def _begin(workers: Workers, plan: Plan) -> StagedFit | None:
     time.sleep(SETTLED_AFTER_SECONDS)  # a slider may still be moving
     if current_job().abandoned():
         return None
-    fit = workers.start(plan)
-    for _ in range(2):
+    fit = StagedFit(plan, workers)
+    for _ in range(3):  # the mode, and two chunks
         fit.advance()
     return None if fit.done else fit
 

@@ -62,12 +62,12 @@ class FitTab(Tab):
         progress, run = snapshot.progress, snapshot.run
         if progress and progress.traces:
             traces, warmup, diagnoses = progress.traces, progress.warmup, progress.diagnoses
-        elif run:  # reopened from a file, which holds no warm-up
+        elif run and not run.is_preview:  # reopened from a file, which holds no warm-up
             traces, warmup = run.parameters, 0
             diagnoses = {} if run.mode else {name: diagnose(draws) for name, draws in traces.items()}
         else:
             waiting = starting_words(self.store.fitted[1] if self.store.fitted else self.store.settings)
-            return self.show_empty(snapshot.error or (waiting if snapshot.active else "No draws were taken."))
+            return self.show_empty(snapshot.error or (waiting if snapshot.active else "The chains had not begun."))
         self._build_plots(room, list(traces))
         self._plots.show(traces, warmup, diagnoses, truth)
         self._next_redraw = time.monotonic() + REDRAW_SECONDS

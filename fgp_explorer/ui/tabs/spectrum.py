@@ -18,7 +18,7 @@ from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.tabs.choices import PLANES, TOLERANCES, SpectrumChoices
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import WIDE, Control, Fold, Form, button, select, slider_words
-from fgp_explorer.ui.widgets.notices import FIRST_LOOK, Notices, component_table
+from fgp_explorer.ui.widgets.notices import Notices, component_table, first_look
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
 from fgp_explorer.ui.wording import number, parameter_label, percent
@@ -96,9 +96,7 @@ class SpectrumTab(Tab):
         if not self._runner.busy and self.is_new("components", result, room):
             lattice = run.report["lattice"]
             kept = f"All share one kept set: {lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies."
-            self._components.say(
-                component_table(ComponentSpectra.of(run)), note(kept), "" if result.final else FIRST_LOOK
-            )
+            self._components.say(component_table(ComponentSpectra.of(run)), note(kept), first_look(result))
             work = partial(component_spectrum_plots, room, run, result.progress.waves if result.progress else None)
             self._runner.submit(work, partial(self._receive_components, run.settings), self.store.report)
         # Another run's spectra must not stand beside this one's table.

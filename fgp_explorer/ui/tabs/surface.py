@@ -18,7 +18,7 @@ from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.tabs.choices import SurfaceChoices, marking
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import Form, button, select
-from fgp_explorer.ui.widgets.notices import FIRST_LOOK, Notices
+from fgp_explorer.ui.widgets.notices import Notices, first_look
 from fgp_explorer.ui.widgets.places import PlaceControls
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.slice_slider import SliceSlider
@@ -148,7 +148,7 @@ class SurfaceTab(Tab):
             self._places.points.toggle()
 
     def _remarks_on(self, result: Result) -> list[Html]:
-        remarks = [] if result.final else [FIRST_LOOK]
+        remarks = [first_look(result)]
         if (covariates := result.run.observations.covariates) and self.store.points is None:
             words = (
                 f"The fit uses {', '.join(covariates)}, known only at the data, so these plots fix each at its "

@@ -13,7 +13,7 @@ from fgp_explorer.ui.tabs.choices import WeightsChoices, marking
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.weight_pictures import WeightPictures, component_pictures, range_pictures
 from fgp_explorer.ui.widgets.controls import button, select
-from fgp_explorer.ui.widgets.notices import FIRST_LOOK, Notices, component_table
+from fgp_explorer.ui.widgets.notices import Notices, component_table, first_look
 from fgp_explorer.ui.widgets.places import PlaceControls
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.slice_slider import SliceSlider
@@ -58,7 +58,7 @@ class WeightsTab(Tab):
         if self.is_new("run", result):
             spectra = ComponentSpectra.of(run)
             self._used = spectra.in_use
-            self._about.say(component_table(spectra), "" if result.final else FIRST_LOOK)
+            self._about.say(component_table(spectra), first_look(result))
         if self.is_new("plots", run.observations, run.settings, self._used, view, room):
             kind = ComponentPlots if view == "components" else RangePlots
             self._plots: ComponentPlots | RangePlots = kind(room, run, self._used, self.refresh_now, self.choose_place)

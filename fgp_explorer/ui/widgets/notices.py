@@ -2,17 +2,25 @@
 
 import panel as pn
 
-from fgp_explorer.errors import UNCONVERGED
+from fgp_explorer.errors import PREVIEW, UNCONVERGED
 from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
 from fgp_explorer.ui.dataset import Dataset
-from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.store import Result, Store
 from fgp_explorer.ui.widgets.controls import button
 from fgp_explorer.ui.widgets.text import Html, Text, hint, join, note, table, tag
-from fgp_explorer.ui.wording import number, percent
+from fgp_explorer.ui.wording import PREVIEW_NAMES, number, percent
 
-FIRST_LOOK = note("The chains are still running, so these maps are a first look.")
+
+def first_look(result: Result) -> Html:
+    """What maps are, while better ones are on their way."""
+    if result.final:
+        return Html()
+    if not result.run.is_preview:
+        return note("The chains are still running, so these maps are a first look.")
+    name = PREVIEW_NAMES[result.run.report["stage"]]
+    return note(tag("b", f"Preview: {name}. "), "Its sd is rough. The next stage will replace it.")
 
 
 def stale_note(store: Store, dataset: Dataset, settings: FitSettings, remedy: str = "Press Run to fit again.") -> Html:
@@ -39,7 +47,7 @@ class Notices(pn.viewable.Viewer):
     def refresh(self, dataset: Dataset, settings: FitSettings, run: Run | None, final: bool) -> None:
         warnings = run.warnings if run and final else ()
         self._text.say(stale_note(self._store, dataset, settings), *(note(text, kind="warning") for text in warnings))
-        self._longer.visible = self._store.can_go_on and any(text.code == UNCONVERGED for text in warnings)
+        self._longer.visible = self._store.can_go_on and any(text.code in (UNCONVERGED, PREVIEW) for text in warnings)
 
     def clear(self) -> None:
         self._text.say()

@@ -1,0 +1,89 @@
+"""A fit that is useful at any moment: it runs its stages in turn, and its result is the best of them so far."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from fgp_explorer.errors import InputError
+from fgp_explorer.execution.workers import HERE, Advancing, Workers
+from fgp_explorer.inference.fitting import NO_RESULT, Progress
+from fgp_explorer.inference.planning import Plan
+from fgp_explorer.inference.stages import as_preview, next_plan, stages_of
+from fgp_explorer.results.run import Run
+
+DRAWS_TO_REPLACE_A_PREVIEW = 16  # in all chains, after the warm-up: four times a preview's, so half its error in the sd
+
+
+class StagedFit:
+    """Building one costs nothing. An `advance` that is cut short loses only its own work, and can be made again.
+
+    `start_last` builds the last stage's fit, in place of `workers.start`.
+    """
+
+    def __init__(
+        self, plan: Plan, workers: Workers = HERE, start_last: Callable[[Plan], Advancing] | None = None
+    ) -> None:
+        self._settings, self._workers, self._start_last = plan.settings, workers, start_last or workers.start
+        self._previews = list(stages_of(plan.settings)[:-1])
+        self._plan, self._planned = plan, not self._previews
+        self._fit: Advancing | None = None
+        self.preview: Run | None = None
+        """The result, for as long as that is a preview."""
+        self._earlier_seconds = 0.0
+
+    @property
+    def stage(self) -> str:
+        """The one that is being worked on."""
+        return self._previews[0] if self._previews else self._settings.last_stage
+
+    @property
+    def done(self) -> bool:
+        return bool(not self._previews and self._fit and self._fit.done)
+
+    @property
+    def seconds(self) -> float:
+        return self._earlier_seconds + (self._fit.seconds if self._fit else 0.0)
+
+    @property
+    def has_result(self) -> bool:
+        return bool(self.preview or (not self._previews and self._fit and self._fit.has_result))
+
+    def advance(self) -> None:
+        """Plan a stage, or build its fit, or take one chunk of that."""
+        if not self._planned:
+            started = time.perf_counter()
+            self._plan = self._workers.call(next_plan, self._plan, self.stage if self._previews else "posterior")
+            self._planned, self._earlier_seconds = True, self.seconds + time.perf_counter() - started
+        elif self._fit is None:
+            self._fit = (self._workers.start if self._previews else self._start_last)(self._plan)
+        else:
+            self._fit.advance()
+        if self._fit is None:
+            return
+        if self._previews and self._fit.done:
+            self.preview = as_preview(self._timed(self._fit.result()), self.stage, self._settings)
+            self._earlier_seconds, self._fit, self._planned = self.seconds, None, False
+            del self._previews[0]
+        elif self.preview and not self._previews:
+            draws = self._fit.progress().draws * self._settings.chains
+            self.preview = None if self.done or draws >= DRAWS_TO_REPLACE_A_PREVIEW else self.preview
+
+    def extend(self) -> None:
+        if self._fit and not self._previews:
+            self._fit.extend()
+
+    def progress(self) -> Progress:
+        """Only the last stage has traces, and knows how long it will take."""
+        if self._previews or self._fit is None:
+            return Progress({}, 0, 0, 0, {}, 0.0, self.seconds, None, False, stage=self.stage)
+        return replace(self._fit.progress(), seconds=self.seconds, stage=self.stage)
+
+    def result(self) -> Run:
+        if self.preview:
+            return self.preview
+        if self._previews or self._fit is None:
+            raise InputError(NO_RESULT)
+        return self._timed(self._fit.result())
+
+    def _timed(self, run: Run) -> Run:
+        return replace(run, report=run.report | {"seconds": round(self.seconds, 2)})

@@ -1,0 +1,51 @@
+"""The stages of a fit. A non-stationary one gives two previews on its way: a stationary map, and then its mode."""
+
+from dataclasses import dataclass, replace
+
+from fgp_explorer.errors import PREVIEW, RunWarning
+from fgp_explorer.inference.memory import check_memory
+from fgp_explorer.inference.planning import Plan
+from fgp_explorer.results.run import Run
+from fgp_explorer.settings import FitSettings
+
+STAGES = ("stationary", "mode", "posterior")
+
+_PREVIEWS = {
+    "stationary": "the stationary map that comes first. It has one spectrum everywhere",
+    "mode": "a first map at the non-stationary mode. It leaves out the uncertainty of the parameters",
+}
+
+
+def stages_of(settings: FitSettings) -> tuple[str, ...]:
+    """The last is the fit that was asked for. A stationary one has its first map as soon as a preview could."""
+    return STAGES[-1:] if settings.model == "stationary" else STAGES
+
+
+def next_plan(plan: Plan, stage: str) -> Plan:
+    """From the plan of the stage before. A fit that is too large is refused before its previews."""
+    if stage == STAGES[0]:
+        check_memory(plan)
+    return plan_stage(plan, stage)
+
+
+def as_preview(run: Run, stage: str, settings: FitSettings) -> Run:
+    """As a stopped run of the `settings` that were asked for. Its report tells what was fitted so far."""
+    text = f"This is no finished {settings.model}, only {_PREVIEWS[stage]}, and its sd is rough: run longer."
+    warnings, report = (RunWarning(text, PREVIEW), *run.warnings), run.report | {"stage": stage, "stopped": True}
+    if stage == "stationary":  # whatever engine made it
+        run, report = replace(run, components=None), report | {"model": "stationary"}
+    return replace(run, settings=settings, warnings=warnings, report=report)
+
+
+@dataclass(frozen=True, eq=False)
+class _PreviewPlan(Plan):
+    whole: Plan
+
+
+def plan_stage(plan: Plan, stage: str) -> Plan:
+    plan = plan.whole if isinstance(plan, _PreviewPlan) else plan
+    if stage == "posterior":
+        return plan
+    model = "stationary" if stage == "stationary" else plan.settings.model
+    settings = plan.settings.replace(model=model, method="mode", chains=1, draws=4)
+    return _PreviewPlan(settings, plan.regression, plan.problem, plan.layout, plan.estimate, plan)
