@@ -7,18 +7,11 @@ import numpy as np
 import pandas as pd
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data import map_projection
 from fgp_explorer.data.column_names import length_unit_in, listed, matching_columns, role_of
 from fgp_explorer.data.date_columns import parse_dates
 from fgp_explorer.data.date_parts import with_joined_date
-from fgp_explorer.data.map_projection import (
-    LONLAT,
-    METRES_PER_KM,
-    MapProjection,
-    check_degrees,
-    choose_projection,
-    is_lonlat,
-    parse_crs,
-)
+from fgp_explorer.data.map_projection import LONLAT, METRES_PER_KM, MapProjection, parse_crs
 from fgp_explorer.data.number_columns import ParsedColumn, parse_numbers, place
 from fgp_explorer.data.read_settings import ReadSettings, option
 from fgp_explorer.data.source import Source
@@ -104,7 +97,7 @@ class Frame:
         """Model coordinates of parsed columns: degrees if projected, and seconds since 1970 for dates."""
         sites = np.column_stack(columns).astype(float)
         if self.projection and len(sites):
-            check_degrees(sites[:, 0], sites[:, 1], self.names)
+            map_projection.check_degrees(sites[:, 0], sites[:, 1], self.names)
             sites[:, :2] = self.projection.to_km(sites[:, 0], sites[:, 1])
         if self.time_axis:
             sites[:, -1] = self.time_axis.to_positions(sites[:, -1])
@@ -195,9 +188,9 @@ def build_frame(
     units = [source.units.get(name) or length_unit_in(name) for name in names]
     projection, time_axis = None, None
     notes: list[str] = []
-    if system and is_lonlat(parse_crs(system)):
-        check_degrees(numbers[0], numbers[1], names)
-        projection, notes = choose_projection(numbers[0], numbers[1], system)
+    if system and map_projection.is_lonlat(parse_crs(system)):
+        map_projection.check_degrees(numbers[0], numbers[1], names)
+        projection, notes = map_projection.choose_projection(numbers[0], numbers[1], system)
         system, units[:2] = projection.plane, ["km", "km"]
         if len(names) == 3 and not has_time:
             notes.append(f"Distances along {names[2]!r} count as km, unless each axis gets a range of its own.")

@@ -67,7 +67,6 @@ class ReadSettings(Settings):
     header_line = param.Integer(
         default=None,
         bounds=(0, 1_000_000),
-        allow_None=True,
         label="Header line",
         doc="The line or row that holds the column names, counted from 1. 0 means that there is none.",
     )

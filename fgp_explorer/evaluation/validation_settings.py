@@ -29,7 +29,6 @@ class ValidationSettings(Settings):
         default=None,
         bounds=(0, None),
         inclusive_bounds=(False, True),
-        allow_None=True,
         label="Block size",
         doc="The blocks' side, in the coordinates' units (km for longitude and latitude). "
         "By default each fold gets about five blocks.",

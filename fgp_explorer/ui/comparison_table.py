@@ -35,11 +35,8 @@ def comparison_table(comparison: Comparison, fraction: float) -> Html:
     names, truth, held = comparison.parameter_names, comparison.truth, comparison.plan.regression.held_out
     head = [_cell("th", "Method", f"{(~held).sum():,} fitted, {held.sum():,} held out")]
     head += [_cell("th", parameter_label(name), f"true {truth[name]:g}" if name in truth else "") for name in names]
-    head += [
-        *(_cell("th", label) for label in _SCORES.values()),
-        _cell("th", "Coverage", "of 95 %"),
-        _cell("th", "Time"),
-    ]
+    head += [_cell("th", label) for label in _SCORES.values()]
+    head += [_cell("th", "Coverage", "of 95 %"), _cell("th", "Time")]
     width = len(head) - 1
     if comparison.paper:
         head.append(_cell("th", "Printed in the paper", f"not computed: {comparison.paper.title}", "printed"))
@@ -98,9 +95,8 @@ def _figures(figures: Mapping[str, Any], names: list[str]) -> list[Html]:
 
 
 def _status(row: Row, width: int, fraction: float) -> Html:
-    words = (
-        join([tag("b", f"{row.status.capitalize()}. "), row.reason]) if row.reason else join([row.status.capitalize()])
-    )
+    status = row.status.capitalize()
+    words = join([tag("b", f"{status}. "), row.reason] if row.reason else [status])
     if row.status == "running":
         done = int(100 * fraction)
         words = Html(f'<progress max="100" value="{done}"></progress>{f"{done} %" if done else "Starting…"}')

@@ -2,8 +2,6 @@
 
 import tempfile
 from dataclasses import dataclass, field, replace
-from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, Self
 
@@ -35,7 +33,7 @@ class Upload:
     @classmethod
     def of_example(cls, key: str) -> Self:
         example = EXAMPLES[key]
-        return cls(example.filename, _example_bytes(key), ReadSettings().updated(example.read_options), key)
+        return cls(example.filename, example.content, ReadSettings().updated(example.read_options), key)
 
     def changed(self, **options: Any) -> Self:
         """With other reading options. The file is parsed again unless only the columns' roles have changed."""
@@ -60,14 +58,17 @@ class Dataset:
     def __post_init__(self) -> None:
         current_job().caps.check_observations(len(self.observations))
 
+    @property
+    def example(self) -> str | None:
+        return self.upload.example if self.upload else None
+
     @classmethod
     def simulated(cls, settings: SimulationSettings) -> Self:
         return cls(simulate_from(settings), PRESETS[settings.preset].title, simulation=settings)
 
     @classmethod
     def read(cls, upload: Upload) -> Self:
-        if upload.source is None:
-            upload = upload.opened()
+        upload = upload if upload.source else upload.opened()
         assert upload.source is not None
         title = EXAMPLES[upload.example].title if upload.example else upload.name
         return cls(to_observations(upload.source), title, upload=upload)
@@ -83,8 +84,3 @@ def run_from_bytes(name: str, content: bytes) -> Run:
         run = load_run(path, name=repr(name))
     current_job().caps.check_observations(len(run.observations))
     return run
-
-
-@cache
-def _example_bytes(key: str) -> bytes:
-    return (files("fgp_explorer.data.examples") / EXAMPLES[key].filename).read_bytes()

@@ -5,12 +5,10 @@ import re
 import shlex
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fgp_explorer.data.examples import EXAMPLES
 from fgp_explorer.data.limits import MAX_FILE_BYTES
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import SimulationSettings
@@ -21,10 +19,11 @@ from fgp_explorer.results.exports import export_prediction
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings, Settings
-from fgp_explorer.ui.dataset import Dataset
+from fgp_explorer.ui.dataset import Upload
 from fgp_explorer.ui.store import Result
 
 FORMATS = {"GeoTIFF": ".tif", "NetCDF": ".nc", "CSV": ".csv"}
+Origin = SimulationSettings | Upload
 
 
 def prediction_file(run: Run, suffix: str, settings: PredictSettings, points: Source | None) -> tuple[str, bytes]:
@@ -34,20 +33,6 @@ def prediction_file(run: Run, suffix: str, settings: PredictSettings, points: So
 
 def run_file(run: Run) -> tuple[str, bytes]:
     return f"{_stem(run)}-run.nc", current_workers().call(_written, run.save, ".nc")
-
-
-def recipes(dataset: Dataset, settings: FitSettings) -> tuple[str, str] | None:
-    """As Python, and as a command. The data of a reopened run have no origin to name."""
-    origin: Origin
-    if dataset.simulation:
-        origin = dataset.simulation
-    elif (upload := dataset.upload) is None:
-        return None
-    elif upload.example:
-        origin = ExampleData(upload.example, upload.settings)
-    else:
-        origin = DataFile(upload.name, upload.settings)
-    return as_python(origin, settings), as_command(origin, settings)
 
 
 def settings_that_repeat(result: Result) -> FitSettings:
@@ -73,30 +58,13 @@ def _written(write: Callable[[Path], None], suffix: str) -> bytes:
         return path.read_bytes()
 
 
-@dataclass(frozen=True)
-class DataFile:
-    """`reading` includes the choice of columns."""
-
-    name: str
-    reading: ReadSettings = field(default_factory=ReadSettings)
-
-
-@dataclass(frozen=True)
-class ExampleData:
-    """`reading` is None for the example's own."""
-
-    name: str
-    reading: ReadSettings | None = None
-
-
-Origin = SimulationSettings | DataFile | ExampleData
-
-
 def as_python(origin: Origin, settings: FitSettings) -> str:
+    """Here and in `as_command`, only values that differ from the defaults are written."""
     if isinstance(origin, SimulationSettings):
         data = _call("simulate", repr(origin.preset), origin.changes())
     else:
-        data = _call("read" if isinstance(origin, DataFile) else "read_example", repr(origin.name), _reading(origin))
+        function = "read_example" if origin.example else "read"
+        data = _call(function, repr(origin.example or origin.name), _reading(origin))
     fit = _call("fit", "data", _changes(settings, FitSettings()))
     return f"import fgp_explorer\n\ndata = {data}\nrun = {fit}\nprint(run.summary())\n"
 
@@ -107,18 +75,17 @@ def as_command(origin: Origin, settings: FitSettings) -> str:
     if isinstance(origin, SimulationSettings):
         commands.append(["simulate", "--preset", origin.preset, *_flags(origin.changes()), "-o", "simulated.csv"])
         data = ["simulated.csv"]
-    elif isinstance(origin, DataFile):
+    elif origin.example is None:
         data = [f"./{origin.name}" if origin.name.startswith("-") else origin.name, *_flags(_reading(origin))]
         output = "fitted-run.nc" if origin.name.lower() == output else output
     else:
-        data = ["--example", origin.name, *_flags(_reading(origin))]
+        data = ["--example", origin.example, *_flags(_reading(origin))]
     commands.append(["fit", *data, *_flags(_changes(settings, FitSettings())), "-o", output])
     return " &&\n".join(shlex.join(["fgp-explorer", *words]) for words in commands) + "\n"
 
 
-def _reading(origin: DataFile | ExampleData) -> dict[str, Any]:
-    usual = ReadSettings().updated(EXAMPLES[origin.name].read_options if isinstance(origin, ExampleData) else {})
-    return _changes(origin.reading or usual, usual)
+def _reading(upload: Upload) -> dict[str, Any]:
+    return _changes(upload.settings, Upload.of_example(upload.example).settings if upload.example else ReadSettings())
 
 
 def _changes(settings: Settings, usual: Settings) -> dict[str, Any]:

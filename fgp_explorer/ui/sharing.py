@@ -89,8 +89,7 @@ class Restoring:
         sections = {**self._link.sections, **of_tabs}
         source = {"example": self._link.page.example, "upload": self._link.page.upload}
         if dataset and not (self.busy or self.wants_file):
-            example = dataset.upload.example if dataset.upload else None
-            source = {"example": example, "upload": not (example or dataset.simulation)}
+            source = {"example": dataset.example, "upload": not (dataset.example or dataset.simulation)}
             sections |= {
                 "sim": dataset.simulation or store.simulation,
                 "read": dataset.upload.settings if dataset.upload else ReadSettings(),
@@ -152,9 +151,7 @@ class Restoring:
 def left_out(store: Store) -> str:
     """What a link to this store cannot carry, in words."""
     dataset = store.dataset
-    files = (
-        [dataset.title] if dataset and not (dataset.simulation or (dataset.upload and dataset.upload.example)) else []
-    )
+    files = [dataset.title] if dataset and not (dataset.simulation or dataset.example) else []
     files += [store.points.name] if store.points else []
     names = [f"“{name}”" for name in files] + ["the polygon"] * (store.prediction.polygon is not None)
     return f"A file cannot travel in a link, so send {' and '.join(names)} beside it. The settings do." if names else ""

@@ -9,14 +9,15 @@ from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import SimulationSettings, simulate_from
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.settings import FitSettings
-from fgp_explorer.ui.downloads import DataFile, ExampleData, as_command, as_python
+from fgp_explorer.ui.dataset import Upload
+from fgp_explorer.ui.downloads import as_command, as_python
 
 FILE, VALUE = "-it's $(a) file.csv", '-zinc "ppm"; ls'
 PAINTED = SimulationSettings.of("painted", seed=3, points=60, range_map=np.array([[9, 20.5]]), kernel="matern12")
 CASES = {
     "simulated": (PAINTED, lambda: simulate_from(PAINTED)),
-    "file": (DataFile(FILE, ReadSettings(value=VALUE, missing="-1,0")), lambda: read(FILE, value=VALUE)),
-    "example": (ExampleData("boreholes"), lambda: read_example("boreholes")),
+    "file": (Upload(FILE, b"", ReadSettings(value=VALUE, missing="-1,0")), lambda: read(FILE, value=VALUE)),
+    "example": (Upload.of_example("boreholes"), lambda: read_example("boreholes")),
 }
 
 

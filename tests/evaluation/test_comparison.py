@@ -21,8 +21,8 @@ QUICK = {"kernel": "se", "draws": 16}
 
 
 def last(observations, settings, earlier=None, **choices):
-    *_, standing = run_comparison(observations, settings, CompareSettings(draws=16, **choices), earlier=earlier)
-    return standing.comparison
+    *_, progress = run_comparison(observations, settings, CompareSettings(draws=16, **choices), earlier=earlier)
+    return progress.comparison
 
 
 def test_the_exact_methods_agree_under_a_log_with_a_covariate_and_few_knots_do_worse():
@@ -73,15 +73,15 @@ def test_a_kernel_left_to_the_data_is_chosen_once_and_shared_in_space_and_time()
 )
 def test_a_method_that_is_too_costly_is_refused_before_it_starts(points, settings, choices, caps, reason):
     arguments = FitSettings(kernel="se", **settings), CompareSettings(**choices), ["dense-bayes", "fgp"], caps
-    dense, spectral = plan_comparison(fgp_explorer.simulate(points=points), *arguments).entrants.values()
+    dense, spectral = plan_comparison(fgp_explorer.simulate(points=points), *arguments).by_method.values()
     assert reason in dense.refusal and dense.plan is None
     assert spectral.plan and not spectral.refusal
 
 
 def test_methods_that_together_pass_a_visitors_cap_take_two_turns():
     settings, choices, workers = FitSettings(kernel="se"), CompareSettings(methods="dense-bayes,gpp"), Workers()
-    entrants = plan_comparison(CURVE, settings, choices, choices.chosen(), NO_CAPS).entrants.values()
-    workers.caps = Caps(visitor_minutes=1.01 * max(entrant.cost.seconds for entrant in entrants) / 60)
+    by_method = plan_comparison(CURVE, settings, choices, choices.chosen(), NO_CAPS).by_method.values()
+    workers.caps = Caps(visitor_minutes=1.01 * max(own.cost.seconds for own in by_method) / 60)
     *_, first = run_comparison(CURVE, settings, choices, workers=workers)
     *_, second = run_comparison(CURVE, settings, choices, workers=workers, earlier=first.comparison)
     assert (len(first.comparison.finished), len(second.comparison.finished)) == (1, 2)

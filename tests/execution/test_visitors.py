@@ -63,7 +63,7 @@ def steps(store):
 
 
 def through_a_lane(store, work):
-    runner, results = store.new_lane(), []
+    runner, results = store.new_runner(), []
     runner.submit(work, results.append, results.append)
     wait_until(lambda: results, store.poll)
     return results[0]
@@ -94,7 +94,7 @@ def test_each_visitor_gets_the_run_of_their_own_data(visit):
 def test_traces_move_beside_endless_work_and_closing_ends_it_all(visit, cluster):
     hogs, runners = [visit() for _ in range(2)], [visit(seed, ENDLESS) for seed in range(3)]
     for store in hogs:
-        store.new_lane().submit(partial(store.workers.call, spin()), print, print)
+        store.new_runner().submit(partial(store.workers.call, spin()), print, print)
     for store in runners:
         store.run()
     for _ in range(2):

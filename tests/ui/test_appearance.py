@@ -12,7 +12,7 @@ from fgp_explorer.data.calendars import DAY
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.time_axis import TimeAxis
 from fgp_explorer.ui import pacing, style
-from fgp_explorer.ui.plots.dates import date_ticks
+from fgp_explorer.ui.plots.figures import date_ticks
 from fgp_explorer.ui.plots.quick_defaults import remember_defaults
 from fgp_explorer.ui.wording import level_label
 

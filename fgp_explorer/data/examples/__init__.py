@@ -1,6 +1,7 @@
 """Small real data sets that ship with the package. NOTICE.md holds their licences."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.resources import files
 from typing import Any
 
@@ -21,8 +22,9 @@ class Example:
     read_options: dict[str, Any] = field(default_factory=dict)
     fit_settings: dict[str, Any] = field(default_factory=dict)
 
-    def open(self) -> Source:
-        return open_bytes((files(__name__) / self.filename).read_bytes(), self.filename, **self.read_options)
+    @cached_property
+    def content(self) -> bytes:
+        return (files(__name__) / self.filename).read_bytes()
 
 
 _MET_OFFICE = "Met Office, from iris-sample-data. © British Crown copyright, 2018; Open Government Licence."
@@ -72,4 +74,5 @@ def open_example(name: str) -> Source:
     """An example, ready for `to_observations` or `read`."""
     if not isinstance(name, str) or name not in EXAMPLES:
         raise InputError(f"There is no example {name!r}. Choose from: {listed(list(EXAMPLES))}.")
-    return EXAMPLES[name].open()
+    example = EXAMPLES[name]
+    return open_bytes(example.content, example.filename, **example.read_options)

@@ -14,7 +14,7 @@ from fgp_explorer.data.column_names import distinct_names, role_of
 from fgp_explorer.data.number_spellings import MISSING_WORDS
 from fgp_explorer.data.read_settings import SEPARATORS, ReadSettings, option
 from fgp_explorer.data.readers import layout
-from fgp_explorer.data.readers.layout import default_names, find_header, kind_of, stated_header, units_by_name
+from fgp_explorer.data.readers.layout import Header, default_names, kind_of
 from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
 
@@ -38,7 +38,7 @@ def read_delimited(text: str, settings: ReadSettings, as_written: bool) -> Sourc
 
     cells = _split_sample(sample, separator, settings.header_line)
     lines, rows = list(cells), list(cells.values())
-    header = find_header(rows, lines) if settings.header_line is None else stated_header(lines, settings.header_line)
+    header = Header.of(rows, lines, settings.header_line)
     body = rows[header.first_data_row :]
     if not body:
         raise InputError(
@@ -51,15 +51,13 @@ def read_delimited(text: str, settings: ReadSettings, as_written: bool) -> Sourc
         names = default_names(width if separator == " " else _usual_length(body), body[0])
     else:
         names = _header_names(sample[lines[header.row]], rows[header.row], body, width, separator)
-    notes = []
-    if skipped := header.first_data_row if header.row is None else header.row:
-        notes.append(f"Skipped {skipped} line{'s' * (skipped > 1)} above the table (see {option('header_line')}).")
+    notes = header.notes("line")
 
     decimal = layout.find_decimal_mark(body, separator) if settings.decimal == "auto" else settings.decimal
     if decimal == "auto" and separator == ";" and (dotted := layout.possible_thousands(chain(*body))):
         notes.append(f"{dotted!r} was read with a decimal point. If it marks thousands, set {option('decimal')}.")
     table, body_notes = read_body(text, lines[header.first_data_row], separator, names, decimal, as_written)
-    units = {} if header.units_row is None else units_by_name(names, rows[header.units_row])
+    units = header.units(names, rows)
     return Source(table, notes=(*notes, *body_notes), units=units, decimal=decimal, has_header=header.row is not None)
 
 
@@ -246,9 +244,8 @@ def gslib_header(text: str) -> tuple[list[str], int] | None:
         if count := re.fullmatch(r"([1-9]\d{0,3})(?:\s+[\d.eE+\s-]*)?", filled[start][1]):
             end = start + 1 + int(count[1])
             names = [line for _, line in filled[start + 1 : end]]
-            if end >= len(filled) or any(
-                kind_of(name.split()[0]) == "datum" and len(name.split()) > 1 for name in names
-            ):
+            are_rows = any(kind_of(name.split()[0]) == "datum" and len(name.split()) > 1 for name in names)
+            if end >= len(filled) or are_rows:
                 return None
             named = any(kind_of(name) == "word" for name in names)
             first_row = re.split(r",?\s+|," if "." in filled[end][1] else r"\s+", filled[end][1])

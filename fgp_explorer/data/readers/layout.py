@@ -30,6 +30,27 @@ class Header:
     first_data_row: int
     units_row: int | None = None
 
+    @classmethod
+    def of(cls, rows: list[list[str]], lines: list[int], header_line: int | None) -> "Header":
+        """The one that the user named, or else the one that the first `rows` show. `lines` numbers the rows."""
+        if header_line is None:
+            return _find_header(rows, lines[: len(rows)])
+        if header_line == 0:
+            return cls(None, 0)
+        if header_line not in lines:
+            raise InputError(f"Line {header_line} is empty or beyond the end. Change {option('header_line')}.")
+        return cls(lines.index(header_line), lines.index(header_line) + 1)
+
+    def notes(self, noun: str) -> list[str]:
+        """On what stands above the table. `noun` is line or row."""
+        skipped = self.first_data_row if self.row is None else self.row
+        note = f"Skipped {skipped} {noun}{'s' * (skipped > 1)} above the table (see {option('header_line')})."
+        return [note] if skipped else []
+
+    def units(self, names: list[str], rows: list[list[str]]) -> dict[str, str]:
+        cells = [] if self.units_row is None else rows[self.units_row]
+        return {name: cell.strip(" ()[]") for name, cell in zip(names, cells, strict=False) if kind_of(cell) == "word"}
+
 
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> str:
@@ -48,16 +69,7 @@ def default_names(count: int, first_row: Sequence[str] = ()) -> list[str]:
     return [f"column {position + 1}" for position in range(count)]
 
 
-def stated_header(lines: list[int], header_line: int) -> Header:
-    """The header that the user named. `lines` numbers the rows."""
-    if header_line == 0:
-        return Header(None, 0)
-    if header_line not in lines:
-        raise InputError(f"Line {header_line} is empty or beyond the end. Change {option('header_line')}.")
-    return Header(lines.index(header_line), lines.index(header_line) + 1)
-
-
-def find_header(rows: list[list[str]], lines: list[int]) -> Header:
+def _find_header(rows: list[list[str]], lines: list[int]) -> Header:
     """The header is the fullest row that has words where the rows below it have numbers."""
     kinds = [[kind_of(cell) for cell in row] for row in rows]
     with_data = [row for row in kinds if "datum" in row]
@@ -104,10 +116,6 @@ def find_header(rows: list[list[str]], lines: list[int]) -> Header:
     if below < len(rows) and below not in data_rows and _are_units(rows[below]):
         return Header(chosen, below + 1, below)
     return Header(chosen, below)
-
-
-def units_by_name(names: list[str], cells: list[str]) -> dict[str, str]:
-    return {name: cell.strip(" ()[]") for name, cell in zip(names, cells, strict=False) if kind_of(cell) == "word"}
 
 
 def _is_title(row: list[str], width: int, set_apart: bool) -> bool:

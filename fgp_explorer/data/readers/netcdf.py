@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _CDF5 = b"CDF\x05"
 SIGNATURES = (b"CDF\x01", b"CDF\x02", _CDF5, _HDF5)
+_REFERS_ELSEWHERE = "The file refers to data in other files, which are not read. Save it as one whole NetCDF file."
 
 
 def read_netcdf(content: bytes, settings: ReadSettings) -> Source:
@@ -60,21 +61,17 @@ def _check_hdf5(content: bytes, wanted: str) -> str:
         links: dict[str, object] = {}
         file.visititems_links(links.__setitem__)
         if any(not isinstance(link, h5py.HardLink | h5py.SoftLink) for link in links.values()):
-            raise _refers_elsewhere()
+            raise InputError(_REFERS_ELSEWHERE)
         for path in links:
             item = file.get(path)
             if isinstance(item, h5py.Dataset):
                 if item.external or item.is_virtual:
-                    raise _refers_elsewhere()
+                    raise InputError(_REFERS_ELSEWHERE)
                 limits.check_table_size(max(item.shape or (), default=0), 1)
                 limits.check_unpacked_size(item.dtype.itemsize * min(item.size or 0, limits.MAX_ROWS))
                 group, _, name = path.rpartition("/")
                 variables.append((name.lower() == wanted.lower(), item.size or 0, group))
     return "/" + max(variables, default=(False, 0, ""))[2]
-
-
-def _refers_elsewhere() -> InputError:
-    return InputError("The file refers to data in other files, which are not read. Save it as one whole NetCDF file.")
 
 
 def read_xarray(data: "xr.Dataset | xr.DataArray", settings: ReadSettings) -> Source:

@@ -11,14 +11,7 @@ import pandas as pd
 from fgp_explorer.data import limits
 from fgp_explorer.data.column_names import distinct_names, listed, matching_columns
 from fgp_explorer.data.read_settings import ReadSettings, option
-from fgp_explorer.data.readers.layout import (
-    default_names,
-    find_decimal_mark,
-    find_header,
-    kind_of,
-    stated_header,
-    units_by_name,
-)
+from fgp_explorer.data.readers.layout import Header, default_names, find_decimal_mark, kind_of
 from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
 
@@ -44,24 +37,18 @@ def read_workbook(content: bytes, settings: ReadSettings) -> Source:
     table = table.dropna(axis=1, how="all")
     head = table.head(_SAMPLE_ROWS + (settings.header_line or 0)).to_numpy()
     sample = [["" if pd.isna(cell) else str(cell) for cell in row] for row in head]
-    header = (
-        find_header(sample, list(rows)[: len(sample)])
-        if settings.header_line is None
-        else stated_header(list(rows), settings.header_line)
-    )
+    header = Header.of(sample, list(rows), settings.header_line)
     names = default_names(table.shape[1], sample[-1]) if header.row is None else distinct_names(sample[header.row])
     table = table.iloc[header.first_data_row :].set_axis(names, axis=1).infer_objects()
 
     notes = []
     if len(sheets) > 1 and not settings.sheet:
         notes.append(f"Read the sheet {name!r}. To change that, set {option('sheet')}: {listed(list(sheets))}.")
-    if skipped := header.first_data_row if header.row is None else header.row:
-        notes.append(f"Skipped {skipped} row{'s' * (skipped > 1)} above the table (see {option('header_line')}).")
     typed = [[cell for cell in row if isinstance(cell, str)] for row in head[header.first_data_row :]]
     return Source(
         table,
-        notes=tuple(notes),
-        units={} if header.units_row is None else units_by_name(names, sample[header.units_row]),
+        notes=(*notes, *header.notes("row")),
+        units=header.units(names, sample),
         decimal=find_decimal_mark(typed, ","),
         has_header=header.row is not None,
         sheets=tuple(sheets),

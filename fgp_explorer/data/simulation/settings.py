@@ -214,11 +214,8 @@ class SimulationSettings(Settings):
         except (TypeError, ValueError, OverflowError):
             ranges = np.empty(0)
         low, high = LOCAL_RANGES
-        if (
-            ranges.ndim != 2
-            or not 0 < ranges.size <= MOST_PAINTED_CELLS
-            or not np.all((ranges >= low) & (ranges <= high))
-        ):
+        is_table = ranges.ndim == 2 and 0 < ranges.size <= MOST_PAINTED_CELLS
+        if not (is_table and np.all((ranges >= low) & (ranges <= high))):
             raise InputError(
                 f"range_map must be a table of at most {MOST_PAINTED_CELLS:,} ranges from {low:g} to {high:g}, "
                 "such as [[2, 8], [8, 8]]."

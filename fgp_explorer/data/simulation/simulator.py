@@ -12,14 +12,8 @@ from scipy.spatial.distance import cdist
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.observations import SIMULATED_TIME_KERNEL, Observations, Truth
+from fgp_explorer.data.simulation import smoothing
 from fgp_explorer.data.simulation.settings import PRESETS, SimulationSettings
-from fgp_explorer.data.simulation.smoothing import (
-    correlation_root,
-    draw_at_sites,
-    draw_on_grid,
-    draw_varying,
-    varying_correlation,
-)
 from fgp_explorer.errors import require
 from fgp_explorer.registry import KERNELS
 from fgp_explorer.settings import takes_settings
@@ -92,11 +86,12 @@ def exact_covariance(preset: str = "paper", seed: int = 0, **settings: Any) -> C
 
     def covariance(first: Array, second: Array) -> Array:
         first, second = (_as_sites(sites, len(PRESETS[preset].coordinates)) for sites in (first, second))
+        places = first[:, :space], second[:, :space]
         first_ranges, second_ranges = local_range(chosen, first), local_range(chosen, second)
         if first_ranges is not None and second_ranges is not None:
-            correlation = varying_correlation(first[:, :space], second[:, :space], first_ranges, second_ranges)
+            correlation = smoothing.varying_correlation(*places, first_ranges, second_ranges)
         else:
-            squares = cdist(first[:, :space], second[:, :space], "sqeuclidean")
+            squares = cdist(*places, "sqeuclidean")
             correlation = KERNELS[chosen.kernel].correlation(squares / chosen.range**2)
         if first.shape[1] > space:
             correlation *= np.exp(-0.5 * (np.subtract.outer(first[:, -1], second[:, -1]) / chosen.time_range) ** 2)
@@ -132,14 +127,14 @@ def _cells(axes: Sequence[Array]) -> Array:
 def _gridded_field(settings: SimulationSettings, axes: Sequence[Array], timed: bool, rng: np.random.Generator) -> Array:
     places, shape = _cells(axes[: len(axes) - timed]), [len(axis) for axis in axes]
     if (ranges := local_range(settings, places)) is not None:
-        in_time = correlation_root(shape[-1], settings.time_range).toarray() if timed else np.eye(1)
-        return (draw_varying(places, ranges, rng, in_time.shape[1]) @ in_time.T).reshape(shape)
+        in_time = smoothing.correlation_root(shape[-1], settings.time_range).toarray() if timed else np.eye(1)
+        return (smoothing.draw_varying(places, ranges, rng, in_time.shape[1]) @ in_time.T).reshape(shape)
     if KERNELS[settings.kernel].scale_mixture() is None:
         return _by_random_waves(settings, _cells(axes), timed, rng).reshape(shape)
     field = np.zeros(shape)
     for share, range_ in se_parts(settings.kernel, settings.range, finest=(axes[0][1] - axes[0][0]) / 4):
         along = [range_] * (len(axes) - timed) + [settings.time_range] * timed
-        field += math.sqrt(share) * draw_on_grid(axes, along, rng)
+        field += math.sqrt(share) * smoothing.draw_on_grid(axes, along, rng)
     return field
 
 
@@ -151,14 +146,14 @@ def _scattered_field(
         both = (
             _by_random_waves(settings, everywhere, False, rng)
             if ranges is None
-            else draw_varying(everywhere, ranges, rng)[:, 0]
+            else smoothing.draw_varying(everywhere, ranges, rng)[:, 0]
         )
         return both[: len(sites)], both[len(sites) :].reshape(shape)
     field, surface = np.zeros(len(sites)), np.zeros(shape)
     # About one site in a hundred has a neighbour this close.
     finest = settings.extent * (0.003 / len(sites)) ** (1 / len(axes))
     for share, range_ in se_parts(settings.kernel, settings.range, finest):
-        at_sites, on_grid = draw_at_sites(sites, axes, range_, rng)
+        at_sites, on_grid = smoothing.draw_at_sites(sites, axes, range_, rng)
         field += math.sqrt(share) * at_sites
         surface += math.sqrt(share) * on_grid
     return field, surface

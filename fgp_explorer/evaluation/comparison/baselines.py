@@ -42,7 +42,7 @@ class _OutOfTime(Exception):
 
 
 @dataclass(frozen=True)
-class Height:
+class Evaluation:
     """A likelihood without its factor. Predictions need only the parameters, so no trend is drawn."""
 
     log_likelihood: float
@@ -78,7 +78,7 @@ class ResumableLikelihood:
     def forget(self) -> None:
         self._known.clear()
 
-    def condition(self, theta: Array) -> Height:
+    def condition(self, theta: Array) -> Evaluation:
         if (key := theta.tobytes()) not in self._known:
             if self._clock() - self._since > self._allowed:
                 raise _OutOfTime
@@ -86,7 +86,7 @@ class ResumableLikelihood:
             self.evaluations += 1
         if math.isnan(self._known[key]):
             raise np.linalg.LinAlgError("The covariance is not positive definite.")
-        return Height(self._known[key])
+        return Evaluation(self._known[key])
 
     def _evaluate(self, theta: Array) -> float:
         model = self._model
@@ -233,14 +233,14 @@ class Baseline:
         found = self.plan.estimate
         if self._likelihood.knots is not None:  # a few knots favour a longer range than the first estimate's
             longer = np.log([1, 2, 4, 8])[:, None] * (np.array(self.plan.problem.roles) == "range")
-            found = replace(found, theta=max(found.theta + longer, key=self._height))
+            found = replace(found, theta=max(found.theta + longer, key=self._log_posterior))
         for _ in range(MOST_SEARCHES):
             start, found = found, exact_mode(self._likelihood, found)
             if (np.abs(found.theta - start.theta) < 3 * start.sd).all():
                 break
         return found
 
-    def _height(self, theta: Array) -> float:
+    def _log_posterior(self, theta: Array) -> float:
         try:
             return self._likelihood.condition(theta).log_likelihood + self.plan.problem.prior.log_density(theta)[0]
         except np.linalg.LinAlgError:

@@ -6,7 +6,6 @@ settings always skip the same methods.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from fgp_explorer.caps import Caps
 from fgp_explorer.data.observations import Observations
@@ -68,7 +67,7 @@ def rough_duration(seconds: float) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Entrant:
+class MethodPlan:
     """It has a `plan` and a `cost` unless there is a `refusal`."""
 
     method: str
@@ -78,7 +77,7 @@ class Entrant:
     knots: int | None = None
 
     @property
-    def recipe(self) -> Any:
+    def recipe(self) -> tuple[object, ...]:
         """On the same data, equal recipes fit the same model with the same effort."""
         return self.method, self.plan and self.plan.settings.to_dict(), self.knots
 
@@ -88,7 +87,7 @@ class ComparisonPlan:
     """`plan` has the rows, the trend, the kernel and the first estimate that the methods share."""
 
     plan: Plan
-    entrants: dict[str, Entrant]
+    by_method: dict[str, MethodPlan]
 
 
 def shared_settings(settings: FitSettings, choices: CompareSettings) -> FitSettings:
@@ -107,7 +106,7 @@ def plan_comparison(
     plan = plan_fit(observations, shared)
     covariance = plan.problem.covariance
     kernels = {"kernel": covariance.kernel, "time_kernel": covariance.time_kernel or "auto"}
-    plan, entrants = replace(plan, settings=shared.replace(**kernels)), {}
+    plan, by_method = replace(plan, settings=shared.replace(**kernels)), {}
     for method in methods:
         try:
             own = _settings_for(method, plan.settings)
@@ -117,10 +116,10 @@ def plan_comparison(
                 own_plan = replace(plan, settings=own)
             cost = estimate_cost(method, own_plan, choices.knots)
             _check_cost(method, own_plan, cost, choices, caps)
-            entrants[method] = Entrant(method, own_plan, cost, knots=choices.knots if method == "gpp" else None)
+            by_method[method] = MethodPlan(method, own_plan, cost, knots=choices.knots if method == "gpp" else None)
         except InputError as error:
-            entrants[method] = Entrant(method, refusal=str(error))
-    return ComparisonPlan(plan, entrants)
+            by_method[method] = MethodPlan(method, refusal=str(error))
+    return ComparisonPlan(plan, by_method)
 
 
 def _settings_for(method: str, shared: FitSettings) -> FitSettings:

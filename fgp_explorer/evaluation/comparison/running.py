@@ -12,7 +12,7 @@ from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.simulation import SimulationSettings
 from fgp_explorer.evaluation.comparison.baselines import Baseline
 from fgp_explorer.evaluation.comparison.paper import table_of
-from fgp_explorer.evaluation.comparison.plan import Entrant, plan_comparison
+from fgp_explorer.evaluation.comparison.plan import MethodPlan, plan_comparison
 from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
 from fgp_explorer.evaluation.comparison.table import Comparison, Row, finished_row
 from fgp_explorer.execution.background import explain
@@ -33,7 +33,7 @@ _OVER_THE_CAP = (
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class ComparisonProgress:
     """The table so far. It is a new one only when a row has changed."""
 
     comparison: Comparison
@@ -50,7 +50,7 @@ def run_comparison(
     simulation: SimulationSettings | None = None,
     workers: Workers = HERE,
     earlier: Comparison | None = None,
-) -> Iterator[Standing]:
+) -> Iterator[ComparisonProgress]:
     """The quickest methods go first. A row of an `earlier` comparison is kept if nothing that it depends on differs.
 
     `simulation` is what made the observations, if anything did.
@@ -60,13 +60,13 @@ def run_comparison(
     )
     known = earlier.finished if earlier and earlier.observations is observations else {}
     rows, seconds = {}, {}
-    for method, entrant in planned.entrants.items():
-        if entrant.cost is None:
-            rows[method] = Row(method, "skipped", entrant.refusal)
-        elif method in known and known[method].recipe == entrant.recipe:
+    for method, own in planned.by_method.items():
+        if own.cost is None:
+            rows[method] = Row(method, "skipped", own.refusal)
+        elif method in known and known[method].recipe == own.recipe:
             rows[method] = known[method]
         else:
-            rows[method], seconds[method] = Row(method), entrant.cost.seconds
+            rows[method], seconds[method] = Row(method), own.cost.seconds
     while sum(seconds.values()) > workers.caps.seconds:
         del seconds[dearest := max(seconds, key=seconds.__getitem__)]
         rows[dearest] = Row(dearest, "skipped", _OVER_THE_CAP.format(minutes=workers.caps.visitor_minutes))
@@ -74,42 +74,42 @@ def run_comparison(
     done, total = 0.0, sum(seconds.values())
     for method in sorted(seconds, key=seconds.__getitem__):
         comparison = comparison.with_row(Row(method, "running"))
-        yield Standing(comparison, done / total, method)
-        for news in _attempt(planned.entrants[method], workers):
+        yield ComparisonProgress(comparison, done / total, method)
+        for news in _attempt(planned.by_method[method], workers):
             if isinstance(news, Row):
                 comparison = comparison.with_row(news)
             else:
-                yield Standing(comparison, (done + news * seconds[method]) / total, method, news)
+                yield ComparisonProgress(comparison, (done + news * seconds[method]) / total, method, news)
         done += seconds[method]
-    yield Standing(comparison, 1.0)
+    yield ComparisonProgress(comparison, 1.0)
 
 
-def _attempt(entrant: Entrant, workers: Workers) -> Iterator[float | Row]:
+def _attempt(own: MethodPlan, workers: Workers) -> Iterator[float | Row]:
     try:
-        run = yield from _fit(entrant, workers)
-        yield replace(workers.call(finished_row, entrant.method, run), recipe=entrant.recipe)
+        run = yield from _fit(own, workers)
+        yield replace(workers.call(finished_row, own.method, run), recipe=own.recipe)
     except Cancelled:
         raise
     except Exception as error:
-        yield Row(entrant.method, "failed", explain(error))
+        yield Row(own.method, "failed", explain(error))
 
 
-def _fit(entrant: Entrant, workers: Workers) -> Generator[float, None, Run]:
+def _fit(own: MethodPlan, workers: Workers) -> Generator[float, None, Run]:
     """For a fair time, every method gets one core and the same clock.
 
     Here that is the thread's own, which drawing maps meanwhile does not slow. A worker does one task at a time.
     """
-    assert entrant.plan
-    if not METHODS[entrant.method].spectral:
+    assert own.plan
+    if not METHODS[own.method].spectral:
         clock = time.perf_counter if workers.remote else time.thread_time
-        baseline = workers.call(Baseline, entrant.plan, entrant.knots, clock)
+        baseline = workers.call(Baseline, own.plan, own.knots, clock)
         while not baseline.done:
             baseline = workers.call(Baseline.advanced, baseline)
             yield baseline.fraction
         return workers.call(Baseline.result, baseline)
     diagnose(np.eye(8))  # its first use loads a library, which is no part of a fit
     started = time.thread_time()
-    fit = workers.start(entrant.plan) if workers.remote else Fit(entrant.plan, in_turn)
+    fit = workers.start(own.plan) if workers.remote else Fit(own.plan, in_turn)
     while not fit.done:
         fit.advance()
         yield fit.progress().fraction
@@ -129,13 +129,13 @@ def compare_in_foreground(
     comparison, told = None, set[str]()
     with workers_at(scheduler) as workers, progress_bar("Comparing", show_progress) as bar:
         try:
-            for standing in run_comparison(observations, settings, choices, simulation, workers):
-                comparison = standing.comparison
+            for progress in run_comparison(observations, settings, choices, simulation, workers):
+                comparison = progress.comparison
                 for method, row in comparison.finished.items():
                     if show_progress and method not in told:
                         tqdm.write(f"{row.title}: RMSE {row.figures['rmse']:.4g}", sys.stderr)
                         told.add(method)
-                bar(standing.fraction, standing.method and METHODS[standing.method].title)
+                bar(progress.fraction, progress.method and METHODS[progress.method].title)
         except KeyboardInterrupt:
             if comparison is None or not comparison.finished:
                 raise

@@ -47,7 +47,7 @@ class Row:
     prediction: Predictive | None = None
     """Of the held-out rows."""
     figures: dict[str, Any] = field(default_factory=dict)
-    recipe: Any = None
+    recipe: tuple[object, ...] = ()
 
     @property
     def title(self) -> str:
@@ -72,9 +72,8 @@ def finished_row(method: str, run: Run) -> Row:
     ]
     if not run.settings.holds_mode and (not judged or min(sizes) < ROUGH_ESS or max(r_hats) > ROUGH_R_HAT):
         state = f"ESS {ess:.0f}, R-hat {r_hat:.2f}" if judged else "too few draws to judge"
-        warnings.append(
-            RunWarning(f"Not converged ({state}): take more draws before you quote its parameters.", UNCONVERGED)
-        )
+        text = f"Not converged ({state}): take more draws before you quote its parameters."
+        warnings.append(RunWarning(text, UNCONVERGED))
     figures = {
         "description": _description(method, run),
         "kernel": summary["kernel"],

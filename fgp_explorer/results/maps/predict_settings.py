@@ -17,7 +17,6 @@ class PredictSettings(Settings):
         default=None,
         bounds=(0, None),
         inclusive_bounds=(False, True),
-        allow_None=True,
         label="Cell size",
         doc="The side of the map's cells, in the coordinates' units (km for longitude and latitude). "
         "By default gridded data keep their grid, and other maps are about 200 cells across.",
@@ -25,7 +24,6 @@ class PredictSettings(Settings):
     slices = param.Integer(
         default=None,
         bounds=(1, 10_000),
-        allow_None=True,
         label="Slices",
         doc="The number of evenly spaced times or depths in a 3-D surface. By default, those of the data.",
     )
@@ -53,7 +51,6 @@ class PredictSettings(Settings):
         default=None,
         bounds=(0, None),
         inclusive_bounds=(False, True),
-        allow_None=True,
         label="Mask by distance",
         doc="Leave blank the places farther than this from every observation.",
     )

@@ -8,16 +8,9 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.grid_transform import GridTransform
+from fgp_explorer.teaching.demos import controls
+from fgp_explorer.teaching.demos.controls import DemoSettings, ExplorerState, Numbers, curve_like
 from fgp_explorer.teaching.demos.fields import SIDE, bar_heights, coefficients_of, covariance_of, power_of, torus
-from fgp_explorer.teaching.demos.settings import (
-    DemoSettings,
-    ExplorerState,
-    Numbers,
-    curve_like,
-    kernel_setting,
-    range_setting,
-    seed_setting,
-)
 
 BARS, TALLEST = 31, 1.0
 WAVES = torus(500)
@@ -26,12 +19,12 @@ LAGS = CELLS[CELLS <= SIDE / 2]
 
 
 class PairSettings(DemoSettings):
-    kernel = kernel_setting()
-    range = range_setting(4.0, 1, 8, step=0.1)
+    kernel = controls.kernel()
+    range = controls.range_(4.0, 1, 8, step=0.1)
     drawn = Numbers(
         [], [(-TALLEST, TALLEST)], BARS, doc="The bars' heights from 0 cycles up, in place of the kernel's spectrum."
     )
-    seed = seed_setting(3)
+    seed = controls.seed(3)
 
     def in_explorer(self) -> ExplorerState:
         """A drawing goes as the `se` kernel with its variance and its mean squared frequency."""

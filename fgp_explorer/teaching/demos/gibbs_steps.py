@@ -22,8 +22,9 @@ from fgp_explorer.samplers.mode_search import exact_mode
 from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.grid_transform import GridTransform
+from fgp_explorer.teaching.demos import controls
+from fgp_explorer.teaching.demos.controls import DemoSettings, ExplorerState, curve_like
 from fgp_explorer.teaching.demos.fields import SIDE, coefficients_of, power_of, problem_of, torus
-from fgp_explorer.teaching.demos.settings import DemoSettings, ExplorerState, curve_like, seed_setting
 from fgp_explorer.threads import steady_numerics
 
 RANGE, SWEEPS, DRAWS = 5.0, 60, 400
@@ -46,7 +47,7 @@ class GibbsSettings(DemoSettings):
     own_noise = param.Number(
         default=0.04, bounds=(0, 0.2), step=0.01, label="Own ν²", doc="What an observation adds to Z."
     )
-    seed = seed_setting()
+    seed = controls.seed()
 
     def in_explorer(self) -> ExplorerState:
         noise = RIDGE_NOISE if self.view == "ridge" else self.noise

@@ -12,16 +12,9 @@ from fgp_explorer.models.dense import DenseGP
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.grid_transform import GridTransform
+from fgp_explorer.teaching.demos import controls
+from fgp_explorer.teaching.demos.controls import DemoSettings, ExplorerState, Numbers, curve_like
 from fgp_explorer.teaching.demos.fields import SIDE, coefficients_of, power_of, problem_of, torus
-from fgp_explorer.teaching.demos.settings import (
-    DemoSettings,
-    ExplorerState,
-    Numbers,
-    curve_like,
-    kernel_setting,
-    range_setting,
-    seed_setting,
-)
 
 MOST_POINTS, HIGHEST, SAMPLES = 30, 3.0, 3
 PLACES = np.linspace(0, SIDE, 401)
@@ -35,12 +28,12 @@ class KrigingSettings(DemoSettings):
         MOST_POINTS,
         doc="Each observation's place and value.",
     )
-    kernel = kernel_setting()
-    range = range_setting(6.0, 2, 20)
+    kernel = controls.kernel()
+    range = controls.range_(6.0, 2, 20)
     noise: Any = param.Selector(
         default=0.01, objects=[0.001, 0.01, 0.1, 1.0], label="Noise", doc="The variance of each observation's error."
     )
-    seed = seed_setting()
+    seed = controls.seed()
 
     def in_explorer(self) -> ExplorerState:
         simulation = curve_like(self.kernel, self.range, self.seed, self.noise, points=max(len(self.points), 30))

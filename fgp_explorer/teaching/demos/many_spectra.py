@@ -11,8 +11,9 @@ from fgp_explorer.data.simulation import SimulationSettings
 from fgp_explorer.models.nonstationary.sticks import stick_weights
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.grid_transform import GridTransform
+from fgp_explorer.teaching.demos import controls
+from fgp_explorer.teaching.demos.controls import DemoSettings, ExplorerState
 from fgp_explorer.teaching.demos.fields import SIDE, bar_heights, coefficients_of, power_of, torus
-from fgp_explorer.teaching.demos.settings import DemoSettings, ExplorerState, range_setting, seed_setting
 
 WAVES = torus(1000, 2 * SIDE)
 PLACES = np.linspace(0, SIDE, 501)
@@ -29,7 +30,7 @@ class ManySpectraSettings(DemoSettings):
     softness = param.Number(
         default=5.0, bounds=(0.5, 30), step=0.5, label="Softness", doc="The distance over which each η falls by 1."
     )
-    short_range = range_setting(1.0, 0.5, 9, "Shortest range")
+    short_range = controls.range_(1.0, 0.5, 9, "Shortest range")
     model: Any = param.Selector(
         default="blend",
         objects=["blend", "mixture"],
@@ -37,7 +38,7 @@ class ManySpectraSettings(DemoSettings):
         doc="blend averages the components by their weights. mixture picks one at each place.",
     )
     shared = param.Boolean(default=True, label="One Y for all", doc="Off, each component has its own random numbers.")
-    seed = seed_setting(2)
+    seed = controls.seed(2)
 
     @property
     def ranges(self) -> Array:

@@ -26,7 +26,8 @@ from fgp_explorer.spectral.layout import Layout
 from fgp_explorer.spectral.projection import ScatteredProjection
 from fgp_explorer.spectral.random_waves import random_field
 from fgp_explorer.spectral.truncation import truncate
-from fgp_explorer.teaching.demos.settings import DemoSettings, ExplorerState, kernel_setting
+from fgp_explorer.teaching.demos import controls
+from fgp_explorer.teaching.demos.controls import DemoSettings, ExplorerState
 from fgp_explorer.threads import steady_numerics
 
 SIZES = [250 * 2**power for power in range(9)]
@@ -37,7 +38,7 @@ AREA_PER_SITE, NEW_SITES = 4.0, 200
 
 
 class ScalingSettings(DemoSettings):
-    kernel = kernel_setting("se", "matern32")
+    kernel = controls.kernel("se", "matern32")
     largest: Any = param.Selector(default=32_000, objects=SIZES[2:], label="Largest n", doc="Where the timing ends.")
 
     def in_explorer(self) -> ExplorerState:

@@ -16,14 +16,9 @@ from fgp_explorer.spectral.grid_transform import GridTransform
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import truncate
 from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.teaching.demos import controls
+from fgp_explorer.teaching.demos.controls import DemoSettings, ExplorerState
 from fgp_explorer.teaching.demos.fields import coefficients_of, power_of, torus
-from fgp_explorer.teaching.demos.settings import (
-    DemoSettings,
-    ExplorerState,
-    kernel_setting,
-    range_setting,
-    seed_setting,
-)
 
 VARIANCE, NOISE, CELLS = 100.0, 1.0, 128
 THRESHOLDS = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000]
@@ -34,9 +29,9 @@ class TruncationSettings(DemoSettings):
     threshold: Any = param.Selector(
         default=1, objects=THRESHOLDS, label="Threshold", doc="Keep the frequencies with g ≥ threshold × noise."
     )
-    kernel = kernel_setting("matern32", "matern52", "matern12")
-    range = range_setting(5.0, 2, 10)
-    seed = seed_setting()
+    kernel = controls.kernel("matern32", "matern52", "matern12")
+    range = controls.range_(5.0, 2, 10)
+    seed = controls.seed()
 
     def in_explorer(self) -> ExplorerState:
         simulation = SimulationSettings.of("paper", kernel=self.kernel, range=self.range, seed=self.seed)

@@ -14,8 +14,9 @@ from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.grid_transform import GridTransform
+from fgp_explorer.teaching.demos import controls
+from fgp_explorer.teaching.demos.controls import DemoSettings, ExplorerState, curve_like
 from fgp_explorer.teaching.demos.fields import SIDE, bar_heights, covariance_of, power_of, problem_of, torus
-from fgp_explorer.teaching.demos.settings import DemoSettings, ExplorerState, curve_like, kernel_setting, range_setting
 
 NOISE = 0.01
 CELLS = np.arange(SIDE)
@@ -30,9 +31,9 @@ class TorusSettings(DemoSettings):
     view: Any = param.Selector(
         default="wrap-round", objects=["wrap-round", "aliasing"], label="Trouble", doc="What goes wrong."
     )
-    kernel = kernel_setting()
-    range = range_setting(8.0, 1, 12)
-    short_range = range_setting(1.5, 1, 8)
+    kernel = controls.kernel()
+    range = controls.range_(8.0, 1, 12)
+    short_range = controls.range_(1.5, 1, 8)
     """In place of `range` for aliasing, which shows only when the range is near the spacing."""
     margin = param.Integer(default=0, bounds=(0, 40), label="Margin", doc="Empty cells on each side of the data.")
     spacing: Any = param.Selector(default=5, objects=[10, 5, 2, 1], label="Spacing Δ", doc="From one cell to the next.")

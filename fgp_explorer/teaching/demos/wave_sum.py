@@ -13,15 +13,9 @@ from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.grid_transform import GridTransform
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
+from fgp_explorer.teaching.demos import controls
+from fgp_explorer.teaching.demos.controls import DemoSettings, ExplorerState, curve_like
 from fgp_explorer.teaching.demos.fields import coefficients_of, power_of, torus
-from fgp_explorer.teaching.demos.settings import (
-    DemoSettings,
-    ExplorerState,
-    curve_like,
-    kernel_setting,
-    range_setting,
-    seed_setting,
-)
 
 LAST_WAVE = {"line": 40, "map": 300}
 
@@ -31,9 +25,9 @@ class WaveSumSettings(DemoSettings):
     wave = param.Integer(
         default=2, bounds=(0, LAST_WAVE["map"]), label="Waves 0 to k", doc="The last wave added. Wave 0 is a constant."
     )
-    kernel = kernel_setting()
-    range = range_setting(5.0, 2, 10)
-    seed = seed_setting(3)
+    kernel = controls.kernel()
+    range = controls.range_(5.0, 2, 10)
+    seed = controls.seed(3)
 
     @property
     def last(self) -> int:

@@ -94,10 +94,8 @@ class LabPictures:
         seen = radius >= min(2 * math.pi / lab.plan.layout.extent[list(self.ring_axes)].max(), radius.max())
         coarse = _Rings(radius[seen], 26 if len(self.ring_axes) > 1 else 48)
         observed, expected = (coarse.mean(values) for values in periodograms(lab, waves.select(seen)))
-        bounds = (np.exp(fine.reduce(extreme, log_g)) for extreme in (np.minimum, np.maximum))
-        return Profile(
-            fine.radius, np.exp(fine.mean(log_g)), next(bounds), next(bounds), coarse.radius, observed, expected
-        )
+        least, most = (np.exp(fine.reduce(extreme, log_g)) for extreme in (np.minimum, np.maximum))
+        return Profile(fine.radius, np.exp(fine.mean(log_g)), least, most, coarse.radius, observed, expected)
 
     def _prepare_covariance(self) -> None:
         lab, lattice, axis = self.lab, self._lattice, self.ring_axes[0]

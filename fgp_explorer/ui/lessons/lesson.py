@@ -16,7 +16,7 @@ from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from fgp_explorer.errors import InputError
-from fgp_explorer.teaching.demos.settings import DemoSettings
+from fgp_explorer.teaching.demos.controls import DemoSettings
 from fgp_explorer.ui.lessons.pictures import PICTURES
 from fgp_explorer.ui.lessons.pictures.picture import Picture
 from fgp_explorer.ui.style import BLUE, GOLD, INFORMING, PAPER, RULE, TEXT_CSS, themed

@@ -140,9 +140,8 @@ def _checked(key: str, text: str) -> Any:
             settings.painted_ranges()
     except InputError as error:
         message = str(error)
-        raise InputError(
-            key + message.removeprefix(name) if message.startswith(name) else f"{key}: {message}"
-        ) from None
+        rest = message.removeprefix(name) if message.startswith(name) else f": {message}"
+        raise InputError(key + rest) from None
     return value
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from arviz_stats.base import array_stats
-from bokeh.models import Column, ColumnDataSource, DataRange1d, Row
+from bokeh.models import Column, ColumnDataSource, Row
 from bokeh.models.annotations.geometry import BoxAnnotation
 
 from fgp_explorer.arrays import Array
@@ -49,16 +49,14 @@ class _ParameterRow:
     def __init__(self, rooms: Sequence[Room], name: str) -> None:
         self._label, self._truth = parameter_label(name), ColumnDataSource({"at": []})
         height = rooms[0].height
-        self._trace = new_figure(
-            rooms[0], self._label, "step", self._label, height=height, x_range=DataRange1d(range_padding=0.01)
-        )
+        self._trace = new_figure(rooms[0], self._label, "step", self._label, height=height)
+        self._trace.x_range.range_padding = 0.01
         self._trace.min_border_left = int(68 * rooms[0].scale)
         histogram = new_figure(rooms[1], "Posterior", self._label, "", height=height, tools=[])
         histogram.yaxis.visible, histogram.ygrid.visible, histogram.y_range.start = False, False, 0
         histogram.xaxis.ticker.desired_num_ticks, histogram.min_border_left = 3, 16
-        self._lags = new_figure(
-            rooms[2], "Autocorrelation", "lag", "autocorrelation", height=height, tools=[], y_range=extent(-0.3, 1.05)
-        )
+        self._lags = new_figure(rooms[2], "Autocorrelation", "lag", "autocorrelation", height=height, tools=[])
+        self._lags.y_range = extent(-0.3, 1.05)
         self._lines, self._decay = (ColumnDataSource({"xs": [], "ys": [], "colour": []}) for _ in range(2))
         self._lines.name = "traces"
         self._bars = ColumnDataSource({"left": [], "right": [], "top": []})

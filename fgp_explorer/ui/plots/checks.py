@@ -5,41 +5,39 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
-from bokeh.models import BoxZoomTool, SaveTool
+from bokeh.models import BoxZoomTool, Column, SaveTool
 from bokeh.models.widgets.markups import Div
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.evaluation.variogram import Variogram
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.scores import calibration_curve
-from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, card, font_size, literal, style_figure, style_legend
-from fgp_explorer.ui.style import BLUE, FONT, GREY, INK, MUTED, PAPER, RULE, themed
+from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, card, literal, muted_css, style_figure, style_legend
+from fgp_explorer.ui.style import BLUE, GREY, INK, PAPER, RULE, themed
 from fgp_explorer.ui.widgets.screen import Room
 
 MOST_DOTS = 4000
 
 
-def predicted_against_observed(room: Room, predictive: Predictive, observed: Array, name: str) -> Any:
+def predicted_against_observed(room: Room, predictive: Predictive, observed: Array, name: str) -> Column:
     rows = np.random.default_rng(0).permutation(len(observed))[:MOST_DOTS]
     ends = [min(observed.min(), predictive.mean.min()), max(observed.max(), predictive.mean.max())]
-    dots = hv.Scatter((observed[rows], predictive.mean[rows])).opts(
-        color=BLUE, alpha=0.6, size=5 if len(rows) < 600 else 3
-    )
+    size = 5 if len(rows) < 600 else 3
+    dots = hv.Scatter((observed[rows], predictive.mean[rows])).opts(color=BLUE, alpha=0.6, size=size)
     plot = _draw(room, _diagonal(ends) * dots, "Predicted against observed", f"observed {name}", f"predicted {name}")
     return card(room, plot, "Each was predicted by a fit that did not see it. The dots should hug the diagonal.")
 
 
-def calibration(room: Room, predictive: Predictive, observed: Array) -> Any:
+def calibration(room: Room, predictive: Predictive, observed: Array) -> Column:
     curve = 100 * calibration_curve(predictive, observed)
-    band = hv.Area((curve.nominal, curve.low, curve.high), vdims=["y", "top"]).opts(
-        color=GREY, alpha=0.25, line_alpha=0
-    )
+    band = hv.Area((curve.nominal, curve.low, curve.high), vdims=["y", "top"])
+    band = band.opts(color=GREY, alpha=0.25, line_alpha=0)
     line = hv.Curve((curve.nominal, curve.covered)).opts(color=BLUE, line_width=2.5)
     plot = _draw(room, band * _diagonal([0, 100]) * line, "Calibration", "interval (%)", "observations inside it (%)")
     return card(room, plot, "Honest intervals stay in the grey band. Below it they are too narrow; above it, too wide.")
 
 
-def variogram(room: Room, found: Variogram, unit: str, of_scale: str) -> Any:
+def variogram(room: Room, found: Variogram, unit: str, of_scale: str) -> Column:
     dots = hv.Scatter((found.distance, found.empirical), label="data").opts(color=INK, size=6)
     line = hv.Curve((found.distance, found.fitted), label="fitted").opts(color=BLUE, line_width=2.5)
     labels = f"distance ({unit})" if unit else "distance", "semivariance" + of_scale
@@ -50,27 +48,17 @@ def variogram(room: Room, found: Variogram, unit: str, of_scale: str) -> Any:
 
 
 def placeholder(room: Room, words: str) -> Div:
-    styles: dict[str, Any] = {
-        "font-family": FONT,
-        "font-size": font_size(room, 15),
-        "color": themed(MUTED),
-        "text-align": "center",
-    }
-    frame = {
-        "border": themed(f"1.5px dashed {RULE}"),
-        "border-radius": "8px",
-        "padding": "24px",
-        "align-content": "center",
-    }
+    words_css = muted_css(room, 15) | {"text-align": "center", "align-content": "center"}
+    frame = {"border": themed(f"1.5px dashed {RULE}"), "border-radius": "8px", "padding": "24px"}
     size: dict[str, Any] = {"width": room.width - 16, "height": room.height - 24, "margin": 8}
-    return Div(text=words, render_as_text=True, styles=styles | frame, **size)
+    return Div(text=words, render_as_text=True, styles=words_css | frame, **size)
 
 
-def _diagonal(ends: list[float]) -> Any:
+def _diagonal(ends: list[float]) -> hv.Curve:
     return hv.Curve((ends, ends)).opts(color=GREY, line_dash="dashed", line_width=1.5)
 
 
-def _draw(room: Room, overlay: Any, title: str, x_label: str, y_label: str) -> Any:
+def _draw(room: Room, overlay: hv.Overlay, title: str, x_label: str, y_label: str) -> Any:
     size = {"width": room.width - 8, "height": room.height - int(CAPTION_HEIGHT * room.scale)}
     options = {"title": title, "show_grid": True, "padding": 0.05, "shared_axes": False, "active_tools": [], **size}
     plot = hv.render(overlay.opts(**options), backend="bokeh")

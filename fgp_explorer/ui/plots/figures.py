@@ -1,28 +1,31 @@
-"""The look that every plot shares. The browser adds the dark theme, a button to save it, and keys: see `Screen`."""
+"""The look and the ticks that plots share. The browser adds the dark theme, a save button and keys: see `Screen`.
+
+Dates need ticks of their own: the model counts time from an origin, in the data's calendar, which Bokeh does not know.
+"""
 
 import math
 import re
 from collections.abc import Sequence
 from typing import Any
 
-from bokeh.models import (
-    BasicTickFormatter,
-    Column,
-    CustomJSTickFormatter,
-    LogAxis,
-    PanTool,
-    Range1d,
-    ResetTool,
-    Row,
-    WheelZoomTool,
-)
+import numpy as np
+from bokeh.events import RangesUpdate
+from bokeh.models import Column, FixedTicker, LogAxis, PanTool, Range1d, ResetTool, Row, WheelZoomTool
+from bokeh.models.formatters import BasicTickFormatter, CustomJSTickFormatter
 from bokeh.models.widgets.markups import Div
 from bokeh.plotting import figure
 
+from fgp_explorer.arrays import Array
+from fgp_explorer.data import calendars
+from fgp_explorer.data.calendars import DAY
+from fgp_explorer.data.time_axis import TimeAxis
 from fgp_explorer.ui.style import FONT, GRID, INK, MUTED, PAPER, RULE, themed
 from fgp_explorer.ui.widgets.screen import Room
+from fgp_explorer.ui.wording import full_date
 
 CAPTION_HEIGHT = 54
+# The ticks within each decade, for a scale whose ends differ by more than this factor.
+_LOG_STEPS = {1000: (1,), 25: (1, 3), 8: (1, 2, 5), 0: (1, 1.5, 2, 3, 5, 7)}
 _TICKS = """
 const size = Math.abs(tick)
 if (size == 0 || (size >= 1e-4 && size < 1e7)) return String(+tick.toPrecision(9)).replace("-", "−")
@@ -30,6 +33,12 @@ const [digits, power] = tick.toExponential(2).split("e")
 const raised = [...String(+power)].map(mark => mark == "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[mark]).join("")
 return (+digits == 1 ? "" : +digits + "×") + "10" + raised
 """
+
+_SECONDS = {"days": DAY, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
+_STEPS_IN_SECONDS = (1, 5, 15, 60, 300, 900, 3600, 3 * 3600, 6 * 3600, 12 * 3600, DAY, 2 * DAY, 7 * DAY, 14 * DAY)
+_STEPS_IN_MONTHS = (1, 2, 3, 6, *(12 * size * 10**power for power in range(4) for size in (1, 2, 5)))
+_MONTH = 30.4 * DAY
+_YEARS_1_TO_9999 = (-6.1e10, 2.49e11)  # in every calendar
 
 
 def literal(text: str, longest: int = 70) -> str:
@@ -50,15 +59,7 @@ def extent(start: float, end: float) -> Range1d:
 def log_ticks(low: float, high: float) -> list[float]:
     """A handful of round numbers. Bokeh's own crowd together when a logarithmic scale is short."""
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    steps = (
-        (1,)
-        if high > 1000 * low
-        else (1, 3)
-        if high > 25 * low
-        else (1, 2, 5)
-        if high > 8 * low
-        else (1, 1.5, 2, 3, 5, 7)
-    )
+    steps = next(steps for factor, steps in _LOG_STEPS.items() if high > factor * low)
     ticks = [tick for decade in decades for step in steps if low <= (tick := step * 10.0**decade) <= high]
     if len(ticks) < 3:
         ticks = [float(f"{low + share * (high - low):.3g}") for share in (0.15, 0.5, 0.85)]
@@ -83,7 +84,7 @@ def new_figure(room: Room, title: str, x_label: str, y_label: str, keep_aspect: 
 
 def style_figure(plot: Any, room: Room) -> None:
     plot.outline_line_color = RULE
-    plot.title.update(text_font=FONT, text_font_size=font_size(room, 14), text_color=INK, standoff=4)
+    plot.title.update(**text_style(room, 14, INK), standoff=4)
     plot.grid.grid_line_color = GRID
     formatter = tick_formatter()
     for axis in plot.axis:
@@ -94,13 +95,9 @@ def style_figure(plot: Any, room: Room) -> None:
             major_tick_out=4,
             minor_tick_line_color=None,
             major_label_standoff=2,
-            major_label_text_font=FONT,
-            major_label_text_font_size=font_size(room, 12),
-            major_label_text_color=MUTED,
-            axis_label_text_font=FONT,
-            axis_label_text_font_size=font_size(room, 12),
+            **text_style(room, 12, MUTED, "major_label_"),
+            **text_style(room, 12, INK, "axis_label_"),
             axis_label_text_font_style="normal",
-            axis_label_text_color=INK,
             axis_label_standoff=2,
         )
         if isinstance(axis, LogAxis) or isinstance(axis.formatter, BasicTickFormatter):
@@ -111,9 +108,7 @@ def style_figure(plot: Any, room: Room) -> None:
 def style_legend(plot: Any, room: Room, location: str, **options: Any) -> None:
     plot.legend.update(
         location=location,
-        label_text_font=FONT,
-        label_text_font_size=font_size(room, 11.5),
-        label_text_color=INK,
+        **text_style(room, 11.5, INK, "label_"),
         border_line_color=None,
         background_fill_color=PAPER,
         background_fill_alpha=0.75,
@@ -130,13 +125,17 @@ def font_size(room: Room, pixels: float) -> str:
     return f"{pixels * room.scale:.1f}px"
 
 
+def text_style(room: Room, pixels: float, colour: str, part: str = "") -> dict[str, Any]:
+    """Bokeh's properties for the text of one `part` of a model, such as `label_`."""
+    return {f"{part}text_font": FONT, f"{part}text_font_size": font_size(room, pixels), f"{part}text_color": colour}
+
+
+def muted_css(room: Room, pixels: float) -> dict[str, Any]:
+    return {"font-family": FONT, "font-size": font_size(room, pixels), "color": themed(MUTED)}
+
+
 def caption(room: Room, text: str) -> Div:
-    styles: dict[str, Any] = {
-        "font-family": FONT,
-        "font-size": font_size(room, 12.5),
-        "line-height": "1.3",
-        "color": themed(MUTED),
-    }
+    styles = muted_css(room, 12.5) | {"line-height": "1.3"}
     return Div(text=text, render_as_text=True, disable_math=True, width=room.width - 24, margin=(0, 8), styles=styles)
 
 
@@ -148,3 +147,53 @@ def card(room: Room, plot: Any, text: str | Div) -> Column:
 def in_rows(cards: Sequence[Any], across: int, spacing: int = 6) -> Column:
     rows = [Row(children=list(cards[start : start + across])) for start in range(0, len(cards), across)]
     return Column(children=list(rows), spacing=spacing)
+
+
+def date_ticks(time: TimeAxis, low: float, high: float, most: int) -> dict[float, str]:
+    """Up to about `most` round dates between two positions, by position."""
+    start, end = np.clip(_instants_round(time, low, high), *_YEARS_1_TO_9999)
+    if (end - start) / most <= _STEPS_IN_SECONDS[-1]:
+        step = next(step for step in _STEPS_IN_SECONDS if (end - start) / step <= most)
+        seconds = _multiples(step, start, end)
+        length = 10 if step >= DAY else 16 if step >= 60 else 19
+    else:
+        step = next((step for step in _STEPS_IN_MONTHS if (end - start) / _MONTH / step <= most), _STEPS_IN_MONTHS[-1])
+        months = calendars.months_of(np.array([start, end]), time.calendar) + 1970 * 12
+        seconds = calendars.month_starts(_multiples(step, *months) - 1970 * 12, time.calendar)
+        length = 7 if step < 12 else 4
+    if not len(seconds):
+        return {}
+    pairs = zip(time.to_positions(seconds).tolist(), calendars.to_dates(seconds, time.calendar), strict=True)
+    return {at: full_date(date)[:length].replace(" ", "\n") for at, date in pairs if low <= at <= high}
+
+
+def show_dates(plot: Any, side: int, time: TimeAxis, bounds: tuple[float, float], most: int) -> None:
+    """On the x axis (`side` 0) or the y axis, now and after every zoom."""
+    axis, ticker = (plot.xaxis, plot.yaxis)[side][0], FixedTicker(ticks=[])
+    axis.ticker = ticker
+
+    def label(low: float, high: float) -> None:
+        if math.isfinite(high - low) and high > low:
+            axis.major_label_overrides = ticks = date_ticks(time, low, high, most)
+            ticker.ticks = list(ticks)
+
+    label(*bounds)
+    plot.on_event(RangesUpdate, lambda event: label(*((event.x0, event.x1), (event.y0, event.y1))[side]))
+
+
+def dates_across(plot: Any, room: Room) -> int:
+    """How many fit along the x axis."""
+    return max(2, int(plot.width / room.scale - 60) // 90)
+
+
+def _instants_round(time: TimeAxis, low: float, high: float) -> Array:
+    """Seconds since 1970 that enclose two positions."""
+    if time.unit in _SECONDS:
+        return time.origin + np.array([low, high]) * _SECONDS[time.unit]
+    first, each = calendars.months_of(np.array([time.origin]), time.calendar)[0], 12 if time.unit == "years" else 1
+    months = np.clip(first + np.array([low * each - 1, high * each + 2]), -1968 * 12, 8000 * 12)
+    return calendars.month_starts(months, time.calendar)
+
+
+def _multiples(step: float, start: float, end: float) -> Array:
+    return step * np.arange(math.ceil(start / step), math.floor(end / step) + 1, dtype=float)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.events import Tap
-from bokeh.models import ColumnDataSource, FixedTicker, HoverTool
+from bokeh.models import Column, ColumnDataSource, FixedTicker, HoverTool
 from bokeh.models.annotations.geometry import BoxAnnotation, Span
 from bokeh.models.annotations.labels import Label
 
@@ -14,10 +14,10 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.teaching.lab.lab_pictures import LabPictures
 from fgp_explorer.teaching.lab.truncation_lab import Costs, Cut, TruncationLab
-from fgp_explorer.ui.plots.figures import card, extent, font_size, in_rows, log_ticks, new_figure, style_legend
+from fgp_explorer.ui.plots.figures import card, extent, in_rows, log_ticks, new_figure, style_legend, text_style
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Raster
-from fgp_explorer.ui.style import BLUE, DIVERGING, FONT, GREY, INK, MUTED, ORANGE, PANEL, POWER, VALUES
+from fgp_explorer.ui.style import BLUE, DIVERGING, GREY, INK, MUTED, ORANGE, PANEL, POWER, VALUES
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.wording import frequency_label, span_label
 
@@ -30,7 +30,7 @@ FIELD_CAPTIONS = (
 )
 
 
-_ENDS = {name: name for name in ("x0", "y0", "x1", "y1")}
+_ENDS = ("x0", "y0", "x1", "y1")
 
 
 class LabPlots:
@@ -39,10 +39,9 @@ class LabPlots:
         plan = pictures.lab.plan
         frame, axes = plan.regression.observations.frame, plan.regression.axes
         self._noise = plan.noise
-        self._labels, self._names = (
-            [span_label(frame, axis) for axis in axes],
-            [frame.axis_names[axis] for axis in axes],
-        )
+        self._labels = [span_label(frame, axis) for axis in axes]
+        self._frequency_labels = [frequency_label(frame, axis) for axis in axes]
+        self._names = [frame.axis_names[axis] for axis in axes]
         self._units = [frame.units[axis] or "unit" for axis in axes]
         self._flat, self._one_scale = len(pictures.plane) == 1, pictures.ring_axes == pictures.plane
         spectrum = self._spectrum_curve() if self._flat else self._spectrum_map()
@@ -79,14 +78,10 @@ class LabPlots:
         least = float(min(self._pictures.g.min(), self._pictures.profile.least.min(initial=np.inf)))
         return max(FAINTEST * self._noise, min(least, 0.003 * self._noise))
 
-    def _frequency_label(self, axis: int) -> str:
-        regression = self._pictures.lab.plan.regression
-        return frequency_label(regression.observations.frame, regression.axes[axis])
-
-    def _spectrum_map(self) -> Any:
+    def _spectrum_map(self) -> Column:
         pictures = self._pictures
         raster = Raster.on_nodes(pictures.frequency_axes, np.maximum(pictures.g, self._faint))
-        labels = [self._frequency_label(axis) for axis in pictures.plane]
+        labels = [self._frequency_labels[axis] for axis in pictures.plane]
         group = MapGroup(self._room, Window((0, 1), raster.bounds, (0, 0)), labels, self._one_scale)
         unseen = [name for axis, name in enumerate(self._names) if axis not in pictures.plane]
         text = "Each pixel is a wave, with long waves in the middle. Those inside the orange line are kept."
@@ -97,35 +92,29 @@ class LabPlots:
         self._veil = ColumnDataSource(dict(plot.image.data) | {"image": [np.zeros(raster.image.shape, np.uint8)]})
         veil = plot.figure.image("image", "x", "y", "dw", "dh", source=self._veil, palette=["#ffffff00", "#ffffff40"])
         veil.glyph.color_mapper.update(low=0, high=1)
-        self._kept = ColumnDataSource({name: [] for name in ("x0", "y0", "x1", "y1")})
-        plot.figure.segment(source=self._kept, line_color="#ff7f2a", line_width=2, line_cap="square", **_ENDS)
+        self._kept = ColumnDataSource({name: [] for name in _ENDS})
+        plot.figure.segment(*_ENDS, source=self._kept, line_color="#ff7f2a", line_width=2, line_cap="square")
         return plot.card
 
-    def _spectrum_curve(self) -> Any:
+    def _spectrum_curve(self) -> Column:
         frequency, g = self._pictures.frequency_axes[0], np.maximum(self._pictures.g, self._faint / 10)
         scale: dict[str, Any] = {"y_axis_type": "log", "y_range": extent(self._faint, 3 * max(g.max(), self._noise))}
-        plot = new_figure(self._room, "Spectrum g(ω)", self._frequency_label(0), "power g", **scale)
+        plot = new_figure(self._room, "Spectrum g(ω)", self._frequency_labels[0], "power g", **scale)
         self._kept = ColumnDataSource({"x": [], "y": []})
         plot.varea("x", self._faint, "y", source=self._kept, color=ORANGE, alpha=0.3)
         plot.line(frequency, g, color=BLUE, line_width=2)
-        return card(
-            self._room, plot, "The power of each wave, with long waves in the middle. The shaded ones are kept."
-        )
+        text = "The power of each wave, with long waves in the middle. The shaded ones are kept."
+        return card(self._room, plot, text)
 
-    def _profile(self) -> Any:
+    def _profile(self) -> Column:
         room, profile, axes = self._room, self._pictures.profile, self._pictures.ring_axes
         top = 5 * max(self._noise, *(part.max(initial=0) for part in (profile.most, profile.periodogram)))
         span = (profile.frequency[0] / 1.1, profile.frequency[-1] * 1.1) if len(profile.frequency) else (0.1, 1.0)
-        plot = new_figure(
-            room,
-            "Radial profile" if len(axes) > 1 else "Spectrum and periodogram",
-            f"|ω| (rad/{self._units[axes[0]]})" if len(axes) > 1 else self._frequency_label(axes[0]),
-            "power",
-            x_axis_type="log",
-            y_axis_type="log",
-            x_range=extent(*span),
-            y_range=extent(self._faint, top),
-        )
+        title, label = "Spectrum and periodogram", self._frequency_labels[axes[0]]
+        if len(axes) > 1:
+            title, label = "Radial profile", f"|ω| (rad/{self._units[axes[0]]})"
+        ranges: dict[str, Any] = {"x_range": extent(*span), "y_range": extent(self._faint, top)}
+        plot = new_figure(room, title, label, "power", x_axis_type="log", y_axis_type="log", **ranges)
         plot.xaxis.ticker = FixedTicker(ticks=log_ticks(*span))
         least, most, g = (np.maximum(part, self._faint / 10) for part in (profile.least, profile.most, profile.g))
         self._dropped = BoxAnnotation(top=self._faint, fill_color=ORANGE, fill_alpha=0.07, line_alpha=0)
@@ -138,7 +127,7 @@ class LabPlots:
         self._cut = ColumnDataSource({"x": list(span), "y": [self._faint] * 2})
         plot.line("x", "y", source=self._cut, color=ORANGE, line_width=2.5)
         plot.add_layout(Span(location=self._noise, dimension="width", line_color=MUTED, line_dash="dashed"))
-        words: dict[str, Any] = {"text_font": FONT, "text_font_size": font_size(room, 11.5), "text_color": MUTED}
+        words = text_style(room, 11.5, MUTED)
         self._floor_label = Label(x=span[0], y=self._noise, x_offset=5, text="noise floor", **words)
         plot.add_layout(self._floor_label)
         style_legend(plot, room, "bottom_left", background_fill_alpha=0.9)
@@ -150,14 +139,13 @@ class LabPlots:
             text = "The data's dots should follow the grey line: g plus a floor that scattered sites and gaps leak in."
         return card(room, plot, f"{text} Orange is the cut, at threshold × noise.")
 
-    def _covariance(self) -> Any:
+    def _covariance(self) -> Column:
         pictures = self._pictures
         label = f"distance along {self._labels[pictures.ring_axes[0]]}"
         wrapped = pictures.lab.variance > 1.05 * pictures.exact_covariance[0]
         variance = max(float(pictures.exact_covariance[0]), pictures.lab.variance)
-        plot = new_figure(
-            self._room, "Covariance", label, "covariance", y_range=extent(-0.2 * variance, 1.1 * variance)
-        )
+        scale = extent(-0.2 * variance, 1.1 * variance)
+        plot = new_figure(self._room, "Covariance", label, "covariance", y_range=scale)
         plot.x_range.range_padding = 0.02
         plot.line(pictures.lags, pictures.exact_covariance, color=BLUE, line_width=6, alpha=0.35, legend_label="exact")
         self._implied = ColumnDataSource({"x": pictures.lags, "y": pictures.exact_covariance})
@@ -168,7 +156,7 @@ class LabPlots:
             text = "The waves give too much, at any threshold: the range is so long that it wraps round the lattice."
         return card(self._room, plot, text)
 
-    def _field_maps(self) -> list[Any]:
+    def _field_maps(self) -> list[Column]:
         pictures = self._pictures
         full = Raster.on_nodes(pictures.field_axes, pictures.full_field)
         labels = [self._labels[axis] for axis in pictures.plane]
@@ -180,7 +168,7 @@ class LabPlots:
             plot.scale(float(full.image.min()), float(full.image.max()))
         return [plot.card for plot in self._maps]
 
-    def _field_curves(self) -> list[Any]:
+    def _field_curves(self) -> list[Column]:
         x, full = self._pictures.field_axes[0], self._pictures.full_field
         pad = 0.1 * np.ptp(full)
         shared: dict[str, Any] = {"x_range": extent(x[0], x[-1]), "y_range": extent(full.min() - pad, full.max() + pad)}
@@ -208,18 +196,10 @@ class SweepPlot:
     """`on_click` gets the error under the pointer. Cuts with next to no error stand at the left edge."""
 
     def __init__(self, room: Room, on_click: Callable[[float], None]) -> None:
-        self.figure = plot = new_figure(
-            room,
-            "Cost against error",
-            "error (% of the field's sd)",
-            "ms per step",
-            height=room.height,
-            tools=[],
-            x_axis_type="log",
-            x_range=extent(0.01, 100),
-            y_range=extent(0, 1),
-            border_fill_color=PANEL,
-        )
+        title, label = "Cost against error", "error (% of the field's sd)"
+        scales: dict[str, Any] = {"x_axis_type": "log", "x_range": extent(0.01, 100), "y_range": extent(0, 1)}
+        self.figure = plot = new_figure(room, title, label, "ms per step", height=room.height, tools=[], **scales)
+        plot.border_fill_color = PANEL
         self._least = 0.01
         self._measured = ColumnDataSource({"x": [], "y": [], "threshold": []})
         self._dense, self._here = ColumnDataSource({"x": [], "y": []}), ColumnDataSource({"x": []})

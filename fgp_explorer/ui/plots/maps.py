@@ -7,34 +7,16 @@ from typing import Any
 
 import numpy as np
 from bokeh.events import RangesUpdate, Tap
-from bokeh.models import (
-    BasicTicker,
-    ColumnDataSource,
-    FixedTicker,
-    HoverTool,
-    LinearColorMapper,
-    LogColorMapper,
-    NoOverlap,
-)
+from bokeh.models import BasicTicker, ColumnDataSource, FixedTicker, HoverTool, NoOverlap
 from bokeh.models.annotations.legends import ColorBar
+from bokeh.models.mappers import LinearColorMapper, LogColorMapper
 
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.time_axis import TimeAxis
 from fgp_explorer.results.maps.window import Window
-from fgp_explorer.ui.plots.dates import dates_across, show_dates
-from fgp_explorer.ui.plots.figures import (
-    CAPTION_HEIGHT,
-    caption,
-    card,
-    extent,
-    font_size,
-    literal,
-    log_ticks,
-    new_figure,
-    tick_formatter,
-)
+from fgp_explorer.ui.plots import figures
 from fgp_explorer.ui.plots.shading import Dots, Raster
-from fgp_explorer.ui.style import FONT, INK, MUTED, ORANGE, PAPER
+from fgp_explorer.ui.style import INK, MUTED, ORANGE, PAPER
 from fgp_explorer.ui.widgets.screen import Room
 
 NARROWEST_ASPECT = 0.4
@@ -59,13 +41,13 @@ class MapGroup:
         self.room, self.labels, self._on_zoom, self.dates = room, labels, on_zoom, dates
         digits = DATE_DIGITS if dates else max(len(f"{edge:.0f}") for edge in window.bounds[-1])
         width = room.width - int((92 + 7 * max(digits, 3)) * room.scale)
-        height = room.height - int((68 + CAPTION_HEIGHT) * room.scale)
+        height = room.height - int((68 + figures.CAPTION_HEIGHT) * room.scale)
         widest = width
         if keep_aspect and len(window.bounds) == 2:
             window, width, height = _fit(window, width, height)
         self.right_border = widest - width + int(60 * room.scale)  # a title may run on into it
         self.whole, self.window, self.pixels = window, window, (width, height)
-        self.ranges = [extent(*bounds) for bounds in window.bounds]
+        self.ranges = [figures.extent(*bounds) for bounds in window.bounds]
         self._mark = ColumnDataSource({"x": [], "y": []})
 
     @classmethod
@@ -80,7 +62,9 @@ class MapGroup:
     def follow(self, plot: Any) -> None:
         if self.dates:
             side = len(self.ranges) - 1
-            show_dates(plot, side, self.dates, self.window.bounds[side], 5 if side else dates_across(plot, self.room))
+            figures.show_dates(
+                plot, side, self.dates, self.window.bounds[side], 5 if side else figures.dates_across(plot, self.room)
+            )
         if self._on_zoom:
             plot.on_event(RangesUpdate, self._zoomed)
 
@@ -117,13 +101,8 @@ class Map:
         self, group: MapGroup, title: str, palette: Sequence[str], text: str = "", logarithmic: bool = False
     ) -> None:
         room, (width, height) = group.room, group.pixels
-        size: dict[str, Any] = {
-            "frame_width": width,
-            "frame_height": height,
-            "x_range": group.ranges[0],
-            "y_range": group.ranges[1],
-        }
-        self.figure = plot = new_figure(room, title, group.labels[0], group.labels[1], keep_aspect=True, **size)
+        size = {"frame_width": width, "frame_height": height, "x_range": group.ranges[0], "y_range": group.ranges[1]}
+        self.figure = plot = figures.new_figure(room, title, group.labels[0], group.labels[1], keep_aspect=True, **size)
         plot.grid.visible = False
         plot.xaxis.ticker.desired_num_ticks = max(3, min(5, width // int(70 * room.scale)))
         plot.xaxis.major_label_policy = NoOverlap()
@@ -140,20 +119,18 @@ class Map:
         self._bar: Any = ColorBar(
             color_mapper=self.colours,
             ticker=_ticker(logarithmic),
-            formatter=tick_formatter(),
+            formatter=figures.tick_formatter(),
             width=int(10 * room.scale),
             padding=4,
             background_fill_color=None,
             label_standoff=4,
             major_tick_line_color=None,
-            major_label_text_font=FONT,
-            major_label_text_font_size=font_size(room, 12),
-            major_label_text_color=MUTED,
+            **figures.text_style(room, 12, MUTED, "major_label_"),
         )
         plot.add_layout(self._bar, "right")
         group.follow(plot)
-        self.caption = caption(room, text)
-        self.card = card(room, plot, self.caption)
+        self.caption = figures.caption(room, text)
+        self.card = figures.card(room, plot, self.caption)
 
     def show(self, layer: Raster | Dots | None) -> None:
         if isinstance(layer, Raster):
@@ -181,14 +158,14 @@ class Map:
             low, high = low - (abs(low) or 1) * 1e-3, high + (abs(high) or 1) * 1e-3
         self.colours.update(low=float(low), high=float(high))
         if self._logarithmic:
-            self._bar.ticker.update(ticks=log_ticks(low, high))
+            self._bar.ticker.update(ticks=figures.log_ticks(low, high))
 
     def count_to(self, count: int) -> None:
         """For a map of whole numbers from 1."""
         self._bar.ticker = FixedTicker(ticks=list(range(1, count + 1)))
 
     def describe(self, title: str, text: str | None = None) -> None:
-        self.figure.title.text = literal(title)
+        self.figure.title.text = figures.literal(title)
         if text is not None:
             self.caption.text = text
 

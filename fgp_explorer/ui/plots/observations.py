@@ -1,10 +1,9 @@
 """The data as they are: a map or a curve, and a histogram."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, Row
+from bokeh.models import Column, ColumnDataSource, Row
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.results.maps.window import Window
@@ -42,7 +41,7 @@ class ObservationPlots:
             self._dots.data = {"x": layer.places[:, 0], "y": layer.values}
 
 
-def _histogram(room: Room, observations: Observations, logarithmic: bool) -> Any:
+def _histogram(room: Room, observations: Observations, logarithmic: bool) -> Column:
     values = np.log(observations.values) if logarithmic else observations.values
     label = f"log of {observations.value_name}" if logarithmic else observations.value_name
     counts, edges = np.histogram(values, int(np.clip(1.5 * np.sqrt(len(values)), 5, 40)))

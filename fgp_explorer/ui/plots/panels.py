@@ -58,9 +58,8 @@ class Curve:
 
     def show(self, picture: Picture) -> None:
         for source, layer in ((self._line, picture.layer), (self._dots, picture.dots)):
-            source.data = (
-                {"x": layer.places[:, 0], "y": layer.values} if isinstance(layer, Dots) else {"x": [], "y": []}
-            )
+            x, y = (layer.places[:, 0], layer.values) if isinstance(layer, Dots) else ([], [])
+            source.data = {"x": x, "y": y}
         low, high = np.log(picture.limits) if self._logarithmic else picture.limits
         pad = 0.05 * (high - low) or 1.0
         low, high = np.exp([low - pad, high + pad]) if self._logarithmic else (low - pad, high + pad)

@@ -16,9 +16,18 @@ from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.surface_view import TimeSeries, residuals, truth_at, view_points, view_window
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.results.run import Run
-from fgp_explorer.ui.plots.dates import dates_across, show_dates
-from fgp_explorer.ui.plots.figures import caption, card, in_rows, literal, new_figure, style_legend
+from fgp_explorer.ui.plots.figures import (
+    caption,
+    card,
+    dates_across,
+    in_rows,
+    literal,
+    new_figure,
+    show_dates,
+    style_legend,
+)
 from fgp_explorer.ui.plots.maps import Map, MapGroup
+from fgp_explorer.ui.plots.panels import limits_of
 from fgp_explorer.ui.plots.shading import Dots, Raster, shade_grid, shade_points
 from fgp_explorer.ui.style import BLUE, DIVERGING, GREEN, INK, ORANGE, POWER, SPREAD, VALUES
 from fgp_explorer.ui.widgets.screen import Room
@@ -84,47 +93,34 @@ def surface_layers(request: SurfaceRequest) -> dict[str, Raster | Dots]:
     }
 
 
-def wording(request: SurfaceRequest) -> dict[str, tuple[str, str]]:
+def wording(request: SurfaceRequest) -> tuple[dict[str, str], dict[str, str]]:
     """Each layer's title, and what to look for."""
     observations = request.run.observations
     name = observations.value_name
     held = ", covariates fixed" * (bool(observations.covariates) and request.points is None)
     subject = "the field, without the noise" if request.settings.field_only else "a new observation, noise included"
-    extras = {
-        "truth": ("Truth", "The simulator's field, which the fit never saw. The mean should look like it."),
-        "quantile": (
-            f"{number(100 * request.number)} % quantile{held}",
-            f"With this probability, the value is lower still. It is of {subject}.",
-        ),
-        "exceed": (
-            f"P(> {request.number:g}){held}" if held else f"Chance above {request.number:g}",
-            f"The probability of a higher value. It is of {subject}.",
-        ),
+    quantile, level = number(100 * request.number), f"{request.number:g}"
+    titles = {
+        "mean": f"Mean{held}" if held else f"Mean of {name}",
+        "sd": f"sd{held}" if held else "Uncertainty (sd)",
+        "draw": f"A draw{held}" if held else "A posterior draw",
+        "observed": "Observations",
+        "residual": "Residuals",
+        "truth": "Truth",
+        "quantile": f"{quantile} % quantile{held}",
+        "exceed": f"P(> {level}){held}" if held else f"Chance above {level}",
     }
-    return {
-        "mean": (
-            f"Mean{held}" if held else f"Mean of {name}",
-            "The best guess at each place. Scroll to zoom, and it is worked out afresh.",
-        ),
-        "sd": (
-            f"sd{held}" if held else "Uncertainty (sd)",
-            f"Of {subject}. It grows away from the data{_also(request)}.",
-        ),
-        "draw": (
-            f"A draw{held}" if held else "A posterior draw",
-            "One field that could have given these data. Draws differ where data are few.",
-        ),
-        "observed": ("Observations", "The data, on the same colour scale as the mean."),
-        "residual": (
-            "Residuals",
-            "Observed minus mean. Patches of one colour are structure that the model has missed.",
-        ),
-        "extra": extras[request.extra],
+    texts = {
+        "mean": "The best guess at each place. Scroll to zoom, and it is worked out afresh.",
+        "sd": f"Of {subject}. It grows away from the data{', and with the mean' * request.run.settings.logarithmic}.",
+        "draw": "One field that could have given these data. Draws differ where data are few.",
+        "observed": "The data, on the same colour scale as the mean.",
+        "residual": "Observed minus mean. Patches of one colour are structure that the model has missed.",
+        "truth": "The simulator's field, which the fit never saw. The mean should look like it.",
+        "quantile": f"With this probability, the value is lower still. It is of {subject}.",
+        "exceed": f"The probability of a higher value. It is of {subject}.",
     }
-
-
-def _also(request: SurfaceRequest) -> str:
-    return ", and with the mean" * (request.run.settings.logarithmic)
+    return titles | {"extra": titles[request.extra]}, texts | {"extra": texts[request.extra]}
 
 
 class SurfaceMaps:
@@ -142,17 +138,12 @@ class SurfaceMaps:
         across = 3 if len(shown) > 2 else 2
         part = room.part(1 / across, across / len(shown))
         self.group = MapGroup.of(part, Window.round(observations.sites), observations.frame, on_zoom)
-        self._limits = float(observations.values.min()), float(observations.values.max())
-        palettes = {"sd": SPREAD, "residual": DIVERGING}
-        self._maps = {
-            name: Map(
-                self.group,
-                "",
-                palettes.get(name, VALUES),
-                logarithmic=name == "sd" or (logarithmic and name != "residual"),
-            )
-            for name in shown
-        }
+        self._limits = np.array(limits_of(observations.values))
+        own = {"sd": (SPREAD, True), "residual": (DIVERGING, False)}
+        self._maps: dict[str, Map] = {}
+        for name in shown:
+            palette, in_logs = own.get(name, (VALUES, logarithmic))
+            self._maps[name] = Map(self.group, "", palette, logarithmic=in_logs)
         self.layout = in_rows([plot.card for plot in self._maps.values()], across)
         if self.series:
             self.layout = in_rows([self.layout, self.series.card], 1)
@@ -161,13 +152,13 @@ class SurfaceMaps:
         self.group.hear_clicks([plot.figure for plot in self._maps.values()], on_click)
 
     def show(self, request: SurfaceRequest, where: str, layers: Layers) -> None:
-        words = wording(request)
+        titles, texts = wording(request)
         for name, plot in self._maps.items():
             plot.show(layers[name])
-            plot.describe(words[name][0], f"At {where}. " * bool(where) + words[name][1])
+            plot.describe(titles[name], f"At {where}. " * bool(where) + texts[name])
             known = layers[name].values[np.isfinite(layers[name].values)]
             if not len(known):
-                plot.describe(words[name][0], "There is nothing in this view. Zoom out, or loosen the mask.")
+                plot.describe(titles[name], "There is nothing in this view. Zoom out, or loosen the mask.")
             if name == "sd":
                 most = max(float(known.max(initial=0)), 1e-300)
                 plot.scale(max(float(known.min(initial=most)), most / 1000), most)
@@ -184,8 +175,7 @@ class SurfaceMaps:
     def _value_limits(self, layers: Layers, request: SurfaceRequest) -> tuple[float, float]:
         """One scale for every map of values: the data's, widened if the mean or a quantile goes beyond them."""
         wider = [layers["mean"].values, *([layers["extra"].values] if request.extra == "quantile" else [])]
-        known = np.concatenate([self._limits, *(values[np.isfinite(values)] for values in wider)])
-        return float(known.min()), float(known.max())
+        return limits_of(self._limits, *wider)
 
 
 class SurfaceCurves:
@@ -202,14 +192,10 @@ class SurfaceCurves:
         main.scatter("x", "observed", source=self._dots, color=INK, alpha=0.55, size=size, legend_label="observed")
         main.line("x", "draw", source=curves, color=GREEN, line_width=1.2, legend_label="a posterior draw")
         main.line("x", "mean", source=curves, color=BLUE, line_width=2.5, legend_label="mean")
-        self._truth = ColumnDataSource({"x": [], "y": []})
-        if observations.truth:
-            self._truth.data = {"x": observations.truth.axes[0], "y": observations.truth.surface}
-            main.line(
-                "x", "y", source=self._truth, color=ORANGE, line_width=2, line_dash="dashed", legend_label="truth"
-            )
-        style_legend(main, top, "top_left", orientation="horizontal", click_policy="hide")
-        main.legend.spacing = 14
+        if truth := observations.truth:
+            x, y = truth.axes[0], truth.surface
+            main.line(x, y, color=ORANGE, line_width=2, line_dash="dashed", legend_label="truth")
+        style_legend(main, top, "top_left", orientation="horizontal", click_policy="hide", spacing=14)
         main.add_layout(main.legend[0], "above")
         small = {key: new_figure(low, "", group.labels[0], "", **shared) for key in ("sd", "residual", "extra")}
         small["sd"].line("x", "sd", source=curves, color=BLUE, line_width=2)
@@ -229,15 +215,12 @@ class SurfaceCurves:
             first = layers[names[0]]
             assert isinstance(first, Dots)
             source.data = {"x": first.places[:, 0], **{name: layers[name].values for name in names}}
-        words, name = wording(request), request.run.observations.value_name
+        (titles, texts), name = wording(request), request.run.observations.value_name
         covered = "the field itself" if request.settings.field_only else "about 19 observations in 20"
-        words["mean"] = words["mean"][0], f"The band should hold {covered}. Click the legend to hide a line."
-        words["residual"] = (
-            "Residuals",
-            "Observed minus mean. Runs on one side are structure that the model has missed.",
-        )
+        texts["mean"] = f"The band should hold {covered}. Click the legend to hide a line."
+        texts["residual"] = "Observed minus mean. Runs on one side are structure that the model has missed."
         for key, plot in self._plots.items():
-            plot.title.text, self._captions[key].text = literal(words[key][0]), words[key][1]
+            plot.title.text, self._captions[key].text = literal(titles[key]), texts[key]
             plot.yaxis.axis_label = "probability" if key == "extra" and request.extra == "exceed" else literal(name, 24)
 
 

@@ -75,7 +75,9 @@ class Store(FitStore):
         self._load(partial(self._simulated, simulation), adopt)
 
     def open_file(self, name: str, content: bytes) -> None:
-        if self._admits(content):
+        """A file over the visitor's cap is refused before anything holds on to it."""
+        with self.reporting():
+            self.workers.caps.check_file(len(content))
             self._read(Upload(name, content))
 
     def open_example(self, key: str) -> None:
@@ -83,11 +85,9 @@ class Store(FitStore):
 
     def read_again(self, **options: Any) -> None:
         """The same file, with other `ReadSettings`."""
-        try:
+        with self.reporting():
             if self.upload:
                 self._read(self.upload.changed(**options))
-        except InputError as error:
-            self.report(str(error))
 
     def forget_upload(self) -> None:
         """Give up on a file, or on options, that did not read."""
@@ -95,7 +95,8 @@ class Store(FitStore):
         self.upload, self.message = self.dataset.upload if self.dataset else None, ""
 
     def open_run(self, name: str, content: bytes) -> None:
-        if self._admits(content):
+        with self.reporting():
+            self.workers.caps.check_file(len(content))
             self._load(partial(self.workers.call, run_from_bytes, name, content), partial(self._adopt_run, name))
 
     def _read(self, upload: Upload) -> None:
@@ -138,10 +139,8 @@ class Store(FitStore):
             self._fit.close()
         self.upload, self._fit, self.prediction, self.points = None, None, PredictSettings(), None
         self.dataset, self.settings = Dataset(run.observations, name), run.settings
-        self.snapshot, self.fitted = (
-            Snapshot("stopped" if run.report["stopped"] else "done", None, run),
-            (self.dataset, self.settings),
-        )
+        self.snapshot = Snapshot("stopped" if run.report["stopped"] else "done", None, run)
+        self.fitted = self.dataset, self.settings
         self.result = Result(run, self.dataset)
         self._replan()
 
@@ -150,32 +149,22 @@ class Store(FitStore):
             self.workers.caps.check_observations(simulation.points)
         return self.workers.call(Dataset.simulated, simulation)
 
-    def _admits(self, content: bytes) -> bool:
-        """A file over the visitor's cap is refused before anything holds on to it."""
-        try:
-            self.workers.caps.check_file(len(content))
-        except InputError as error:
-            self.report(str(error))
-            return False
-        return True
-
     def predict_with(self, **changes: Any) -> None:
         """`PredictSettings`. A polygon must come as bytes, since text would be taken for a path on the server."""
-        try:
+        with self.reporting():
             if not isinstance(changes.get("polygon"), bytes | None):
                 raise InputError("Drop the polygon as a GeoJSON file.")
             self.workers.caps.check_file(len(changes.get("polygon") or b""))
             if changes.get("polygon") is not None and self.result:
                 polygon_from(changes["polygon"], self.result.run.observations.frame)
             self.prediction, self.message = self.prediction.replace(**changes), ""
-        except InputError as error:
-            self.report(str(error))
 
     def open_points(self, name: str, content: bytes) -> None:
         """They are kept only if they suit the run."""
         if self.result is None:
             return self.report("Press Run first: the points are read in the coordinates of a fit.")
-        if self._admits(content):
+        with self.reporting():
+            self.workers.caps.check_file(len(content))
             work = partial(self.workers.call, _points_for, self.result.run.observations, name, content)
             self._load(work, partial(setattr, self, "points"))
 

@@ -20,7 +20,7 @@ class FitStore(LabStore):
         super().__init__(workers)
         self._fit: BackgroundFit | None = None
         self._run_when_loaded = self._ran_longer = False
-        self._beginning = self.new_lane()
+        self._beginning = self.new_runner()
         self._begun: StagedFit | None = None
         self._begun_for: tuple[Plan | None, FitSettings] | None = None
 

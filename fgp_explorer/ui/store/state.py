@@ -1,7 +1,7 @@
 """The values that every part of the store reads, with the plan and the truncation lab that follow from them."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -71,17 +71,25 @@ class LabStore:
         """The values of its controls."""
 
         self._runners: list[BackgroundRunner] = []
-        self._loading = self.new_lane(Priority.WAITED_FOR)
-        self._planning, self._sweeping = self.new_lane(Priority.WAITED_FOR), self.new_lane(Priority.SPARE)
+        self._loading = self.new_runner(Priority.WAITED_FOR)
+        self._planning, self._sweeping = self.new_runner(Priority.WAITED_FOR), self.new_runner(Priority.SPARE)
         self._plan: Plan | None = None
 
-    def new_lane(self, priority: Priority = Priority.USUAL) -> BackgroundRunner:
+    def new_runner(self, priority: Priority = Priority.USUAL) -> BackgroundRunner:
         """For a view's own slow work. The store delivers its results, and ends it on closing."""
         self._runners.append(runner := BackgroundRunner(self.workers, priority))
         return runner
 
     def report(self, message: str) -> None:
         self.message = message
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Bad input ends the block, and its message shows on the page."""
+        try:
+            yield
+        except InputError as error:
+            self.report(str(error))
 
     @property
     def loading(self) -> bool:
@@ -101,15 +109,12 @@ class LabStore:
         return ["the data"] if dataset is not self.dataset else [label[0].lower() + label[1:] for label in labels]
 
     def configure(self, **changes: Any) -> None:
-        try:
+        with self.reporting():
             settings = self.settings.replace(**changes)
-        except InputError as error:
-            return self.report(str(error))
-        changed = differences(settings, self.settings)
-        if changed:
-            self.settings, self.message = settings, ""
-        if changed - AFTER_PLANNING:
-            self._replan()
+            if changed := differences(settings, self.settings):
+                self.settings, self.message = settings, ""
+            if changed - AFTER_PLANNING:
+                self._replan()
 
     @property
     def plan(self) -> Plan | None:

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 import panel as pn
+from bokeh.models import LayoutDOM
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.evaluation.validation import CrossValidation, cross_validate, rank_kernels
@@ -24,7 +25,7 @@ from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import Fold, Form, button
 from fgp_explorer.ui.widgets.notices import stale_note
 from fgp_explorer.ui.widgets.screen import Room
-from fgp_explorer.ui.widgets.text import Html, Text, hint, join, note, table, tag
+from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
 from fgp_explorer.ui.wording import number, percent
 
 Outcome = TypeVar("Outcome")
@@ -47,7 +48,7 @@ class Check(Generic[Outcome]):
 
 class Checking:
     def __init__(self, store: Store) -> None:
-        self._store, self._runner = store, store.new_lane()
+        self._store, self._runner = store, store.new_runner()
         self.cross_validation: Check[CrossValidation] | None = None
         self.ranking: Check[pd.DataFrame] | None = None
         self.fraction = 0.0
@@ -83,21 +84,17 @@ class ChecksTab(Tab):
 
     def controls(self) -> Sequence[Any]:
         self.checking = checking = Checking(self.store)
-        self._runner, self._form = self.store.new_lane(), Form(ValidationSettings, self.choose)
+        self._runner, self._form = self.store.new_runner(), Form(ValidationSettings, self.choose)
         self._of_run: tuple[Run, Variogram, Predictive | None] | None = None
         self._progress, self._notices, self._scores, self._ranking = Text(), Text(), Text(), Text()
-        wide = {"sizing_mode": "stretch_width"}
+        wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
         self._starts = [
             button("Cross-validate", lambda: checking.cross_validate(self.choices), variant="contained", **wide),
             button("Rank the kernels", lambda: checking.rank_kernels(self.choices), **wide),
         ]
         self._cancel = button("Cancel", checking.cancel, visible=False)
         self._adopt = button("Use the best kernel", self._use_best, visible=False)
-        self.body.objects = [
-            self.canvas,
-            self._scores,
-            pn.Column(self._ranking, self._adopt, sizing_mode="stretch_width"),
-        ]
+        self.body.objects = [self.canvas, self._scores, pn.Column(self._ranking, self._adopt, **wide)]
         return [
             Text(hint("Leave some data out, fit the rest with the Fit tab's model, and predict what was left out.")),
             self._form.field("scheme", SCHEME_NAMES),
@@ -143,28 +140,25 @@ class ChecksTab(Tab):
     def _show_plots(self, room: Room) -> None:
         if tests := self._tests():
             _, predictive, observed, name = tests[0]
-            cards = [plots.predicted_against_observed(room, predictive, observed, name)]
+            cards: list[LayoutDOM] = [plots.predicted_against_observed(room, predictive, observed, name)]
             cards.append(plots.calibration(room, predictive, observed))
         else:
-            cards = [
-                plots.placeholder(room, f"Press Cross-validate to see {what}.")
-                for what in ("predictions against what was observed", "whether the intervals are honest")
-            ]
+            wanted = "predictions against what was observed", "whether the intervals are honest"
+            cards = [plots.placeholder(room, f"Press Cross-validate to see {what}.") for what in wanted]
         if self._of_run:
             run, found, _ = self._of_run
             unit = run.observations.frame.units[run.field.regression.axes[0]]
             cards.append(plots.variogram(room, found, unit, run.settings.of_scale))
         else:
-            cards.append(
-                plots.placeholder(room, "When a run has finished, its variogram is drawn here over the data's.")
-            )
+            words = "When a run has finished, its variogram is drawn here over the data's."
+            cards.append(plots.placeholder(room, words))
         self.canvas.object = in_rows(cards, 3)
 
     def _show_words(self) -> None:
         store, check, ranking = self.store, self.checking.cross_validation, self.checking.ranking
         rows = [(name, *_scores(score(predictive, observed))) for name, predictive, observed, _ in self._tests()]
         self._scores.say(*([table(["Test", *SCORES], rows), hint(EXPLANATION)] if rows else []))
-        self._ranking.say(_ranking(ranking) if ranking else "")
+        self._ranking.say(*(_ranking(ranking) if ranking else []))
         notices = []
         if check:
             notices.append(stale_note(store, check.dataset, check.settings, "Cross-validate again."))
@@ -173,10 +167,8 @@ class ChecksTab(Tab):
         if ranking:  # it tries every kernel, so a change of kernel leaves it true
             settings = ranking.settings.replace(kernel=store.settings.kernel)
             notices.append(stale_ranking := stale_note(store, ranking.dataset, settings, "Rank the kernels again."))
-        if store.result:
-            notices.append(
-                stale_note(store, store.result.dataset, store.result.run.settings, "Press Run for a new variogram.")
-            )
+        if result := store.result:
+            notices.append(stale_note(store, result.dataset, result.run.settings, "Press Run for a new variogram."))
         self._notices.say(*notices)
         self._adopt.visible = bool(ranking and not stale_ranking and ranking.outcome.kernel[0] != store.settings.kernel)
 
@@ -203,21 +195,13 @@ def _scores(scores: Mapping[str, float]) -> list[str]:
     return [number(scores["count"], 1), *errors, f"{number(100 * scores['coverage'])} %"]
 
 
-def _ranking(check: Check[Any]) -> Html:
+def _ranking(check: Check[pd.DataFrame]) -> list[Html]:
     found = check.outcome.to_dict("records")
-    rows = [
-        (
-            row["kernel"],
-            *_scores(row),
-            f"{number(row['behind'], 2)} ± {number(row['behind_se'], 2)}" if place else "best",
-        )
-        for place, row in enumerate(found)
+    gaps = ["best", *(f"{number(row['behind'], 2)} ± {number(row['behind_se'], 2)}" for row in found[1:])]
+    rows = [(row["kernel"], *_scores(row), gap) for row, gap in zip(found, gaps, strict=True)]
+    return [
+        tag("h3", f"Kernels, ranked on {_describe(check)}"),
+        table(["Kernel", *SCORES, "CRPS behind the best"], rows, chosen_row=0),
+        hint("A gap of less than twice its ± is no evidence against a kernel."),
+        *(hint(f"{row['kernel']}: {row['note']}") for row in found if row["note"]),
     ]
-    return join(
-        [
-            tag("h3", f"Kernels, ranked on {_describe(check)}"),
-            table(["Kernel", *SCORES, "CRPS behind the best"], rows, chosen_row=0),
-            hint("A gap of less than twice its ± is no evidence against a kernel."),
-            *(hint(f"{row['kernel']}: {row['note']}") for row in found if row["note"]),
-        ]
-    )

@@ -11,7 +11,7 @@ import param
 
 from fgp_explorer.evaluation.comparison.paper import TABLES, PaperTable, set_up_table
 from fgp_explorer.evaluation.comparison.plan import ComparisonPlan, plan_comparison, rough_duration
-from fgp_explorer.evaluation.comparison.running import Standing, run_comparison
+from fgp_explorer.evaluation.comparison.running import ComparisonProgress, run_comparison
 from fgp_explorer.evaluation.comparison.settings import METHODS, OVERRULED, CompareSettings
 from fgp_explorer.evaluation.comparison.shared_grid import SharedGrid
 from fgp_explorer.evaluation.comparison.table import Comparison, PairedComparison
@@ -30,6 +30,7 @@ from fgp_explorer.ui.widgets.slice_slider import SliceSlider
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, tag
 
 _TIGHT = {"padding": "3px 6px 3px 9px"}
+_BOX: dict[str, Any] = {"size": "small", "margin": (0, 4, 0, 14), "sx": _TIGHT, "sizing_mode": "stretch_width"}
 
 SIDES = {"The best": "auto", **{method.title: name for name, method in METHODS.items()}}
 FIT_BOTH = "“Fit both” sets a stationary model against a non-stationary one."
@@ -47,12 +48,12 @@ class Compared:
 
 class Comparing:
     def __init__(self, store: Store) -> None:
-        self._store, self._fitting, self._costing = store, store.new_lane(), store.new_lane()
+        self._store, self._fitting, self._costing = store, store.new_runner(), store.new_runner()
         self.planned: ComparisonPlan | None = None
         """Of every method, for the current data and settings; or None while that is being worked out."""
         self.planning_error = ""
         self.compared: Compared | None = None
-        self.standing: Standing | None = None
+        self.progress: ComparisonProgress | None = None
         """Only while it runs."""
 
     @property
@@ -69,7 +70,7 @@ class Comparing:
     def start(self, choices: CompareSettings) -> None:
         store, dataset = self._store, self._store.dataset
         if dataset:
-            earlier, self.standing = self.compared.comparison if self.compared else None, None
+            earlier, self.progress = self.compared.comparison if self.compared else None, None
             arguments = dataset.observations, store.settings, choices, dataset.simulation, store.workers, earlier
             receive = partial(self._receive, dataset, store.settings)
             store.report("")
@@ -100,10 +101,10 @@ class Comparing:
         own = [name for name in names if getattr(choices, name) != getattr(before.choices, name)]
         return store.changes_since(self.compared.dataset, settings) + own
 
-    def _receive(self, dataset: Dataset, settings: FitSettings, standing: Standing) -> None:
-        self.standing = standing
-        if not (self.compared and self.compared.comparison is standing.comparison):
-            self.compared = Compared(standing.comparison, dataset, settings)
+    def _receive(self, dataset: Dataset, settings: FitSettings, progress: ComparisonProgress) -> None:
+        self.progress = progress
+        if not (self.compared and self.compared.comparison is progress.comparison):
+            self.compared = Compared(progress.comparison, dataset, settings)
 
     def _fail(self, message: str) -> None:
         self.stop()
@@ -113,18 +114,14 @@ class Comparing:
 class MethodList:
     def __init__(self, on_change: Callable[[list[str]], None]) -> None:
         self._on_change, self._boxes = on_change, dict[str, Control]()
+        self.layout = pn.Column(margin=(0, 0, 8, 0), sizing_mode="stretch_width")
         for name, method in METHODS.items():
-            box = pmui.Checkbox(
-                label=method.title, size="small", margin=(0, 4, 0, 14), sx=_TIGHT, sizing_mode="stretch_width"
-            )
-            self._boxes[name] = Control(box, self._ticked)
-        self.layout = pn.Column(
-            *(box.widget for box in self._boxes.values()), margin=(0, 0, 8, 0), sizing_mode="stretch_width"
-        )
+            self._boxes[name] = box = Control(pmui.Checkbox(label=method.title, **_BOX), self._ticked)
+            self.layout.append(box.widget)
 
     def show(self, chosen: Collection[str], planned: ComparisonPlan | None) -> None:
         for name, box in self._boxes.items():
-            cost = planned and planned.entrants[name].cost
+            cost = planned and planned.by_method[name].cost
             words = f" ≈ {rough_duration(cost.seconds)}" if cost else " (skipped)" if planned else ""
             alone = name in chosen and len(chosen) == 1  # with none ticked, the usual ones would come back
             box.show(name in chosen, label=METHODS[name].title + words, disabled=alone)
@@ -147,11 +144,10 @@ class CompareChoices(CompareSettings):
 
 
 class CompareTab(Tab):
-    title = "Compare"
-    Choices = CompareChoices
+    title, Choices = "Compare", CompareChoices
 
     def controls(self) -> Sequence[Any]:
-        self.comparing, self._runner = Comparing(self.store), self.store.new_lane()
+        self.comparing, self._runner = Comparing(self.store), self.store.new_runner()
         self._methods = MethodList(lambda names: self.choose(methods=names))
         self._form, self._masks = Form(CompareChoices, self.choose), PlaceControls(self.store)
         self._slice, self._cost, self._stale = SliceSlider(self.refresh_now), Text(), Text()
@@ -205,11 +201,9 @@ class CompareTab(Tab):
             return self.show_empty("Making a first estimate…" if comparing.busy else how)
         comparison, changes = compared.comparison, comparing.changes(self.choices)
         origin = f"These results are for the earlier “{compared.dataset.title}”. " * ("the data" in changes)
-        stale = note(
-            tag("b", "Stale. "), f"You have changed {', '.join(changes)}. {origin}Compare again.", kind="warning"
-        )
-        self._stale.say(stale if changes else "")
-        fraction = comparing.standing.own_fraction if comparing.standing else 0.0
+        words = f"You have changed {', '.join(changes)}. {origin}Compare again."
+        self._stale.say(note(tag("b", "Stale. "), words, kind="warning") if changes else "")
+        fraction = comparing.progress.own_fraction if comparing.progress else 0.0
         if self.is_new("table", comparison, fraction):
             self._table.say(comparison_table(comparison, fraction))
             self._remarks.say(*remarks(comparison))
@@ -234,25 +228,22 @@ class CompareTab(Tab):
     def _cost_words(self, chosen: Sequence[str]) -> Html:
         comparing = self.comparing
         if comparing.busy:
-            return hint(f"{100 * comparing.standing.fraction:.0f} % done." if comparing.standing else "Starting…")
+            return hint(f"{100 * comparing.progress.fraction:.0f} % done." if comparing.progress else "Starting…")
+        if comparing.planning_error:
+            return note(comparing.planning_error, kind="warning")
         if comparing.planned is None:
-            return (
-                note(comparing.planning_error, kind="warning")
-                if comparing.planning_error
-                else hint("Estimating costs…")
-            )
-        costs = [cost.seconds for name in chosen if (cost := comparing.planned.entrants[name].cost)]
+            return hint("Estimating costs…")
+        costs = [cost.seconds for name in chosen if (cost := comparing.planned.by_method[name].cost)]
         total = f"Roughly {rough_duration(sum(costs))} in all." if costs else "All would be skipped: Compare says why."
         return hint(f"{total} The kernel, trend and held-out share are the Fit tab's. {FIT_BOTH}")
 
     def _refresh_maps(self, room: Room, comparison: Comparison) -> None:
         store, choices, seen = self.store, self.choices, comparison.observations
         if self.is_new("paired", comparison, choices.view, choices.holder, choices.challenger):
-            self._paired = (
-                PairedComparison.of(comparison, choices.holder, choices.challenger) if choices.view == "wins" else None
-            )
-            unready = hint("“Where each wins” needs two methods that have finished.") * (choices.view == "wins")
-            self._verdict.say(verdict(self._paired) if self._paired else Html(unready))
+            wanted = choices.view == "wins"
+            self._paired = PairedComparison.of(comparison, choices.holder, choices.challenger) if wanted else None
+            unready = hint("“Where each wins” needs two methods that have finished.") if wanted else ""
+            self._verdict.say(verdict(self._paired) if self._paired else unready)
         paired, view = self._paired, "mean" if choices.view == "wins" and not self._paired else choices.view
         rows = [row for row in comparison.rows.values() if row.status in ("waiting", "running", "done")]
         rows, methods = ([paired.holder, paired.challenger], []) if paired else (rows, [row.method for row in rows])

@@ -39,7 +39,7 @@ class DataTab(Tab):
 
     def controls(self) -> Sequence[Any]:
         store = self.store
-        self._runner, self._slice = store.new_lane(), SliceSlider(self.refresh_now, self.choose)
+        self._runner, self._slice = store.new_runner(), SliceSlider(self.refresh_now, self.choose)
         self._simulator, self._file = SimulatorControls(store), FileControls(store)
         self._preset = select("Or simulate", [UNCHOSEN], self._simulate, "A random field whose truth is known.")
         self._example = select("Or open a real example", [UNCHOSEN], self._open_example)
@@ -91,7 +91,7 @@ class DataTab(Tab):
             self.store.open_example(key)
 
 
-def _offer(control: Any, choices: dict[str, Any], chosen: str | None) -> None:
+def _offer(control: Control, choices: dict[str, Any], chosen: str | None) -> None:
     titles = {choice.title: key for key, choice in choices.items()}
     control.show(chosen or UNCHOSEN, options=titles if chosen else {"Choose…": UNCHOSEN} | titles)
 
@@ -102,8 +102,8 @@ def _introduction(dataset: Dataset) -> list[Html]:
         preset = PRESETS[dataset.simulation.preset]
         words = preset.description + " You have changed its settings." * bool(dataset.simulation.changes())
         words += " Fit it with a blend, and see Weights." * (not preset.stationary)
-    elif dataset.upload and dataset.upload.example:
-        words = f"{EXAMPLES[dataset.upload.example].description} {EXAMPLES[dataset.upload.example].credit}"
+    elif dataset.example:
+        words = f"{EXAMPLES[dataset.example].description} {EXAMPLES[dataset.example].credit}"
     elif dataset.upload:
         words = "Check that the columns on the left are the ones you mean, then go on to Spectrum."
     return [hint(tag("b", dataset.title), ". ", words)]
@@ -179,16 +179,10 @@ class FileControls:
         covariates = pmui.MultiChoice(label="Covariates", description=tips["covariates"], **WIDE)
         self._covariates = Control(covariates, lambda names: store.read_again(covariates=",".join(names)))
         self._unread, self._forget = Text(), button("Go back", store.forget_upload)
-        self._columns = pn.Column(
-            self._value.widget,
-            *(axis.widget for axis in self._axes),
-            self._fitting.field("transform"),
-            Fold(
-                "Covariates, errors and map system",
-                lambda: [covariates, self._error.widget, self._reading.field("crs")],
-            ),
-            sizing_mode="stretch_width",
-        )
+        roles = [control.widget for control in (self._value, *self._axes)]
+        rarer = [covariates, self._error.widget]
+        more = Fold("Covariates, errors and map system", lambda: [*rarer, self._reading.field("crs")])
+        self._columns = pn.Column(*roles, self._fitting.field("transform"), more, sizing_mode="stretch_width")
         options = [name for name in ReadSettings.names() if name not in COLUMN_ROLES]
         reading = Fold("Reading options", lambda: self._reading.fields(*options))
         self.layout = pn.Column(self._unread, self._forget, self._columns, reading, sizing_mode="stretch_width")

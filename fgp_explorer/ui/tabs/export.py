@@ -8,7 +8,7 @@ import panel as pn
 
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.run import Run
-from fgp_explorer.ui.downloads import FORMATS, prediction_file, recipes, run_file, settings_that_repeat
+from fgp_explorer.ui.downloads import FORMATS, as_command, as_python, prediction_file, run_file, settings_that_repeat
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import Fold, Form, button
 from fgp_explorer.ui.widgets.dropper import Dropper
@@ -24,7 +24,7 @@ class ExportTab(Tab):
 
     def controls(self) -> Sequence[Any]:
         store = self.store
-        self._runner, self._saver = store.new_lane(), Saver(width=0, height=0, margin=0)
+        self._runner, self._saver = store.new_runner(), Saver(width=0, height=0, margin=0)
         self._form, self._places = Form(PredictSettings, store.predict_with), PlaceControls(store)
         self._notices, self._about_map, self._about_code = Notices(store), Text(), Text()
         download = {"icon": "download", "variant": "contained", "size": "medium", "margin": (0, 0, 4, 12)}
@@ -34,14 +34,13 @@ class ExportTab(Tab):
         self._save = button("Save the run", self._save_run, **download)
         wide = {"sizing_mode": "stretch_width", "margin": (4, 12)}
         self._snippets = [Snippet(label=label, **wide) for label in ("Copy as Python", "Copy as command")]
+        about_run = hint("One NetCDF file holds the data, the settings, the draws and the surface.")
         self.body.max_width = 900
         self.body.objects = [
             Text(tag("h2", "A map for QGIS and other programs")),
             self._about_map,
             pn.Row(*self._maps.values(), self._saver),
-            Text(
-                tag("h2", "The run"), hint("One NetCDF file holds the data, the settings, the draws and the surface.")
-            ),
+            Text(tag("h2", "The run"), about_run),
             pn.Row(
                 self._save,
                 Text(hint("Or reopen a saved run:"), width=150, margin=(8, 0, 0, 36)),
@@ -87,33 +86,29 @@ class ExportTab(Tab):
             self._show_code()
 
     def _describe_map(self, run: Run) -> Html:
-        store, settings, name = self.store, self.store.prediction, run.observations.value_name
+        store, settings, seen = self.store, self.store.prediction, run.observations
         if self._runner.busy:
             return hint("Writing the file…")
-        if run.observations.covariates and store.points is None:
-            needed = ", ".join(run.observations.covariates)
-            return note(
-                f"The fit uses {needed}, so it needs points that have them. Drop those on the left.", kind="warning"
-            )
+        if seen.covariates and store.points is None:
+            words = f"The fit uses {', '.join(seen.covariates)}, so it needs points that have them."
+            return note(f"{words} Drop those on the left.", kind="warning")
         layers = ["mean", "sd", "95 % interval"]
         layers += [f"quantile {share:g}" for share in settings.probabilities()]
         layers += [f"chance above {level:g}" for level in settings.levels()]
         layers += [f"{settings.draws} posterior draws"] * bool(settings.draws)
         where = f"at the points of “{store.points.name}”" if store.points else "over the whole region"
         masked = ", masked" * bool(settings.hull or settings.max_distance or settings.polygon is not None)
-        subject = f"the field of {name}" if settings.field_only else f"a new observation of {name}"
-        unplaced = (
-            run.observations.frame.crs is None and len(run.observations.frame.names) > 1 and not run.observations.truth
-        )
+        subject = f"{'the field' if settings.field_only else 'a new observation'} of {seen.value_name}"
+        unplaced = seen.frame.crs is None and len(seen.frame.names) > 1 and not seen.truth
         advice = " It has no coordinate system: to place it on the Earth, set one on the Data tab." * unplaced
         return hint(f"Layers: {', '.join(layers)}; for {subject}, {where}{masked}.{advice}")
 
     def _show_code(self) -> None:
         store, result = self.store, self.store.result
-        dataset, settings = (
-            (result.dataset, settings_that_repeat(result)) if result else (store.dataset, store.settings)
-        )
-        codes = recipes(dataset, settings) if dataset else None
+        dataset = result.dataset if result else store.dataset
+        settings = settings_that_repeat(result) if result else store.settings
+        origin = (dataset.simulation or dataset.upload) if dataset else None  # the data of a reopened run have none
+        codes = (as_python(origin, settings), as_command(origin, settings)) if origin else None
         for snippet, code in zip(self._snippets, codes or ("", ""), strict=True):
             snippet.param.update(code=code, visible=bool(code))
         if codes and dataset:

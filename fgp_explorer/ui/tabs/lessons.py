@@ -8,7 +8,7 @@ from typing import Any
 import panel as pn
 
 from fgp_explorer.settings import Settings
-from fgp_explorer.teaching.demos.settings import DemoSettings
+from fgp_explorer.teaching.demos.controls import DemoSettings
 from fgp_explorer.ui.lessons.lesson import Lesson, Reading, read_lessons
 from fgp_explorer.ui.lessons.pictures.picture import Picture, Strip
 from fgp_explorer.ui.store import Store
@@ -35,11 +35,9 @@ class LessonsTab(Tab):
         self.picture: Picture | None = None
         self._left_at: dict[str, DemoSettings] = {}
         self._mirrored: tuple[str, dict[str, Any]] | None = None
-        self._runner = store.new_lane()
-        self._strip_place, self._read_out = (
-            pn.Column(sizing_mode="stretch_width"),
-            Text(margin=(2, 10, 0, 10), stylesheets=[TEXT_CSS, _READ_OUT_CSS]),
-        )
+        self._runner = store.new_runner()
+        self._strip_place = pn.Column(sizing_mode="stretch_width")
+        self._read_out = Text(margin=(2, 10, 0, 10), stylesheets=[TEXT_CSS, _READ_OUT_CSS])
         self.body.objects = [self._strip_place, self._read_out, self.canvas]
         self._report(faults)
 
@@ -52,11 +50,8 @@ class LessonsTab(Tab):
         self._previous = button("Previous", partial(self._turn, -1), variant="text", margin=(8, 6, 0, 6))
         self._next = button("Next", partial(self._turn, 1), variant="contained", margin=(8, 14, 0, 6))
         carry = button("Open in the explorer", self.carry, sizing_mode="stretch_width", margin=(8, 6, 0, 6))
-        return [
-            self._menu.widget,
-            self._reading,
-            pn.Row(self._previous, carry, self._next, sizing_mode="stretch_width"),
-        ]
+        navigation = pn.Row(self._previous, carry, self._next, sizing_mode="stretch_width")
+        return [self._menu.widget, self._reading, navigation]
 
     def open(self, key: str) -> None:
         """At the settings with which it was left."""

@@ -25,6 +25,7 @@ from fgp_explorer.ui.wording import number, parameter_label, percent
 
 VIEWS = {"The run's components": "components", "The truncation lab": "lab"}
 SWEEP_UNASKED_UP_TO = 50_000
+LATTICE_SETTINGS = ("spacing", "margin", "misaligned", "algebra")
 ERROR_MEANS = str(SpectrumChoices.param.tolerance.doc)
 
 
@@ -55,7 +56,7 @@ class SpectrumTab(Tab):
         self._plane.widget.visible = False
         pick = button("Pick for me", self._pick, margin=(9, 12, 0, 0), sx={"whiteSpace": "nowrap"})
         self._view = select("Show", VIEWS, lambda _: None)
-        self._components, self._notices, self._runner = Text(), Notices(self.store), self.store.new_lane()
+        self._components, self._notices, self._runner = Text(), Notices(self.store), self.store.new_runner()
         self._components_of: FitSettings | None = None
         lab_controls = [
             self._form.field("kernel"),
@@ -67,10 +68,7 @@ class SpectrumTab(Tab):
             self._measure,
             pn.Row(self._tolerance.widget, pick, sizing_mode="stretch_width"),
             self._plane.widget,
-            Fold(
-                "First estimate and lattice",
-                lambda: [self._details, *self._form.fields("spacing", "margin", "misaligned", "algebra")],
-            ),
+            Fold("First estimate and lattice", lambda: [self._details, *self._form.fields(*LATTICE_SETTINGS)]),
         ]
         self._lab_controls = pn.Column(*lab_controls, sizing_mode="stretch_width")
         return [self._view.widget, self._components, self._notices, self._lab_controls]
@@ -158,16 +156,14 @@ class SpectrumTab(Tab):
 
         speed_up, baseline = store.costs.speed_up(lab, threshold), store.costs.baseline
         against = "keeping every frequency" if not baseline else f"a threshold of {baseline:g}"
+        gain = f"{number(speed_up, 2)} ×" if speed_up else "…" if store.measuring else "–"
+        about_gain = f"Of a sampler's step, against {against}. It is read off the measurements below."
         most = Waves.most_frequencies(lab.plan.lattice)
         values = [
             (percent(cut.frequencies / most), f"{cut.frequencies:,} frequencies kept", f"Of the lattice's {most:,}."),
             (percent(cut.variance_share), _FIGURE_LABELS[1], "Of the variance on all the lattice's frequencies."),
             (percent(cut.error), _FIGURE_LABELS[2], ERROR_MEANS),
-            (
-                f"{number(speed_up, 2)} ×" if speed_up else "…" if store.measuring else "–",
-                _FIGURE_LABELS[3],
-                f"Of a sampler's step, against {against}. It is read off the measurements below.",
-            ),
+            (gain, _FIGURE_LABELS[3], about_gain),
         ]
         self._figures.say(_figures(*values))
         self._verdict.say(self._what_run_does(lab, cut))
@@ -179,12 +175,9 @@ class SpectrumTab(Tab):
         plan, costs, settings = self.store.plan, self.store.costs, self.store.settings
         kernel = f" The likeliest kernel is {lab.covariance.kernel}." if settings.kernel == "auto" else ""
         if plan and plan.dense:
-            why = (
-                "You chose dense algebra"
-                if settings.algebra == "dense"
-                else "With so few points dense algebra is quick"
-            )
-            until = "" if settings.algebra == "dense" else f" It truncates above a threshold of {DEFAULT_THRESHOLD}."
+            chosen = settings.algebra == "dense"
+            why = "You chose dense algebra" if chosen else "With so few points dense algebra is quick"
+            until = "" if chosen else f" It truncates above a threshold of {DEFAULT_THRESHOLD}."
             return note(tag("b", "Run will keep every frequency. "), f"{why}, and exact.{until}{kernel}")
         remarks = kernel
         if settings.model != "stationary":

@@ -35,7 +35,7 @@ class SurfaceTab(Tab):
 
     def controls(self) -> Sequence[Any]:
         store = self.store
-        self._runner, self._slice = store.new_lane(), SliceSlider(self.refresh_now, self.choose)
+        self._runner, self._slice = store.new_runner(), SliceSlider(self.refresh_now, self.choose)
         self._notices, self._remarks, self._places = Notices(store), Text(), PlaceControls(store)
         self._form, self._own_form = Form(PredictSettings, store.predict_with), Form(SurfaceChoices, self.choose)
         self._arrangement = select("Show", ARRANGEMENTS, lambda show: self.choose(show=show))

@@ -5,7 +5,6 @@ from typing import Any, ClassVar
 
 import panel as pn
 
-from fgp_explorer.errors import InputError
 from fgp_explorer.settings import Settings
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import HEADER_HEIGHT, PANEL, RULE, SIDEBAR_WIDTH, rem, themed
@@ -14,6 +13,7 @@ from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Text, tag
 
 _FULL_HEIGHT = {"height": f"calc(100vh - {HEADER_HEIGHT}px)", "overflow-y": "auto", "padding-top": "10px"}
+_MAIN = {"padding-left": "12px"}
 _SIDEBAR = {
     "flex": "none",
     "width": rem(SIDEBAR_WIDTH),
@@ -41,13 +41,9 @@ class Tab(pn.viewable.Viewer):
         self.body = pn.Column(self.canvas, sizing_mode="stretch_width")
         controls = pn.Column(*self.controls(), sizing_mode="stretch_width")
         plots = pn.Column(self._empty, self.body, sizing_mode="stretch_width")
-        self.layout = pn.Row(
-            IsolatedLayout(content=controls, margin=0, styles=_FULL_HEIGHT | _SIDEBAR),
-            IsolatedLayout(
-                content=plots, sizing_mode="stretch_width", margin=0, styles=_FULL_HEIGHT | {"padding-left": "12px"}
-            ),
-            sizing_mode="stretch_width",
-        )
+        sidebar = IsolatedLayout(content=controls, margin=0, styles=_FULL_HEIGHT | _SIDEBAR)
+        main = IsolatedLayout(content=plots, sizing_mode="stretch_width", margin=0, styles=_FULL_HEIGHT | _MAIN)
+        self.layout = pn.Row(sidebar, main, sizing_mode="stretch_width")
 
     def controls(self) -> Sequence[Any]:
         """Build the sidebar."""
@@ -68,10 +64,8 @@ class Tab(pn.viewable.Viewer):
                 self.refresh(self._room)
 
     def choose(self, **changes: Any) -> None:
-        try:
+        with self.store.reporting():
             self.choices = self.choices.replace(**changes)
-        except InputError as error:
-            self.store.report(str(error))
 
     def is_new(self, key: str, *values: Any) -> bool:
         """Whether `values` differ from those last given under `key`."""

@@ -27,7 +27,7 @@ class WeightsTab(Tab):
     title, Choices = "Weights", WeightsChoices
 
     def controls(self) -> Sequence[Any]:
-        self._runner, self._slice = self.store.new_lane(), SliceSlider(self.refresh_now, self.choose)
+        self._runner, self._slice = self.store.new_runner(), SliceSlider(self.refresh_now, self.choose)
         self._notices, self._about = Notices(self.store), Text()
         self._view = select("Show", VIEWS, lambda view: self.choose(show=view))
         self._places = PlaceControls(self.store)

@@ -11,8 +11,8 @@ from bokeh.events import Pan, PanEnd, PanStart, Tap
 from bokeh.models import Column, ColumnDataSource, Row
 
 from fgp_explorer.results.maps.window import Window
-from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, caption, card, extent, new_figure, style_legend
-from fgp_explorer.ui.plots.maps import MapGroup
+from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, card, extent, new_figure, style_legend
+from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.widgets.screen import Room
 
 Span = tuple[float, float]
@@ -55,10 +55,9 @@ class Chart:
         lines = math.ceil(len(text) * 6.0 * room.scale / (room.width - 24))
         size = {"height": room.height - int((16.5 * lines + 8) * room.scale), "min_border_left": int(50 * room.scale)}
         self._room, options = room, options | size | {"x_range": extent(*x), "y_range": extent(*y), "tools": []}
-        self.figure = new_figure(room, title, labels[0], labels[1], **options)
+        self.figure = new_figure(room, title, *labels, **options)
         self.figure.xaxis.ticker.desired_num_ticks = 5
-        self.caption = caption(room, text)
-        self.card = card(room, self.figure, self.caption)
+        self.card = card(room, self.figure, text)
         self.card.height = room.height
 
     def add(self, glyph: str, colour: str, label: str = "", **style: Any) -> Layer:
@@ -91,12 +90,10 @@ class Chart:
         def heard(event: Any) -> None:
             if event.x is None or event.y is None:
                 return
-            place = tuple(
-                min(max(at, axis.start), axis.end)
-                for at, axis in zip((event.x, event.y), (plot.x_range, plot.y_range), strict=True)
-            )
-            if place == (event.x, event.y) or event.event_name in ("pan", "panend"):
-                listener(event.event_name, (place[0], place[1]))
+            x = min(max(event.x, plot.x_range.start), plot.x_range.end)
+            y = min(max(event.y, plot.y_range.start), plot.y_range.end)
+            if (x, y) == (event.x, event.y) or event.event_name in ("pan", "panend"):
+                listener(event.event_name, (x, y))
 
         for kind in (Tap, PanStart, Pan, PanEnd):
             plot.on_event(kind, heard)
@@ -107,8 +104,7 @@ def square_maps(room: Room, bounds: Span, labels: tuple[str, str] = ("x", "y"), 
     return MapGroup(replace(room, height=room.height + spare), Window((0, 1), (bounds, bounds), (0.0, 0.0)), labels)
 
 
-def in_grid(*rows: Sequence[Any]) -> Any:
-    """Of charts and maps."""
+def in_grid(*rows: Sequence[Chart | Map]) -> Any:
     for part in itertools.chain(*rows):
         part.figure.frame_align = False  # Bokeh would stretch a map to line it up with its neighbour
     return Column(children=[Row(children=[part.card for part in row]) for row in rows])

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Collection, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
+from bokeh.models import LayoutDOM
 
 from fgp_explorer.teaching.demos import fourier_pair
 from fgp_explorer.teaching.demos.fields import SIDE
@@ -31,7 +31,7 @@ class FourierPair(Picture):
     def hidden(self) -> Collection[str]:
         return ("range", "kernel") if self.settings.drawn else ("Back to the kernel",)
 
-    def build(self, room: Room) -> Any:
+    def build(self, room: Room) -> LayoutDOM:
         half, text = room.part(0.5, 0.57), "Drag the dot to stretch it. Drag anywhere else to draw your own."
         self._spectrum = Chart(half, "Spectrum", (FREQUENCY, "power"), (-0.5, BARS - 0.5), (-0.04, 0.35), text)
         self._covariance = Chart(half, "Covariance", ("distance h", "C(h)"), (-1, LAGS[-1]), (-0.6, 1.2), text)

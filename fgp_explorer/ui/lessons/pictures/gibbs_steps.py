@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from bokeh.models import FixedTicker
+from bokeh.models import FixedTicker, LayoutDOM
 
 from fgp_explorer.teaching.demos import gibbs_steps
 from fgp_explorer.teaching.demos.fields import SIDE
@@ -24,7 +24,10 @@ _DRAWN = {
 }
 _STEPPING, _TWO_NOISES = ("Next step", "step"), ("lattice_noise", "own_noise")
 _HIDDEN = {"steps": _TWO_NOISES, "ridge": (*_STEPPING, "noise"), "mixing": _STEPPING + _TWO_NOISES}
-_METHODS = {"gibbs": ("Gibbs", ORANGE), "hmc": ("HMC", BLUE)}
+_METHODS = {
+    "gibbs": ("Gibbs", ORANGE, "Slow swings: Z in the gaps remembers the old range."),
+    "hmc": ("HMC", BLUE, "No Z to drag along, so it forgets within a few draws."),
+}
 _DEEPEST = -12
 
 
@@ -45,7 +48,7 @@ class GibbsSteps(Picture):
     def hidden(self) -> Collection[str]:
         return _HIDDEN[self.view]
 
-    def build(self, room: Room) -> Any:
+    def build(self, room: Room) -> LayoutDOM:
         kinds: dict[str, Any] = {"steps": _Steps, "ridge": _Ridge, "mixing": _Mixing}
         self._plots = kinds[self.view](room)
         return self._plots.layout
@@ -69,14 +72,8 @@ class GibbsSteps(Picture):
 class _Steps:
     def __init__(self, room: Room) -> None:
         text = "Orange is what has just been drawn. In the shaded gaps, Z follows the field and the field follows Z."
-        line = Chart(
-            room.part(1, 0.54),
-            "The lattice Z and the field",
-            (PLACE, "value"),
-            (CELLS[0] - 1, CELLS[-1] + 1),
-            (-3, 3.6),
-            text,
-        )
+        span = CELLS[0] - 1, CELLS[-1] + 1
+        line = Chart(room.part(1, 0.54), "The lattice Z and the field", (PLACE, "value"), span, (-3, 3.6), text)
         edges = np.flatnonzero(np.diff(np.concatenate([[True], OBSERVED, [True]]))) + CELLS[0] - 0.5
         line.add("vstrip", GREY, fill_alpha=0.13, line_color=None)(edges[::2], edges[1::2])
         self._observed = line.add("scatter", INK, "observed Z", size=5)
@@ -85,15 +82,8 @@ class _Steps:
         self._field = line.add("line", BLUE, "the field, from Y", line_width=3)
         line.legend()
         half, text = room.part(0.5, 0.46), "The curve is g + noise. The dots should scatter round it."
-        power = Chart(
-            half,
-            "The power in Z, and θ's spectrum",
-            (FREQUENCY, "power"),
-            (-0.5, 30),
-            (1e-4, 200),
-            text,
-            y_axis_type="log",
-        )
+        title = "The power in Z, and θ's spectrum"
+        power = Chart(half, title, (FREQUENCY, "power"), (-0.5, 30), (1e-4, 200), text, y_axis_type="log")
         power.figure.yaxis.ticker = FixedTicker(ticks=[1e-4, 0.01, 1, 100])
         self._periodogram = power.add("scatter", INK, size=5)
         self._old_spectrum = power.add("line", GREY, line_dash="dashed", line_width=1.5)
@@ -108,16 +98,13 @@ class _Steps:
     def show(self, settings: gibbs_steps.GibbsSettings) -> str:
         moments = gibbs_steps.single_steps(settings.noise, settings.seed)
         now, before = moments[settings.step], moments[max(settings.step - 1, 0)]
-        values, cycles = (
-            gibbs_steps.gap_model(settings.noise, settings.seed)[0].problem.values,
-            WAVES.numbers[0] * SIDE / len(CELLS),
-        )
+        values = gibbs_steps.gap_model(settings.noise, settings.seed)[0].problem.values
+        cycles = WAVES.numbers[0] * SIDE / len(CELLS)
         colour = {name: ORANGE if name == now.drawn else BLUE for name in CONDITIONALS}
         self._observed(CELLS[OBSERVED], values)
         self._line.reach(min(-3, values.min() - 0.3), max(3.6, values.max() + 0.9))
-        self._imagined(
-            *(() if now.lattice is None else (CELLS[~OBSERVED], now.lattice[~OBSERVED])), line_color=colour["Z"]
-        )
+        in_gaps = () if now.lattice is None else (CELLS[~OBSERVED], now.lattice[~OBSERVED])
+        self._imagined(*in_gaps, line_color=colour["Z"])
         self._periodogram(*(() if now.periodogram is None else (cycles, now.periodogram)))
         self._old_field(*((CELLS, before.field) if now.drawn == "Y" else ()))
         self._field(CELLS, now.field, line_color=colour["Y"])
@@ -168,19 +155,15 @@ class _Ridge:
 
 class _Mixing:
     def __init__(self, room: Room) -> None:
-        texts = (
-            "Slow swings: Z in the gaps remembers the old range.",
-            "No Z to drag along, so it forgets within a few draws.",
-        )
         self._charts, self._lines = {}, {}
-        for (method, (name, colour)), text in zip(_METHODS.items(), texts, strict=True):
+        for method, (name, colour, text) in _METHODS.items():
             self._charts[method] = chart = Chart(room.part(1, 0.5), name, ("draw", "range ρ"), (0, DRAWS), (3, 7), text)
             self._lines[method] = chart.add("line", colour, line_width=1.5)
         self.layout = in_grid(*([chart] for chart in self._charts.values()))
 
     def show(self, traces: dict[str, Trace], sampling: bool) -> str:
         seen = np.concatenate([[RANGE - 1, RANGE + 1], *(trace.ranges for trace in traces.values())])
-        for method, (name, _) in _METHODS.items():
+        for method, (name, *_) in _METHODS.items():
             trace, chart = traces.get(method), self._charts[method]
             self._lines[method](*((np.arange(DRAWS), trace.ranges) if trace else ()))
             chart.reach(seen.min() - 0.1, seen.max() + 0.1)

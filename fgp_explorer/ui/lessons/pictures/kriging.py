@@ -1,11 +1,9 @@
 """Kriging through points that the reader adds, drags and removes."""
 
 from collections.abc import Collection, Sequence
-from functools import partial
-from typing import Any
 
 import numpy as np
-from bokeh.models import HoverTool
+from bokeh.models import HoverTool, LayoutDOM
 
 from fgp_explorer.teaching.demos import kriging
 from fgp_explorer.teaching.demos.fields import SIDE
@@ -15,7 +13,8 @@ from fgp_explorer.ui.lessons.pictures.picture import Action, Cell, Dial, Picture
 from fgp_explorer.ui.style import BLUE, GOLD, GREEN, GREY, INK, ORANGE, PAPER
 from fgp_explorer.ui.widgets.screen import Room
 
-_DIALS = {"Its place": (0.0, SIDE), "Its value": (-HIGHEST, HIGHEST)}
+_PLACES, _VALUES = (0.0, SIDE), (-HIGHEST, HIGHEST)
+_DIALS = {"Its place": _PLACES, "Its value": _VALUES}
 _FEWEST_TO_FIT = 5
 
 
@@ -33,28 +32,15 @@ class Kriging(Picture):
         remove = Action("Remove it", lambda: self.change(points=self.settings.points[:-1]), lambda: count() > 0)
         clear = Action("Clear", lambda: self.change(points=[]), lambda: count() > 0)
         fit = Action("Fit these", self._fit, lambda: count() >= _FEWEST_TO_FIT)
-        doc = "Move the orange point, which was touched last, without a mouse."
-        dials = [
-            Dial(
-                label,
-                doc,
-                partial(_DIALS.__getitem__, label),
-                step,
-                partial(self._read, axis),
-                partial(self._write, axis),
-            )
-            for axis, (label, step) in enumerate(zip(_DIALS, (0.5, 0.1), strict=True))
-        ]
+        dials = self._dial(0, "Its place", 0.5), self._dial(1, "Its value", 0.1)
         return [(add, remove), *dials, (clear, fit), "range", "noise", "kernel", self.reseeding()]
 
     def hidden(self) -> Collection[str]:
         return () if self.settings.points else _DIALS
 
-    def build(self, room: Room) -> Any:
+    def build(self, room: Room) -> LayoutDOM:
         text = "Click on empty space to add a point. Drag a point to move it. Click on a point to remove it."
-        self._chart = chart = Chart(
-            room.part(1, 0.62), "Kriging", (PLACE, "f(s)"), (0, SIDE), (-HIGHEST, HIGHEST), text
-        )
+        self._chart = chart = Chart(room.part(1, 0.62), "Kriging", (PLACE, "f(s)"), _PLACES, _VALUES, text)
         self._band = chart.add("varea", BLUE, "95 % band", fill_alpha=0.15)
         self._samples = chart.add("multi_line", GREY, "plausible fields", line_alpha=0.8)
         self._mean = chart.add("line", BLUE, "mean", line_width=4)
@@ -67,10 +53,8 @@ class Kriging(Picture):
         chart.hear_pointer(self._follow_pointer)
         half, text = room.part(0.5, 0.38), "Each point adds the covariance's shape, times its α."
         self._parts = Chart(half, "The mean is a sum of bumps", (PLACE, "value"), (0, SIDE), (-2, 2), text)
-        self._bumps, self._newest_bump = (
-            self._parts.add("multi_line", GREY, line_width=1.5),
-            self._parts.add("line", ORANGE),
-        )
+        self._bumps = self._parts.add("multi_line", GREY, line_width=1.5)
+        self._newest_bump = self._parts.add("line", ORANGE)
         text = "It dips at each point, and is 1 far from them."
         doubt = Chart(half, "The standard deviation", (PLACE, "sd"), (0, SIDE), (0, 1.08), text)
         self._sd = doubt.add("line", GREEN)
@@ -115,12 +99,16 @@ class Kriging(Picture):
             return self.store.report(f"This picture holds {MOST_POINTS} points. Click on one to remove it first.")
         self.change(points=[*self.settings.points, point])
 
-    def _read(self, axis: int) -> float | None:
-        return self.settings.points[-1][axis] if self.settings.points else None
+    def _dial(self, axis: int, label: str, step: float) -> Dial:
+        def read() -> float | None:
+            return self.settings.points[-1][axis] if self.settings.points else None
 
-    def _write(self, axis: int, value: float) -> None:
-        if points := self.settings.points:
-            self.change(points=[*points[:-1], [value, points[-1][1]] if axis == 0 else [points[-1][0], value]])
+        def write(value: float) -> None:
+            if points := self.settings.points:
+                self.change(points=[*points[:-1], [value, points[-1][1]] if axis == 0 else [points[-1][0], value]])
+
+        doc = "Move the orange point, which was touched last, without a mouse."
+        return Dial(label, doc, lambda: _DIALS[label], step, read, write)
 
     def _fit(self) -> None:
         rows = "".join(f"{place},{value}\n" for place, value in self.settings.points)

@@ -1,8 +1,7 @@
 """Three spectra and the weights that turn them into one non-stationary field."""
 
-from typing import Any
-
 import numpy as np
+from bokeh.models import LayoutDOM
 
 from fgp_explorer.teaching.demos import many_spectra
 from fgp_explorer.teaching.demos.fields import SIDE
@@ -19,7 +18,7 @@ class ManySpectra(Picture):
     Settings = many_spectra.ManySpectraSettings
     explorer_tab = "Data"
 
-    def build(self, room: Room) -> Any:
+    def build(self, room: Room) -> LayoutDOM:
         narrow, wide = room.part(0.36, 0.5), room.part(0.64, 0.5)
         text = "Each has area 1, spread differently."
         spectra = Chart(narrow, "Three spectra", (FREQUENCY, "power"), (0, 40), (0, 0.48), text)

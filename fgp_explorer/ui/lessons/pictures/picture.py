@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import panel as pn
 import panel_material_ui as pmui
 import param
+from bokeh.models import LayoutDOM
 
-from fgp_explorer.errors import InputError
 from fgp_explorer.execution.background import BackgroundRunner
-from fgp_explorer.teaching.demos.settings import DemoSettings, Numbers
+from fgp_explorer.teaching.demos.controls import DemoSettings, Numbers
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import rem
 from fgp_explorer.ui.widgets.controls import Control, Form, button, slider_words
@@ -86,7 +86,7 @@ class Picture:
         parameter: Any = self.Settings.param[name]
         return parameter.bounds
 
-    def build(self, room: Room) -> Any:
+    def build(self, room: Room) -> LayoutDOM:
         """Returns a Bokeh layout of empty plots."""
         raise NotImplementedError
 
@@ -96,11 +96,9 @@ class Picture:
 
     def change(self, **changes: Any) -> None:
         """The page's timer then draws it, so that a drag's many changes cost one drawing."""
-        try:
+        with self.store.reporting():
             self.settings = self.settings.replace(**changes)
-        except InputError as error:
-            return self.store.report(str(error))
-        self._on_change()
+            self._on_change()
 
     def reseeding(self) -> tuple[Action]:
         return (Action("New random numbers", lambda: self.change(seed=(self.settings.seed + 1) % 2**32)),)
@@ -135,7 +133,7 @@ class Strip:
         self.layout.styles = _GRID | {"height": rem(height)}  # or Panel's own hidden child would start another row
         return height
 
-    def _widget(self, cell: str | Dial | tuple[Action, ...]) -> Any:
+    def _widget(self, cell: Cell) -> Any:
         if isinstance(cell, tuple):
             return pn.Row(*map(self._button, cell), sizing_mode="stretch_width", margin=(0, 7), align="center")
         if isinstance(cell, Dial):
@@ -144,9 +142,8 @@ class Strip:
         read, write = lambda: getattr(self._picture.settings, cell), lambda value: self._picture.change(**{cell: value})
         if isinstance(parameter, param.Number):
             limits = partial(self._picture.limits, cell)
-            return self._slider(
-                Dial(str(parameter.label), parameter.doc or "", limits, parameter.step or 1, read, write)
-            )
+            dial = Dial(str(parameter.label), parameter.doc or "", limits, parameter.step or 1, read, write)
+            return self._slider(dial)
         if isinstance(parameter, param.Selector) and not isinstance(parameter.default, str):
             return self._ladder(parameter, read, write)
         if cell == "view":

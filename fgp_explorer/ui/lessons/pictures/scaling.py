@@ -1,10 +1,9 @@
 """The dense GP and the FGP, timed on this machine."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
-from bokeh.models import FixedTicker
+from bokeh.models import FixedTicker, LayoutDOM
 
 from fgp_explorer.teaching.demos import scaling
 from fgp_explorer.teaching.demos.scaling import MOST_DENSE, Timing
@@ -14,6 +13,7 @@ from fgp_explorer.ui.style import BLUE, GREY, ORANGE
 from fgp_explorer.ui.widgets.screen import Room
 
 _MILLION = 1e6
+_SIZES = (180, 1.5 * _MILLION)
 _COUNTS = {1000: "1,000", 10_000: "10⁴", 100_000: "10⁵", 1_000_000: "10⁶"}
 _SPANS = {0.001: "1 ms", 0.03: "30 ms", 1: "1 s", 60: "1 min", 3600: "1 hour", 86_400: "1 day", 2_592_000: "30 days"}
 
@@ -28,29 +28,26 @@ class Scaling(Picture):
         start = Action("Time them", self._start, lambda: not self.runner.busy, leading=True)
         return [(start, Action("Stop timing", self.runner.cancel, lambda: self.runner.busy)), "largest", "kernel"]
 
-    def build(self, room: Room) -> Any:
+    def build(self, room: Room) -> LayoutDOM:
         text = "Both axes are logarithmic, so a steeper line is a higher power of n. Only the dots are measured. "
         text += "The FGP's dots can step down where it changes solver."
         labels, logs = ("observations n", "CPU time"), {"x_axis_type": "log", "y_axis_type": "log"}
-        times = Chart(room.part(0.62, 1), "Time to krige", labels, (180, 1.5 * _MILLION), (3e-4, 1e8), text, **logs)
+        times = Chart(room.part(0.62, 1), "Time to krige", labels, _SIZES, (3e-4, 1e8), text, **logs)
         times.figure.yaxis.update(ticker=FixedTicker(ticks=list(_SPANS)), major_label_overrides=_SPANS)
         times.figure.ygrid.ticker = FixedTicker(ticks=list(_SPANS))
         self._lines, self._dots, self._beyond = {}, {}, {}
         for method, name, law, colour in (("dense", "dense GP", "n² and n³", ORANGE), ("fgp", "FGP", "n log n", BLUE)):
             self._lines[method] = times.add("line", colour, f"{name}, measured")
             self._dots[method] = times.add("scatter", colour, f"{name}, measured", size=9)
-            self._beyond[method] = times.add(
-                "line", colour, f"extrapolated as {law}", line_dash="dashed", line_alpha=0.6
-            )
+            label = f"extrapolated as {law}"
+            self._beyond[method] = times.add("line", colour, label, line_dash="dashed", line_alpha=0.6)
         times.legend("top_left", across=False)
         side, text = room.part(0.38, 0.55), "Predictions at 200 new sites, which should lie on the diagonal."
         self._agreement = Chart(side, "The same answer?", ("dense GP", "FGP"), (-35, 35), (-35, 35), text)
         self._agreement.add("line", GREY, line_width=1)([-35, 35], [-35, 35])
         self._predictions = self._agreement.add("scatter", BLUE, size=4, fill_alpha=0.6)
         labels, text = ("observations n", "GB"), "Calculated: n² numbers of 8 bytes."
-        memory = Chart(
-            room.part(0.38, 0.45), "The dense matrix's memory", labels, (180, 1.5 * _MILLION), (1e-4, 3e4), text, **logs
-        )
+        memory = Chart(room.part(0.38, 0.45), "The dense matrix's memory", labels, _SIZES, (1e-4, 3e4), text, **logs)
         for chart in (times, memory):
             chart.figure.xaxis.update(ticker=FixedTicker(ticks=list(_COUNTS)), major_label_overrides=_COUNTS)
 
@@ -75,9 +72,8 @@ class Scaling(Picture):
             self._beyond[method](counts, timings[-1].extrapolated(counts) if len(counts) else [])
         pairs = list(zip(timed["dense"], timed["fgp"], strict=False))
         self._predictions(*((pairs[-1][0].prediction, pairs[-1][1].prediction) if pairs else ()))
-        self._agreement.figure.title.text = (
-            f"The same answer, at n = {pairs[-1][0].count:,}" if pairs else "The same answer?"
-        )
+        title = f"The same answer, at n = {pairs[-1][0].count:,}" if pairs else "The same answer?"
+        self._agreement.figure.title.text = title
         if self.runner.busy:
             return f"Timing… n = {self._timings[-1].count:,} so far." if self._timings else "Timing…"
         if not pairs:

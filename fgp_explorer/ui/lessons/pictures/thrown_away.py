@@ -1,9 +1,7 @@
 """One threshold, applied to `se` and to a Matérn."""
 
-from typing import Any
-
 import numpy as np
-from bokeh.models import Column, FixedTicker, Row
+from bokeh.models import Column, FixedTicker, LayoutDOM, Row
 
 from fgp_explorer.teaching.demos import thrown_away
 from fgp_explorer.teaching.demos.thrown_away import CELLS, WAVES
@@ -15,16 +13,17 @@ from fgp_explorer.ui.style import BLUE, DIVERGING, INK, ORANGE, PAPER, VALUES
 from fgp_explorer.ui.widgets.screen import Room
 
 _KINDS = {"se": BLUE, "Matérn": ORANGE}
+_ABOUT_KEPT = ("Smooth: it needs few waves.", "The same Y, but rougher.")
+_ABOUT_DROPPED = ("On the scale of the one below.", "Fine grain, counted as noise.")
 
 
 class ThrownAway(Picture):
     Settings = thrown_away.TruncationSettings
 
-    def build(self, room: Room) -> Any:
+    def build(self, room: Room) -> LayoutDOM:
         side, text = room.part(0.34, 0.5), "Only what is above the line stays."
-        spectra = Chart(
-            side, "Spectra", ("cycles per 100 units", "g / noise"), (0, 70), (5e-4, 2e5), text, y_axis_type="log"
-        )
+        labels = "cycles per 100 units", "g / noise"
+        spectra = Chart(side, "Spectra", labels, (0, 70), (5e-4, 2e5), text, y_axis_type="log")
         self._profiles = [spectra.add("line", colour, label, line_width=2.5) for label, colour in _KINDS.items()]
         self._threshold = spectra.add("hspan", INK, line_dash="dashed")
         spectra.legend(across=False)
@@ -34,13 +33,8 @@ class ThrownAway(Picture):
         self._curves = [trade.add("line", colour, line_width=2.5) for colour in _KINDS.values()]
         self._choices = [trade.add("scatter", colour, size=12, line_color=PAPER) for colour in _KINDS.values()]
         group = square_maps(room.part(0.33, 0.5), (0, CELLS), caption_lines=1)
-        self._kept = [
-            Map(group, "", VALUES, text) for text in ("Smooth: it needs few waves.", "The same Y, but rougher.")
-        ]
-        self._dropped = [
-            Map(group, "", DIVERGING, text)
-            for text in ("On the scale of the one below.", "Fine grain, counted as noise.")
-        ]
+        self._kept = [Map(group, "", VALUES, text) for text in _ABOUT_KEPT]
+        self._dropped = [Map(group, "", DIVERGING, text) for text in _ABOUT_DROPPED]
         maps = in_grid(*zip(self._kept, self._dropped, strict=True))
         for row in maps.children:
             row.height = side.height

@@ -1,10 +1,11 @@
 """Wrap-round and aliasing, each beside the answer that it should have given."""
 
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import numpy as np
+from bokeh.models import LayoutDOM
 
+from fgp_explorer.arrays import Array
 from fgp_explorer.teaching.demos import torus
 from fgp_explorer.teaching.demos.fields import SIDE
 from fgp_explorer.teaching.demos.torus import CELLS, CYCLES, LAGS, SITES, VALUES
@@ -23,7 +24,7 @@ class Torus(Picture):
     def hidden(self) -> Collection[str]:
         return ("margin", "range") if self.view == "aliasing" else ("spacing", "cycles", "fold", "short_range")
 
-    def build(self, room: Room) -> Any:
+    def build(self, room: Room) -> LayoutDOM:
         self._plots = _Aliasing(room) if self.view == "aliasing" else _WrapRound(room)
         return self._plots.layout
 
@@ -36,10 +37,8 @@ class _WrapRound:
         text = "The model repeats, so it sees copies of the data on both sides. The shaded margin holds them off."
         line = Chart(room.part(1, 0.55), "Kriging on a torus", (PLACE, "f(s)"), (-55, 154), (-2.2, 2.7), text)
         self._margins = line.add("vstrip", GREY, fill_alpha=0.18, line_color=None)
-        self._copied_mean, self._mean = (
-            line.add("line", ORANGE, line_alpha=0.35),
-            line.add("line", ORANGE, "on the torus", line_width=3.5),
-        )
+        self._copied_mean = line.add("line", ORANGE, line_alpha=0.35)
+        self._mean = line.add("line", ORANGE, "on the torus", line_width=3.5)
         self._exact = line.add("line", BLUE, "exact", line_dash="dashed")
         line.add("scatter", INK, "data")(SITES, VALUES)
         self._copies = line.add("scatter", GREY, "their copies", fill_color=None)
@@ -56,10 +55,8 @@ class _WrapRound:
         ring.figure.axis.visible = ring.figure.grid.visible = False
         ring.figure.outline_line_color = None
         self._ring_margin = ring.add("line", GREY, "margin", line_width=9, line_alpha=0.35)
-        self._ring_data, self._ends = (
-            ring.add("line", INK, "data", line_width=3),
-            ring.add("scatter", ORANGE, "ends", size=11),
-        )
+        self._ring_data = ring.add("line", INK, "data", line_width=3)
+        self._ends = ring.add("scatter", ORANGE, "ends", size=11)
         ring.legend("center", across=False)
         self.layout = in_grid([line], [pairs, ring])
 
@@ -74,7 +71,7 @@ class _WrapRound:
         self._correlation(CELLS, found.correlation)
         self._exact_correlation(CELLS, found.exact_correlation)
 
-        def on_ring(cells: Any) -> tuple[Any, Any]:
+        def on_ring(cells: Array) -> tuple[Array, Array]:
             angles = 2 * np.pi * (cells + margin + 0.5) / period
             return -np.sin(angles), np.cos(angles)
 

@@ -1,9 +1,9 @@
 """Waves that add up to a field, on a line or on a map."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from bokeh.models import LayoutDOM
 
 from fgp_explorer.teaching.demos import wave_sum
 from fgp_explorer.teaching.demos.fields import bar_heights
@@ -28,7 +28,7 @@ class WaveSum(Picture):
     def limits(self, name: str) -> tuple[float, float]:
         return (0, wave_sum.LAST_WAVE[self.view]) if name == "wave" else super().limits(name)
 
-    def build(self, room: Room) -> Any:
+    def build(self, room: Room) -> LayoutDOM:
         self._plots = _OnLine(room) if self.view == "line" else _OnMap(room)
         return self._plots.layout
 

@@ -1,4 +1,4 @@
-"""What the pictures' settings have in common."""
+"""The controls that the pictures have in common, and the way from them into the explorer."""
 
 from typing import Any, Self
 
@@ -48,18 +48,18 @@ class DemoSettings(Settings):
         raise NotImplementedError
 
 
-def kernel_setting(*names: str) -> Any:
+def kernel(*names: str) -> Any:
     names = names or ("se", "matern32", "matern12")
     doc = "The covariance's shape. se gives the smoothest fields, and matern12 the roughest."
     return param.Selector(default=names[0], objects=list(names), label="Kernel", doc=doc)
 
 
-def range_setting(default: float, low: float, high: float, label: str = "Range ρ", step: float = 0.5) -> Any:
+def range_(default: float, low: float, high: float, label: str = "Range ρ", step: float = 0.5) -> Any:
     doc = "The distance over which the field changes."
     return param.Number(default=default, bounds=(low, high), step=step, label=label, doc=doc)
 
 
-def seed_setting(default: int = 0) -> Any:
+def seed(default: int = 0) -> Any:
     return param.Integer(default=default, bounds=(0, 2**32 - 1), label="Seed", doc="It fixes the random numbers.")
 
 
