@@ -158,7 +158,7 @@ def test_the_copied_python_repeats_a_run_that_ran_longer(soil, tmp_path, monkeyp
     fit(soil)
     soil.resume()
     wait_until(lambda: soil.result.final and soil.result.run.acceptance.shape[1] == 24, soil.poll)
-    python, _ = downloads.recipes(soil.result.dataset, downloads.settings_that_repeat(soil.result))
+    python = downloads.as_python(soil.result.dataset.upload, downloads.settings_that_repeat(soil.result))
     (tmp_path / "soil.csv").write_bytes(SOIL)
     monkeypatch.chdir(tmp_path)
     exec(python, names := {})
