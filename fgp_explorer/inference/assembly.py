@@ -1,4 +1,7 @@
-"""Making a run from an engine and its record."""
+"""Making a run from an engine and its record: the draws by name, (chains, draws), the surface, and the warnings.
+
+The surface is the predictive distribution of the paper's section 2.4, averaged over the draws.
+"""
 
 from typing import Any
 

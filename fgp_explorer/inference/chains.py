@@ -1,6 +1,7 @@
-"""Advancing chains. Each carries its own generator, so its draws do not depend on where or in what chunks it runs.
+"""Advancing chains, and recording their draws: every parameter, (chains, draws, p), and running sums of the maps.
 
-What is kept of the draws: every parameter and trend, and running sums of the maps.
+Each chain carries its own generator, so its draws do not depend on where or in what chunks it runs. This is
+bookkeeping, and not in the paper.
 """
 
 import copy

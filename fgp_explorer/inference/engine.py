@@ -1,4 +1,7 @@
-"""What a fit needs from any model and method."""
+"""What a fit needs from any model and method: a sampler, and the means to turn its draws into names and maps.
+
+It has no formula of its own. `stationary.py` builds one for the paper's section 2. Draws of θ are (..., p).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

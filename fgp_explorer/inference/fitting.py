@@ -1,4 +1,7 @@
-"""A fit in progress. The caller advances it a short chunk at a time, and may look, pause or stop in between."""
+"""A fit in progress: the loop round a sampler's step (paper, section 2.3), for any model.
+
+The caller advances it a short chunk at a time, and may look, pause or stop in between. Traces are (chains, steps).
+"""
 
 import math
 import time

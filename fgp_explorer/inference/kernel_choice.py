@@ -1,4 +1,7 @@
-"""The first estimate, and with it the kernels that the settings leave to the data."""
+"""The first estimate, and with it the kernels that the settings leave to the data. The paper fixes its kernels.
+
+`auto` takes the kernel with the highest  maximum of `pilot.py`'s log posterior − the kernel's `penalty`
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,8 +13,8 @@ from fgp_explorer.models.pilot import BlockPosterior, Estimate
 from fgp_explorer.registry import KERNELS
 from fgp_explorer.settings import FitSettings
 
-SECOND_SCALE_PENALTY = 10.0
-SECOND_SCALE_FROM = 1000  # sites
+SECOND_SCALE_PENALTY = 10.0  # in log likelihood: far more than two idle parameters gain, since a sum is slower to fit
+SECOND_SCALE_FROM = 1000  # sites: fewer seldom tell two scales apart
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,7 @@
-"""Refusing a fit that memory cannot hold, before it starts, with settings that would fit.
+"""Refusing a fit that memory cannot hold, before it starts, with settings that would fit. It is not in the paper.
 
-A fit's peak memory, from its plan. The factors count arrays of doubles, and err on the high side.
-
-How much more memory this process can have, and giving back what it has done with.
+The peak is estimated from the plan, by factors that count arrays of doubles and err on the high side. It is compared
+with what this process can still have.
 """
 
 import ctypes

@@ -130,7 +130,7 @@ def waves_for(plan: Plan, own: Array) -> Waves:
         reach=np.max([covariance.ranges(theta, in_reaches=True).max(axis=0) for theta in own], axis=0),
         spacing=None if settings.misaligned else settings.spacing,
         margin=settings.margin,
-        thrift=16.0 if covariance.dimensions == 1 else 4.0,
+        budget_divisor=16.0 if covariance.dimensions == 1 else 4.0,
     )
     floors = settings.threshold * noises
     for theta, floor in zip(own, floors, strict=True):

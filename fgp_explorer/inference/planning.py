@@ -1,4 +1,8 @@
-"""Before a fit: a first estimate, and from it the kernel, the lattice and the kept waves."""
+"""Before a fit: a first estimate of θ, (p,), and from it the kernel, the lattice and the kept waves.
+
+The paper's truncation, g ≥ threshold × noise (section 2.2), needs the parameters that the fit is to find. So `pilot.py`
+estimates them first, with no lattice. `_snap` moves the sites for the misaligned model (section 2.5).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,9 +26,11 @@ from fgp_explorer.spectral.truncation import cycles_needed, truncate
 from fgp_explorer.spectral.waves import Lattice, Waves
 from fgp_explorer.threads import steady_numerics
 
-DENSE_BY_DEFAULT_UP_TO = 1000
-DENSE_IF_NEEDED_UP_TO = 2500
-DENSE_AT_MOST = 5000
+DENSE_BY_DEFAULT_UP_TO = 1000  # sites: so few that n³ algebra is quicker than any lattice
+DENSE_IF_NEEDED_UP_TO = 2500  # slower, but better than a lattice that misses the field
+DENSE_AT_MOST = 5000  # one matrix is then 200 MB, and every step factors it
+# The margin allows for a range this many sds above the first estimate, and at most this much in its logarithm.
+RANGE_SDS, MOST_RANGE_ALLOWANCE = 1.5, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +54,9 @@ class Plan:
     @cached_property
     def lattice(self) -> Lattice:
         covariance, theta = self.problem.covariance, self.estimate.theta
-        sd = np.where(np.array(self.problem.roles) == "range", np.minimum(1.5 * self.estimate.sd, 0.5), 0)
-        reach = covariance.ranges(theta + sd, in_reaches=True).max(axis=0)
+        allowance = np.minimum(RANGE_SDS * self.estimate.sd, MOST_RANGE_ALLOWANCE)
+        longer = theta + np.where(np.array(self.problem.roles) == "range", allowance, 0)
+        reach = covariance.ranges(longer, in_reaches=True).max(axis=0)
         spacing = None if self.settings.misaligned else self.settings.spacing
         return choose_lattice(
             self.layout, covariance, theta, self.noise, reach=reach, spacing=spacing, margin=self.settings.margin
@@ -108,10 +115,11 @@ def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
 
     # On a grid with unequal steps, near still means near in the data's units.
     nearness = np.where(np.arange(len(steps)) < len(steps) - timed, steps[: len(steps) - timed].min(), steps)
-    effort = (
+    # More blocks for more parameters, and where the fit itself will take long or the field may vary.
+    block_count = (
         8 + 4 * settings.kernel.count("+") + 4 * timed + 8 * (len(sites) > 20_000 or settings.model != "stationary")
     )
-    blocks = choose_blocks(layout.sites, nearness, effort)
+    blocks = choose_blocks(layout.sites, nearness, block_count)
 
     def posterior_for(kernel: str, time_kernel: str | None) -> BlockPosterior:
         covariance = Covariance(kernel, sites.shape[1], settings.anisotropy, time_kernel, settings.interaction)

@@ -1,4 +1,7 @@
-"""When a run stops by itself."""
+"""When a run stops by itself: once every parameter has bulk ESS ≥ the target and R-hat ≤ 1.01, or at a cap.
+
+The paper runs for a fixed 30,000 steps (section 4.2).
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,7 @@
-"""Warnings that the lattice or the data cannot support what the draws ask for. Each says what to change."""
+"""Warnings that the lattice or the data cannot support what the draws, (draws, p), ask for. Each says what to change.
+
+The paper's Theorem 2 holds in the limit of a wide, fine lattice. These say when a fit is too far from that limit.
+"""
 
 from collections.abc import Callable
 

@@ -1,4 +1,10 @@
-"""The Functional GP's exact likelihood, waves integrated out, by a Cholesky factor: for few waves or few sites."""
+"""The exact likelihood of the paper's equation 2, by a Cholesky factor: for few waves or few sites.
+
+    log p(y | θ) = −½ log |S| − ½ yᵀS⁻¹y,    S = Q diag(power) Qᵀ + diag(nugget),    with the trend integrated out
+
+`FewSites` factors S, (n, n). `FewWaves` factors a matrix among the coefficients, (size, size), by the Woodbury identity
+of section 2.2, but without assuming a full lattice. Either factor also gives exact draws of the waves.
+"""
 
 from typing import Protocol
 
@@ -10,7 +16,8 @@ from fgp_explorer.models.dense import DenseGP, Factored
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.wave_model import WaveDraw, WaveModel
 
-MOST_OPERATIONS = 1.5e8
+MOST_OPERATIONS = 1.5e8  # in one factor: beyond it, iterative solves are the quicker
+HMC_ADVANTAGE = 5  # on a narrow posterior HMC needs so few solves that it wins this much sooner
 
 
 class Conditioned(Protocol):
@@ -34,7 +41,7 @@ def collapse(model: WaveModel, broad: bool = True, always: bool = False) -> Coll
     sites, size = len(model.problem.sites), model.waves.size
     by_waves = size**3 / 3 + (0 if model.problem.noise.uniform else sites * size**2)
     by_sites = sites**3 / 3 + size * sites**2
-    if not always and min(by_waves, by_sites) > MOST_OPERATIONS / (1 if broad else 5):
+    if not always and min(by_waves, by_sites) > MOST_OPERATIONS / (1 if broad else HMC_ADVANTAGE):
         return None
     return FewWaves(model) if by_waves < by_sites else FewSites(model)
 

@@ -1,4 +1,10 @@
-"""The exact Gaussian process, by n³ algebra: the reference, and the quickest way for small data."""
+"""The exact Gaussian process, by n³ algebra: the reference, and the quickest way for small data.
+
+    S = C(sites, sites) + diag(noise),    log p(y | θ) = −½ (log |S| + log |XᵀS⁻¹X| + rᵀS⁻¹r),    r = y − Xβ̂
+
+β̂ is the generalised least-squares trend, so this is the restricted likelihood. It is the limit of the Functional GP in
+the paper's Theorem 2, and the rival in its Table 1. Shapes: S is (n, n), X is (n, terms), and y is (n,).
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +14,8 @@ from scipy import linalg
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.problem import Problem
 
-JITTER = 1e-12  # of the diagonal
+JITTER = 1e-12  # of the diagonal: just above rounding, so that a smooth kernel still factors
+LAGS_AT_ONCE, VALUES_AT_ONCE = 12_000, 60_000  # pieces that stay in the cache, which halves the time
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +74,8 @@ class DenseGP:
     def factor(self, theta: Array) -> Factored:
         problem, count = self.problem, len(self.problem.sites)
         flat = np.zeros(count * count)
-        # In pieces that stay in the cache, which halves the time.
-        for start in range(0, len(self._places), 12_000):
-            piece = slice(start, start + 12_000)
+        for start in range(0, len(self._places), LAGS_AT_ONCE):
+            piece = slice(start, start + LAGS_AT_ONCE)
             flat[self._places[piece]] = problem.covariance.at(theta, [lag[piece] for lag in self._lags])
         flat[:: count + 1] += problem.noise_variances(theta)[0]
         return Factored.of(flat.reshape(count, count, order="F"), problem.values, problem.design)
@@ -82,8 +88,8 @@ class DenseGP:
         problem, factored = self.problem, self.factor(theta)
         alpha = factored.weights()[1]
         basis = np.linalg.solve(factored.trend_root.T, factored.design.T).T
-        spread = linalg.solve_triangular(factored.lower, basis, lower=True, trans="T", check_finite=False)
-        explained = np.column_stack([alpha, spread])
+        by_trend = linalg.solve_triangular(factored.lower, basis, lower=True, trans="T", check_finite=False)
+        explained = np.column_stack([alpha, by_trend])
         excess = explained @ explained.T - linalg.lapack.dpotri(factored.lower, lower=True)[0].T
         diagonal = np.diag(excess).copy()
         excess[np.diag_indices(len(alpha))] /= 2
@@ -97,12 +103,12 @@ class DenseGP:
         trend, alpha = factored.weights()
         inverse = np.asfortranarray(linalg.lapack.dtrtri(factored.lower, lower=True)[0])
         mean, variance = design @ trend, np.full(len(sites), problem.covariance.variance(theta))
-        step = max(32, 60_000 // len(alpha))
+        step = max(32, VALUES_AT_ONCE // len(alpha))
         for start in range(0, len(sites), step):
             piece = slice(start, start + step)
             cross = problem.covariance.between(theta, sites[piece], problem.sites)
             mean[piece] += cross @ alpha
             white = linalg.blas.dtrmm(1.0, inverse, cross.T, lower=True, overwrite_b=True)
-            unsure = np.linalg.solve(factored.trend_root.T, design[piece].T - factored.design.T @ white)
-            variance[piece] += np.einsum("ij,ij->j", unsure, unsure) - np.einsum("ij,ij->j", white, white)
+            trend_error = np.linalg.solve(factored.trend_root.T, design[piece].T - factored.design.T @ white)
+            variance[piece] += np.einsum("ij,ij->j", trend_error, trend_error) - np.einsum("ij,ij->j", white, white)
         return mean, np.maximum(variance, 0)

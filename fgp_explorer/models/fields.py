@@ -1,4 +1,7 @@
-"""What one draw says about the field, on a grid over the torus."""
+"""What one draw says about the field: the paper's μ = Q √G Y (equation 6), on a grid over the torus.
+
+`mean` and `deviation` have the grid's shape, and the trend's are (terms,).
+"""
 
 from dataclasses import dataclass, field
 

@@ -1,8 +1,20 @@
-"""The posterior of the parameters with the waves integrated out, and with no determinant.
+"""The posterior of θ with the waves integrated out (paper, equation 2), and with no determinant.
 
-The likelihood is |S|^−½ exp(−yᵀS⁻¹y/2). An auxiliary vector z ~ N(0, S⁻¹) has density |S|^½ exp(−zᵀSz/2), so in
-their joint density the determinants cancel (Ellam, Strathmann, Girolami and Murray, 2017, arXiv:1709.03312).
-To draw z, simulate data from the prior and solve for them; the same solve gives an exact draw of the waves.
+The paper makes the likelihood cheap by filling the lattice (equation 5; see `completion.py`). This uses the real data
+y alone. Their likelihood is |S|^−½ exp(−yᵀS⁻¹y/2), in which the determinant is the costly part. An auxiliary vector
+z ~ N(0, S⁻¹) has density |S|^½ exp(−zᵀSz/2), so in their joint density the determinants cancel (Ellam, Strathmann,
+Girolami and Murray, 2017, arXiv:1709.03312):
+
+    log p(θ, z | y) = log p(θ) − yᵀS⁻¹y/2 − zᵀSz/2 + a constant
+    its derivative by θ_i = that of log p(θ) + αᵀ(∂_i S)α/2 − zᵀ(∂_i S)z/2,    with α = S⁻¹y
+
+`at` solves for α, and `log_density` adds z's part. `draw_auxiliary` simulates y′ = Q c′ + e′ from the prior, and solves
+z = S⁻¹y′. The same solve gives an exact draw of the waves, in place of the first line of equation 6:
+
+    c = power × Qᵀα  +  (c′ − power × Qᵀz),    their mean, plus the error of kriging the simulated data
+
+Throughout, S⁻¹ has the trend projected out, which integrates over β. It is applied by `solvers/`.
+Shapes: θ and its gradient are (p,); y, α and z are (n,); c is (size,).
 """
 
 from dataclasses import dataclass
@@ -47,6 +59,7 @@ class MarginalPosterior:
         self.solver = solver or choose_solver(model, reference)
 
     def at(self, theta: Array, nearby: Point | None = None) -> Point:
+        """Solve for the data at `theta`, starting from the solution at a `nearby` point."""
         variances = self.model.variances(theta, gradient=True)
         return self._point(variances, self.solver.solve_data(variances, None if nearby is None else nearby.solution))
 
@@ -63,6 +76,7 @@ class MarginalPosterior:
         return Point(variances, solution, prior - solution.quadratic / 2, prior_gradient + derivatives / 2)
 
     def draw_auxiliary(self, point: Point, rng: np.random.Generator) -> Auxiliary:
+        """An exact draw of z given θ, at the cost of one solve."""
         variances = point.variances
         waves = np.sqrt(variances.power) * rng.standard_normal(len(variances.power))
         noise = np.sqrt(variances.nugget) * rng.standard_normal(len(self.model.problem.values))
@@ -83,6 +97,7 @@ class MarginalPosterior:
         return self.model.problem.prior.allows(theta)
 
     def draw_waves(self, point: Point, auxiliary: Auxiliary, rng: np.random.Generator) -> WaveDraw:
+        """An exact draw of the waves and the trend. `auxiliary` must have been drawn at this `point`."""
         mean = point.variances.power * point.solution.waves
         return self.model.with_trend(point.variances, mean, auxiliary.deviation, rng)
 
@@ -94,7 +109,7 @@ class MarginalPosterior:
             (np.repeat(power, 2) * point.solution.waves, remainder * alpha)
             for power, remainder in zip(variances.wave_stack[1:], variances.remainder_stack[1:], strict=True)
         ]
-        changes += [(np.zeros(len(variances.power)), slope * alpha) for slope in variances.noise_stack[1:]]
+        changes += [(np.zeros(len(variances.power)), derivative * alpha) for derivative in variances.noise_stack[1:]]
         values = np.array([projection.forward(waves) + residual for waves, residual in changes])
         rows = [values @ self.solver.at_sites(variances, self.solver.solve(variances, *change)) for change in changes]
         return (np.array(rows) + np.array(rows).T) / 4

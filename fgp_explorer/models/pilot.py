@@ -1,7 +1,10 @@
-"""A first estimate of the parameters, in a time that does not grow with the data.
+"""A first estimate of the parameters, in a time that does not grow with the data. It is not in the paper.
 
-It maximises the exact likelihood of a few small blocks of sites, from tight clusters to a thin sample of the whole
-region, as if the blocks were independent. It needs no lattice, so the lattice can be chosen from it.
+    θ̂ maximises  log p(θ) + Σ_blocks log p(the block's values | θ)
+
+This composite likelihood treats a few small blocks of sites as independent. They run from tight clusters to a thin
+sample of the whole region. It needs no lattice, so the lattice can be chosen from it. θ is (p,), and a block is an
+array of row numbers.
 """
 
 from dataclasses import dataclass, replace
@@ -13,9 +16,10 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.dense import DenseGP
 from fgp_explorer.models.problem import Problem
 
-BLOCK_SIZE = 110
-ONE_BLOCK_UP_TO = 300
+BLOCK_SIZE = 110  # sites: enough to show a range, and still a very cheap factor
+ONE_BLOCK_UP_TO = 300  # sites, whose exact likelihood costs about as much as the blocks'
 WIDE_BLOCKS = 3  # the first blocks are thinned, to see long ranges
+MOST_SD = 2.5  # in a logarithm: that of the vaguest default prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +29,7 @@ class Estimate:
     theta: Array
     covariance: Array
     log_density: float = np.nan
-    settled: bool = True
+    converged: bool = True
     """False if the search ran out of steps."""
 
     @property
@@ -132,9 +136,9 @@ class BlockPosterior:
 
 
 def invert_curvature(hessian: Array) -> Array:
-    """A covariance, with flat or upturned directions held to a standard deviation of 2.5."""
+    """A covariance, with flat or upturned directions held to a standard deviation of `MOST_SD`."""
     values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
-    return (vectors / np.maximum(values, 2.5**-2)) @ vectors.T
+    return (vectors / np.maximum(values, MOST_SD**-2)) @ vectors.T
 
 
 def _block(problem: Problem, rows: Array) -> Problem:

@@ -1,7 +1,10 @@
-"""The Gaussian predictive process: the field kriged from its values at a few knots, at n × knots² a factor.
+"""The Gaussian predictive process, the rival "GPP" of the paper's Table 1: the field kriged from a few knots.
+
+    S = C_sk C_kk⁻¹ C_ks + diag(missed + noise),    for sites s and knots k
 
 It is the modified form (Finley, Sang, Banerjee and Gelfand, 2009) of Banerjee, Gelfand, Finley and Sang's (2008):
-the variance that the knots miss at a site is added back there, as independent noise.
+the variance that the knots miss at a site is added back there, as independent noise. Knots are (k, d), the basis is
+(n, k + terms), and a factor costs n k².
 """
 
 from dataclasses import dataclass
@@ -14,8 +17,8 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.problem import Problem
 
 JITTER = 1e-10  # of the knots' variance
-MOST_CLUSTERED = 20_000
-VALUES_AT_ONCE = 60_000
+MOST_CLUSTERED = 20_000  # a sample of sites that places the knots as well as all would
+VALUES_AT_ONCE = 60_000  # as many as stay in the cache
 
 
 def choose_knots(sites: Array, count: int, scales: Array) -> Array:

@@ -1,4 +1,9 @@
-"""Priors on unconstrained parameters, mostly logarithms. Each density includes its Jacobian."""
+"""Priors on θ, (p,), whose entries are unconstrained: mostly logarithms. Each density includes its Jacobian.
+
+The paper's (section 2.3) are IG(0.1, 0.1) on variances and U(0, 1000) on ranges, which depend on the units. The default
+is log-normal, centred on the data's own variance and extent. A *wall* is a bound made smooth, so that gradients can
+lead back from it: beyond `low` or `high`, the log density falls by ½ (distance / WALL_WIDTH)².
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +13,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 
-WALL_WIDTH = 0.1
+WALL_WIDTH = 0.1  # in a logarithm: a bound holds to about 10 %
 LEAST_NOISE = 1e-7  # of the data's variance: below it the algebra loses its digits
 
 
@@ -44,14 +49,16 @@ class Prior:
 
     def log_density(self, theta: Array) -> tuple[float, Array]:
         """Up to a constant, with its gradient."""
-        offset, (pull, push) = theta - self.centre, self._forces(theta)
+        offset, (falling, rising) = theta - self.centre, self._exponentials(theta)
         beyond = (theta - np.minimum(np.maximum(theta, self.low), self.high)) / WALL_WIDTH
-        value = self.tilt @ theta - pull.sum() - push.sum() - 0.5 * (self.precision @ offset**2 + beyond @ beyond)
-        return float(value), self.tilt + pull - push - self.precision * offset - beyond / WALL_WIDTH
+        value = self.tilt @ theta - falling.sum() - rising.sum() - 0.5 * (self.precision @ offset**2 + beyond @ beyond)
+        return float(value), self.tilt + falling - rising - self.precision * offset - beyond / WALL_WIDTH
 
     def curvature(self, theta: Array) -> Array:
         """Minus the second derivative by each parameter."""
-        return self.precision + sum(self._forces(theta)) + ((theta < self.low) | (theta > self.high)) / WALL_WIDTH**2
+        return (
+            self.precision + sum(self._exponentials(theta)) + ((theta < self.low) | (theta > self.high)) / WALL_WIDTH**2
+        )
 
     def allows(self, theta: Array) -> bool:
         """False far beyond a wall, where the density is nil and the algebra may overflow."""
@@ -60,7 +67,7 @@ class Prior:
     def capped(self, high: Array) -> "Prior":
         return replace(self, high=np.minimum(self.high, high))
 
-    def _forces(self, theta: Array) -> tuple[Array, Array]:
+    def _exponentials(self, theta: Array) -> tuple[Array, Array]:
         values = np.exp(np.clip(theta, -600, 600))
         return self.rate / values, self.growth * values
 
@@ -69,7 +76,7 @@ def make_prior(kind: str, roles: Sequence[str], lengths: Sequence[float], varian
     """`scaled` follows the data's `variance` and each parameter's length scale; `paper` is IG(0.1, 0.1), U(0, 1000)."""
     rows = []
     for role, length in zip(roles, lengths, strict=True):
-        centre, sd, low, high = {
+        centre, sd, low, high = {  # the median, the sd of the logarithm, and the walls
             "variance": (variance, 2.0, 1e-9 * variance, 1e6 * variance),
             "noise": (0.05 * variance, 2.5, LEAST_NOISE * variance, 1e2 * variance),
             "range": (0.1 * length, 2.0, 1e-8 * length, 1e2 * length),

@@ -1,6 +1,10 @@
-"""The noise on each observation: noise × (1 + κ × distance moved) + known error².
+"""A regression problem, in plain arrays (paper, equation 4, with the trend of section 4.2).
 
-A regression problem, in plain arrays: values = design × β + field + noise.
+    values = design × β + field + noise
+    a site's noise variance = noise × (1 + κ × distance moved) + known error²
+
+κ belongs to the misaligned model (section 2.5, equation 8). Known errors are an addition.
+Shapes: sites are (n, d), values (n,), the design (n, terms), and θ (p,).
 """
 
 import math
@@ -15,6 +19,9 @@ from fgp_explorer.models.priors import Prior, make_prior
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.interaction import weak_interaction
 from fgp_explorer.spectral.waves import Lattice
+
+# In log c, from a weak interaction: the walls run from one that swamps the kernel to one that no data could show.
+INTERACTION_WALLS, INTERACTION_START = (-7, 12), -3
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +120,10 @@ class Problem:
         theta[places] = weak_interaction(self.covariance, theta)
         prior = self.prior
         moved = {"centre": prior.centre, "low": prior.low, "high": prior.high}
-        for (name, values), shift in zip(moved.items(), (0, -7, 12), strict=True):
+        for (name, values), shift in zip(moved.items(), (0, *INTERACTION_WALLS), strict=True):
             moved[name] = np.where(places, theta + shift, values)
-        # A search starts from a stronger one, where the likelihood has a slope to follow either way.
-        return replace(self, prior=replace(prior, **moved)), theta - 3 * places
+        # A search starts from a stronger one, where the likelihood has a gradient to follow either way.
+        return replace(self, prior=replace(prior, **moved)), theta + INTERACTION_START * places
 
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
         """The parameters by name, in the data's units. `theta` is (..., p)."""

@@ -1,8 +1,9 @@
-"""The trend: a polynomial in the coordinates, plus covariates. Its coefficients have a flat prior.
+"""The trend Xβ: a polynomial in the coordinates, plus covariates (paper, section 4.2). β has a flat prior, so
 
-The trend's coefficients given the field.
+    β | field ~ N((XᵀWX)⁻¹ XᵀW (values − field), (XᵀWX)⁻¹),    W = diag(1 / nugget)
 
-Waves can imitate the trend. Samplers that hold one fixed while they move the other need this direction.
+Long waves can look just like the trend, so a Gibbs sampler that holds one fixed can hardly move the other. `imitate`
+finds those waves, so that both can move at once. Shapes: X is (n, terms), and β is (terms,).
 """
 
 import itertools
@@ -86,13 +87,13 @@ def draw_trend(problem: Problem, nugget: Array, fields: Array, rng: np.random.Ge
     """Weighted least squares. `fields` and the result each hold a mean and one draw's deviation from it."""
     weighted = problem.design / nugget[:, None]
     precision = problem.design.T @ weighted
-    rhs_rows = np.stack([problem.values - fields[0], -fields[1]]) @ weighted
-    rhs_rows[1] += np.linalg.cholesky(precision) @ rng.standard_normal(len(precision))
-    return np.linalg.solve(precision, rhs_rows.T).T
+    rhs = np.stack([problem.values - fields[0], -fields[1]]) @ weighted
+    rhs[1] += np.linalg.cholesky(precision) @ rng.standard_normal(len(precision))
+    return np.linalg.solve(precision, rhs.T).T
 
 
-def imitate(gram: Gram, rhs_rows: Array, power: Array, nugget: float) -> Array:
-    """Coefficients whose field is near each column x of a design, given the rows Qᵀx.
+def imitate(gram: Gram, projected: Array, power: Array, nugget: float) -> Array:
+    """Coefficients whose field is near each column x of a design, given the rows Qᵀx as `projected`.
 
     A rough answer is enough: any fixed direction gives a valid move.
     """
@@ -101,5 +102,5 @@ def imitate(gram: Gram, rhs_rows: Array, power: Array, nugget: float) -> Array:
     system = LinearOperator(shape, lambda u: nugget * u + amplitude * gram(amplitude * u), dtype=float)
     diagonal = nugget + power * gram.counts.sum() / 2
     scaling = LinearOperator(shape, lambda u: u / diagonal, dtype=float)
-    rows = [amplitude * cg(system, amplitude * rhs, M=scaling, rtol=1e-6, maxiter=100)[0] for rhs in rhs_rows]
-    return np.array(rows).reshape(rhs_rows.shape)
+    rows = [amplitude * cg(system, amplitude * rhs, M=scaling, rtol=1e-6, maxiter=100)[0] for rhs in projected]
+    return np.array(rows).reshape(projected.shape)

@@ -1,7 +1,17 @@
-"""The stationary Functional GP: values ~ N(Xβ, S), with S = Q diag(power) Qᵀ + diag(nugget).
+"""The stationary Functional GP (paper, equations 2 and 4), with the trend of its section 4.2.
 
-The nugget is the noise plus the variance of every frequency that is not kept. So dropped frequencies still count
-in the likelihood, and the field's variance does not depend on the truncation.
+    values = Xβ + Q c + e,    c ~ N(0, diag(power)),    e ~ N(0, diag(nugget))
+    so  values ~ N(Xβ, S),    S = Q diag(power) Qᵀ + diag(nugget)
+
+c is the paper's √G Y, and Q diag(power) Qᵀ is its Q G Q*. The nugget is the noise, the paper's σ² + ν², plus the
+remainder: the variance of every frequency that is not kept. So dropped frequencies still count in the likelihood, and
+the field's variance does not depend on the truncation. β has a flat prior.
+
+`variances` gives S for any θ, without writing it out. Once a sampler has drawn c, `with_trend` draws β given it, and
+`render` turns both into maps (equation 7).
+
+Shapes: θ is (p,), values are (n,), X is (n, terms), and c and power are (size,). The nugget is (n,), or (1,) if it is
+the same everywhere. A stack has a value in row 0 and its derivatives after it, as in `spectrum.py`.
 """
 
 from dataclasses import dataclass
@@ -63,6 +73,8 @@ class WaveDraw:
 
 
 class WaveModel:
+    """A problem on a fixed set of waves. It holds only what does not depend on θ."""
+
     def __init__(self, problem: Problem, waves: Waves) -> None:
         self.problem = problem.on(waves.lattice)
         self.waves = waves
@@ -93,6 +105,7 @@ class WaveModel:
         return np.array([self.projection.adjoint(column.copy()) for column in columns]).reshape(-1, self.waves.size)
 
     def detrend(self, values: Array) -> Array:
+        """The values less their least-squares trend."""
         basis = self.trend_basis[0]
         return values - basis @ (values @ basis)
 
@@ -100,9 +113,9 @@ class WaveModel:
         """Complete a draw of the waves with the trend's draw given them."""
         problem, root = self.problem, self.trend_basis[1]
         if problem.noise.uniform:
-            rhs_rows = np.stack([self._along_trend - self.trend_waves @ mean, -self.trend_waves @ deviation])
-            rhs_rows[1] += np.sqrt(variances.nugget) * rng.standard_normal(len(root))
-            trend_mean, trend_deviation = np.linalg.solve(root, rhs_rows.T).T
+            rhs = np.stack([self._along_trend - self.trend_waves @ mean, -self.trend_waves @ deviation])
+            rhs[1] += np.sqrt(variances.nugget) * rng.standard_normal(len(root))
+            trend_mean, trend_deviation = np.linalg.solve(root, rhs.T).T
         else:
             fields = self.projection.forward(np.stack([mean, deviation]))
             trend_mean, trend_deviation = draw_trend(problem, variances.nugget, fields, rng)
@@ -116,6 +129,7 @@ class WaveModel:
         return GridTransform(self.waves, prediction_shape(self.waves))
 
     def render(self, draw: WaveDraw) -> FieldSample:
+        """The field Q c on the prediction grid, for the mean and for the deviation."""
         mean, deviation = self.prediction_grid.forward(draw.mean), self.prediction_grid.forward(draw.deviation)
         size = self.problem.covariance.size
         noise = np.exp(draw.theta[size])
@@ -126,4 +140,5 @@ class WaveModel:
 
     @cached_property
     def _along_trend(self) -> Array:
+        """The values' coordinates in the trend's basis."""
         return self.problem.values @ self.trend_basis[0]

@@ -1,4 +1,8 @@
-"""Effective sample size and R-hat, from arviz-stats."""
+"""Whether chains have converged: bulk effective sample size and rank-normalised R-hat, from arviz-stats.
+
+They are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). The paper runs for a fixed number of steps.
+One quantity's draws are (chains, draws).
+"""
 
 import math
 import warnings
@@ -10,7 +14,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import UNCONVERGED, RunWarning
 
-MOST_R_HAT = 1.01
+MOST_R_HAT = 1.01  # as those authors advise
 MOST_DIVERGENT_SHARE, FEWEST_DIVERGENCES = 0.05, 5  # fewer are the usual overshoots at a prior's walls
 
 

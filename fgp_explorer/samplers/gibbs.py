@@ -1,6 +1,15 @@
-"""The paper's Gibbs sampler, corrected. A sweep draws Z | Y, then θ | Z with Y integrated out, then Y | Z, θ.
+"""The paper's Gibbs sampler (section 2.3, equation 6), corrected. A sweep draws, in turn:
 
-Z in the empty cells moves by only about one noise sd a sweep, so it mixes slowly: it is the sampler to teach with.
+    β | Y        `draw_trend`         from the real observations
+    noise | Y    `draw_noise`         likewise, by Metropolis
+    Z | Y        `draw_lattice`       the last two lines of equation 6
+    θ | Z        `draw_parameters`    by Metropolis on equation 5, which has Y integrated out
+    Y | Z, θ     `draw_waves`         the first line of equation 6
+
+The paper draws Y before θ, which leaves Y out of step with it. `completion.py` has the formulas. Z in the empty cells
+moves by only about one noise sd a sweep, so the chain mixes slowly: it is the sampler to teach with.
+
+Shapes: the coefficients √G Y are (size,), β is (terms,), θ is (p,), and the residual is (n,).
 """
 
 from dataclasses import dataclass, replace
@@ -52,8 +61,8 @@ class Gibbs(Sampler):
             derivatives @ derivatives.T / 2 + curvature[size:, size:]
         )
 
-        rhs_rows = model.trend_basis[1].T @ model.trend_waves
-        self._imitation = imitate(model.gram, rhs_rows, reference.power, float(reference.nugget.mean()))
+        projected_design = model.trend_basis[1].T @ model.trend_waves
+        self._imitation = imitate(model.gram, projected_design, reference.power, float(reference.nugget.mean()))
         imitated = np.array([self._projection.forward(row) for row in self._imitation]).reshape(problem.design.T.shape)
         self._mismatch = problem.design.T - imitated
 
@@ -90,10 +99,10 @@ class Gibbs(Sampler):
         """β given the waves, and with it a trade between β and the waves that imitate it."""
         design, count = self.model.problem.design, len(state.trend)
         directions = np.vstack([design.T, self._mismatch])
-        weighted, shrunk = directions / state.variances.nugget, self._imitation / state.variances.power
+        weighted, by_prior = directions / state.variances.nugget, self._imitation / state.variances.power
         precision, rhs = weighted @ directions.T, weighted @ residual
-        precision[count:, count:] += shrunk @ self._imitation.T
-        rhs[count:] += shrunk @ state.coefficients
+        precision[count:, count:] += by_prior @ self._imitation.T
+        rhs[count:] += by_prior @ state.coefficients
         shift = np.linalg.solve(precision, rhs + np.linalg.cholesky(precision) @ rng.standard_normal(2 * count))
         coefficients = state.coefficients - shift[count:] @ self._imitation
         state = replace(state, coefficients=coefficients, trend=state.trend + shift[:count] + shift[count:])

@@ -1,6 +1,17 @@
-"""Spectral HMC: Hamiltonian moves of the parameters, with the waves solved for exactly at every step.
+"""Hamiltonian Monte Carlo on θ, with the waves solved for exactly at every step.
+
+It takes the place of the paper's Gibbs sampler (equation 6, in `gibbs.py`), and has the same posterior. A step samples
+the joint density p(θ, z | y) of `marginal.py` in two parts:
+
+1. Draw z given θ, exactly. That also gives the waves that the step reports.
+2. Move θ given z: draw a momentum, follow the gradient by leapfrog steps, and accept or refuse the end (Neal, 2011).
 
 Since the waves never lag behind the parameters, wide gaps, wide margins and faint noise do not slow the mixing.
+
+The mass is the curvature at the mode. If the posterior were Gaussian, a trajectory would then be an ellipse with period
+2π, so its length and its step size are angles. Only the step size is tuned, during the warm-up.
+
+Shapes: θ, the momentum and the *position*, which is θ with its noise reparameterised, are (p,). `root` is (p, p).
 """
 
 import math
@@ -16,22 +27,28 @@ from fgp_explorer.samplers.mode_search import scattered_start
 from fgp_explorer.samplers.reparameterisation import Reparameterisation, reparameterise
 from fgp_explorer.samplers.sampler import AuxiliaryPosterior, Draw, Sampler, Target, accepts
 
-# z holds half the information on the parameters. Swinging nearly half a turn makes up for its drag.
-TURN = 2.8
-TARGET_ACCEPTANCE = 0.78
+# Given z, θ is drawn towards its last value. A trajectory of nearly π ends on the far side, which undoes that.
+TRAJECTORY = 2.8
+TARGET_ACCEPTANCE = 0.78  # a little above the usual 0.65, since a refusal wastes several solves
+# Steps vary a little, against resonance. An occasional short one frees a chain from where the usual one is refused.
+USUAL_JITTER, SHORT_JITTER, USUAL_SHARE = (0.92, 1.02), (0.3, 0.7), 0.92
+DIVERGENT_ERROR = 1000  # in the energy, as in Stan
+NARROW_SD = 0.05  # a posterior as narrow as this is nearly Gaussian, and needs less warm-up
 
 
 @dataclass(frozen=True, eq=False)
 class HmcState:
     position: Array
     point: Any
+    """The data's solution there."""
     angle: float
+    """The step size."""
     iteration: int = 0
 
 
 class Hmc(Sampler):
     name, algebra, default_cap = "hmc", "solves", 3000
-    first_angle, most_steps = TURN / 2, 10
+    first_angle, most_steps = TRAJECTORY / 2, 10
 
     def __init__(self, target: Target) -> None:
         self.posterior: AuxiliaryPosterior = target.solves
@@ -43,7 +60,7 @@ class Hmc(Sampler):
         self.root = vectors / np.sqrt(np.maximum(values, 0.2 * min(1.0, prior.diagonal().min())))
         """Times its transpose, the position's covariance given z: the inverse of the mass."""
         self.scatter: Callable[[np.random.Generator], Array] = partial(scattered_start, mode, problem.prior)
-        self.warmup = 25 if mode.sd.max() > 0.05 else 10
+        self.warmup = 25 if mode.sd.max() > NARROW_SD else 10
 
     def start(self, rng: np.random.Generator) -> HmcState:
         theta = self.scatter(rng)
@@ -52,12 +69,11 @@ class Hmc(Sampler):
     def step(self, state: HmcState, rng: np.random.Generator) -> tuple[HmcState, Draw]:
         auxiliary = self.posterior.draw_auxiliary(state.point, rng)
         drawn = self.posterior.draw(state.point, auxiliary, rng)
-        # An occasional short step frees a chain from a corner where the usual one is always refused.
-        jitter = rng.uniform(0.92, 1.02) if rng.random() < 0.92 else rng.uniform(0.3, 0.7)
-        steps = max(2, round(TURN / state.angle))
+        jitter = rng.uniform(*USUAL_JITTER) if rng.random() < USUAL_SHARE else rng.uniform(*SHORT_JITTER)
+        steps = max(2, round(TRAJECTORY / state.angle))
         momentum = rng.standard_normal(len(state.position))
         position, point, log_ratio = self._trajectory(
-            state, auxiliary, momentum, jitter * TURN / steps, min(steps, self.most_steps)
+            state, auxiliary, momentum, jitter * TRAJECTORY / steps, min(steps, self.most_steps)
         )
         accepted, probability = accepts(log_ratio, rng)
         if not accepted:
@@ -66,7 +82,7 @@ class Hmc(Sampler):
         if state.iteration < self.warmup:
             angle *= math.exp((probability - TARGET_ACCEPTANCE) / (2 + state.iteration) ** 0.5)
         draw = Draw(*drawn, probability, divergent=log_ratio == -math.inf)
-        return HmcState(position, point, min(angle, TURN / 2), state.iteration + 1), draw
+        return HmcState(position, point, min(angle, TRAJECTORY / 2), state.iteration + 1), draw
 
     def save(self, state: HmcState) -> dict[str, Any]:
         tuning = {"angle": state.angle, "iteration": state.iteration}
@@ -98,6 +114,6 @@ class Hmc(Sampler):
                 return position, point, -math.inf
             value, gradient = self.reparameterisation.pull_back(position, *self.posterior.log_density(point, auxiliary))
             momentum = momentum + math.tan(angle / 2) * (gradient @ self.root)
-            if not value - momentum @ momentum / 2 - before > -1000:  # diverged
+            if not value - momentum @ momentum / 2 - before > -DIVERGENT_ERROR:
                 return position, point, -math.inf
         return position, point, value - momentum @ momentum / 2 - before

@@ -1,7 +1,10 @@
-"""Metropolis on an exact likelihood, for problems small enough to factor. It needs no gradient.
+"""Metropolis-Hastings on the exact likelihood of the paper's equation 2, for problems small enough to factor.
 
-Most proposals come from a density fitted to the posterior, so accepted draws are independent.
-The others are a random walk, which reaches whatever that misses.
+    accept θ′ with probability  min(1, p(θ′ | y) q(θ) / (p(θ | y) q(θ′)))
+
+Most proposals come from a density q that was fitted to the posterior, so accepted draws are independent. The others are
+a random walk, which reaches whatever q misses. It needs no gradient, and serves the method `hmc` on small problems.
+The sampler is not in the paper. The position, θ with its noise reparameterised, is (p,).
 """
 
 import math
@@ -17,11 +20,13 @@ from fgp_explorer.samplers.proposal import GOOD_ENOUGH, fit_proposal
 from fgp_explorer.samplers.reparameterisation import reparameterise
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target, accepts
 
+WALK_SCALES = 0.8, 2.6  # times 1/√p: up to about the 2.4 that suits a Gaussian
+
 
 @dataclass(frozen=True, eq=False)
 class CollapsedState:
     position: Array
-    """In the chart's coordinates."""
+    """θ, reparameterised."""
     conditioned: Conditioned | None
     log_density: float
 
@@ -39,6 +44,7 @@ class Metropolis(Sampler):
             invert_curvature(likelihood_precision + prior_precision),
         )
         self._proposal, efficiency = fit_proposal(lambda at: self._evaluate(at).log_density, centre, covariance, rng)
+        # A poor proposal needs more help from the walk, and more moves between draws.
         self._walk_share = 0.1 if efficiency > GOOD_ENOUGH else 0.3
         self._moves = 1 if efficiency > GOOD_ENOUGH else 2
 
@@ -52,11 +58,11 @@ class Metropolis(Sampler):
         proposal, size = self._proposal, len(state.position)
         for _ in range(self._moves):
             if rng.random() < self._walk_share:
-                proposal_scale, root = (
-                    rng.uniform(0.8, 2.6) / math.sqrt(size),
+                scale, root = (
+                    rng.uniform(*WALK_SCALES) / math.sqrt(size),
                     proposal.roots[rng.integers(len(proposal.roots))],
                 )
-                position, correction = state.position + proposal_scale * root @ rng.standard_normal(size), 0.0
+                position, correction = state.position + scale * root @ rng.standard_normal(size), 0.0
             else:
                 position = proposal.draw(rng)
                 correction = float(np.subtract(*proposal.log_density(np.array([state.position, position]))))

@@ -1,6 +1,7 @@
 """The method `mode`: hold θ at the posterior mode, and draw the field for its predictive sd (paper, section 2.4).
 
-The parameters that are reported are draws from the Gaussian with the mode's curvature.
+The paper has no point estimate of its own. The parameters that are reported, (p,), are draws from the Gaussian with the
+mode's curvature.
 """
 
 from typing import Any
@@ -17,7 +18,7 @@ class AtMode(Sampler):
 
     def __init__(self, target: Target) -> None:
         self.target = target
-        # In all chains together. The field's sd is then good to 1/√(2 × draws).
+        # In all chains together: fewer where each costs more. The field's sd is then good to 1/√(2 × draws).
         self.default_cap = 400 if target.sites <= 10_000 else 120 if target.sites <= 200_000 else 48
 
     def start(self, rng: np.random.Generator) -> Any:

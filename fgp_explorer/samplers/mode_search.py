@@ -1,6 +1,9 @@
-"""The posterior mode: a quick estimate by itself, and the centre of the other samplers' starts.
+"""The posterior mode of θ, (p,), with its curvature, (p, p). It is not in the paper.
 
-Where chains start.
+It is an estimate by itself, the centre of the chains' starts, and the source of their mass or proposal.
+`exact_mode` needs the likelihood's value. `fisher_scoring` needs only solves:
+
+    θ ← θ + (information + the prior's curvature)⁻¹ × gradient,    within a trust region
 """
 
 import numpy as np
@@ -15,6 +18,8 @@ from fgp_explorer.progress import report_progress
 
 INFORMATION_HOLDS = 0.1  # while no logarithm moves further
 DEEPEST_IN_A_WALL = 0.9  # many sites can push a range this far, which is just short of what a prior allows
+CURVATURE_STEP = 0.1  # in sds: far above rounding, and well within the peak
+LEAST_DECREMENT = 0.5  # a step's squared length in sds: shorter ones are lost in the gradient's own noise
 
 
 def exact_mode(likelihood: Collapsed, start: Estimate) -> Estimate:
@@ -34,14 +39,14 @@ def exact_mode(likelihood: Collapsed, start: Estimate) -> Estimate:
     base = density(0 * centre)
     options = {"eps": 1e-3, "gtol": 0.03, "ftol": 1e-6, "maxiter": 40}
     found = optimize.minimize(lambda step: base - density(step), 0 * centre, method="L-BFGS-B", options=options)
-    top, steps = base - found.fun, 0.1 * np.eye(len(centre))
+    top, steps = base - found.fun, CURVATURE_STEP * np.eye(len(centre))
 
-    def bend(direction: Array) -> float:
-        return (2 * top - density(found.x + direction) - density(found.x - direction)) / 0.1**2
+    def curvature(direction: Array) -> float:
+        return (2 * top - density(found.x + direction) - density(found.x - direction)) / CURVATURE_STEP**2
 
-    hessian = np.diag([bend(step) for step in steps])
+    hessian = np.diag([curvature(step) for step in steps])
     for i, j in zip(*np.triu_indices(len(centre), 1), strict=True):
-        hessian[i, j] = hessian[j, i] = (bend(steps[i] + steps[j]) - hessian[i, i] - hessian[j, j]) / 2
+        hessian[i, j] = hessian[j, i] = (curvature(steps[i] + steps[j]) - hessian[i, i] - hessian[j, j]) / 2
     inverse = np.linalg.inv(root)
     return Estimate(centre + root @ found.x, invert_curvature(inverse.T @ hessian @ inverse), top)
 
@@ -56,7 +61,7 @@ def fisher_scoring(
     """
     prior = posterior.model.problem.prior
     limits = prior.low - DEEPEST_IN_A_WALL, prior.high + DEEPEST_IN_A_WALL
-    theta, point, trust = np.clip(start, *limits), None, _Trust()
+    theta, point, trust = np.clip(start, *limits), None, _TrustRegion()
     informed_at, information = start + np.inf, np.zeros(())
     for number in range(most_steps):
         report_progress(f"finding the mode, step {number + 1}")
@@ -73,12 +78,12 @@ def fisher_scoring(
             np.minimum(theta, prior.low - 1e-3) - 0.2 * (theta < prior.low),
             np.maximum(theta, prior.high + 1e-3) + 0.2 * (theta > prior.high),
         )
-        if step @ gradient < 0.5 or np.abs(covariance @ gradient).max() < near_enough:
+        if step @ gradient < LEAST_DECREMENT or np.abs(covariance @ gradient).max() < near_enough:
             return Estimate(np.clip(theta, *limits), covariance)
-    return Estimate(np.clip(theta, *limits), covariance, settled=False)
+    return Estimate(np.clip(theta, *limits), covariance, converged=False)
 
 
-class _Trust:
+class _TrustRegion:
     """Newton steps, with their vaguest directions shortened until no logarithm changes by more than a radius.
 
     The information misses how a ridge bends, so a long step along one leaves it, and the search would circle for ever.
@@ -90,9 +95,10 @@ class _Trust:
 
     def step(self, theta: Array, gradient: Array, hessian: Array) -> Array:
         if self._last:
-            before, slope, bend = self._last
+            before, old_gradient, old_hessian = self._last
             moved = theta - before
-            promised, gained = moved @ (slope - bend @ moved / 2), moved @ (slope + gradient) / 2
+            promised = moved @ (old_gradient - old_hessian @ moved / 2)
+            gained = moved @ (old_gradient + gradient) / 2
             if gained < 0.25 * promised:
                 self._radius = float(np.abs(moved).max()) / 2
             elif gained > 0.75 * promised:

@@ -1,4 +1,12 @@
-"""A mixture of Student t densities fitted to a posterior by rounds of importance sampling."""
+"""A mixture of Student t densities, fitted to a posterior for `metropolis.py`. It is not in the paper.
+
+Each round draws from the latest mixture, and refits it to all the points so far, with
+
+    weight = posterior / the sum of all rounds' proposals
+
+This is adaptive multiple importance sampling (Cornuet, Marin, Mira and Robert, 2012). For K components, shares are
+(K,), centres (K, p), and the roots of their scale matrices (K, p, p).
+"""
 
 import math
 from collections.abc import Callable
@@ -8,9 +16,10 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 
-FREEDOM = 5.0
+FREEDOM = 5.0  # tails heavier than the posterior's, or a chain would stick in them
 GOOD_ENOUGH = 0.3  # effective draws for each evaluation
-CLUSTERS = 6
+CLUSTERS = 6  # enough to follow a curved ridge
+SINGLE_ROUNDS, MOST_ROUNDS = 4, 14  # one t fits within a few rounds if it ever will
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +32,8 @@ class Proposal:
 
     def draw(self, rng: np.random.Generator) -> Array:
         k = min(int(np.searchsorted(self.shares.cumsum(), rng.random())), len(self.shares) - 1)
-        spread = self.roots[k] @ rng.standard_normal(self.centres.shape[1])
-        return self.centres[k] + spread / math.sqrt(rng.chisquare(FREEDOM) / FREEDOM)
+        offset = self.roots[k] @ rng.standard_normal(self.centres.shape[1])
+        return self.centres[k] + offset / math.sqrt(rng.chisquare(FREEDOM) / FREEDOM)
 
     def log_density(self, points: Array) -> Array:
         """Of each row, up to a constant."""
@@ -40,8 +49,8 @@ def fit_proposal(
     size = len(centre)
     proposals, counts = [Proposal(np.ones(1), centre[None], np.linalg.cholesky(covariance)[None])], list[int]()
     points, densities = np.empty((0, size)), np.empty(0)
-    for rounds in range(1, 15):
-        awkward = rounds > 4
+    for rounds in range(1, MOST_ROUNDS + 1):
+        awkward = rounds > SINGLE_ROUNDS
         counts.append((50 if awkward else 20) * size)
         fresh = np.array([proposals[-1].draw(rng) for _ in range(counts[-1])])
         points, densities = np.vstack([points, fresh]), np.append(densities, [*map(log_density, fresh)])
@@ -75,6 +84,6 @@ def _refit(last: Proposal, points: Array, weights: Array, clusters: int, rng: np
 
 def _moments(points: Array, weights: Array, centre: Array, root: Array) -> tuple[Array, Array]:
     """The weighted mean and covariance's root, drawn towards the given ones while the effective draws are few."""
-    trust, mean = 1 / (1 + 2 * len(centre) * (weights @ weights)), weights @ points
-    spread = trust * ((points - mean).T * weights) @ (points - mean) + (1 - trust) * root @ root.T
-    return trust * mean + (1 - trust) * centre, np.linalg.cholesky(spread)
+    share, mean = 1 / (1 + 2 * len(centre) * (weights @ weights)), weights @ points
+    covariance = share * ((points - mean).T * weights) @ (points - mean) + (1 - share) * root @ root.T
+    return share * mean + (1 - share) * centre, np.linalg.cholesky(covariance)

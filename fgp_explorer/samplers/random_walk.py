@@ -1,4 +1,9 @@
-"""Random-walk Metropolis, for the steps of a Gibbs sweep that have no closed form."""
+"""Random-walk Metropolis, for the step θ | Z of the paper's equation 6, which has no closed form.
+
+    θ′ = θ + proposal_scale × a standard normal vector,    accepted with probability min(1, p(θ′) / p(θ))
+
+θ is (p,). `proposal_scale` is (p, q), for a step that moves q of the parameters.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,10 +15,12 @@ from fgp_explorer.models.pilot import invert_curvature
 from fgp_explorer.models.priors import Prior
 from fgp_explorer.samplers.sampler import accepts
 
+OPTIMAL_SCALE = 2.4  # over √q, for a Gaussian (Gelman, Roberts and Gilks, 1996)
+
 
 def proposal_scale_for(information: Array) -> Array:
     """The root of a well-scaled proposal for a density with this curvature."""
-    return 2.4 / math.sqrt(len(information)) * np.linalg.cholesky(invert_curvature(information))
+    return OPTIMAL_SCALE / math.sqrt(len(information)) * np.linalg.cholesky(invert_curvature(information))
 
 
 def walk(

@@ -1,4 +1,9 @@
-"""Coordinates in which a posterior is nearer a Gaussian. They change how fast a sampler mixes, never its answer."""
+"""Coordinates in which a posterior is nearer a Gaussian. They change how fast a sampler mixes, never its answer.
+
+    log p(position) = log p(θ(position)) + log |∂θ / ∂position|
+
+Both vectors are (p,). This is not in the paper.
+"""
 
 import math
 from dataclasses import dataclass
@@ -41,13 +46,13 @@ class NoiseReparameterisation:
 
     def pull_back(self, position: Array, log_density: float, gradient: Array) -> tuple[float, Array]:
         level = _softplus(position[self.place])
-        slope, gradient = -math.expm1(-level) / level, gradient.copy()
-        gradient[self.place] = (gradient[self.place] - 1) * slope + math.exp(-level)
-        return log_density + math.log(slope), gradient
+        jacobian, gradient = -math.expm1(-level) / level, gradient.copy()
+        gradient[self.place] = (gradient[self.place] - 1) * jacobian + math.exp(-level)
+        return log_density + math.log(jacobian), gradient
 
 
 def reparameterise(problem: Problem, mode: Estimate) -> tuple[NoiseReparameterisation, Array, Array]:
-    """The chart for a stationary model, and in it the curvatures of the likelihood and of the prior."""
+    """The reparameterisation of a stationary model, and in it the curvatures of the likelihood and of the prior."""
     place, prior = problem.covariance.size, problem.prior.curvature(mode.theta)
     values, vectors = np.linalg.eigh(np.linalg.inv(mode.covariance) - np.diag(prior))
     information = (vectors * np.maximum(values, 0)) @ vectors.T

@@ -1,4 +1,13 @@
-"""A covariance: a sum of terms, each a variance times a kernel in space and, if there is time, a kernel in time."""
+"""The paper's C(s − s′): a sum of terms, each a variance times a kernel in space and, with time, a kernel in time.
+
+    C(h, t) = Σ_terms φ × correlation(h) × correlation in time(t)
+
+Its spectral density is the same sum of products (Theorem 2). The paper has one term, in space (section 4.1) or in
+space and time (section 4.2). Sums are an addition.
+
+Shapes: `theta` is (p,), or (..., p) where it says so. Lags and frequencies are d arrays that broadcast together.
+A stack is (1, ...) for a value, or (1 + p, ...) with its derivatives.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

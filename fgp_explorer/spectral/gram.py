@@ -1,7 +1,12 @@
 """QᵀQ in Toeplitz form, whose cost does not depend on the number of sites.
 
-QᵀQ needs the sites' Fourier sums only up to twice the kept frequencies. So the sites can be replaced by
-fractional counts, some negative, on a coarse grid. See Greengard, Rachh and Barnett, arXiv:2210.10210.
+    (Q*Q)_ω,ω′ = Σ_s exp(−i (ω − ω′)·s)
+
+On a full lattice this is diagonal (paper, Theorem 4). Elsewhere it is not, but it needs the sites' Fourier sums only up
+to twice the kept frequencies. Fractional counts on a coarse grid, some negative, have the same sums, so QᵀQ costs two
+FFTs of that grid. This is not in the paper: see Greengard, Rachh and Barnett, arXiv:2210.10210.
+
+Shapes: coefficients are (..., size), in and out. `counts` has the coarse grid's shape.
 """
 
 import math

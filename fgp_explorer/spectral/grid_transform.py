@@ -1,4 +1,9 @@
-"""Waves to every cell of a torus and back, by real FFTs pruned to the kept frequencies."""
+"""The paper's Q on a full lattice (section 2.3): waves to every cell and back, by real FFTs.
+
+    field_j = Σ_waves Re(c exp(2πi k·j / shape)),    for cell j and a wave of k cycles
+
+Transforms skip the frequencies above the kept ones. Shapes: coefficients are (..., size), and fields (..., *shape).
+"""
 
 import math
 from collections.abc import Callable
@@ -8,6 +13,9 @@ from scipy import fft
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.waves import Waves
+
+CELLS_PER_WAVE, FEWEST_CELLS = 3, 32  # of a prediction grid's axis: enough for a spline to follow the shortest wave
+MOST_CELLS = 1_500_000  # a run sums several maps of this size at every draw
 
 
 class GridTransform:
@@ -81,8 +89,13 @@ def prediction_shape(waves: Waves, extra_cycles: Array | int = 0) -> tuple[int, 
     So it is if it is smaller and the other would be vast.
     """
     lattice, limits = waves.lattice, np.array(waves.limits)
-    shape = np.array([fft.next_fast_len(max(int(3 * limit) + 1, 32), real=True) for limit in limits + extra_cycles])
-    if (lattice.aligned & (2 * limits + 1 >= lattice.shape)).any() or shape.prod() > 1_500_000:
+    shape = np.array(
+        [
+            fft.next_fast_len(max(int(CELLS_PER_WAVE * limit) + 1, FEWEST_CELLS), real=True)
+            for limit in limits + extra_cycles
+        ]
+    )
+    if (lattice.aligned & (2 * limits + 1 >= lattice.shape)).any() or shape.prod() > MOST_CELLS:
         shape = np.where(lattice.aligned, np.minimum(shape, lattice.shape), shape)
         return tuple(np.where(lattice.aligned & (2 * limits + 1 >= lattice.shape), lattice.shape, shape).tolist())
     same = lattice.aligned & (shape == lattice.shape)  # it would pass for the data's grid

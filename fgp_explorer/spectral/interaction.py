@@ -1,8 +1,10 @@
-"""The paper's space-time interaction, after Cressie and Huang (1999): the covariance times exp(−Σ Δsᵢ² Δt² / cᵢ).
+"""The paper's space-time interaction (section 4.2, after Cressie and Huang, 1999).
+
+    C(Δs, Δt) × exp(−Σ_i Δs_i² Δt² / c_i)
 
 Its spectrum has no closed form, so it comes from an FFT of the covariance. The product is not a valid covariance:
-some of that spectrum is negative. Negative power is raised to a trace of the plain kernel's, which gives a valid
-model with a little more variance. `repaired_share` says how much more.
+some of that spectrum is negative. Negative power is raised to a small share of the plain kernel's, which gives a valid
+model with a little more variance. `repaired_share` says how much more. Stacks are (1 or 1 + p, waves).
 """
 
 import functools
@@ -15,7 +17,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.waves import Waves
 
-TRACE = 1e-3
+LEAST_SHARE = 1e-3  # of the plain kernel's power: next to none, but solvers divide by it
 
 
 class Interaction:
@@ -39,7 +41,7 @@ class Interaction:
     def apply(self, plain: Array, theta: Array) -> Array:
         """From the stack of g without the interaction to the repaired one with it."""
         whole = plain + self.change(theta, len(plain) > 1)
-        return np.where(whole[0] > TRACE * plain[0], whole, TRACE * plain)
+        return np.where(whole[0] > LEAST_SHARE * plain[0], whole, LEAST_SHARE * plain)
 
     def repaired_share(self, plain: Array, theta: Array) -> float:
         """The negative power among these waves, as a share of the variance. `plain` is g without the interaction."""

@@ -1,4 +1,10 @@
-"""Choosing the lattice's spacing and margin from the sites and a first estimate of the covariance."""
+"""Choosing the lattice's spacing and margin from the sites and a first estimate of the covariance.
+
+    spacing = the grid's step, or about half the distance between sites;    margin = the kernel's reach × range
+
+The paper (section 2.3) takes the sites' greatest common divisor, and no margin. That is too fine for scattered sites,
+and joins opposite edges. Here both then give way to a budget of frequencies. Steps and margins are (d,).
+"""
 
 import math
 
@@ -14,9 +20,13 @@ from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import cycles_needed, truncate
 from fgp_explorer.spectral.waves import Lattice
 
-MOST_FREQUENCIES = 30_000_000
-COMFORTABLE_FREQUENCIES = {1: 16_000, 2: 66_000, 3: 130_000}
-TOLERABLE_REMAINDER = 0.25  # of the noise
+MOST_FREQUENCIES = 30_000_000  # a vector of them is 240 MB, and a fit holds many
+# By dimension, the budget of frequencies at which a small fit still takes seconds.
+FREQUENCY_BUDGET = {1: 16_000, 2: 66_000, 3: 130_000}
+TOLERABLE_REMAINDER = 0.25  # of the noise: below it the two are not confused, and a finer step gains little
+MOST_MARGIN = 6  # extents: the data say nothing of longer ranges
+SEARCH_RATIO, REFINING_RATIO = 1.15, 1.25  # small, since the cost goes as their d-th power
+MOST_REFINEMENTS = 24  # 200 times finer in all
 
 
 def choose_lattice(
@@ -28,18 +38,18 @@ def choose_lattice(
     reach: Array | None = None,
     spacing: float | None = None,
     margin: float | None = None,
-    thrift: float = 1.0,
+    budget_divisor: float = 1.0,
 ) -> Lattice:
     """The margin on each side is `reach`, as far as the cost allows. `spacing` and `margin` override in space.
 
-    `thrift` divides the number of frequencies that may be spent on a wider margin or a finer step.
+    `budget_divisor` divides the number of frequencies that may be spent on a wider margin or a finer step.
     """
     dimensions, count = covariance.dimensions, len(layout.sites)
     in_space = np.arange(dimensions) < dimensions - (covariance.time_kernel is not None)
     steps = layout.spacing(covariance.ranges(theta).min(axis=0))
     aligned = layout.steps > 0
     margins = covariance.ranges(theta, in_reaches=True).max(axis=0) if reach is None else reach
-    margins = np.minimum(np.maximum(margins, 2 * steps), 6 * layout.extent)
+    margins = np.minimum(np.maximum(margins, 2 * steps), MOST_MARGIN * layout.extent)
     free_steps, free_margins = ~aligned, np.ones(dimensions, bool)
     if spacing is not None:
         multiples = layout.steps / spacing
@@ -59,20 +69,21 @@ def choose_lattice(
         waves = truncate(lattice, covariance, theta, DEFAULT_THRESHOLD * noise)
         return float(Spectrum(covariance, waves).split(theta)[1][0])
 
-    comfortable = max(COMFORTABLE_FREQUENCIES[dimensions] / thrift, 2 * count)
+    budget = max(FREQUENCY_BUDGET[dimensions] / budget_divisor, 2 * count)
     # Many sites screen one edge from the other, so they can do with less margin.
     least_margins = layout.extent * np.clip(0.5 * math.sqrt(3000 / count), 0.1, 0.5)
     least_margins = np.minimum(margins, np.maximum(least_margins, 5 * steps))
-    while cost(build(steps, margins)) > comfortable and (free_margins & (margins > least_margins)).any():
-        margins = np.where(free_margins, np.maximum(margins / 1.15, least_margins), margins)
+    while cost(build(steps, margins)) > budget and (free_margins & (margins > least_margins)).any():
+        margins = np.where(free_margins, np.maximum(margins / SEARCH_RATIO, least_margins), margins)
     if free_steps.any():
-        while cost(build(steps, margins)) > max(4 * comfortable, min(16 * count, 4_000_000)):
+        # Coarser only when far over the budget, since that loses detail. Then finer, while it is within it and helps.
+        while cost(build(steps, margins)) > max(4 * budget, min(16 * count, 4_000_000)):
             if (steps[free_steps] > layout.extent[free_steps]).all():
                 break
-            steps = np.where(free_steps, steps * 1.15, steps)
-        for _ in range(24):
-            finer = np.where(free_steps, steps / 1.25, steps)
-            if cost(build(finer, margins)) > comfortable:
+            steps = np.where(free_steps, steps * SEARCH_RATIO, steps)
+        for _ in range(MOST_REFINEMENTS):
+            finer = np.where(free_steps, steps / REFINING_RATIO, steps)
+            if cost(build(finer, margins)) > budget:
                 break
             if remainder(build(steps, margins)) <= TOLERABLE_REMAINDER * noise:
                 break
@@ -93,7 +104,7 @@ def check_size(lattice: Lattice, limits: tuple[int, ...]) -> None:
 
 def _workable(period: Array, steps: Array) -> float:
     """A spacing whose whole lattice is cheap. The axes in space are those that share the first one's step."""
-    return float(period[steps == steps[0]].max() / COMFORTABLE_FREQUENCIES[len(steps)] ** (1 / len(steps)))
+    return float(period[steps == steps[0]].max() / FREQUENCY_BUDGET[len(steps)] ** (1 / len(steps)))
 
 
 def _lattice_round(layout: Layout, steps: Array, margins: Array, aligned: Array) -> Lattice:

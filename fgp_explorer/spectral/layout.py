@@ -1,4 +1,8 @@
-"""How the sites lie: their bounding box, and the axes along which they form a grid."""
+"""How the sites, (n, d), lie: their bounding box, and the axes along which they form a grid.
+
+An axis is a grid if every coordinate is low + a whole number × step. That step is the paper's greatest common divisor
+(section 2.3), found to within rounding. `low`, `extent` and `steps` are (d,).
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +12,8 @@ from scipy.spatial import KDTree
 from fgp_explorer.arrays import Array
 
 GRID_TOLERANCE = 0.02  # of a step: coordinates are often rounded, or stored as float32
-MOST_CELLS_PER_SITE = 16
+MOST_CELLS_PER_SITE = 16  # on an emptier grid, the non-uniform FFT is the quicker
+CLUSTERED_BELOW = 0.6  # of the even step: the nearest neighbours of uniformly random sites lie further apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +41,18 @@ class Layout:
 
         Distances count in units of `scales`, so the steps of scattered axes are in proportion to them.
         """
-        loose = self.steps == 0
-        if not loose.any():
+        scattered = self.steps == 0
+        if not scattered.any():
             return self.steps
-        points = (self.sites[:, loose] - self.low[loose]) / scales[loose]
-        if not loose.all() or len(points) <= 100_000:
+        points = (self.sites[:, scattered] - self.low[scattered]) / scales[scattered]
+        if not scattered.all() or len(points) <= 100_000:
             points = np.unique(points, axis=0)
         sides = np.sort(np.ptp(points, axis=0))[::-1]
         # The largest over 1, 2 and 3 dimensions, so that a thin strip counts as a line.
         step = 0.5 * max((np.prod(sides[:d]) / len(points)) ** (1 / d) for d in range(1, len(sides) + 1))
         probes = points[:: max(1, len(points) // 2000)]
         nearest = np.median(KDTree(points, balanced_tree=False).query(probes, k=[2])[0])
-        return np.where(loose, scales * (nearest if 0 < nearest < 0.6 * step else step), self.steps)
+        return np.where(scattered, scales * (nearest if 0 < nearest < CLUSTERED_BELOW * step else step), self.steps)
 
 
 def _grid_step(coordinates: Array) -> tuple[float, int]:

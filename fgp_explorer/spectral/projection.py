@@ -1,6 +1,13 @@
-"""The paper's Q, from waves to sites: an FFT for gridded data, a non-uniform FFT at the true sites otherwise.
+"""The paper's Q, from waves to sites (section 2.1, equations 1 and 2).
 
-Here Q is not scaled: the factor 1/√n of the paper is part of each wave's power.
+    forward:  (Q c)_s = Σ_waves Re(c exp(i ω·(s − origin)))       coefficients (size,) → values (sites,)
+    adjoint:  (Qᵀv)_ω = Σ_s v_s exp(−i ω·(s − origin))            values (sites,) → coefficients (size,)
+
+Coefficients are real, with Re and Im side by side, so the paper's Q* is the transpose here. Q is not scaled: the
+paper's 1/√n is part of each wave's power. So on a full lattice QᵀQ is diagonal, as in Theorem 4, but is not I.
+
+The four classes compute the same two sums, and `project` picks the quickest. `MatrixProjection` is the plainest, and
+`GridProjection` is the paper's FFT. The paper moves scattered sites to cells; the last two leave them where they are.
 """
 
 import math
@@ -13,6 +20,13 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.grid_transform import GridTransform, as_complex
 from fgp_explorer.spectral.scattered import NonuniformFft, Stations
 from fgp_explorer.spectral.waves import Waves, box_round
+
+MOST_MATRIX_ENTRIES = 100_000  # up to here, a matrix product beats the overhead of any transform
+# What a non-uniform FFT costs for each site and each coefficient, in cells of a plain FFT.
+CELLS_PER_SITE, CELLS_PER_COEFFICIENT = 16, 4
+# What it costs for each site in space and time: in points of one in space alone, and in terms of a matrix product.
+POINTS_PER_SITE, PRODUCTS_PER_SITE = 6, 4000
+MOST_TABLE_ENTRIES = 4e6  # 64 MB of complex numbers
 
 
 class Projection(Protocol):
@@ -30,10 +44,10 @@ class Projection(Protocol):
 def project(waves: Waves, sites: Array, tolerance: float = 1e-9) -> Projection:
     """Q for the sites that the lattice was made for."""
     lattice = waves.lattice
-    if waves.size * len(sites) <= 100_000:
+    if waves.size * len(sites) <= MOST_MATRIX_ENTRIES:
         return MatrixProjection(waves, lattice.place(sites))
     # A few long waves on a vast torus are quicker by the non-uniform FFT, even from a grid.
-    if lattice.gridded and lattice.cells <= 16 * len(sites) + 4 * waves.size:
+    if lattice.gridded and lattice.cells <= CELLS_PER_SITE * len(sites) + CELLS_PER_COEFFICIENT * waves.size:
         return GridProjection(waves, sites)
     sites = lattice.place(sites)
     if (stations := Stations.among(sites)) and StationProjection.suits(waves, stations):
@@ -76,17 +90,17 @@ class GridProjection:
         return self._gather(self.transform.forward(coefficients))
 
     def adjoint(self, values: Array) -> Array:
-        return self.transform.adjoint(self._spread(values))
+        return self.transform.adjoint(self._onto_cells(values))
 
     def filter(self, amplitude: Array) -> Callable[[Array], Array]:
         """As `filter_by`, but the spectrum stays in the FFT's own layout throughout."""
         apply = self.transform.filter(amplitude)
-        return lambda values: self._gather(apply(self._spread(values)))
+        return lambda values: self._gather(apply(self._onto_cells(values)))
 
     def _gather(self, field: Array) -> Array:
         return field.reshape(*field.shape[: -self.waves.lattice.dimensions], -1).take(self.cells, axis=-1)
 
-    def _spread(self, values: Array) -> Array:
+    def _onto_cells(self, values: Array) -> Array:
         lattice, rows = self.waves.lattice, values.reshape(-1, values.shape[-1])
         field = np.zeros((len(rows), lattice.cells), values.dtype)
         for cells, row in zip(field, rows, strict=True):
@@ -138,7 +152,8 @@ class StationProjection:
         """Whether the transforms and the product each cost less than one transform at every site, in little memory."""
         places, levels, sites = len(stations.places), len(stations.levels), len(stations.place_of)
         cycles = waves.limits[-1] + 1
-        return places * cycles <= 6 * sites and places * cycles * levels <= 4000 * sites and cycles * levels <= 4e6
+        cheap = places * cycles <= POINTS_PER_SITE * sites and places * cycles * levels <= PRODUCTS_PER_SITE * sites
+        return cheap and cycles * levels <= MOST_TABLE_ENTRIES
 
     def forward(self, coefficients: Array) -> Array:
         if coefficients.ndim > 1:

@@ -1,4 +1,10 @@
-"""A prior draw that can be evaluated anywhere: a sum of waves at random frequencies, with no lattice."""
+"""A prior draw that can be evaluated anywhere: a sum of waves at random frequencies, with no lattice.
+
+    f(s) = √(2φ/M) Σ_m cos(ω_m·s + phase_m),    with each ω_m drawn in proportion to the spectral density
+
+The paper fixes the frequencies and draws the amplitudes. This does the reverse, as random Fourier features do (Rahimi
+and Recht, 2007). It takes sites (n, d) to values (n,).
+"""
 
 import math
 
@@ -7,7 +13,8 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.covariance import Covariance
 
-WAVES_PER_TERM = 1500
+WAVES_PER_TERM = 1500  # one draw's own correlation is then right to about 0.02
+SITES_AT_ONCE = 128  # their angles stay in the cache
 
 
 def random_field(covariance: Covariance, theta: Array, sites: Array, rng: np.random.Generator) -> Array:
@@ -22,8 +29,9 @@ def random_field(covariance: Covariance, theta: Array, sites: Array, rng: np.ran
             ]
         )
         phases = rng.random(WAVES_PER_TERM)
-        for start in range(0, len(sites), 128):
-            turns = sites[start : start + 128] @ (frequencies.T / (2 * math.pi)) + phases
+        for start in range(0, len(sites), SITES_AT_ONCE):
+            piece = slice(start, start + SITES_AT_ONCE)
+            turns = sites[piece] @ (frequencies.T / (2 * math.pi)) + phases
             angles = (2 * math.pi * (turns - np.rint(turns))).astype(np.float32)
-            field[start : start + 128] += math.sqrt(2 * variance / WAVES_PER_TERM) * np.cos(angles).sum(axis=1)
+            field[piece] += math.sqrt(2 * variance / WAVES_PER_TERM) * np.cos(angles).sum(axis=1)
     return field

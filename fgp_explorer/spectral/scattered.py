@@ -1,6 +1,9 @@
-"""Sums of a box of waves at points that lie anywhere, by finufft.
+"""The paper's Q at sites that lie on no lattice, where the paper would move them (section 2.5).
 
-Sites that are a few places, each seen at many of the same times or depths.
+    value_j = Σ_k c_k exp(2πi k·turns_j),    for a box of whole k, and each site's place as a share of the torus
+
+`NonuniformFft` does this sum by finufft (Barnett, Magland and af Klinteberg, 2019): `turns` is (n, d), a box has the
+shape `modes`, and values are (n,). `Stations` finds places that recur, so that each is transformed only once.
 """
 
 import math
@@ -13,7 +16,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 
-LEAST_SHARE_SEEN = 0.1
+LEAST_SHARE_SEEN = 0.1  # of the table of places and levels, all of which is computed
 
 
 class NonuniformFft:

@@ -1,4 +1,20 @@
-"""A covariance's power on a lattice's waves, and what the waves leave out."""
+"""The paper's G: a covariance's power on a lattice's waves (section 2.1, equation 3 and Theorem 2).
+
+    g(ω) = spectral density(ω) / a cell's volume
+    power = g(ω) / cells for each frequency, so twice that for a wave that stands for ω and −ω
+    remainder = the field's variance − Σ power
+
+Then Σ power × cos(ω·h) is equation 3, and tends to the covariance at lag h. Read `g` and `split`. The private methods
+make three corrections that the paper does not, so that the fitted variance does not depend on the lattice:
+
+- On a grid, ω and ω + 2π/Δ are one wave, so g sums the density over these aliases (`_folded`, `_aliased`).
+- On a torus, the variance is the covariance summed over whole turns (`_on_torus`).
+- In time a range may far exceed the torus, and that sum's excess is taken off the constant wave (`_factor`).
+
+Shapes: `theta` is (p,), as in `covariance.py`. A *stack* has a value in row 0 and, with `gradient`, its derivative by
+each of the covariance's parameters in the rows after it. So g and the power are (1 or 1 + p, waves), and the remainder
+is (1 or 1 + p,).
+"""
 
 import functools
 import itertools
@@ -16,14 +32,16 @@ from fgp_explorer.spectral.waves import Waves, box_round
 
 # Aliases further out are nearly flat across the lattice's frequencies, so they count as white.
 ALIAS_RINGS = {1: 16, 2: 1, 3: 1}
-NEGLIGIBLE_REACHES = 7.0
-MOST_TURNS_IN_SPACE = 24
+NEGLIGIBLE_DENSITY = 1e-13  # at unit variance and range: an alias below it is lost in rounding
+NEGLIGIBLE_REACHES = 7.0  # even an exponential correlation is below 1e-9 there
+MOST_TURNS_IN_SPACE = 24  # the sum's cost grows as this to the power d
 MOST_TURNS_IN_TIME = 20_000  # enough for any range that a prior allows
+VALUES_AT_ONCE = 40_000  # as many as stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The paper's G. Methods return a stack: the value, then, with `gradient`, its derivative by each parameter."""
+    """The paper's G, for any parameters `theta`. Methods return stacks."""
 
     covariance: Covariance
     waves: Waves
@@ -42,6 +60,7 @@ class Spectrum:
         return Interaction(self.covariance, self.waves)
 
     def _plain(self, theta: Array, gradient: bool) -> Array:
+        """The stack of g without a space-time interaction."""
         on_box = self.covariance.combine(theta, lambda part, own: self._factor(part, own, gradient))
         return on_box.reshape(len(on_box), -1).take(self._places, axis=1) / self.waves.lattice.cell_volume
 
@@ -76,7 +95,7 @@ class Spectrum:
         return box_round(self.waves.numbers)[2]
 
     def _factor(self, part: StretchedKernel, theta: Array, gradient: bool) -> Array:
-        """In time, the variance that a long range adds on its turns round the torus is taken off the constant wave.
+        """One kernel's part of the product, on `_box`. In time, the turns' excess is taken off the constant wave.
 
         A lasting pattern then keeps its variance and its rate of change. For a kernel that falls, some power is left.
         """
@@ -87,7 +106,10 @@ class Spectrum:
         return aliased - np.multiply.outer(excess * self.waves.lattice.period[-1], self._box[-1] == 0)
 
     def _aliased(self, part: StretchedKernel, theta: Array, gradient: bool) -> Array:
-        """With time, a kernel's far aliases are white along its own axes only, so they cannot join the remainder."""
+        """The density with its near aliases; and, in a product with time, with the far ones spread evenly.
+
+        Those are white along this kernel's own axes only, so they cannot join the remainder, which is white in all.
+        """
         lattice, axes, folded = self.waves.lattice, list(part.axes), self._folded(part, theta, gradient, self._box)
         no_tail = part.kernel.smoothness == math.inf
         if self.covariance.time_kernel is None or no_tail or not all(lattice.aligned[a] for a in axes):
@@ -109,13 +131,12 @@ class Spectrum:
                 turn = 2 * math.pi / lattice.spacing[axis]
                 rings = np.arange(1, ALIAS_RINGS[len(part.axes)] + 1)
                 nearest = (rings * turn - np.abs(box[axis]).max()) * shortest
-                felt = part.kernel.density(nearest**2, len(part.axes)) > 1e-13
-                shifts[axis] += [sign * ring * turn for ring in rings[felt] for sign in (1, -1)]
+                matters = part.kernel.density(nearest**2, len(part.axes)) > NEGLIGIBLE_DENSITY
+                shifts[axis] += [sign * ring * turn for ring in rings[matters] for sign in (1, -1)]
         aliases = np.array(list(itertools.product(*shifts))).reshape(-1, len(shifts), *[1] * len(shifts))
         if len(aliases) == 1:
             return part.density(theta, box, gradient)
-        # As many at once as stay in the cache.
-        together = max(1, 40_000 // math.prod(box[axis].size for axis in part.axes))
+        together = max(1, VALUES_AT_ONCE // math.prod(box[axis].size for axis in part.axes))
         pieces = (
             part.density(theta, [axis + by for axis, by in zip(box, some.swapaxes(0, 1), strict=True)], gradient).sum(1)
             for some in np.array_split(aliases, math.ceil(len(aliases) / together))

@@ -1,4 +1,10 @@
-"""A kernel stretched over some axes by its ranges: isotropic, by axis, or rotated."""
+"""A kernel stretched over some axes by its ranges: isotropic, by axis, or rotated.
+
+    correlation(h) = kernel.correlation(hᵀM⁻¹h),    density(ω) = √|M| kernel.density(ωᵀMω)
+
+M, (d, d), holds squared ranges. It is ρ²I in the paper's section 4.1, and diagonal in section 4.2. Rotation is an
+addition. Lags and frequencies are one array for each axis, and the results have their broadcast shape.
+"""
 
 import itertools
 import math
@@ -10,6 +16,8 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.registry import KERNELS
 from fgp_explorer.spectral.kernels.kernel import LEAST_DENSITY, Kernel
+
+SERIES_BELOW = 1e-4  # nearer isotropy than this, the closed forms lose their digits
 
 
 @dataclass(frozen=True)
@@ -106,8 +114,8 @@ class StretchedKernel:
 def _sheared_metric(centre: float, a: float, b: float) -> Array:
     """exp(2cI + 2B) = e^2c (cosh t I + 2B sinh t / t) for traceless B and t = 2‖(a, b)‖; then its derivatives."""
     t = 2 * math.hypot(a, b)
-    sinhc = math.sinh(t) / t if t > 1e-4 else 1 + t * t / 6
-    curve = (math.cosh(t) - sinhc) / t**2 if t > 1e-4 else 1 / 3
+    sinhc = math.sinh(t) / t if t > SERIES_BELOW else 1 + t * t / 6
+    curve = (math.cosh(t) - sinhc) / t**2 if t > SERIES_BELOW else 1 / 3
     identity, along, across = np.eye(2), np.array([[1.0, 0], [0, -1]]), np.array([[0, 1.0], [1, 0]])
     shear = 2 * (a * along + b * across)
     value = math.cosh(t) * identity + sinhc * shear

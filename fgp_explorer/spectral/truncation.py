@@ -1,4 +1,13 @@
-"""Truncation, in the paper's two steps: to the lattice's frequencies, then to those that rise above the noise."""
+"""Truncation, in the paper's two steps (section 2.2): to the lattice's frequencies, then to those above the noise.
+
+    keep ω  if  g(ω) ≥ threshold × noise        (the paper's threshold is 0.01)
+
+The data can hardly tell a weaker wave from noise. The result is the paper's m of n frequencies. What is dropped is not
+forgotten: `spectrum.py` returns it as the remainder. A lattice may have millions of cells, so `cycles_needed` first
+bounds the box in which a wave can pass, and g is computed only there.
+
+Shapes: `theta` is (p,); for several spectra, `thetas` is (K, p) and `floors` is (K,).
+"""
 
 import math
 
@@ -33,7 +42,7 @@ def cycles_needed(lattice: Lattice, covariance: Covariance, theta: Array, floor:
     limits = []
     for axis, size in enumerate(lattice.shape):
         cycles = np.arange(size // 2 + 1)
-        peak = _ridge(lattice, covariance, theta, axis, cycles) / lattice.cell_volume
+        peak = _density_bound(lattice, covariance, theta, axis, cycles) / lattice.cell_volume
         # Aliases add to g: twice at this axis's edge, and up to spacing/range along each axis that is too coarse.
         coarseness = np.array(lattice.spacing) / covariance.ranges(theta).min(axis=0)
         allowance = np.prod(np.where(lattice.aligned, 2 + coarseness, 1))
@@ -41,7 +50,7 @@ def cycles_needed(lattice: Lattice, covariance: Covariance, theta: Array, floor:
     return tuple(limits)
 
 
-def _ridge(lattice: Lattice, covariance: Covariance, theta: Array, axis: int, cycles: Array) -> Array:
+def _density_bound(lattice: Lattice, covariance: Covariance, theta: Array, axis: int, cycles: Array) -> Array:
     """A bound on the density over all frequencies with so many `cycles` along `axis`."""
     total, frequency = np.zeros(len(cycles)), 2 * math.pi * cycles / lattice.period[axis]
     for variance, parts in covariance.unpack(theta):

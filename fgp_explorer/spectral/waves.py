@@ -1,9 +1,18 @@
-"""The lattice: a torus of cells that holds the data and a margin.
+"""The lattice, and the waves on it: the paper's frequency support {ω_l} (section 2.1, equation 1).
 
-The waves that a model keeps.
+The lattice has n_j cells of step Δ_j along axis j, and holds the data and a margin. Its frequencies are the FFT's:
 
-A real field pairs ω with −ω, so only one of each pair is held: f(s) = Σ Re(c exp(i ω·(s − origin))).
-A coefficient vector is real, with each wave's Re c and Im c side by side.
+    ω_j = 2π k_j / (n_j Δ_j),    for whole k_j with |k_j| ≤ n_j / 2
+
+Every such wave repeats after n_j Δ_j, so the lattice is a torus. The paper rescales the sites so that the step is 1
+and |ω| ≤ π, and its own Δ is that π. Here they keep their units, and "π" means the highest frequency, π / Δ_j.
+
+A real field pairs ω with −ω, so one *wave* stands for both, and the paper's equation 1 becomes
+
+    f(s) = Σ_waves Re(c exp(i ω·(s − origin))),    with c in place of √(g(ω)/n) Y(ω) and its conjugate
+
+Shapes: `sites` is (count, d). `Waves.numbers`, the k, is (d, waves). A coefficient vector is real, (size,) with
+size = 2 × waves, and has each wave's Re c and Im c side by side.
 """
 
 import math

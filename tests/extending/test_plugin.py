@@ -19,8 +19,11 @@ from scipy.special import expit
 
 import fgp_explorer
 from fgp_explorer.execution.cluster import local_cluster
+from fgp_explorer.inference.checkpoint import Checkpoint
+from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.models import collapsed
 from fgp_explorer.samplers.diagnostics import diagnose
+from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.tabs.fit import FitTab
 from fgp_explorer.ui.tabs.spectrum import SpectrumTab
@@ -214,6 +217,16 @@ def test_a_run_names_what_it_lacks(tmp_path, setting, kind):
         fgp_explorer.fit(LINE, SHARES, kernel="se", draws=4, **{setting: ALL_THREE[setting]}).save(tmp_path / "run.nc")
     with pytest.raises(fgp_explorer.InputError, match=f"{kind} '{ALL_THREE[setting]}', which is not built in"):
         fgp_explorer.load_run(tmp_path / "run.nc")
+
+
+def test_the_sampler_resumes_from_a_checkpoint(plugin, tmp_path, capsys):
+    data = fgp_explorer.read(LINE, SHARES)
+    broken = Fit.of(data, FitSettings(**ALL_THREE))
+    broken.advance(seconds=0)
+    Checkpoint(tmp_path / "saved", print, print).save(broken)
+    resumed = fgp_explorer.fit(data, checkpoint=tmp_path / "saved", **ALL_THREE)
+    assert "Resum" in capsys.readouterr().err
+    np.testing.assert_array_equal(resumed.parameters["range"], fgp_explorer.fit(data, **ALL_THREE).parameters["range"])
 
 
 def test_the_pages_menus_offer_them(plugin, monkeypatch):

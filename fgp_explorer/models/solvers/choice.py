@@ -1,4 +1,8 @@
-"""Picking the solver. The choice rests on counts, never on timings, so that a seed always gives the same draws."""
+"""Picking the solver, by each wave's signal-to-noise ratio, (waves,). It is not in the paper.
+
+Weight space is quick while few waves are strong, or while the kernel is a product over the axes. Function space takes
+the rest. The choice rests on counts, never on timings, so that a seed always gives the same draws.
+"""
 
 from contextlib import suppress
 

@@ -1,6 +1,7 @@
-"""Preconditioned conjugate gradients that stop on the error in the log likelihood.
+"""Preconditioned conjugate gradients (Hestenes and Stiefel, 1952) for A x = b. They are not in the paper.
 
-SciPy's stop on the residual's length, which says little here, and do not return the residual.
+They stop when the estimate of (x − A⁻¹b)ᵀ A (x − A⁻¹b) is small, which is the error in the likelihood's bᵀA⁻¹b.
+SciPy's stop on the residual's length, which says little here, and do not return the residual. Vectors are flat.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from fgp_explorer.progress import report_progress
 
 # The squared error in the energy norm is twice the error in the log likelihood, whatever the number of sites.
 TOLERANCE = 0.01
-MOST_ITERATIONS = 3000
+MOST_ITERATIONS = 3000  # the slowest sound problems take hundreds
 
 
 def conjugate_gradients(

@@ -1,6 +1,7 @@
-"""Solves S α = v among the sites. An iteration costs one projection out and one back.
+"""Solves S α = v, with an unknown for each site: α and v are (n,). S is that of the paper's equation 2.
 
-It suits rough fields, where too many waves stand out from the noise for a dense block, and uneven noise.
+An iteration costs one Q and one Qᵀ. It suits rough fields, where too many waves stand out from the noise for a dense
+block, and uneven noise. The solver is not in the paper.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""Compiled loops for large problems. They are imported only then, since compiling takes longer than a small fit."""
+"""The inner loops of `site_product.py` and `vecchia.py`, compiled. They are not in the paper.
+
+They are imported only for large problems, since compiling takes longer than a small fit. Values are (n,), and K
+components' fields are (K, cells).
+"""
 
 import numba
 

@@ -1,4 +1,9 @@
-"""What a solver offers. R is S⁻¹ with the trend projected out, and α = Rv for some values v at the sites."""
+"""What a solver offers: α = Rv, (n,), for values v at the sites and the S of the paper's equation 2.
+
+    R = S⁻¹ − S⁻¹X (XᵀS⁻¹X)⁻¹ XᵀS⁻¹
+
+is S⁻¹ with the trend projected out, which is what integrating over β leaves. Qᵀα is (size,).
+"""
 
 from dataclasses import dataclass
 from typing import Any, Protocol

@@ -1,6 +1,9 @@
-"""The product S v among the sites, for S = BBᵀ + diag(nugget) and B = Σ_k diag(weights_k) Q diag(amplitude_k).
+"""The product S v, (n,), without writing out S.
 
-A stationary model is the case of one component with a weight of 1.
+    S = BBᵀ + diag(nugget),    B = Σ_k diag(weights_k) Q diag(amplitude_k)
+
+Weights are (K, n) and amplitudes (K, size). With one component of weight 1 this is the paper's equation 2, and with
+weights of 0 or 1 it is its equation 11.
 """
 
 from collections.abc import Callable
@@ -10,7 +13,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.projection import GridProjection, Projection, filter_by
 
-COMPILED_FROM = 30_000  # sites
+COMPILED_FROM = 30_000  # sites: with fewer, compiling costs more than it saves
 
 
 def site_product(

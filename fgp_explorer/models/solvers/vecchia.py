@@ -1,6 +1,9 @@
-"""A sparse approximation to S⁻¹ (Vecchia, 1988), used only as a preconditioner: it changes the time, not the answer.
+"""A sparse approximation to S⁻¹ (Vecchia, 1988), used only as a preconditioner. It is not in the paper.
+
+    S⁻¹ ≈ UᵀU,    where row i of U gives site i's standardised residual from its neighbours
 
 In a random order, each site is regressed on its nearest predecessors. Gaps, edges and clusters cost it nothing.
+U's weights and their columns are each (n, neighbours + 1).
 """
 
 import os

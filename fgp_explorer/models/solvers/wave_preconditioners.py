@@ -1,4 +1,8 @@
-"""Approximate inverses of A = I + √power QᵀQ √power / nugget, with the trend projected out, at reference parameters."""
+"""Approximate inverses of A = I + √power QᵀQ √power / nugget, for `weight_space.py`. They are not in the paper.
+
+On a full lattice A would be diagonal (Theorem 4). Gaps and margins couple the waves, and these undo most of that. Each
+is built once, at reference parameters, and takes a vector (size,) to another.
+"""
 
 import math
 
@@ -11,9 +15,9 @@ from fgp_explorer.spectral.grid_transform import GridTransform
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
 
-STRONG = 1.0  # a signal-to-noise ratio
-MOST_STRONG_WAVES = 1200
-LONGEST_AXIS = 1500
+STRONG = 1.0  # a signal-to-noise ratio: for weaker waves, A is near the identity
+MOST_STRONG_WAVES = 1200  # their block has 2,400² entries, and every iteration reads it
+LONGEST_AXIS = 1500  # each axis needs an eigendecomposition of this order
 
 
 class DenseBlock:

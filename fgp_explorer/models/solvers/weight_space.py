@@ -1,7 +1,10 @@
-"""Solves A u = b among the waves, with A = I + √power QᵀQ √power / nugget and the trend projected out.
+"""Solves with an unknown for each coefficient, by the Woodbury identity of the paper's section 2.2.
 
-An iteration costs two FFTs of the kept frequencies' box, however many sites there are. It suits smooth fields,
-for which `wave_preconditioners` are good. The noise must be uniform.
+    A u = √power Qᵀv / nugget,    A = I + √power QᵀQ √power / nugget,    and then  Qᵀα = u / √power
+
+u is (size,) and v is (n,), with the trend projected out. The paper has QᵀQ = I; here it comes from `gram.py`. So an
+iteration costs two FFTs of the kept frequencies' box, however many sites there are. It suits smooth fields, for which
+`wave_preconditioners` are good. The noise must be uniform.
 """
 
 from collections.abc import Callable
@@ -16,8 +19,8 @@ from fgp_explorer.models.solvers.wave_preconditioners import DenseBlock, Kroneck
 from fgp_explorer.models.wave_model import Variances, WaveModel
 from fgp_explorer.spectral.projection import project
 
-MOST_SEPARABLE_ITERATIONS = 40
-FAINT = 1e-4  # a signal-to-noise ratio
+MOST_SEPARABLE_ITERATIONS = 40  # if a trial takes more, the sites do not fill their box evenly enough
+FAINT = 1e-4  # a signal-to-noise ratio, below which dividing by the amplitude magnifies the solve's error
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +30,9 @@ class _Values:
     coefficients: Array
     residual: Array
     rhs: Array
+    """Qᵀ residual."""
     energy: float
+    """The residual's sum of squares."""
 
 
 def signal_to_noise(model: WaveModel, variances: Variances, density: float) -> Array:
@@ -59,10 +64,10 @@ class WeightSpaceSolver:
         # The data's own start, their fit at the reference, is as near as the last draw's would be.
         data = self._data
         # A wave whose power has since collapsed would start so far out that every digit cancels. It starts from zero.
-        stranded = data.coefficients * (data.coefficients**2 > 1e6 * variances.power)
-        if stranded.any():
-            residual = data.residual + self._model.projection.forward(stranded)
-            data = self._prepare(data.coefficients - stranded, residual, exactly=True)
+        outlying = data.coefficients * (data.coefficients**2 > 1e6 * variances.power)
+        if outlying.any():
+            residual = data.residual + self._model.projection.forward(outlying)
+            data = self._prepare(data.coefficients - outlying, residual, exactly=True)
         return self._solve(variances, data)
 
     def at_sites(self, variances: Variances, solution: Solution) -> Array:
@@ -109,8 +114,8 @@ class WeightSpaceSolver:
         plain = self._system(reference, with_trend=False)
         trial = np.random.default_rng(0).standard_normal(len(reference.power))
         conjugate_gradients(plain, kronecker, trial, most_iterations=MOST_SEPARABLE_ITERATIONS)
-        rhs_rows = self._model.trend_waves * np.sqrt(reference.power / reference.nugget)
-        if len(rhs_rows):
-            directions = np.array([conjugate_gradients(plain, kronecker, rhs, None, 1e-10)[0] for rhs in rhs_rows])
+        trend_rows = self._model.trend_waves * np.sqrt(reference.power / reference.nugget)
+        if len(trend_rows):
+            directions = np.array([conjugate_gradients(plain, kronecker, rhs, None, 1e-10)[0] for rhs in trend_rows])
             kronecker.correct_along(directions, np.array([*map(self._system(reference), directions)]))
         return kronecker

@@ -1,4 +1,10 @@
-"""Predictions of the dense GP: exact kriging, averaged over parameters that stand for the posterior."""
+"""Predictions of the dense GP: exact kriging, averaged over parameters that stand for the posterior.
+
+    mean = Σ_j share_j mean_j,    variance = Σ_j share_j (variance_j + (mean_j − mean)²)
+
+Each term is the first formula of the paper's section 2.4, with the exact covariance for Q G Q* and with a trend.
+Shapes: `thetas` is (groups, p), sites are (n, d), and each result is (n,).
+"""
 
 import warnings
 from dataclasses import dataclass

@@ -1,4 +1,11 @@
-"""Running sums of the draws' maps. Their memory does not grow with the number of draws."""
+"""Running sums of the draws' maps, which average the paper's equation 7. Their memory does not grow with the draws.
+
+Each draw is its exact mean given θ, plus a deviation whose mean is zero. So
+
+    E[field] = the average of mean,    Var[field] = the average of (mean² + deviation²) − E[field]²
+
+Maps have the prediction grid's shape. `cross`, the covariance with the trend, is (terms, *shape).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,7 +1,18 @@
-"""Predictions of a spectral model, from its maps on the torus.
+"""Predictions of a spectral model, from its maps on the torus (paper, section 2.4).
 
-The torus is trusted as far as most of its margin. Beyond that, nothing wraps round: the field at the edge fades
-as the kernel does, until only the trend and the prior variance are left.
+Given the waves, a new observation is normal round Q √G Y (equation 7). Averaged over the draws, with the trend:
+
+    mean = E[field] + xᵀE[β]
+    variance = Var[field] + 2 xᵀCov[β, field] + xᵀVar[β] x + remainder + noise
+
+`field_sums.py` has kept these averages on a grid, and `moments` reads them at the sites. The remainder, here
+`unresolved`, is the variance that no kept wave carries.
+
+The paper's field repeats beyond the lattice. Here the torus is trusted as far as most of its margin, and nothing wraps
+round. Further out, the field at that edge is multiplied by `memory`, which falls from 1 to 0 as the kernel does, until
+only the trend and the prior variance are left.
+
+Shapes: sites are (n, d), the design's rows x are (n, terms), and each result is (n,). Maps have the grid's shape.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Reading maps between the cells of their grid."""
+"""Reading maps between the cells of their grid: from the grid's shape to sites, (n, d), and values, (n,).
+
+The paper evaluates Q at each new site, for every draw (equation 7). A run keeps only averages on a grid, so it
+interpolates them, by splines or by ordinary kriging from the nearest cells.
+"""
 
 import itertools
 

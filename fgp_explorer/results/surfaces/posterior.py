@@ -1,4 +1,10 @@
-"""The fitted field, as a function of the observations' own sites."""
+"""The predictive distribution (paper, section 2.4) at sites, (n, d), in the observations' own coordinates.
+
+    t(new value) ~ N(mean, field variance + noise + known error²),    for the likelihood's transform t
+
+A `Surface` gives the moments. This puts back what was set aside before the fit: the least-squares trend, any axis
+along which the data did not vary, and the transform.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,4 +1,7 @@
-"""The posterior at some sites, on the scale that was modelled (the logarithm, under that transform)."""
+"""What any fitted model says at some sites: the moments of the paper's predictive distribution (section 2.4).
+
+They are on the scale that was modelled (the logarithm, under that transform). Sites are (n, d), and moments (n,).
+"""
 
 from dataclasses import dataclass, field
 from typing import Protocol

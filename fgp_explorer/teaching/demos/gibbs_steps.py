@@ -96,8 +96,8 @@ def single_steps(noise: float, seed: int) -> list[Moment]:
     moments = [moment("")]
     for _ in range(SWEEPS):
         completed = gibbs.draw_lattice(state, model.problem.values - moments[-1].field[OBSERVED], rng)
-        lattice = transform.forward(completed.rhs / np.where(precision > 0, precision, np.inf))
-        periodogram = np.abs(completed.rhs.view(complex)) ** 2 / len(CELLS)
+        lattice = transform.forward(completed.projected / np.where(precision > 0, precision, np.inf))
+        periodogram = np.abs(completed.projected.view(complex)) ** 2 / len(CELLS)
         moments.append(moment("Z", lattice, periodogram))
         state = gibbs.draw_parameters(state, completed, rng)
         moments.append(moment("θ", lattice, periodogram))
