@@ -145,7 +145,7 @@ class MixtureGibbs(Sampler):
                 spectra, lattice = model.spectra(trial[None]), lattices[k]
                 amplitude, nugget = spectra.amplitude[0], spectra.noise[0] + spectra.remainder[0]
                 plain = -0.5 * (lattice.count * np.log(nugget) + lattice.energy / nugget)
-                seen[k, trial.tobytes()] = amplitude * lattice.rhs / nugget, amplitude**2 / nugget, plain
+                seen[k, trial.tobytes()] = amplitude * lattice.projected / nugget, amplitude**2 / nugget, plain
             return seen[k, trial.tobytes()]
 
         def totals(changed: int = -1, trial: Array = own[0]) -> tuple[Array, Array, float]:
