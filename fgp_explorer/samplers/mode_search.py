@@ -78,7 +78,9 @@ def fisher_scoring(
             np.minimum(theta, prior.low - 1e-3) - 0.2 * (theta < prior.low),
             np.maximum(theta, prior.high + 1e-3) + 0.2 * (theta > prior.high),
         )
-        if step @ gradient < LEAST_DECREMENT or np.abs(covariance @ gradient).max() < near_enough:
+        # Where the ridge has been seen to bend, a long step may leave it, so only a short one can be the last.
+        safe = trust.radius == 1 or np.abs(step).max() <= INFORMATION_HOLDS
+        if (safe and step @ gradient < LEAST_DECREMENT) or np.abs(covariance @ gradient).max() < near_enough:
             return Estimate(np.clip(theta, *limits), covariance)
     return Estimate(np.clip(theta, *limits), covariance, converged=False)
 
@@ -90,7 +92,7 @@ class _TrustRegion:
     """
 
     def __init__(self) -> None:
-        self._radius = 1.0
+        self.radius = 1.0
         self._last: tuple[Array, Array, Array] | None = None
 
     def step(self, theta: Array, gradient: Array, hessian: Array) -> Array:
@@ -100,11 +102,11 @@ class _TrustRegion:
             promised = moved @ (old_gradient - old_hessian @ moved / 2)
             gained = moved @ (old_gradient + gradient) / 2
             if gained < 0.25 * promised:
-                self._radius = float(np.abs(moved).max()) / 2
+                self.radius = float(np.abs(moved).max()) / 2
             elif gained > 0.75 * promised:
-                self._radius = min(1.0, 1.5 * self._radius)
+                self.radius = min(1.0, 1.5 * self.radius)
         self._last, ridge = (theta, gradient, hessian), 0.0
-        while np.abs(step := np.linalg.solve(hessian + ridge * np.eye(len(gradient)), gradient)).max() > self._radius:
+        while np.abs(step := np.linalg.solve(hessian + ridge * np.eye(len(gradient)), gradient)).max() > self.radius:
             ridge = max(0.1, 2 * ridge)
         return step
 

@@ -44,7 +44,7 @@ def test_the_search_settles_on_a_ridge_that_bends(offset, start):
     found = fisher_scoring(ridge, np.array(start), probes=1, most_steps=20)
     top = np.array([0, -offset / 101])
     shortfall = ridge.log_density(top, None)[0] - ridge.log_density(found.theta, None)[0]
-    assert found.converged and shortfall < 1  # that of an average draw, in two dimensions
+    assert found.converged and shortfall < 0.5  # within one standard deviation of the top
 
 
 def test_chains_start_near_a_mode_that_the_data_have_pushed_into_a_wall():
