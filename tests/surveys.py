@@ -65,6 +65,11 @@ def kriged(table, targets, kernel, parameters, design=constant):
     return universal_kriging(matrix, values, design(table), cross, prior, design(targets))
 
 
+def rms(errors):
+    """Unlike their standard deviation, it counts a bias."""
+    return np.sqrt(np.mean(np.square(errors)))
+
+
 def assert_kriges(run, table, targets, design=constant, field_only=False):
     """A fit at its mode agrees with kriging: exactly if it is dense, or else to its truncation and its 400 draws."""
     mean, covariance = kriged(table, targets, run.report["kernel"], run.mode, design)
@@ -74,5 +79,5 @@ def assert_kriges(run, table, targets, design=constant, field_only=False):
     if run.report["algebra"] == "dense":
         np.testing.assert_allclose([shifts + 1, ratios], 1, atol=1e-5)
     else:
-        assert np.abs(shifts).max() < 0.25 and shifts.std() < 0.08, f"the means are off by {shifts.round(2)} sds"
+        assert np.abs(shifts).max() < 0.25 and rms(shifts) < 0.08, f"the means are off by {shifts.round(2)} sds"
         assert np.abs(ratios - 1).max() < 0.18 and abs(ratios.mean() - 1) < 0.08, f"the sds' ratios: {ratios.round(2)}"

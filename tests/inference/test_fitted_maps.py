@@ -16,6 +16,7 @@ from surveys import (
     grid_cells,
     kriged,
     places,
+    rms,
     sites_of,
     survey,
     table_at,
@@ -272,10 +273,13 @@ def test_data_without_noise_give_no_negative_variance(layout, algebra):
 
 @pytest.mark.parametrize("dimensions", [1, 2])
 @pytest.mark.parametrize("share", [0.01, 1.0])
-def test_extreme_ranges_predict_as_well_as_the_dense_gp_or_say_what_to_change(dimensions, share):
+def test_extreme_ranges_predict_as_well_as_the_dense_gp(dimensions, share):
     rng, sites = np.random.default_rng(0), places(dimensions, 400)
     field = field_at(sites, rng, "matern32", share * np.ptp(sites, axis=0).max())
     table = table_at(sites[:200], value=field[:200] + 0.1 * rng.standard_normal(200))
-    spectral, dense = (fit(table, algebra=algebra, kernel="matern32", draws=5) for algebra in ("spectral", "dense"))
-    errors = [np.std(run.predict(table_at(sites[200:]))["mean"] - field[200:]) for run in (spectral, dense)]
-    assert errors[0] < 1.03 * errors[1] or any("set algebra to dense" in text for text in spectral.warnings)
+    runs = (fit(table, algebra=algebra, kernel="matern32", draws=25) for algebra in ("spectral", "dense"))
+    spectral, dense = (run.predict(table_at(sites[200:]), field_only=True) for run in runs)
+    assert rms(spectral["mean"] - field[200:]) < 1.03 * rms(dense["mean"] - field[200:])
+    shifts = (spectral["mean"] - dense["mean"]) / dense["sd"]
+    assert abs(shifts.mean()) < 0.02 and rms(shifts) < 0.08
+    assert (spectral["sd"] / dense["sd"]).mean() == pytest.approx(1, abs=0.08)
