@@ -71,7 +71,8 @@ def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> RunWarning | None
             "lasting-pattern",
         )
     reach = covariance.ranges(theta, in_reaches=True).max(axis=0)[axis]
-    trend = f"a {richer} trend, or " if (richer := _RICHER_TREND.get(plan.settings.trend)) else ""
+    richer = _RICHER_TREND.get(plan.settings.trend)  # it helps only with what is far wider than the data
+    trend = f"a {richer} trend, or " if richer and reach > 2 * plan.layout.extent[axis] else ""
     return RunWarning(
         f"The range is long for the lattice: across its margin, opposite edges in {plan.regression.axis_names[axis]} "
         f"have a correlation of {across[axis]:.2f}. That affects the variance, the range and predictions outside the "
@@ -86,12 +87,13 @@ def _dropped_detail(plan: Plan, waves: Waves, theta: Array, noise: float) -> Run
     if remainder < noise or remainder < 1e-5 * covariance.variance(theta):
         return None
     bulk = np.ptp(np.quantile(plan.layout.sites, [0.02, 0.98], axis=0), axis=0)
-    if plan.settings.threshold > DEFAULT_THRESHOLD:
-        remedy = "Lower the threshold to map it"
+    if plan.settings.threshold > DEFAULT_THRESHOLD and not _nearly_all(waves):
+        remedy = f"Lower the threshold to {DEFAULT_THRESHOLD:g}"
     elif (bulk < plan.layout.extent / 3).any():
         remedy = "A few sites lie far from the rest and stretch the lattice: check their coordinates, or leave them out"
     else:
-        remedy = f"A spacing of {waves.lattice.spacing[0] / 3:.2g} resolves more of it, more slowly"
+        finer = min(waves.lattice.spacing[0], plan.layout.extent[0] / 10) / 3
+        remedy = f"A spacing of {finer:.2g} resolves more of it, more slowly"
     return RunWarning(
         f"Detail finer than the kept waves has a variance of {remainder:.3g}, more than the noise ({noise:.3g}). "
         f"The intervals allow for it, but the map smooths it over and the noise is hard to tell from it. "
@@ -103,7 +105,7 @@ def _dropped_detail(plan: Plan, waves: Waves, theta: Array, noise: float) -> Run
 def _wanted_waves(plan: Plan, thetas: Array) -> RunWarning | None:
     """The kept set was frozen before sampling, so check it against the draws."""
     covariance, lattice = plan.problem.covariance, plan.lattice
-    if plan.waves.frequency_count > 0.9 * lattice.cells or covariance.interaction:
+    if _nearly_all(plan.waves) or covariance.interaction:
         return None
     probes = thetas[:: max(1, len(thetas) // 8)]
     wanting = 0
@@ -132,6 +134,11 @@ def _repair(plan: Plan, waves: Waves, theta: Array) -> RunWarning | None:
         f"adds {share:.1%} to the variance. The map is that of the repaired model: compare it with a fit without it.",
         "repaired-interaction",
     )
+
+
+def _nearly_all(waves: Waves) -> bool:
+    """Whether a lower threshold has next to nothing to add."""
+    return waves.frequency_count > 0.9 * waves.lattice.cells
 
 
 def _dense_hint(plan: Plan) -> str:

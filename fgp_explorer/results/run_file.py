@@ -73,7 +73,7 @@ def save_run(run: RunContents, path: str | os.PathLike[str], **other_groups: xr.
         "settings": _to_json(run.settings.to_dict()),
         "details": _to_json(details),
     }
-    diverging = {} if run.divergent is None else {"diverging": run.divergent.astype(np.int8)}
+    diverging = {} if run.divergent is None else {"diverging": run.divergent}
     groups = {
         "/": xr.Dataset(attrs=header),
         "posterior": _draws_group(posterior),
@@ -159,7 +159,7 @@ def _read(tree: xr.DataTree) -> RunContents:
     details, settings = json.loads(tree.attrs["details"]), FitSettings.from_dict(json.loads(tree.attrs["settings"]))
     statistics = _arrays(tree["sample_stats"])
     if "warning_codes" not in details:
-        _upgrade_format_1(details, settings, statistics["acceptance_rate"].shape[1])
+        _upgrade_format_1(details, settings, statistics["acceptance_rate"], tree["observed_data"]["value"].size)
     details["report"].setdefault("stage", settings.last_stage)
     constants, stored = _arrays(tree["constant_data"]), details["trend"]
     observations = Observations(
@@ -198,11 +198,15 @@ def _read(tree: xr.DataTree) -> RunContents:
     )
 
 
-def _upgrade_format_1(details: dict[str, Any], settings: FitSettings, draws: int) -> None:
+def _upgrade_format_1(details: dict[str, Any], settings: FitSettings, acceptance: Array, rows: int) -> None:
     """It has no codes and no divergences, and tells only by its warnings and its draws that a run was stopped."""
-    texts = details["warnings"]
+    texts, draws = details["warnings"], acceptance.shape[1]
     details["warning_codes"] = [UNCONVERGED if text.endswith("run longer.") else "other" for text in texts]
     cut_short = any(text.endswith("run longer.") and not text.startswith("Stopped at the cap") for text in texts)
+    if settings.holds_mode:  # it gave no warning, but always took this many draws
+        fitted = rows - round(settings.holdout * rows)
+        usual = 48 if fitted > 200_000 else 120 if fitted > 10_000 else 400 if settings.model == "stationary" else 160
+        cut_short = acceptance.size < usual
     stopped = cut_short if settings.draws is None else draws < settings.draws or any("warm-up" in t for t in texts)
     details["report"] |= {"stopped": stopped, "divergences": None}
 

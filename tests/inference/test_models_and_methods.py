@@ -86,7 +86,7 @@ def test_a_saved_run_comes_back_whole_in_arvizs_layout_with_no_pickle(way, tmp_p
         for name in ("variance", "range", "noise"):
             assert tree["posterior"][name].dims == ("chain", "draw")
             np.testing.assert_array_equal(tree["posterior"][name], run.parameters[name])
-        assert all(array.dtype.kind in "fi" for node in tree.subtree for array in node.data_vars.values())
+        assert all(array.dtype.kind in "fib" for node in tree.subtree for array in node.data_vars.values())
 
 
 def test_a_saved_run_keeps_its_errors_transform_and_held_out_rows(tmp_path):
