@@ -1,6 +1,21 @@
+import re
+
 import pytest
 
 from fgp_explorer.threads import steady_numerics
+
+# The engine's tests that take several seconds each. The quick command leaves them to the full one.
+SLOW = re.compile(
+    r"test_checkpoint\.py|test_joint_distribution\.py|test_lasting_patterns\.py|exact_posterior\[.*gibbs"
+    r"|no_invented_structure|sixteen_components|recovers_the_interaction|fifty_thousand|what_a_fit_allocates"
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW.search(item.nodeid):
+            item.add_marker("slow")
 
 
 @pytest.fixture(autouse=True, scope="session")
