@@ -14,6 +14,7 @@ from map_cases import quick_fit
 from surveys import start_fit, survey
 
 import fgp_explorer
+from fgp_explorer import errors
 from fgp_explorer.cli import main
 from fgp_explorer.errors import UNCONVERGED, RunWarning
 from fgp_explorer.inference.fitting import Fit
@@ -37,7 +38,7 @@ def test_the_manual_lists_every_code_and_every_warning_has_one():
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "RunWarning":
                 _, code = *node.args, *(keyword.value for keyword in node.keywords)
                 if not ast.unparse(code).endswith(".code"):  # which only passes another's code on
-                    codes.add(UNCONVERGED if ast.unparse(code) == "UNCONVERGED" else code.value)
+                    codes.add(getattr(errors, code.id) if isinstance(code, ast.Name) else code.value)
     section = (ROOT / "docs/usage.md").read_text().split("## Warnings\n")[1].split("\n#")[0]
     assert set(re.findall(r"^\| `([\w-]+)` \|", section, re.M)) == codes
 
