@@ -20,7 +20,7 @@ FILES = sorted(HERE.glob("checkpoint*/*.checkpoint"))
 VARYING = [path for path in FILES if path.stem.startswith(("blend", "mixture"))]
 STATIONARY = [path for path in FILES if path not in VARYING]
 FIRST = [path for path in STATIONARY if path.parent.name == "checkpoint1"]
-ROUNDING = 1e-4  # another processor finds the mode a little elsewhere
+ROUNDING = 1e-3  # another processor finds the mode a little elsewhere, and grids are solved in single precision
 THETA = [
     4.0629526341922455,
     1.5036779480095102,
@@ -132,3 +132,16 @@ def test_a_later_format_is_a_run_file(path):
     run = fgp_explorer.load_run(path)
     assert run.report["stopped"]
     assert_gives(run, case(path)[1]["saved"])
+
+
+@pytest.mark.parametrize("name", ["weight-space", "function-space"])
+def test_a_lattice_is_found_from_its_maps_on_a_plane_and_on_a_grid(name):
+    """These are stationary, so their lattice is known."""
+    data, expected = case(path := HERE / "checkpoint1" / f"{name}.checkpoint")
+    engine = Fit.of(data, FitSettings.from_dict(expected["settings"])).engine
+    maps = checkpoint_format1.Format1(path).state["maps"]
+    averages = {key: total / maps["count"] for key, total in maps["sums"].items()}
+    averages["noise"] = np.broadcast_to(averages["noise"], averages["mean"].shape)
+    found, known = checkpoint_format1._find_lattice(engine.plan, averages), engine.prediction_grid.waves.lattice
+    assert found.shape == known.shape
+    np.testing.assert_allclose([found.origin, found.spacing], [known.origin, known.spacing], rtol=ROUNDING)
