@@ -50,9 +50,9 @@ def new_fit(simulation=CURVE, **settings):
 
 def brief_fit(simulation=CURVE, **settings):
     """With a warm-up of a few steps, which is as good a test of resuming as a long one."""
-    fit = new_fit(simulation, **settings)
+    fit = new_fit(simulation, draws=4, **settings)
     for part in (fit.record, fit.engine.sampler, getattr(fit.engine.sampler, "sampler", fit.record)):
-        part.warmup = min(part.warmup, 4)
+        part.warmup = min(part.warmup, 3)
     return fit
 
 
@@ -73,11 +73,19 @@ def advance_to(fit, steps):
         fit.advance()
 
 
+def maps_of(run):
+    """All that a surface is predicted from, which is quicker to compare than the prediction."""
+    surfaces = filter(None, [run.field.surface, run.field.likeliest])
+    return [surface.maps if hasattr(surface, "maps") else [surface.thetas, surface.shares] for surface in surfaces]
+
+
 def assert_same(run, expected):
     np.testing.assert_equal(run.parameters, expected.parameters)
     np.testing.assert_equal(run.coefficients, expected.coefficients)
     np.testing.assert_equal(run.acceptance, expected.acceptance)
-    assert run.predict(draws=2).equals(expected.predict(draws=2))
+    np.testing.assert_equal(maps_of(run), maps_of(expected))
+    points = run.observations.to_dataframe().iloc[:5, :-1]
+    assert run.predict(points, draws=2).equals(expected.predict(points, draws=2))
 
 
 @pytest.fixture
@@ -92,14 +100,14 @@ def test_a_resumed_fit_gives_the_same_draws_and_maps(case, tmp_path, single_step
     early, late = (Checkpoint(tmp_path / name, heard.append, pytest.fail) for name in ("early", "late"))
     advance_to(unbroken, max(1, unbroken.record.warmup - 2))
     early.save(unbroken)
-    advance_to(unbroken, unbroken.record.warmup + 5)
+    advance_to(unbroken, unbroken.record.warmup + 2)
     late.save(unbroken)
     expected = unbroken.finish()
     for checkpoint in (early, late):
         checkpoint.resume(resumed := afresh(new))
         assert resumed.result().report["stopped"]
         assert_same(resumed.finish(), expected)
-    assert heard[-1].endswith("at 5 draws a chain.")
+    assert heard[-1].endswith("at 2 draws a chain.")
 
 
 def test_a_resumed_fit_stops_where_the_unbroken_one_does(tmp_path, single_steps):
@@ -245,7 +253,7 @@ def with_other_parameters(fit, monkeypatch):
 def test_one_that_cannot_be_resumed_opens_as_a_stopped_run(later_version, tmp_path, monkeypatch, single_steps):
     fit, messages = brief_fit(**SPECTRAL), []
     new, checkpoint = afresh(fit), Checkpoint(tmp_path / "saved", pytest.fail, messages.append)
-    advance_to(fit, 7)
+    advance_to(fit, 5)
     checkpoint.save(fit)
     checkpoint.resume(later_version(new, monkeypatch))
     assert not new.has_result
