@@ -9,9 +9,11 @@ from bokeh.themes import Theme
 
 from fgp_explorer.execution.background import explain
 from fgp_explorer.ui.header import HEADER_FOCUS, HEADER_TYPE, RunBar
-from fgp_explorer.ui.library_mends import PAGE_TEMPLATE, send_every_message
 from fgp_explorer.ui.pacing import Pacer
-from fgp_explorer.ui.plots.quick_defaults import remember_defaults
+from fgp_explorer.ui.patches import PAGE_TEMPLATE
+from fgp_explorer.ui.patches.message_queue import send_every_message
+from fgp_explorer.ui.patches.property_defaults import remember_defaults
+from fgp_explorer.ui.patches.sessions import drop_views, stop_following_busy
 from fgp_explorer.ui.sharing import Sharing, requested_query
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import GOLD, HEADER_HEIGHT, NAVY, PANEL, TEXT_CSS, THEME, rem, themed
@@ -98,8 +100,7 @@ class Explorer(pn.viewable.Viewer):
             busy_indicator=None,
             sx=_PAGE_SX,
         )
-        # Page follows the process-wide `pn.state.busy`, whose watcher would keep every visitor alive.
-        self._page.param._remove_ref("busy")
+        stop_following_busy(self._page)
         self._open(TABS[self._wanted()])
         self._menu.param.watch(lambda event: self.show_tab(TABS[event.new or 0]), "active")
         tools.param.watch(lambda _: self.tick(), ["dark", "projector"])
@@ -151,10 +152,7 @@ class Explorer(pn.viewable.Viewer):
 
     def close(self, session_context: Any) -> None:
         self.store.close()
-        # Panel forgets to drop the notification area's view, which holds the document.
-        views = pn.state._views
-        for ref in [ref for ref, (_, _, document, _) in views.items() if document is session_context._document]:
-            del views[ref]
+        drop_views(session_context)
 
     def _dismiss(self) -> None:
         self.sharing.dismiss()

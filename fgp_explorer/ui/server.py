@@ -15,10 +15,10 @@ from bokeh.util.browser import view
 
 from fgp_explorer.caps import Caps
 from fgp_explorer.errors import InputError
-from fgp_explorer.ui.departures import CHECK_EVERY_MILLISECONDS, NEVER_CONNECTED_MILLISECONDS, Departures
 from fgp_explorer.ui.hosting import hosting
 from fgp_explorer.ui.login import login_options
 from fgp_explorer.ui.page import Explorer
+from fgp_explorer.ui.patches.sessions import CHECK_EVERY_MILLISECONDS, NEVER_CONNECTED_MILLISECONDS, SessionExpiry
 from fgp_explorer.ui.warm_up import warm_up
 
 LOOPBACK = "127.0.0.1"
@@ -59,7 +59,7 @@ def serve(
         server.start()
         loop = server.io_loop
         _on_signals(lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
-        Departures(server)
+        SessionExpiry(server)
         print(*greeting(address, port, has_workers=bool(workers or scheduler)), sep="\n", flush=True)
         if show:
             loop.add_callback(view, f"http://{hosts[0]}:{port}/", new="tab")

@@ -1,4 +1,7 @@
-"""The real server, on a free loopback port. For each line on standard input, it prints what it still holds."""
+"""The real server, on a free loopback port. For each line on standard input, it prints what it still holds.
+
+With --quick it waits less for a visitor who has left, and spends less on timing the thresholds.
+"""
 
 import gc
 import json
@@ -8,7 +11,9 @@ import weakref
 from collections import Counter
 
 from fgp_explorer.inference.fitting import Fit
+from fgp_explorer.teaching.lab import cost_sweep
 from fgp_explorer.ui.page import Explorer
+from fgp_explorer.ui.patches import sessions
 from fgp_explorer.ui.plots.maps import Map
 from fgp_explorer.ui.server import serve
 from fgp_explorer.ui.store import Store
@@ -36,6 +41,9 @@ def answer():
 
 
 if __name__ == "__main__":
+    if "--quick" in sys.argv:
+        sessions.CLOSED_MILLISECONDS = 200
+        cost_sweep.SECONDS_EACH, cost_sweep.FEWEST_STEPS = 0, 2
     for kind in (Explorer, Store, Tab, Map, Fit):
         count_instances(kind)
     threading.Thread(target=answer, daemon=True).start()

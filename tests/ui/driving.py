@@ -35,8 +35,8 @@ class Server:
 
 
 @contextmanager
-def running_server():
-    command = [sys.executable, str(Path(__file__).with_name("counting_server.py"))]
+def running_server(*flags):
+    command = [sys.executable, str(Path(__file__).with_name("counting_server.py")), *flags]
     with (
         tempfile.TemporaryDirectory() as folder,
         (path := Path(folder) / "server.log").open("a") as log,
@@ -63,12 +63,43 @@ def chromium():
             browser.close()
 
 
-class Visitor:
-    """One browser tab. It notes every script error, and every request to another host."""
+@contextmanager
+def visits(browser, server):
+    """Gives a function that opens the page at a query. Each page is checked and closed at the end."""
+    visitors, logged = [], len(server.log.read_text())
 
-    def __init__(self, browser, link, width=1366, height=768, scale=1, query="", plot="Truncated field"):
+    def visit(query="", **options):
+        visitors.append(Visitor(browser, server.link, query=query, **options))
+        return visitors[-1]
+
+    yield visit
+    for visitor in visitors:
+        visitor.page.close()
+    for visitor in visitors:
+        assert visitor.errors == visitor.foreign_requests == [], (visitor.errors, visitor.foreign_requests)
+    log = server.log.read_text()[logged:]
+    assert "fgp_explorer" not in log, log  # no traceback passes through the package
+
+
+def eventually(measure, holds=bool):
+    """The first measurement that `holds`. The page may show one change before the server's next has come."""
+    deadline = time.monotonic() + PATIENCE_MILLISECONDS / 1000
+    while not holds(found := measure()):
+        assert time.monotonic() < deadline, f"the page stayed at {found!r}"
+        time.sleep(0.1)
+    return found
+
+
+class Visitor:
+    """One browser tab. It notes every script error, and every request to another host.
+
+    `browser` may also be a context of one, whose tabs share a cache.
+    """
+
+    def __init__(self, browser, link, width=1366, height=768, scale=None, query="", plot="Truncated field"):
         expect.set_options(timeout=PATIENCE_MILLISECONDS)
-        self.page = page = browser.new_page(viewport={"width": width, "height": height}, device_scale_factor=scale)
+        self.page = page = browser.new_page(**({"device_scale_factor": scale} if scale else {}))
+        page.set_viewport_size({"width": width, "height": height})
         page.set_default_timeout(PATIENCE_MILLISECONDS)
         self.errors, self.foreign_requests = [], []
         own = (link, link.replace("http", "ws", 1), "data:", "blob:")
@@ -113,24 +144,34 @@ class Visitor:
         slider.fill(str(value - int(slider.get_attribute("step"))))
         slider.press("ArrowRight")
 
+    def read(self, script, argument=None):
+        """What a script returns, once that is neither null nor undefined."""
+        boxed = f"argument => {{ const found = ({script})(argument); return found != null && [found] }}"
+        return self.page.wait_for_function(boxed, arg=argument, polling=100).json_value()[0]
+
+    def at_rest(self, measure):
+        """A measurement of the layout, once there is one, and it is the same a moment and a frame later."""
+
+        def twice():
+            before = measure()
+            self.page.evaluate("new Promise(later => setTimeout(() => requestAnimationFrame(later), 200))")
+            return before, measure()
+
+        return eventually(twice, lambda pair: pair[0] and pair[0] == pair[1])[0]
+
+    def box(self, locator):
+        return self.at_rest(locator.bounding_box)
+
     def on_screen(self, title, *places):
         """Where places in the data's units are, once the plot whose title starts with `title` has come to rest."""
-        script = """async ([title, places]) => {
-            const locate = () => {
-                const view = [...Bokeh.index.all_views()].find(view =>
-                    view.model.title?.text?.startsWith?.(title) && view.canvas_view.el.getBoundingClientRect().width)
-                if (!view?.frame.bbox.width) return null
-                const {left, top} = view.canvas_view.el.getBoundingClientRect(), {x_scale, y_scale} = view.frame
-                return places.map(([x, y]) => [left + x_scale.compute(x), top + y_scale.compute(y)])
-            }
-            const before = locate()
-            await new Promise(later => setTimeout(() => requestAnimationFrame(later), 200))
-            return String(before) == String(locate()) && before
+        script = """([title, places]) => {
+            const view = [...Bokeh.index.all_views()].find(view =>
+                view.model.title?.text?.startsWith?.(title) && view.canvas_view.el.getBoundingClientRect().width)
+            if (!view?.frame.bbox.width) return null
+            const {left, top} = view.canvas_view.el.getBoundingClientRect(), {x_scale, y_scale} = view.frame
+            return places.map(([x, y]) => [left + x_scale.compute(x), top + y_scale.compute(y)])
         }"""
-        deadline = time.monotonic() + PATIENCE_MILLISECONDS / 1000
-        while not (found := self.page.evaluate(script, [title, places])):
-            assert time.monotonic() < deadline, f"no plot called {title} came to rest"
-        return found
+        return self.at_rest(lambda: self.page.evaluate(script, [title, places]))
 
     def click_on_plot(self, title, x, y):
         self.page.mouse.click(*self.on_screen(title, (x, y))[0])

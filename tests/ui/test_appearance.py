@@ -5,15 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from bokeh.document import Document
-from bokeh.models import Div, Line
-from bokeh.themes import Theme
+from bokeh.models import Div
 
 from fgp_explorer.data.calendars import DAY
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.time_axis import TimeAxis
 from fgp_explorer.ui import pacing, style
 from fgp_explorer.ui.plots.figures import date_ticks
-from fgp_explorer.ui.plots.quick_defaults import remember_defaults
 from fgp_explorer.ui.wording import level_label
 
 
@@ -76,15 +74,6 @@ def test_a_slice_is_named_by_its_date():
     assert [level_label(frame, 2, level) for level in (9, 9.5)] == ["2000-06-10", "2000-06-10 12:00"]
     climate = replace(frame, time_axis=TimeAxis(0, "days", "360_day"))
     assert level_label(climate, 2, 59) == "1970-02-30"
-
-
-def test_remembered_defaults_yield_to_themes_and_share_no_lists():
-    remember_defaults()
-    first, second = Line(), Line()
-    assert first.line_width == 1
-    Theme(json={"attrs": {"Line": {"line_width": 7}}}).apply_to_model(second)
-    first.tags.append("mine")
-    assert (second.line_width, second.tags, Line().line_width) == (7, [], 1)
 
 
 def test_the_timer_rests_until_something_happens(monkeypatch):

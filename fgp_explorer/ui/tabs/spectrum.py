@@ -12,6 +12,7 @@ from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 from fgp_explorer.spectral.waves import Waves
 from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
 from fgp_explorer.teaching.lab.truncation_lab import Cut, TruncationLab
+from fgp_explorer.ui.patches.widgets import shorten_debounce
 from fgp_explorer.ui.plots.component_spectra import component_spectrum_plots
 from fgp_explorer.ui.plots.lab import LabPlots, SweepPlot
 from fgp_explorer.ui.store import Result
@@ -43,7 +44,7 @@ class SpectrumTab(Tab):
             sx={"& .MuiSlider-thumb, & .MuiSlider-track": {"color": "#d55e00"}},
             **WIDE | {"margin": (2, 12, 0, 12)},
         )
-        slider._debounce = 5  # milliseconds, where Panel would wait 50 before every repaint
+        shorten_debounce(slider)
         self._threshold = Control(slider, self._slide)
         self._figures, self._verdict, self._details = Text(margin=(0, 12, 4, 12)), Text(margin=(2, 12, 0, 12)), Text()
         self._sweep_place = pn.pane.Bokeh(margin=(2, 4, 0, 4))

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import panel as pn
 
 from fgp_explorer.settings import Settings
+from fgp_explorer.ui.patches.isolated_layout import IsolatedLayout
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import HEADER_HEIGHT, PANEL, RULE, SIDEBAR_WIDTH, rem, themed
-from fgp_explorer.ui.widgets.isolated_layout import IsolatedLayout
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Text, tag
 

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-import panel as pn
-
 from fgp_explorer.data.limits import MAX_FILE_BYTES, check_file_size
 from fgp_explorer.errors import InputError
+from fgp_explorer.ui.patches.widgets import ChunkDropper
 from fgp_explorer.ui.style import FONT, GREY, INK, ORANGE, PAPER, themed
 
 _CSS = themed(f"""
@@ -20,7 +19,7 @@ _CSS = themed(f"""
 """)
 
 
-class Dropper(pn.widgets.FileDropper):
+class Dropper(ChunkDropper):
     """It hands over the file's very bytes, and holds the server to the size limit.
 
     Panel's own widget decodes text files, keeps every file, and trusts the browser about the size.
@@ -32,11 +31,6 @@ class Dropper(pn.widgets.FileDropper):
         self._on_file, self._on_refusal = on_file, on_error
         self._arriving: str | None = None
         self._chunks: list[bytes] = []
-
-    def _process_event(self, event: Any) -> None:
-        if event.event_name == "upload_event":
-            data = event.data
-            self.receive(str(data["name"]), data["data"], data["chunk"], data["total_chunks"])
 
     def receive(self, name: str, chunk: bytes, number: int = 1, total: int = 1) -> None:
         if number == 1:

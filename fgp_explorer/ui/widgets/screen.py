@@ -28,8 +28,9 @@ class Room:
         return Room(int(SIDEBAR_WIDTH * scale) - 12, int(height * scale), scale, scale)
 
 
-def script(name: str) -> str:
-    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+def script(*paths: str) -> str:
+    """Files under ui/, as one module."""
+    return "".join((Path(__file__).parents[1] / path).read_text(encoding="utf-8") for path in paths)
 
 
 class Screen(pn.custom.JSComponent):
@@ -40,7 +41,7 @@ class Screen(pn.custom.JSComponent):
     font_size = param.Number(default=ROOT_FONT_SIZE)
     dark_colours = param.Dict(default=IN_THE_DARK)
 
-    _esm = script("plot_access.js") + script("menu_keys.js") + script("screen.js")
+    _esm = script("patches/plot_access.js", "patches/plot_colours.js", "patches/menu_keys.js", "widgets/screen.js")
 
     def arrange(self, dark: bool, projector: bool) -> Room:
         """The room beside the sidebar and under the header. A window that is too small scrolls."""

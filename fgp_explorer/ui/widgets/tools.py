@@ -33,4 +33,4 @@ class Tools(pn.custom.JSComponent):
     projector = param.Boolean()
 
     _stylesheets = [TEXT_CSS + themed(_CSS)]  # noqa: RUF012
-    _esm = script("tools.js")
+    _esm = script("widgets/tools.js")

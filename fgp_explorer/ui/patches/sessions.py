@@ -3,6 +3,7 @@
 import weakref
 from typing import Any
 
+import panel as pn
 from tornado.ioloop import PeriodicCallback
 
 from fgp_explorer.inference.memory import give_back_memory
@@ -14,7 +15,21 @@ CHECK_EVERY_MILLISECONDS = 1000
 TIDY_AFTER_SECONDS = 6.0  # by then their threads have ended, and Panel has let go of their documents
 
 
-class Departures:
+def stop_following_busy(page: Any) -> None:
+    """A `Page` follows the process-wide `pn.state.busy`, whose watcher would keep every visitor alive."""
+    page.param._remove_ref("busy")
+
+
+def drop_views(session_context: Any) -> None:
+    """Panel forgets to drop the notification area's view, which holds the document."""
+    views = pn.state._views
+    for ref in [ref for ref, (_, _, document, _) in views.items() if document is session_context._document]:
+        del views[ref]
+
+
+class SessionExpiry:
+    """Bokeh has one timeout for a session that has closed and for one yet to connect. This tells them apart."""
+
     def __init__(self, server: Any) -> None:
         self._server, self._most, self._tidying = server, 0, False
         self._connected: weakref.WeakSet[Any] = weakref.WeakSet()

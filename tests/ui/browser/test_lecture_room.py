@@ -1,12 +1,13 @@
 """What a lecture room needs of the page, in real Chromium: links, keys, themes and images."""
 
 import io
+from functools import partial
 
 import numpy as np
 import pytest
 from PIL import Image, ImageColor
 from playwright.sync_api import expect
-from ui.driving import MODELS, Visitor, chromium, running_server
+from ui.driving import MODELS, eventually
 
 from fgp_explorer.ui.style import BLUE, IN_THE_DARK, PAPER
 
@@ -18,27 +19,6 @@ FOCUSED = """() => {
 }"""
 
 
-@pytest.fixture(scope="module")
-def open_page():
-    with running_server() as server, chromium() as browser:
-        yield lambda query, **options: Visitor(browser, server.link, query=query, **options)
-        assert "fgp_explorer" not in server.log.read_text()  # no traceback passes through the package
-
-
-@pytest.fixture
-def visit(open_page):
-    visitors = []
-
-    def visit(query, **options):
-        visitors.append(open_page(query, **options))
-        return visitors[-1]
-
-    yield visit
-    for visitor in visitors:
-        visitor.page.close()
-        assert visitor.errors == visitor.foreign_requests == []
-
-
 def tab_to(visitor, target):
     for _ in range(60):
         visitor.page.keyboard.press("Tab")
@@ -48,14 +28,16 @@ def tab_to(visitor, target):
 
 
 def traces(visitor):
-    return set(visitor.page.evaluate(f"{MODELS}.filter(m => m.name == 'traces').map(m => m.data.ys.join())"))
+    """Those of a finished run."""
+    script = f"{MODELS}.filter(m => m.name == 'traces' && m.data.ys.length).map(m => m.data.ys.join())"
+    return set(visitor.at_rest(lambda: visitor.page.evaluate(script)))
 
 
 def colours_in(png):
     return np.asarray(Image.open(io.BytesIO(png)).convert("RGBA"))
 
 
-def test_a_shared_link_repeats_a_run(visit):
+def test_a_shared_link_repeats_a_run(visit, server):
     first = visit(f"{SMALL}&sim.seed=4&fit.trend=<img src%3Dx onerror%3Dwindow.ran%3D1>")
     page = first.page
     expect(page.locator(".message")).to_contain_text("fit.trend cannot be '<img src=x")
@@ -72,7 +54,8 @@ def test_a_shared_link_repeats_a_run(visit):
     page.evaluate("document.body.appendChild(Object.assign(document.createElement('input'), {id: 'paste'})).focus()")
     page.keyboard.press("ControlOrMeta+V")
     query = "v=1&tab=fit&sim.seed=4&sim.points=150&fit.kernel=matern52&fit.chains=2&fit.draws=20"
-    assert page.locator("#paste").input_value() == page.url and page.url.endswith(f"/?{query}")
+    expect(page).to_have_url(link := f"{server.link}?{query}")
+    expect(page.locator("#paste")).to_have_value(link)
     assert page.evaluate("window.ran") is None
 
     before = traces(first)
@@ -129,38 +112,49 @@ def test_dark_and_projector_keep_the_run_and_an_image_saves(visit):
     visitor.wait_for_plot("range ρ = ")
     before = traces(visitor)
     words = visitor.text("This run")
-    size = words.bounding_box()["height"]
+    size = visitor.box(words)["height"]
     visitor.button("Dark theme").click()
     visitor.button("Projector mode").click()
     visitor.wait_for_address("theme=dark&projector=true")
     page.wait_for_function(f"{MODELS}.some(m => m.text?.startsWith?.('range ρ = ') && m.text_font_size == '17.5px')")
-    assert words.bounding_box()["height"] >= 1.2 * size and traces(visitor) == before
+    eventually(lambda: visitor.box(words)["height"], lambda height: height >= 1.2 * size)
+    assert traces(visitor) == before
     expect(page.locator("main")).to_have_css("background-color", f"rgb{dark}")
 
     visitor.open_tab("Spectrum")
     plot = page.get_by_role("figure", name="Covariance")
+    visitor.on_screen("Covariance", (0, 0))
     download = visitor.download("Save as an image: Covariance")
     image = colours_in(download.path().read_bytes())
     assert download.suggested_filename == "covariance.png" and (image[..., 3] == 255).all()
-    assert image.shape[1] == pytest.approx(3 * plot.bounding_box()["width"], abs=3)
+    assert image.shape[1] == pytest.approx(3 * visitor.box(plot)["width"], abs=3)
     for picture in (image, colours_in(plot.screenshot())):
         assert tuple(np.median(picture[..., :3], axis=(0, 1))) == dark
         assert not (picture[..., :3] == ImageColor.getrgb(BLUE)).all(axis=-1).any()
-    last = visitor.text("Full minus truncated").bounding_box()
+    last = visitor.box(visitor.text("Full minus truncated"))
     assert last["x"] + last["width"] <= 1366 and last["y"] + last["height"] <= 768
 
 
 def test_the_header_fits_in_every_state(visit):
     visitor = visit("tab=export&projector=true&sim.points=150&fit.draws=1000000", plot=None)
     header = visitor.page.locator("header")
+    tabs = header.get_by_role("tab")
+    expect(tabs).to_have_count(9)
+
+    def measure():
+        """A part that is being replaced has no box."""
+        parts = header.locator(".title"), tabs, header.locator(".status"), header.get_by_role("button")
+        script = "all => all.map(part => part.getBoundingClientRect()).map(box => [box.left, box.right])"
+        spans = [part.filter(visible=True).evaluate_all(script) for part in parts]
+        return all(spans) and [span for own in spans for span in own]
 
     def check():
-        parts = [header.locator(".title"), *header.get_by_role("tab").all(), header.locator(".status")]
-        boxes = [part.bounding_box() for part in parts + header.get_by_role("button").filter(visible=True).all()]
-        edges = [edge for box in boxes for edge in (box["x"], box["x"] + box["width"])]
-        assert len(parts) == 11 and (np.diff([0, *edges, 1366]) > -1).all()
+        spans = visitor.at_rest(measure)
+        assert len(spans) >= 11 + 4 and (np.diff([0, *np.ravel(spans), 1366]) > -1).all()
         for clipping in (header.locator(".MuiTabs-scroller"), header.locator(".status span")):
-            assert clipping.evaluate("element => element.scrollWidth <= element.clientWidth")
+            script = "element => element.clientWidth && [element.scrollWidth, element.clientWidth]"
+            needed, given = visitor.at_rest(partial(clipping.evaluate, script))
+            assert needed <= given
 
     for label, word, then in (
         ("Run", "Running", "Pause"),

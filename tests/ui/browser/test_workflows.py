@@ -1,43 +1,20 @@
-"""The page in real Chromium."""
-
-import time
+"""From data to maps and files, in real Chromium."""
 
 import numpy as np
 import pytest
 import rasterio
 from playwright.sync_api import expect
-from ui.driving import MODELS, Visitor, chromium, running_server
+from ui.driving import MODELS, eventually
 
 import fgp_explorer
 
 HOSTILE = "<img src=x onerror=window.ran=1> $$é$$"
-
-
-@pytest.fixture(scope="module")
-def server():
-    with running_server() as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def visitor(server, browser):
-    visitor = Visitor(browser, server.link)
-    yield visitor
-    visitor.page.close()
-    assert visitor.errors == []
-    assert visitor.foreign_requests == []
-    assert "fgp_explorer" not in server.log.read_text()  # no traceback passes through the package
+ON_DATA = {"query": "tab=data&sim.points=100", "plot": "value at 100 sites"}
 
 
 def image_of(visitor, title):
     """The first image of the plot with this title: its west, south, width and height, and its brightest place."""
-    return visitor.page.wait_for_function(
+    return visitor.read(
         f"""title => {{
             const data = {MODELS}.find(m => m.title?.text?.startsWith?.(title))?.renderers[0].data_source.data
             if (!data?.image.length) return null
@@ -48,11 +25,16 @@ def image_of(visitor, title):
             const peak = [x + dw * (best % columns + 0.5) / columns, y + dh * (Math.floor(best / columns) + 0.5) / rows]
             return {{width: dw, peak}}
         }}""",
-        arg=title,
-    ).json_value()
+        title,
+    )
 
 
-def test_load_move_the_threshold_run_and_read_done(visitor):
+def peaks_at(visitor, title, place, within):
+    eventually(lambda: image_of(visitor, title)["peak"], lambda peak: peak == pytest.approx(place, abs=within))
+
+
+def test_load_move_the_threshold_run_and_read_done(visit):
+    visitor = visit()
     page, figures = visitor.page, visitor.page.locator(".figures b")
     expect(figures.first).to_contain_text("%")
     kept = float(figures.first.inner_text().split()[0])
@@ -60,8 +42,8 @@ def test_load_move_the_threshold_run_and_read_done(visitor):
     expect(visitor.text("Threshold: 0.015 × noise")).to_be_visible()
     visitor.button("Pick for me").click()
     expect(visitor.text("Threshold: 0.015 × noise")).to_be_hidden()
-    assert float(figures.first.inner_text().split()[0]) < kept
-    assert 0.5 < float(figures.nth(2).inner_text().split()[0]) <= 1
+    eventually(lambda: float(figures.first.inner_text().split()[0]), lambda now: now < kept)
+    eventually(lambda: float(figures.nth(2).inner_text().split()[0]), lambda error: 0.5 < error <= 1)
 
     visitor.open_tab("Fit")
     visitor.button("Sampling").click()
@@ -73,22 +55,20 @@ def test_load_move_the_threshold_run_and_read_done(visitor):
 
     visitor.open_tab("Surface")
     whole = image_of(visitor, "Mean of")["width"]
-    page.mouse.move(490, 200)
+    page.mouse.move(*visitor.on_screen("Mean of", (50, 50))[0])
     page.mouse.wheel(0, -400)
-    deadline = time.monotonic() + 60
-    while image_of(visitor, "Truth")["width"] > 0.9 * whole:  # the other maps follow, and are drawn afresh
-        assert time.monotonic() < deadline
-        page.wait_for_timeout(200)
+    # The other maps follow, and are drawn afresh.
+    eventually(lambda: image_of(visitor, "Truth")["width"], lambda width: width <= 0.9 * whole)
 
 
-def test_a_file_goes_from_upload_to_export(visitor, tmp_path):
+def test_a_file_goes_from_upload_to_export(visit, tmp_path):
     rng = np.random.default_rng(0)
     x, y = rng.uniform(1000, 1200, 120), rng.uniform(5000, 5100, 120)
     values = 10 * np.exp(-((x - 1160) ** 2 + (y - 5075) ** 2) / 800) + 0.2 * rng.standard_normal(120)
     rows = [f"{east};{north};7;{value}" for east, north, value in zip(x, y, values, strict=True)]
     content = "\n".join([f"x;y;batch;{HOSTILE}", *rows, "1100;5050;7;NA"]).encode("utf-16")
 
-    visitor.open_tab("Data")
+    visitor = visit(**ON_DATA)
     visitor.drop("data", "<b onmouseover=window.ran=1>soil.csv", content)
     expect(visitor.page.locator("th").get_by_text(HOSTILE)).to_be_visible()
     expect(visitor.text("Dropped 1")).to_be_visible()
@@ -100,7 +80,7 @@ def test_a_file_goes_from_upload_to_export(visitor, tmp_path):
 
     visitor.run()
     visitor.open_tab("Surface")
-    assert image_of(visitor, "Mean of <img")["peak"] == pytest.approx([1160, 5075], abs=8)
+    peaks_at(visitor, "Mean of <img", [1160, 5075], within=8)
     visitor.open_tab("Checks")
     visitor.button("Cross-validate").click()
     expect(visitor.text("5 random folds")).to_be_visible()
@@ -122,9 +102,9 @@ def test_a_file_goes_from_upload_to_export(visitor, tmp_path):
     assert visitor.page.evaluate("window.ran") is None
 
 
-def test_a_painted_range_comes_back_as_weight_maps(visitor):
+def test_a_painted_range_comes_back_as_weight_maps(visit):
+    visitor = visit(**ON_DATA)
     page = visitor.page
-    visitor.open_tab("Data")
     visitor.choose("Or simulate", "Paint the range")
     canvas = page.locator(".range-painter canvas")
     canvas.click(position={"x": 210, "y": 210})  # the south-east corner
@@ -139,19 +119,20 @@ def test_a_painted_range_comes_back_as_weight_maps(visitor):
     visitor.wait_for_status("Done")
 
     visitor.click_on_plot("Weight ", 70, 25)
-    assert image_of(visitor, "Covariance from")["peak"] == pytest.approx([70, 25], abs=4)
+    peaks_at(visitor, "Covariance from", [70, 25], within=4)
     true_range = f"""([east, north]) => {{
-        const data = {MODELS}.find(m => m.title?.text == "True range").renderers[0].data_source.data
+        const data = {MODELS}.find(m => m.title?.text == "True range")?.renderers[0].data_source.data
+        if (!data?.image.length) return null
         const [image, x, y, dw, dh] = ["image", "x", "y", "dw", "dh"].map(name => data[name][0])
         const [rows, columns] = image.shape
         return image[Math.floor((north - y) / dh * rows) * columns + Math.floor((east - x) / dw * columns)]
     }}"""
-    painted, sea, island = (page.evaluate(true_range, place) for place in ([92, 8], [15, 15], [40, 60]))
+    painted, sea, island = (visitor.read(true_range, place) for place in ([92, 8], [15, 15], [40, 60]))
     assert painted < 5 and (sea, island) == pytest.approx((8, 2))
 
 
-def test_time_plays_and_a_click_gives_its_series(visitor):
-    visitor.open_tab("Data")
+def test_time_plays_and_a_click_gives_its_series(visit):
+    visitor = visit(**ON_DATA)
     visitor.choose("Or simulate", "Space and time")
     visitor.button("Layout and seed").click()
     for label, cells, count in (("Columns", 10, "2,304"), ("Rows", 9, "864"), ("Times", 5, "360")):
@@ -172,7 +153,10 @@ def test_time_plays_and_a_click_gives_its_series(visitor):
     expect(visitor.button("Play")).to_be_visible()
 
 
-def test_closing_the_tab_ends_its_work_and_frees_it(visitor, server):
+def test_closing_the_tab_ends_its_work_and_frees_it(visit, server):
+    """The census also holds whatever the earlier tests' visitors have left behind."""
+    visitor = visit("lesson=kriging&sim.points=100", plot="Kriging")
+    expect(visitor.text("5 points.")).to_be_visible()
     visitor.open_tab("Fit")
     visitor.button("Sampling").click()
     visitor.type_in("Draws per chain", "1000000")
@@ -187,10 +171,7 @@ def test_closing_the_tab_ends_its_work_and_frees_it(visitor, server):
     visitor.wait_for_plot("Mean of")
     visitor.button("Resume").click()
     visitor.wait_for_status("Running")
-    assert {"Explorer", "Store", "Fit", "fit thread"} <= server.census().keys()
+    assert {"Explorer", "Store", "Tab", "Fit", "fit thread"} <= server.census().keys()
 
     visitor.page.close()
-    deadline = time.monotonic() + 90
-    while (alive := server.census()) and time.monotonic() < deadline:
-        time.sleep(2)
-    assert alive == {}
+    eventually(server.census, lambda alive: alive == {})

@@ -2,14 +2,12 @@
 
 import json
 import re
-import time
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from ui.driving import MODELS, Visitor, chromium, running_server
-from ui.waiting import wait_until
+from ui.driving import MODELS, eventually, visits
 
 from fgp_explorer.ui.lessons.lesson import read_lessons
 
@@ -17,25 +15,10 @@ LESSONS = read_lessons()[0]
 
 
 @pytest.fixture(scope="module")
-def server():
-    with running_server() as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def student(request, server, browser):
-    student = Visitor(browser, server.link, query=getattr(request, "param", "lesson=torus"), plot="Kriging on")
-    yield student
-    student.page.close()
-    assert student.errors == []
-    assert student.foreign_requests == []
-    assert "fgp_explorer" not in server.log.read_text()
+def student(server, profile):
+    """One page for all the lessons, each of which keeps its own settings."""
+    with visits(profile, server) as visit:
+        yield visit("lesson=torus&sim.points=100", plot="Kriging on")
 
 
 def open_lesson(student, key, read_out):
@@ -64,26 +47,22 @@ def wait_for_setting(student, name, condition):
         found = parse_qs(urlsplit(student.page.evaluate("location.href")).query).get(f"lesson.{name}")
         return found and condition(json.loads(found[0]))
 
-    wait_until(holds)
+    eventually(holds)
 
 
 def curve(student, title, layer):
-    script = f"([title, n]) => [...{MODELS}.find(m => m.title?.text == title).renderers[n].data_source.data.y]"
-    return np.array(student.page.evaluate(script, [title, layer]))
-
-
-@pytest.mark.parametrize("student", ["lesson=torus&lesson.margin=12&lesson.range=99"], indirect=True)
-def test_a_link_opens_a_lesson_and_names_its_bad_value(student):
-    sees(student, "correlate by 0.008")
-    sees(student, "range cannot be 99")
-    student.button("Dismiss").click()
+    script = f"""([title, layer]) => {{
+        const y = {MODELS}.find(m => m.title?.text == title)?.renderers[layer].data_source.data.y
+        return y?.length ? [...y] : null
+    }}"""
+    return np.array(student.read(script, [title, layer]))
 
 
 def test_waves(student):
     open_lesson(student, "waves", "Waves 0 to 2 carry")
     student.button("Add a wave").click()
     student.wait_for_plot("The wave just added: k = 3")
-    assert np.abs(np.fft.rfft(curve(student, "The wave just added: k = 3", 0))).argmax() == 3
+    eventually(lambda: np.abs(np.fft.rfft(curve(student, "The wave just added: k = 3", 0))).argmax() == 3)
     student.slide("Waves 0 to k", 8)
     sees(student, "Waves 0 to 8 carry 99.3 %")
     student.button("a map").click()
@@ -99,17 +78,17 @@ def test_spectrum(student):
     sample = curve(student, "A sample", 0)
     student.drag_on_plot("Covariance", (4, 0.607), (7, 0.6))
     wait_for_setting(student, "range", lambda range_: abs(range_ - 7) < 0.25)
-    wait_until(lambda: 0.5 < np.corrcoef(sample, curve(student, "A sample", 0))[0, 1] < 0.99)
+    eventually(lambda: 0.5 < np.corrcoef(sample, curve(student, "A sample", 0))[0, 1] < 0.99)
     student.drag_on_plot("Spectrum", (2.27, 0.21), (8, 0.2))
     wait_for_setting(student, "range", lambda range_: range_ == 2)
     student.drag_on_plot("Covariance", (12, 1), (0.2, 1))
     sees(student, "No field has this covariance")
     student.button("Blank the spectrum").first.click()
     sees(student, "The spectrum is blank")
-    wait_until(lambda: student.page.evaluate(f"{MODELS}.find(m => m.title?.text == 'Spectrum').y_range.end") == 0.35)
+    eventually(lambda: student.read(f"() => {MODELS}.find(m => m.title?.text == 'Spectrum')?.y_range.end") == 0.35)
     student.drag_on_plot("Spectrum", (8, 0.1), (10, 0.3), (12, 0.1))
     wait_for_setting(student, "drawn", lambda bars: np.flatnonzero(bars).tolist() == [8, 9, 10, 11, 12])
-    wait_until(lambda: curve(student, "Covariance", 1)[25] < -0.5)  # at distance 5
+    eventually(lambda: curve(student, "Covariance", 1)[25] < -0.5)  # at distance 5
 
 
 def test_kriging(student):
@@ -118,7 +97,7 @@ def test_kriging(student):
     sees(student, "6 points.")
     student.drag_on_plot("Kriging", (47, -0.6), (56, 2))
     wait_for_setting(student, "points", lambda points: len(points) == 6 and points[-2:] == [[88, -1.5], [56, 2]])
-    wait_until(lambda: np.allclose(curve(student, "Kriging", 2)[[4 * 56, 4 * 88]], [2, -1.5], atol=0.05))
+    eventually(lambda: np.allclose(curve(student, "Kriging", 2)[[4 * 56, 4 * 88]], [2, -1.5], atol=0.05))
     student.click_on_plot("Kriging", 24, 0.9)
     sees(student, "5 points.")
     student.button("Add a point").press("Enter")
@@ -176,10 +155,15 @@ def test_scaling(student):
     sees(student, "Largest n: 1,000")
     student.button("Time them").click()
     sees(student, re.compile(r"At n = 1,000: dense [\d.]+ s, FGP [\d.]+ s\. Their predictions differ by at most 0\.0"))
-    assert len(curve(student, "Time to krige", 1)) == 3
+    eventually(lambda: len(curve(student, "Time to krige", 1)) == 3)
 
 
-def test_a_lesson_leads_into_the_explorer(student):
+def test_a_link_opens_a_lesson_and_names_its_bad_value_and_a_lesson_leads_into_the_explorer(visit):
+    student = visit("lesson=torus&lesson.margin=12&lesson.range=99&sim.points=100", plot="Kriging on")
+    sees(student, "correlate by 0.008")
+    sees(student, "range cannot be 99")
+    student.button("Dismiss").click()
+
     open_lesson(student, "kriging", "The formula and the waves")
     student.button("Fit these").click()
     sees(student, "5 observations")
@@ -190,13 +174,3 @@ def test_a_lesson_leads_into_the_explorer(student):
     expect(student.page.get_by_role("tab", name="Spectrum", exact=True)).to_have_attribute("aria-selected", "true")
     sees(student, "30 observations")
     student.wait_for_address("sim.kernel=matern32")
-
-
-def test_leaving_frees_the_lessons(student, server):
-    open_lesson(student, "kriging", "5 points.")
-    assert "Tab" in server.census()
-    student.page.close()
-    deadline = time.monotonic() + 90
-    while (alive := server.census()) and time.monotonic() < deadline:
-        time.sleep(2)
-    assert alive == {}

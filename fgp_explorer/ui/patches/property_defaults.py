@@ -13,7 +13,7 @@ _UNCHANGING = (type(None), bool, int, float, str)
 
 @cache
 def remember_defaults() -> None:
-    work_out: Any = getattr(PropertyDescriptor, "_get_default", None)
+    work_out = PropertyDescriptor._get_default
     known: dict[tuple[type, str], Any] = {}
 
     def default_of(descriptor: Any, model: Any) -> Any:
@@ -28,5 +28,4 @@ def remember_defaults() -> None:
             known[key] = default
         return default
 
-    if work_out:  # another version of Bokeh goes at its own pace
-        PropertyDescriptor._get_default = default_of  # type: ignore[method-assign,assignment]
+    PropertyDescriptor._get_default = default_of  # type: ignore[method-assign,assignment]

@@ -1,0 +1,23 @@
+"""The scope is the package's and not the session's, since `asyncio.run` cannot be used while Playwright is open."""
+
+import pytest
+from ui.driving import chromium, running_server, visits
+
+
+@pytest.fixture(scope="package")
+def server():
+    with running_server("--quick") as server:
+        yield server
+
+
+@pytest.fixture(scope="package")
+def profile():
+    """One for all tests, so that Chromium fetches and compiles the libraries' scripts once."""
+    with chromium() as browser:
+        yield browser.new_context()
+
+
+@pytest.fixture
+def visit(server, profile):
+    with visits(profile, server) as visit:
+        yield visit
