@@ -59,6 +59,7 @@ class Workers:
 
         On a cluster, arguments and the result are pickled. Where the result holds an argument, it holds the caller's
         own. Cut long work into calls of about a second that pass their state on, so that others get their turn.
+        A long loop calls `report_progress`, or stopping it costs the worker its process.
         """
         return function(*arguments, **options)
 

@@ -13,6 +13,7 @@ from scipy import linalg
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.problem import Problem
+from fgp_explorer.progress import report_progress
 
 JITTER = 1e-12  # of the diagonal: just above rounding, so that a smooth kernel still factors
 LAGS_AT_ONCE, VALUES_AT_ONCE = 12_000, 60_000  # pieces that stay in the cache, which halves the time
@@ -72,6 +73,7 @@ class DenseGP:
         self._lags = [along[rows] - along[columns] for along in problem.sites.T]
 
     def factor(self, theta: Array) -> Factored:
+        report_progress()
         problem, count = self.problem, len(self.problem.sites)
         flat = np.zeros(count * count)
         for start in range(0, len(self._places), LAGS_AT_ONCE):
@@ -105,6 +107,7 @@ class DenseGP:
         mean, variance = design @ trend, np.full(len(sites), problem.covariance.variance(theta))
         step = max(32, VALUES_AT_ONCE // len(alpha))
         for start in range(0, len(sites), step):
+            report_progress()
             piece = slice(start, start + step)
             cross = problem.covariance.between(theta, sites[piece], problem.sites)
             mean[piece] += cross @ alpha

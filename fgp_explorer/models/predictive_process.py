@@ -15,6 +15,7 @@ from scipy.cluster.vq import vq
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.problem import Problem
+from fgp_explorer.progress import report_progress
 
 JITTER = 1e-10  # of the knots' variance
 MOST_CLUSTERED = 20_000  # a sample of sites that places the knots as well as all would
@@ -64,6 +65,7 @@ class PredictiveProcess:
         self.problem, self.knots = problem, knots
 
     def factor(self, theta: Array) -> Coefficients:
+        report_progress()
         problem, count = self.problem, len(self.knots)
         among_knots = problem.covariance.between(theta, self.knots, self.knots)
         among_knots[np.diag_indices(count)] *= 1 + JITTER
@@ -88,6 +90,7 @@ class PredictiveProcess:
         fitted, (mean, variance) = self.factor(theta), np.empty((2, len(sites)))
         step = max(32, 20 * VALUES_AT_ONCE // len(self.knots))
         for start in range(0, len(sites), step):
+            report_progress()
             piece = slice(start, start + step)
             basis, missed = self._basis(theta, fitted.knot_root, sites[piece], design[piece])
             white = linalg.solve_triangular(fitted.precision_root, basis.T, lower=True, check_finite=False)

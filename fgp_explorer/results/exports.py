@@ -16,6 +16,7 @@ from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.map_projection import parse_crs
 from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
 from fgp_explorer.errors import InputError
+from fgp_explorer.progress import report_progress
 from fgp_explorer.results.maps.map_grid import GRID_MAPPING, LATITUDE, LONGITUDE
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.prediction import points_for, predict_on_grid, predict_surface, predict_table
@@ -78,6 +79,7 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     header = [_guarded(str(name)) for name in table.columns]
     has_return = any("\r" in name for name in header)
     for position in safe.columns:
+        report_progress()
         if safe[position].dtype.kind not in "iufbmM":
             cells = [_guarded(cell) for cell in safe[position]]
             has_return |= any(isinstance(cell, str) and "\r" in cell for cell in cells)
@@ -205,6 +207,7 @@ def write_geotiff(surface: xr.Dataset, path: str | os.PathLike[str]) -> None:
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         with memory.open(**profile) as raster:
             for number, (name, values) in enumerate(bands, start=1):
+                report_progress()
                 raster.write(values[::-1], number)
                 raster.set_band_description(number, name)
         with memory.open() as written:

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.progress import report_progress
 from fgp_explorer.spectral.covariance import Covariance
 
 WAVES_PER_TERM = 1500  # one draw's own correlation is then right to about 0.02
@@ -30,6 +31,7 @@ def random_field(covariance: Covariance, theta: Array, sites: Array, rng: np.ran
         )
         phases = rng.random(WAVES_PER_TERM)
         for start in range(0, len(sites), SITES_AT_ONCE):
+            report_progress()
             piece = slice(start, start + SITES_AT_ONCE)
             turns = sites[piece] @ (frequencies.T / (2 * math.pi)) + phases
             angles = (2 * math.pi * (turns - np.rint(turns))).astype(np.float32)

@@ -1,3 +1,5 @@
+import multiprocessing
+
 import dask
 import pytest
 from ui.waiting import wait_until
@@ -5,10 +7,22 @@ from ui.waiting import wait_until
 from fgp_explorer.execution.cluster import local_cluster
 
 
+def quick_restarts():
+    """Many tests end a worker. Its successor is forked with its imports done. test_class_server.py spawns as usual."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return {}
+    from multiprocessing import forkserver
+
+    forkserver.set_forkserver_preload(["fgp_explorer.execution.remote", "fgp_explorer.api", "arviz_stats.base"])
+    forkserver.ensure_running()
+    return {"distributed.worker.multiprocessing-method": "forkserver"}
+
+
 @pytest.fixture(scope="package")
 def started_cluster():
     # At low priority, its workers would starve beside other tests.
-    with dask.config.set({"fgp_explorer.niceness": 0}), local_cluster(2) as cluster:
+    own = {"fgp_explorer.niceness": 0, "fgp_explorer.grace_seconds": 1}
+    with dask.config.set(own | quick_restarts()), local_cluster(2) as cluster:
         yield cluster
 
 

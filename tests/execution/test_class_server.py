@@ -10,17 +10,19 @@ from http.cookiejar import CookieJar
 
 import psutil
 import pytest
-from execution.class_server import class_server
-from execution.light_visitor import LightVisitor
 from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
-from ui.driving import MODELS, Visitor, chromium
+from ui.driving import MODELS, Visitor, chromium, eventually
 from ui.waiting import wait_until
 
+from execution.class_server import class_server
+from execution.light_visitor import LightVisitor
 from fgp_explorer.cli import main
 from fgp_explorer.ui.server import greeting
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="It signals process groups.")
+
+SMALL = "sim.points=100&sim.extent=20&fit.kernel=se&fit.chains=2"
 
 
 @pytest.fixture(autouse=True)
@@ -48,7 +50,7 @@ async def light_run(link, query):
 
 
 async def interrupt_a_run(server):
-    visitor = await LightVisitor().arrive(server.link, "fit.draws=100000")
+    visitor = await LightVisitor().arrive(server.link, f"{SMALL}&fit.draws=100000")
     visitor.press("Run")
     await visitor.until(lambda: visitor.traces)
     os.killpg(server.process.pid, signal.SIGINT)
@@ -56,18 +58,22 @@ async def interrupt_a_run(server):
 
 
 def test_a_class_server_stays_on_loopback_shows_a_browser_what_the_benchmark_sees_and_ends_on_ctrl_c():
-    query = "sim.seed=5&fit.seed=7&fit.draws=40"
+    query = f"{SMALL}&sim.seed=5&fit.seed=7&fit.draws=40"
     with class_server("--workers", "2") as server:
         family = server.family()
         light = asyncio.run(light_run(server.link, query))
         with chromium() as browser:
-            visitor = Visitor(browser, f"{server.link}?{query}")
+            visitor = Visitor(browser, server.link, query=f"{query}&tab=fit", plot=None)
+            visitor.text("100 observations").wait_for()
             visitor.run()
-            steps = f"{MODELS}.find(model => model.name == 'traces').data.xs[0].length"
+            steps = f"{MODELS}.find(model => model.name == 'traces')?.data.xs[0]?.length"
             visitor.page.wait_for_function(f"{steps} == {light.traces[-1][1]}")
-            titles = visitor.page.evaluate(f"{MODELS}.filter(model => model.type == 'Title').map(model => model.text)")
-        estimates = {title for title in titles if "±" in str(title)}
-        assert len(estimates) == 3 and estimates <= set(light.titles()) and not light.errors + visitor.errors
+            titles = f"{MODELS}.filter(model => model.type == 'Title').map(model => model.text)"
+            eventually(
+                lambda: {title for title in visitor.page.evaluate(titles) if "±" in str(title)},
+                lambda estimates: len(estimates) == 3 and estimates <= set(light.titles()),
+            )
+        assert not light.errors + visitor.errors
 
         sockets = [own for process in family for own in process.net_connections() if own.status == psutil.CONN_LISTEN]
         assert len(sockets) >= 6 and {own.laddr.ip for own in sockets} == {"127.0.0.1"}

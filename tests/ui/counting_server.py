@@ -11,7 +11,7 @@ import weakref
 from collections import Counter
 
 from fgp_explorer.inference.fitting import Fit
-from fgp_explorer.teaching.lab import cost_sweep
+from fgp_explorer.teaching.lab import truncation_lab
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.patches import sessions
 from fgp_explorer.ui.plots.maps import Map
@@ -43,7 +43,7 @@ def answer():
 if __name__ == "__main__":
     if "--quick" in sys.argv:
         sessions.CLOSED_MILLISECONDS = 200
-        cost_sweep.SECONDS_EACH, cost_sweep.FEWEST_STEPS = 0, 2
+        truncation_lab.SECONDS_EACH, truncation_lab.FEWEST_STEPS = 0, 2
     for kind in (Explorer, Store, Tab, Map, Fit):
         count_instances(kind)
     threading.Thread(target=answer, daemon=True).start()

@@ -14,6 +14,7 @@ from fgp_explorer.data.read_settings import ReadSettings, option
 from fgp_explorer.data.readers.layout import Header, default_names, find_decimal_mark, kind_of
 from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
+from fgp_explorer.progress import report_progress
 
 _XLS = b"\xd0\xcf\x11\xe0"
 SIGNATURES = (b"PK\x03\x04", _XLS)
@@ -103,6 +104,7 @@ def _holds_table(rows: Iterable[Sequence[Any]]) -> bool:
 def _filled_rows(rows: Iterable[Sequence[Any]]) -> dict[int, list[Any]]:
     filled, cells_seen = {}, 0
     for number, row in enumerate(rows, 1):
+        report_progress()
         cells_seen += len(row)
         limits.check_table_size(number, cells_seen // number if number > 1000 else 1)
         cells = [None if isinstance(cell, str) and not cell.strip() else cell for cell in row]

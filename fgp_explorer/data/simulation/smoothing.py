@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.progress import report_progress
 
 STEP_PER_RANGE = 1 / math.sqrt(2)
 WINDOW = 8
@@ -94,6 +95,7 @@ def _smooth(sites: Array, range_: float, side: int, noise_at: Callable[[Array], 
     """`noise_at` takes cells' flat indices in a lattice with `side` cells along each axis."""
     pieces = []
     for piece in np.array_split(sites, 1 + len(sites) * WINDOW ** sites.shape[1] // _CELLS_AT_ONCE):
+        report_progress()
         windows = [window(column, range_) for column in piece.T]
         index = np.zeros((len(piece), 1), np.int64)
         for cells, _ in windows:
@@ -135,6 +137,7 @@ def draw_varying(sites: Array, ranges: Array, rng: np.random.Generator, count: i
     # Neighbours with like ranges go together, so that each batch reads only the cells near it.
     order = np.lexsort((sites[:, -1], sites[:, 0] // 10, np.log2(ranges) // 1))
     for rows in np.array_split(order, 1 + len(sites) // _SITES_AT_ONCE):
+        report_progress()
         reach = _REACH * ranges[rows].max()
         near = [slice(*np.searchsorted(cells, [at.min() - reach, at.max() + reach])) for at in sites[rows].T]
         along_x, *along_y = (

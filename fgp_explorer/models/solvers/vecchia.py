@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.solvers.site_product import COMPILED_FROM
+from fgp_explorer.progress import report_progress
 
 
 def neighbourhoods(sites: Array, scales: Array, neighbours: int) -> Array:
@@ -49,7 +50,8 @@ class Vecchia:
             weights[start : start + step] = _regress(covariances(piece), nugget[piece], present) * self._scale**0.5
 
         with ThreadPoolExecutor(os.cpu_count() if count >= COMPILED_FROM else 1) as pool:
-            list(pool.map(fill, range(0, count, step)))
+            for _ in pool.map(fill, range(0, count, step)):
+                report_progress()
         if count >= COMPILED_FROM:
             self._rows = weights, groups
         else:
@@ -80,6 +82,7 @@ def _earlier_neighbours(points: Array, wanted: int) -> Array:
         tree, asked = KDTree(points[:end], balanced_tree=False), min(end, 2 * wanted + 2)
         pending = tree.indices[tree.indices >= done]  # in the tree's order, which is kind to the cache
         for rows in np.array_split(pending, 1 + len(pending) // 50_000):
+            report_progress()
             near = tree.query(points[rows], asked, workers=-1 if len(rows) > 5000 else 1)[1]
             before = near < rows[:, None]
             first = np.argsort(~before, axis=1, kind="stable")[:, :wanted]

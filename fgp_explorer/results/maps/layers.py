@@ -6,6 +6,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import InputError
+from fgp_explorer.progress import report_progress
 from fgp_explorer.results.maps.masks import Mask
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.surfaces.posterior import PosteriorField
@@ -35,6 +36,7 @@ def predict_layers(
     """Each layer at `count` places, and not a number where masked. `sites_of` gives the places a batch at a time."""
     mask, layers = Mask(field.regression.observations, settings), dict[str, Array]()
     for start in range(0, count, _SITES_AT_ONCE):
+        report_progress()
         rows = np.arange(start, min(start + _SITES_AT_ONCE, count))
         sites = sites_of(rows)
         kept = mask.keeps(sites)

@@ -15,6 +15,7 @@ from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Noise
 from fgp_explorer.models.wave_model import WaveModel
+from fgp_explorer.progress import report_progress
 from fgp_explorer.samplers.diagnostics import diagnose
 from fgp_explorer.samplers.gibbs import Gibbs, GibbsState
 from fgp_explorer.samplers.hmc import Hmc
@@ -138,6 +139,7 @@ def trace_of(method: str, noise: float, seed: int) -> Trace:
     sampler: Any = (Gibbs if method == "gibbs" else Hmc)(Target(mode, solves=posterior))
     state, thetas, clock = sampler.start(rng), [], []
     for _ in range(sampler.warmup + DRAWS):
+        report_progress()
         clock.append(time.thread_time())
         state = sampler.sweep(state, rng) if method == "gibbs" else sampler.step(state, rng)[0]
         thetas.append(state.variances.theta if method == "gibbs" else state.point.theta)

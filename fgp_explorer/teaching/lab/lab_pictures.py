@@ -15,6 +15,7 @@ import numpy as np
 from scipy import fft
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.progress import report_progress
 from fgp_explorer.spectral.projection import project
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
@@ -167,6 +168,7 @@ def periodograms(lab: TruncationLab, waves: Waves) -> tuple[Array, Array]:
     repeats = int(np.clip(400_000 // (len(taper) + len(lab.waves)), 1, 24))
     expected = np.zeros(len(waves))
     for _ in range(repeats):
+        report_progress()
         field = to_sites.forward(amplitude * rng.standard_normal(len(amplitude)))
         expected += periodogram(field + white * rng.standard_normal(len(field))) / repeats
     return periodogram(problem.values), expected

@@ -91,6 +91,7 @@ class TruncationLab:
         if lattice.cells <= MOST_FREQUENCIES_HELD:
             return 0.0, lattice.shape
         for threshold in LADDER[1:]:
+            report_progress()
             limits = cycles_needed(lattice, self.covariance, self.theta, threshold * self.plan.noise)
             sides = [min(2 * limit + 1, size) for limit, size in zip(limits, lattice.shape, strict=True)]
             if math.prod(sides) <= MOST_FREQUENCIES_HELD:
