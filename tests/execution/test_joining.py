@@ -3,6 +3,7 @@
 import socket
 from contextlib import closing
 
+import dask
 import pytest
 from distributed import LocalCluster
 
@@ -67,7 +68,11 @@ def test_a_worker_without_the_package():
 
         sys.modules["fgp_explorer"], importlib.metadata.distribution = None, missing
 
-    with bare_scheduler(threads_per_worker=1) as scheduler, closing(Cluster(scheduler.scheduler_address)) as cluster:
+    with (
+        dask.config.set({"distributed.worker.multiprocessing-method": "spawn"}),  # a forked one has its imports done
+        bare_scheduler(threads_per_worker=1) as scheduler,
+        closing(Cluster(scheduler.scheduler_address)) as cluster,
+    ):
         scheduler.scale(1)
         cluster.client.wait_for_workers(1)
         cluster.client.run(uninstall)

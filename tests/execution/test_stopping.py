@@ -1,9 +1,7 @@
 """Work that is over a cap or unwanted is stopped by a flag. If it goes on, its process ends."""
 
 import os
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import dask
@@ -16,7 +14,7 @@ import fgp_explorer
 from fgp_explorer.caps import Caps, OverCap
 from fgp_explorer.execution import on_worker
 from fgp_explorer.execution.cluster import Cluster
-from fgp_explorer.execution.job_context import Cancelled, JobContext, in_job
+from fgp_explorer.execution.job_context import Cancelled, JobContext, current_job, in_job
 from fgp_explorer.execution.remote import ClusterWorkers
 from fgp_explorer.execution.tasks import Tasks
 from fgp_explorer.inference.planning import plan_fit
@@ -39,7 +37,7 @@ def endless(tmp_path):
             while not (tmp_path / "released").exists():
                 if heeds:
                     report_progress()
-                time.sleep(0.01 if kept.size else 0)
+                time.sleep(0.01) if kept.size else sum(range(10_000))
         finally:
             (tmp_path / "unwound").touch()
 
@@ -69,19 +67,22 @@ def test_work_that_heeds_the_flag_unwinds_and_its_worker_lives(cluster, endless,
 
 
 def test_work_that_ignores_the_flag_ends_its_process_and_a_neighbours_is_sent_again(cluster, endless, tmp_path):
+    def stubborn():
+        """It rests once it is flagged, so that its grace lasts until the neighbour has come."""
+        while not (tmp_path / "first").exists():
+            time.sleep(0.01) if current_job().abandoned() else sum(range(10_000))
+        endless(heeds=False)
+
     def neighbour():
         if not (tmp_path / "first").exists():
             (tmp_path / "first").write_text(str(os.getpid()))
-            threading.Event().wait(120)
+            time.sleep(30)
         return os.getpid()
 
-    with ThreadPoolExecutor(2) as pool:
-        capped = pool.submit(Tasks(cluster, BRIEF, 1).run, endless, (False,), {}, place=0)
-        wait_until((tmp_path / "began").exists)
-        beside = pool.submit(Tasks(cluster, Caps(), 1).run, neighbour, (), {}, place=0)
-        with pytest.raises(OverCap, match="--visitor-minutes"):
-            capped.result()
-        assert str(beside.result()) != (tmp_path / "first").read_text() == (tmp_path / "began").read_text()
+    with pytest.raises(OverCap, match="--visitor-minutes"):
+        Tasks(cluster, BRIEF, 1).run(stubborn, (), {}, place=0)
+    second = Tasks(cluster, Caps(), 1).run(neighbour, (), {}, place=0)
+    assert str(second) != (tmp_path / "first").read_text() == (tmp_path / "began").read_text()
     wait_for_restart(cluster, tmp_path)
 
 
