@@ -118,7 +118,7 @@ def test_dropped_power_goes_with_the_threshold_that_is_named():
 
 
 def test_leaving_out_a_stray_site_brings_the_detail_back(monkeypatch):
-    monkeypatch.setitem(lattice_choice.COMFORTABLE_FREQUENCIES, 2, 1000)
+    monkeypatch.setitem(lattice_choice.FREQUENCY_BUDGET, 2, 1000)
     table = survey(2, noise_sd=0.1)
     table.loc[0, ["x", "y"]] += 1e5
     warning = warning_of(fit(table, algebra="spectral"), "dropped-detail")
@@ -276,3 +276,13 @@ def test_a_method_that_a_comparison_skips_runs_after_the_remedy(settings, words,
     compare = partial(fgp_explorer.compare, MAP, kernel="se")
     assert words in refusal_of(compare, **settings)
     assert compare(**settings | change).rows[settings["methods"]].status == "done"
+
+
+def test_each_remedy_for_equations_that_cannot_be_solved_is_accepted(monkeypatch):
+    """Small data do not fail so, hence the failure is staged."""
+    with monkeypatch.context() as patch:
+        patch.setattr(fitting, "stationary_engine", lambda plan: np.linalg.cholesky([[-1.0]]))
+        message = refusal_of(partial(fit, ROUGH), kernel="se")
+    assert "a higher threshold" in message and offered(message) == {"kernel": "matern32"}
+    for change in (offered(message), {"threshold": 1}):
+        assert np.isfinite(list(fit(ROUGH, **{"kernel": "se"} | change).mode.values())).all()
