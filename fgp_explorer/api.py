@@ -119,7 +119,7 @@ def simulate(preset: str = "paper", seed: int = 0, **settings: Any) -> Observati
 
 @takes_settings(FitSettings, ReadSettings)
 def fit(
-    data: Data,
+    data: Data | Observations,
     values: ArrayLike | None = None,
     *,
     progress: bool = False,
@@ -197,7 +197,7 @@ def export(run: Run, path: str | os.PathLike[str], at: Data | None = None, **opt
 
 @takes_settings(ValidationSettings, FitSettings, ReadSettings)
 def cross_validate(
-    data: Data,
+    data: Data | Observations,
     values: ArrayLike | None = None,
     *,
     progress: bool | Callable[[float], None] = False,
@@ -239,7 +239,7 @@ def cross_validate(
 
 @takes_settings(ValidationSettings, FitSettings, ReadSettings, without=["kernel"])
 def rank_kernels(
-    data: Data,
+    data: Data | Observations,
     values: ArrayLike | None = None,
     *,
     kernels: str | Iterable[str] = KERNELS,
@@ -285,7 +285,7 @@ def rank_kernels(
 
 @takes_settings(CompareSettings, FitSettings, ReadSettings, without=set(OVERRULED) - set(CompareSettings.names()))
 def compare(
-    data: Data | None = None,
+    data: Data | Observations | None = None,
     values: ArrayLike | None = None,
     *,
     table: int | None = None,
@@ -337,7 +337,7 @@ def compare(
 
 
 def _validation_inputs(
-    data: Data, values: ArrayLike | None, options: dict[str, Any]
+    data: Data | Observations, values: ArrayLike | None, options: dict[str, Any]
 ) -> tuple[Observations, FitSettings, ValidationSettings, Array | None]:
     for_validating, for_reading, for_fitting = sort_keywords(options, ValidationSettings, ReadSettings, FitSettings)
     folds = for_validating.pop("folds") if pd.api.types.is_list_like(for_validating.get("folds")) else None
@@ -346,7 +346,7 @@ def _validation_inputs(
 
 
 def _observations(
-    data: Data | Source, values: ArrayLike | None, options: dict[str, Any], depth: int = 1
+    data: Data | Observations | Source, values: ArrayLike | None, options: dict[str, Any], depth: int = 1
 ) -> Observations:
     if isinstance(values, str):
         raise InputError(f"The second argument is for an array of values. To name a column, write value={values!r}.")

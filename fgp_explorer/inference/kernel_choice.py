@@ -73,6 +73,7 @@ def _with_second_scale(single: Candidate, summed: BlockPosterior) -> Candidate:
     problem = single.posterior.problem
     own, noise = np.split(single.estimate.theta, [problem.covariance.size])
     ranges, variance = (np.array(problem.covariance.roles) == role for role in ("range", "variance"))
+    # In logarithms: the first term a little shorter and weaker, and the second 3 or 9 times as long.
     starts = [
         np.concatenate([own - shrink * (ranges + 2 * variance), own + stretch * ranges + gain * variance, noise])
         for shrink in (0.0, 0.4)

@@ -119,6 +119,7 @@ class BlockPosterior:
         roles, terms = np.array(problem.roles), np.cumsum(np.array(problem.roles) == "variance") - 1
 
         def guess(levels: Array, noise_share: float) -> Array:
+            """A term's level runs from 0 at the shortest range to 1 at half the extent, on a logarithmic scale."""
             theta = problem.prior.centre.copy()
             theta[roles == "variance"] = np.log(total * (1 - noise_share) / len(levels))
             theta[roles == "noise"] = np.log(total * noise_share)

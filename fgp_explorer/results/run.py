@@ -23,7 +23,7 @@ from fgp_explorer.results.scores import score
 from fgp_explorer.samplers.diagnostics import diagnose
 from fgp_explorer.settings import takes_settings
 
-Data: TypeAlias = os.PathLike[str] | Observations | pd.DataFrame | xr.Dataset | Mapping[str, ArrayLike] | ArrayLike
+Data: TypeAlias = os.PathLike[str] | pd.DataFrame | xr.Dataset | Mapping[str, ArrayLike] | ArrayLike
 """What `read` takes. `ArrayLike` covers a path as text, a Series and a DataArray."""
 
 

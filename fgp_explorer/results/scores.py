@@ -1,7 +1,4 @@
-"""Scores of predictions against values that the fit did not see.
-
-Whether intervals cover as often as they claim.
-"""
+"""Scores of predictions against values that the fit did not see, and whether intervals cover as they claim."""
 
 import numpy as np
 import pandas as pd

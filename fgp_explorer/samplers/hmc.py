@@ -34,6 +34,7 @@ TARGET_ACCEPTANCE = 0.78  # a little above the usual 0.65, since a refusal waste
 USUAL_JITTER, SHORT_JITTER, USUAL_SHARE = (0.92, 1.02), (0.3, 0.7), 0.92
 DIVERGENT_ERROR = 1000  # in the energy, as in Stan
 NARROW_SD = 0.05  # a posterior as narrow as this is nearly Gaussian, and needs less warm-up
+LEAST_MASS = 0.2  # of the prior's curvature, so that a flat direction takes no boundless step
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Hmc(Sampler):
         self.reparameterisation, likelihood, prior = reparameterise(problem, mode)
         # Given z, the likelihood is twice as sharp and the prior is the same.
         values, vectors = np.linalg.eigh(2 * likelihood + prior)
-        self.root = vectors / np.sqrt(np.maximum(values, 0.2 * min(1.0, prior.diagonal().min())))
+        self.root = vectors / np.sqrt(np.maximum(values, LEAST_MASS * min(1.0, prior.diagonal().min())))
         """Times its transpose, the position's covariance given z: the inverse of the mass."""
         self.scatter: Callable[[np.random.Generator], Array] = partial(scattered_start, mode, problem.prior)
         self.warmup = 25 if mode.sd.max() > NARROW_SD else 10

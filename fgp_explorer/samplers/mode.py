@@ -10,6 +10,9 @@ import numpy as np
 
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 
+# In all chains together, up to so many sites: fewer where each costs more. The field's sd is good to 1/√(2 × draws).
+DRAWS = {10_000: 400, 200_000: 120, np.inf: 48}
+
 
 class AtMode(Sampler):
     """The state is the Cholesky factor, or the data's solution, at the mode. It never changes."""
@@ -18,8 +21,7 @@ class AtMode(Sampler):
 
     def __init__(self, target: Target) -> None:
         self.target = target
-        # In all chains together: fewer where each costs more. The field's sd is then good to 1/√(2 × draws).
-        self.default_cap = 400 if target.sites <= 10_000 else 120 if target.sites <= 200_000 else 48
+        self.default_cap = next(draws for most, draws in DRAWS.items() if target.sites <= most)
 
     def start(self, rng: np.random.Generator) -> Any:
         factor, theta = self.target.factor, self.target.mode.theta

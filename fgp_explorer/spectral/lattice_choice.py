@@ -27,6 +27,10 @@ TOLERABLE_REMAINDER = 0.25  # of the noise: below it the two are not confused, a
 MOST_MARGIN = 6  # extents: the data say nothing of longer ranges
 SEARCH_RATIO, REFINING_RATIO = 1.15, 1.25  # small, since the cost goes as their d-th power
 MOST_REFINEMENTS = 24  # 200 times finer in all
+# Many sites screen one edge from the other, so they can do with less margin: these shares of the extent at least.
+SCREENING_FROM, SCREENED_MARGINS = 3000, (0.1, 0.5)
+# A coarser step loses detail, so it waits until the frequencies are far over the budget, and many for each site.
+OVER_BUDGET, MOST_PER_SITE, MOST_FOR_SITES = 4, 16, 4_000_000
 
 
 def choose_lattice(
@@ -70,14 +74,12 @@ def choose_lattice(
         return float(Spectrum(covariance, waves).split(theta)[1][0])
 
     budget = max(FREQUENCY_BUDGET[dimensions] / budget_divisor, 2 * count)
-    # Many sites screen one edge from the other, so they can do with less margin.
-    least_margins = layout.extent * np.clip(0.5 * math.sqrt(3000 / count), 0.1, 0.5)
+    least_margins = layout.extent * np.clip(0.5 * math.sqrt(SCREENING_FROM / count), *SCREENED_MARGINS)
     least_margins = np.minimum(margins, np.maximum(least_margins, 5 * steps))
     while cost(build(steps, margins)) > budget and (free_margins & (margins > least_margins)).any():
         margins = np.where(free_margins, np.maximum(margins / SEARCH_RATIO, least_margins), margins)
     if free_steps.any():
-        # Coarser only when far over the budget, since that loses detail. Then finer, while it is within it and helps.
-        while cost(build(steps, margins)) > max(4 * budget, min(16 * count, 4_000_000)):
+        while cost(build(steps, margins)) > max(OVER_BUDGET * budget, min(MOST_PER_SITE * count, MOST_FOR_SITES)):
             if (steps[free_steps] > layout.extent[free_steps]).all():
                 break
             steps = np.where(free_steps, steps * SEARCH_RATIO, steps)

@@ -12,6 +12,7 @@ import pytest
 
 import fgp_explorer
 from fgp_explorer.registry import KERNELS, LIKELIHOODS, SAMPLERS
+from fgp_explorer.settings import FitSettings
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "extending.md").read_text(encoding="utf-8")
@@ -61,6 +62,17 @@ def test_the_tables_list_the_members_and_the_built_in_names(base):
     assert members - base.__abstractmethods__ <= set(re.findall(r"`(\w+)`", section(base)))
     for name, default in re.findall(r"^\| `(\w+)` \| `?(None|False|[\d.]+|\".*\")`?[ :]", section(base), re.MULTILINE):
         assert getattr(base, name) == eval(default)
+
+
+def test_the_methods_figures_are_those_of_the_classes():
+    text = " ".join((DOCS / "method.md").read_text(encoding="utf-8").split())
+    reaches, penalties = (sorted(getattr(KERNELS[name], member) for name in KERNELS) for member in ("reach", "penalty"))
+    assert f"is {reaches[0]:g} to {reaches[-1]:g} ranges, by kernel" in text
+    assert f"likelier by {penalties[1]:g} to {penalties[-1]:g} in the log likelihood" in text
+    by_factor, by_solves = FitSettings(method="hmc").samplers()
+    assert f"| `hmc` | {by_solves.default_cap:,}, or {by_factor.default_cap:,} with a Cholesky factor |" in text
+    (gibbs,) = FitSettings(method="gibbs").samplers()
+    assert f"| `gibbs` | {gibbs.default_cap:,}, of {gibbs.sweeps_per_draw} sweeps each |" in text
 
 
 @pytest.mark.parametrize("page", ["method.md", "names.md"])

@@ -20,6 +20,8 @@ from fgp_explorer.spectral.waves import Lattice, Waves
 
 # The waves outside the dense block may be this strong before the sites' solver is the quicker.
 TOLERABLE_RATIO = 1.0
+# The usual count and the larger one, below so many sites. Memory grows as sites × neighbours, so large data get fewer.
+NEIGHBOURS = {30_000: (30, 45), 300_000: (24, 40), np.inf: (16, 30)}
 
 
 def choose_solver(model: WaveModel, theta: Array) -> Solver:
@@ -50,7 +52,7 @@ def neighbour_count(sites: Array, ratios: Array, rebuilt: bool = False) -> int:
     """
     count, dimensions = sites.shape
     oversampled = count > 4 * 2 * (ratios > STRONG).sum()
-    usual, more = (30, 45) if count < 30_000 else (24, 40) if count < 300_000 else (16, 30)
+    usual, more = next(pair for most, pair in NEIGHBOURS.items() if count < most)
     wanted = (more if oversampled else usual) * (3 if rebuilt else 4) // 4
     return max(wanted, 30 if oversampled else 20) if dimensions == 3 else wanted
 

@@ -21,6 +21,7 @@ from fgp_explorer.spectral.projection import project
 
 MOST_SEPARABLE_ITERATIONS = 40  # if a trial takes more, the sites do not fill their box evenly enough
 FAINT = 1e-4  # a signal-to-noise ratio, below which dividing by the amplitude magnifies the solve's error
+SINGLE_FROM_CELLS, SINGLE_UP_TO_RATIO = 50_000, 1e6  # single precision pays on large FFTs, and holds seven digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,8 @@ class WeightSpaceSolver:
         self._rough_projection = project(model.waves, model.problem.sites, 1e-6)
         ratios = signal_to_noise(model, reference, density)
         self._ratios = np.repeat(ratios, 2)
-        self.dtype: type = np.float32 if model.gram.counts.size > 50_000 and ratios.max() < 1e6 else np.float64
+        single = model.gram.counts.size > SINGLE_FROM_CELLS and ratios.max() < SINGLE_UP_TO_RATIO
+        self.dtype: type = np.float32 if single else np.float64
         self._preconditioner = self._kronecker() if separable else DenseBlock(model, reference, ratios)
         # Twice, since in single precision the first fit is right only to that precision of the data.
         fitted, values = np.zeros(model.waves.size), model.problem.values
