@@ -7,6 +7,7 @@ from typing import Any
 
 from fgp_explorer.errors import PREVIEW
 from fgp_explorer.registry import LIKELIHOODS
+from fgp_explorer.results.verdict import verdict
 
 SCORE_HEADINGS = {"rmse": "RMSE", "mae": "MAE", "mad": "MAD", "crps": "CRPS", "coverage": "95 % coverage"}
 
@@ -40,6 +41,8 @@ def summary_text(summary: Mapping[str, Any]) -> str:
             for number, component in enumerate(components, start=1)
         ]
         lines += ["", table(["component", *components[0]], rows)]
+    if sentence := verdict(summary):
+        lines += ["", sentence]
     if "holdout" in summary:
         lines += ["", scores_text("held out", summary["holdout"])]
     return "\n".join(lines)
@@ -82,6 +85,6 @@ def _effort(summary: Mapping[str, Any]) -> str:
         return f"preview of a {summary['settings']['model']} at the {summary['stage']} stage{stopped}"
     if summary["converged"] is None:
         return f"posterior mode{stopped}"
-    verdict = "converged" if summary["converged"] else "not converged"
+    outcome = "converged" if summary["converged"] else "not converged"
     divergent = f", {summary['divergences']:,} divergent" if summary["divergences"] else ""
-    return f"{summary['method']}, {summary['chains']} × {summary['draws']:,} draws, {verdict}{stopped}{divergent}"
+    return f"{summary['method']}, {summary['chains']} × {summary['draws']:,} draws, {outcome}{stopped}{divergent}"

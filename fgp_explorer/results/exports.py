@@ -17,6 +17,7 @@ from fgp_explorer.data.map_projection import parse_crs
 from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
 from fgp_explorer.errors import InputError
 from fgp_explorer.progress import report_progress
+from fgp_explorer.results.maps.layers import LATER_LAYERS
 from fgp_explorer.results.maps.map_grid import GRID_MAPPING, LATITUDE, LONGITUDE
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.prediction import points_for, predict_on_grid, predict_surface, predict_table
@@ -108,7 +109,8 @@ def without_components(surface: xr.Dataset) -> xr.Dataset:
     if "weights" not in surface.data_vars:
         return surface
     apart = {f"weight_{k}": surface["weights"].sel(component=k, drop=True) for k in surface["component"].values}
-    return surface.drop_dims("component").assign(apart)
+    later = {name: surface[name] for name in LATER_LAYERS if name in surface.data_vars}
+    return surface.drop_dims("component").drop_vars(list(later)).assign(apart | later)
 
 
 def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:

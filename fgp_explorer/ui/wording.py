@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.settings import FitSettings
 
@@ -26,6 +27,11 @@ def plus_or_minus(mean: float, sd: float) -> str:
         return f"{number(mean)} ± {number(sd, 2)}"
     places = 1 - math.floor(math.log10(sd))
     return " ± ".join(f"{round(float(value), places):,.{max(places, 0)}f}" for value in (mean, sd)).replace("-", "−")
+
+
+def range_span(values: Array | list[float], digits: int = 2) -> str:
+    """From the least to the greatest, or one number if they read the same."""
+    return " to ".join(dict.fromkeys([number(min(values), digits), number(max(values), digits)]))
 
 
 def percent(share: float) -> str:

@@ -112,7 +112,7 @@ def test_a_blend_adds_its_local_range_and_its_weights(tmp_path):
     data = simulate("chirp", points=150, short_range=2, long_range=15)
     run = quick_fit(data, model="blend", components=2, kernel="se")
     table = run.predict({"x": [10, 90]})
-    assert list(table.columns) == ["x", "mean", "sd", "lower", "upper", "local_range"]
+    assert list(table.columns)[:6] == ["x", "mean", "sd", "lower", "upper", "local_range"]
     assert table["local_range"][0] > 2 * table["local_range"][1]
     for suffix in ("nc", "csv"):
         export(run, tmp_path / f"curve.{suffix}", cell_size=5)

@@ -71,21 +71,23 @@ def test_the_range_and_the_covariance_follow_the_truth(page):
     assert west["range"].limits == west["beside"].limits
     fitted, true = (np.log(west[name].layer.values[100:-100]) for name in ("range", "beside"))
     assert np.corrcoef(fitted, true)[0, 1] > 0.7
-    curves = [pictures["covariance"].layer for pictures in (west, east)]
+    curves = [pictures["correlation"].layer for pictures in (west, east)]
     assert curves[1].places[curves[1].values.argmax(), 0] == pytest.approx(85, abs=1)
     widths = [(curve.values > curve.values.max() / 2).sum() for curve in curves]
     assert widths[0] > 1.5 * widths[1]
 
 
 def test_each_view_of_the_components_draws(page):
-    wait_for_plot(page, WeightsTab, "Weight 2")
+    page.show_tab(WeightsTab)
+    page.tabs[WeightsTab].choose(show="components")
+    wait_for_plot(page, WeightsTab, "Weight ")
     page.tabs[WeightsTab].choose_place((30.0,))
     wait_for_plot(page, WeightsTab, "True range")
-    wait_for_plot(page, SpectrumTab, "Component 2")
+    wait_for_plot(page, SpectrumTab, "Component ")
 
 
 def test_other_plots_never_pass_for_the_components_spectra(page):
-    wait_for_plot(page, SpectrumTab, "Component 2")
+    wait_for_plot(page, SpectrumTab, "Component ")
     tab, result = page.tabs[SpectrumTab], page.store.result
     page.store.result = replace(result, run=replace(result.run, settings=result.run.settings.replace()))
     tab.refresh_now()

@@ -20,6 +20,7 @@ from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import DENSE_HINT
 from fgp_explorer.models.nonstationary.maps import IN_USE
+from fgp_explorer.results.maps.layers import LATER_LAYERS
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run import Data, Run
@@ -244,7 +245,7 @@ class Comparison:
         if at is not None:
             tables = [table.assign(**{name: method}) for method, table in made.items()]
             return pd.concat(tables, join="inner", ignore_index=True)
-        own = ["local_range", "weights", "component"]
+        own = ["local_range", "weights", "component", *LATER_LAYERS]
         surfaces = [surface.drop_vars(own, errors="ignore") for surface in made.values()]
         return xr.concat(surfaces, name, join="exact").assign_coords({name: list(made)})
 

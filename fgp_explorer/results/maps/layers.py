@@ -20,9 +20,19 @@ _DESCRIPTIONS = {
     "quantile": "{number} quantile of {subject}",
     "exceed": "probability that {subject} exceeds {number}",
     "draw": "posterior draw {number} of the field of {value}",
-    "local": "local range",
     "weights": "weight of each component, from the shortest range to the longest",
 }
+_LOCAL = {"range": "local range", "sd": "local standard deviation of the field", "noise": "local variance of the noise"}
+LATER_LAYERS = {
+    "local_sd": _LOCAL["sd"],
+    "local_noise": _LOCAL["noise"],
+    **{
+        f"local_{name}_{end}": f"{end} end of the 95 % interval of the {words}"
+        for name, words in _LOCAL.items()
+        for end in ("lower", "upper")
+    },
+}
+"""These follow all the others, whose places as columns and bands are public."""
 
 
 def predict_layers(
@@ -57,6 +67,8 @@ def predict_layers(
 
 
 def describe_layer(name: str, value_name: str, field_only: bool) -> str:
+    if name.startswith("local_"):
+        return LATER_LAYERS.get(name, _LOCAL["range"])
     kind, _, number = name.partition("_")
     subject = f"the field of {value_name}" if field_only else f"a new observation of {value_name}"
     return _DESCRIPTIONS[kind].format(subject=subject, number=number, value=value_name)
@@ -68,13 +80,15 @@ def _layers_at(
     moments = field.moments(sites, covariates, settings.rule, components=weights)
     predictive = field.predictive(moments, noise=not settings.field_only)
     draws = field.draws(sites, covariates, settings.draws) if settings.draws else ()
+    local = field.local_layers(sites, settings.rule) | moments.local
     return {
         "mean": predictive.mean,
         "sd": predictive.sd,
         "lower": predictive.quantile(0.025),
         "upper": predictive.quantile(0.975),
-        **{name: moments.local[name] for name in ("local_range", "weights") if name in moments.local},
+        **{name: local[name] for name in ("local_range", "weights") if name in local},
         **{f"quantile_{share:.15g}": predictive.quantile(share) for share in settings.probabilities()},
         **{f"exceed_{level:.15g}": predictive.exceedance(level) for level in settings.levels()},
         **{f"draw_{number}": draw for number, draw in enumerate(draws, start=1)},
+        **{name: local[name] for name in LATER_LAYERS if name in local},
     }

@@ -55,7 +55,8 @@ def predict_surface(run: RunContents, settings: PredictSettings) -> xr.Dataset:
             "Predict at points that have them (--at). Points that form a grid can be written as .tif or .nc."
         )
     extra = len(settings.probabilities()) + len(settings.levels()) + settings.draws
-    count = 4 + extra + (1 + run.components["share"].shape[-1] if run.components else 0)
+    count = 4 + extra + len(run.field.local_layers(observations.sites[:1]))
+    count += run.components["share"].shape[-1] if run.components else 0
     grid = MapGrid.covering(observations.frame, observations.sites, settings, count)
     layers = predict_layers(run.field, grid.cells, grid.sites, {}, settings, weights=True)
     return to_dataset(grid, layers, observations.value_name, settings.field_only)

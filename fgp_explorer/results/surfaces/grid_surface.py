@@ -16,6 +16,7 @@ Shapes: sites are (n, d), the design's rows x are (n, terms), and each result is
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from fgp_explorer.spectral.random_waves import random_field
 from fgp_explorer.spectral.waves import Lattice
 
 TRUSTED_MARGIN = 0.75
+LOCAL_FIELDS = ("range", "sd", "noise")
+SDS_IN_BAND = 1.959964  # each side of the mean, for 95 %
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,22 +58,43 @@ class GridSurface:
         field, lost = reader.read_field(maps["mean"])
         shared = sum(reader.read(cross) * column for cross, column in zip(maps["cross"], design.T, strict=True))
         of_trend = ((design @ maps["trend_covariance"]) * design).sum(axis=1)
-
-        def fade(here: Array, far: Array) -> Array:
-            return memory**2 * here + (1 - memory**2) * far
-
+        fade = partial(_fade, memory)
         resolved = np.maximum(memory**2 * reader.read(maps["variance"]) + 2 * memory * shared + of_trend, 0)
         variance = resolved + fade(np.maximum(reader.read(maps["unresolved"]), 0) + lost, maps["far_variance"])
         noise = fade(np.maximum(reader.read(maps["noise"]), maps["noise"].min()), maps["far_noise"])
         trend, local = design @ self.trend_mean, {}
-        if "log_range" in maps:
-            local["local_range"] = np.exp(fade(reader.read(maps["log_range"]), self.covariance.log_range(self.theta)))
         if components and "weights" in maps:
             pairs = zip(maps["weights"], maps["shares"], strict=True)
             weights = np.maximum([fade(reader.read(weight), share) for weight, share in pairs], 0)
             local["weights"] = weights / weights.sum(axis=0)
+        if components and "component_means" in maps:
             local["component_means"] = np.array([trend + memory * reader.read(own) for own in maps["component_means"]])
         return Moments(trend + memory * field, variance, noise, local)
+
+    def local_layers(self, sites: Array) -> dict[str, Array]:
+        """`local_range`, `local_sd` and `local_noise`, and their `_lower` and `_upper`: those that the run holds.
+
+        The logarithm of each is taken to be Gaussian. Far from the data it is as uncertain as at a random place.
+        """
+        maps, (reader, memory) = self.maps, self._reader(sites)
+        far = self.covariance.log_range(self.theta), np.log(maps["far_variance"]) / 2, np.log(maps["far_noise"])
+        layers, bands = dict[str, Array](), dict[str, Array]()
+        for name, typical in zip(LOCAL_FIELDS, far, strict=True):
+            if (logs := maps.get(f"log_{name}")) is None:
+                continue
+            layers[f"local_{name}"] = middle = np.exp(_fade(memory, reader.read(logs), typical))
+            if (square := maps.get(f"log_{name}_square")) is not None:
+                # Taken on the grid: between cells, the difference of the two would also hold the map's slope.
+                variance = _fade(memory, reader.read(square - logs**2), square.mean() - logs.mean() ** 2)
+                factor = np.exp(SDS_IN_BAND * np.sqrt(np.maximum(variance, 0)))
+                bands |= {f"local_{name}_lower": middle / factor, f"local_{name}_upper": middle * factor}
+        return layers | bands
+
+    def local_theta(self, sites: Array) -> Array:
+        """A blend's parameters of `covariance` at each site, (n, p)."""
+        reader, memory = self._reader(sites)
+        pairs = zip(self.maps["local_theta"], self.theta, strict=True)
+        return np.column_stack([_fade(memory, reader.read(own), typical) for own, typical in pairs])
 
     def draw(self, number: int, sites: Array, design: Array) -> Array:
         """It holds no detail finer than the kept waves."""
@@ -103,3 +127,7 @@ class GridSurface:
             reach = covariance.ranges(self.theta, in_reaches=True)[0, -1]
             margin[-1] *= reach < gap[-1]
         return margin
+
+
+def _fade(memory: Array, here: Array, far: Array) -> Array:
+    return memory**2 * here + (1 - memory**2) * far

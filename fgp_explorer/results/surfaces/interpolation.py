@@ -35,12 +35,18 @@ class GridReader:
         self._coarse = any(grid.aligned)
 
     def read(self, values: Array) -> Array:
-        """A smooth map, such as a variance, or a number that holds everywhere."""
-        if values.ndim == 0:
-            return np.full(len(self._cells), values)
+        """A smooth map, such as a variance, or a number that holds everywhere.
+
+        A map that does not change along an axis may have length 1 there.
+        """
+        if values.size == 1:
+            return np.full(len(self._cells), values.item())
+        order, changes = 1 if self._coarse else 3, np.array(values.shape) > 1
+        if values.size < self._grid.cells:
+            return ndimage.map_coordinates(values.squeeze(), self._everywhere.T[changes], float, order, "grid-wrap")
         if values.shape != self._grid.shape:  # made by `HalfCells`
             return ndimage.map_coordinates(values, 2 * self._everywhere.T, float, 1, "grid-wrap")
-        return self._spline(values, 1 if self._coarse else 3)
+        return self._spline(values, order)
 
     def read_field(self, values: Array) -> tuple[Array, Array]:
         """The field, and the variance `lost`."""

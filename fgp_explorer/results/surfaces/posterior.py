@@ -15,6 +15,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.data.regression import Regression
 from fgp_explorer.errors import InputError
 from fgp_explorer.results.predictive import Predictive
+from fgp_explorer.results.surfaces.grid_surface import GridSurface
 from fgp_explorer.results.surfaces.surface import Moments, Surface
 from fgp_explorer.spectral.random_waves import random_field
 from fgp_explorer.threads import steady_numerics
@@ -30,6 +31,11 @@ class PosteriorField:
     surface: Surface
     likeliest: Surface | None = None
 
+    @property
+    def maps(self) -> Mapping[str, Array]:
+        """Those of a spectral model's surface."""
+        return self.surface.maps if isinstance(self.surface, GridSurface) else {}
+
     @steady_numerics()
     def moments(
         self,
@@ -39,11 +45,7 @@ class PosteriorField:
         components: bool = False,
     ) -> Moments:
         """A mixture's `rule` weights its components or takes the likeliest. `components` adds their maps."""
-        if rule not in RULES:
-            raise InputError(f"There is no rule called {rule!r}. Use weighted or likeliest.")
-        if rule == "likeliest" and self.likeliest is None:
-            raise InputError("Only a mixture has a likeliest component. Use the weighted rule, or fit a mixture.")
-        surface = self.likeliest if rule == "likeliest" and self.likeliest else self.surface
+        surface = self._surface_for(rule)
         design = self.regression.design(sites, covariates or {})
         moments = surface.moments(sites[:, self.regression.axes], design, components)
         offset, memory = design @ self.regression.offset, self._memory(sites)
@@ -55,6 +57,13 @@ class PosteriorField:
             name: values + offset if name == "component_means" else values for name, values in moments.local.items()
         }
         return replace(moments, mean=moments.mean + offset, local=local)
+
+    def local_layers(self, sites: Array, rule: str = "weighted") -> dict[str, Array]:
+        """As `GridSurface.local_layers`, on the modelled scale. A stationary model has none."""
+        surface = self._surface_for(rule)
+        if isinstance(surface, GridSurface) and "log_range" in surface.maps:
+            return surface.local_layers(sites[:, self.regression.axes])
+        return {}
 
     def predictive(self, moments: Moments, noise: bool = True, errors: Array | None = None) -> Predictive:
         """Of a new observation, with any known `errors` (sds, on the modelled scale); or of the field alone."""
@@ -72,6 +81,13 @@ class PosteriorField:
             fields = self._forget(fields, memory, sites, design @ self.surface.trend_mean)
         fields += design @ self.regression.offset
         return self.regression.likelihood.inverse(fields)
+
+    def _surface_for(self, rule: str) -> Surface:
+        if rule not in RULES:
+            raise InputError(f"There is no rule called {rule!r}. Use weighted or likeliest.")
+        if rule == "likeliest" and self.likeliest is None:
+            raise InputError("Only a mixture has a likeliest component. Use the weighted rule, or fit a mixture.")
+        return self.likeliest if rule == "likeliest" and self.likeliest else self.surface
 
     def _forget(self, fields: Array, memory: Array, sites: Array, trend: Array) -> Array:
         """Off the line, draws fade as the moments do, into a prior draw that varies only along the line."""

@@ -19,7 +19,7 @@ class Moments:
     """Of trend + field."""
     noise_variance: Array
     local: dict[str, Array] = field(default_factory=dict)
-    """For a non-stationary model: `local_range`, (n,); on request `weights` and `component_means`, (K, n)."""
+    """On request, of a non-stationary model: `weights`, and `component_means` if they were kept, (K, n)."""
 
     @property
     def sd(self) -> Array:

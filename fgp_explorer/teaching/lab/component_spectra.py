@@ -15,6 +15,9 @@ from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Lattice, Waves
 from fgp_explorer.teaching.lab.lab_pictures import MOST_SPECTRUM_PIXELS
 
+MOST_SHOWN = 4  # side by side, on a laptop
+GROUPS = 3  # of more than that: the short, the middle and the long ranges
+
 
 @dataclass(frozen=True, eq=False)
 class ComponentSpectra:
@@ -26,6 +29,8 @@ class ComponentSpectra:
     noises: Array
     shares: Array
     mixture: bool
+    ladder: bool = False
+    """Whether the components are fixed rungs, which set only the shape: the variance and the noise are local fields."""
 
     @classmethod
     def of(cls, run: Run) -> Self:
@@ -33,12 +38,27 @@ class ComponentSpectra:
         assert isinstance(surface, GridSurface)
         aligned = tuple(bool(described["gridded"] or on) for on in surface.grid.aligned)
         lattice = Lattice(surface.grid.origin, tuple(described["spacing"]), tuple(described["shape"]), aligned)
-        own, mixture = surface.maps["component_theta"], run.settings.model == "mixture"
-        return cls(surface.covariance, lattice, own[:, :-1], np.exp(own[:, -1]), surface.maps["shares"], mixture)
+        own, mixture = surface.maps["component_theta"], run.report["model"] == "mixture"
+        shares, ladder = surface.maps["shares"], "local_theta" in surface.maps
+        return cls(surface.covariance, lattice, own[:, :-1], np.exp(own[:, -1]), shares, mixture, ladder)
 
     @property
     def in_use(self) -> list[int]:
         return np.flatnonzero(self.shares >= IN_USE).tolist()
+
+    @property
+    def groups(self) -> list[list[int]]:
+        """What is shown as one: each component in use or, if there are too many, runs of neighbouring ranges."""
+        if len(used := self.in_use) <= MOST_SHOWN:
+            return [[k] for k in used]
+        order = np.argsort(self.ranges, kind="stable")
+        starts = [places[0] for places in np.array_split(np.flatnonzero(np.isin(order, used)), GROUPS)]
+        return [group.tolist() for group in np.split(order, starts[1:])]
+
+    @property
+    def leaders(self) -> list[int]:
+        """Of each group, the component with the most weight."""
+        return [group[self.shares[group].argmax()] for group in self.groups]
 
     @property
     def ranges(self) -> Array:
@@ -48,16 +68,16 @@ class ComponentSpectra:
     def variances(self) -> Array:
         return self.covariance.variance(self.thetas)
 
-    def g(self, numbers: Array) -> Array:
-        """(K, waves), at cycles round the torus, (d, waves)."""
+    def g(self, numbers: Array, thetas: Array | None = None) -> Array:
+        """(K, waves), at cycles round the torus, (d, waves). By default, of the components."""
         spectrum = Spectrum(self.covariance, Waves(self.lattice, np.where(numbers[-1] < 0, -numbers, numbers)))
-        return np.array([spectrum.g(theta)[0] for theta in self.thetas])
+        return np.array([spectrum.g(theta)[0] for theta in (self.thetas if thetas is None else thetas)])
 
-    def profiles(self) -> tuple[Array, Array]:
-        """Positive frequencies along the first axis, and each component's g there."""
+    def profiles(self, thetas: Array) -> tuple[Array, Array]:
+        """Positive frequencies along the first axis, and the g there of each of `thetas`."""
         cycles = np.unique(np.geomspace(1, max(self.lattice.shape[0] // 2, 2), 200).round().astype(int))
         numbers = np.outer(np.eye(self.lattice.dimensions, dtype=int)[0], cycles)
-        return 2 * math.pi * cycles / self.lattice.period[0], self.g(numbers)
+        return 2 * math.pi * cycles / self.lattice.period[0], self.g(numbers, thetas)
 
     def local(self, g: Array, weights: Array) -> Array:
         """The spectrum where these weights hold. A blend adds amplitudes, since its components share their phases."""

@@ -20,6 +20,7 @@ REACHES = 4.0  # beyond which a covariance counts as 0
 CELLS_PER_RANGE = 24
 MOST_CYCLES = {1: 4096, 2: 200, 3: 40}
 NEGLIGIBLE_WEIGHT = 1e-5
+ELLIPSE_POINTS = 33
 
 
 def covariance_from(spectra: ComponentSpectra, lags: Sequence[Array], here: Array, there: Array) -> Array:
@@ -34,9 +35,23 @@ def covariance_from(spectra: ComponentSpectra, lags: Sequence[Array], here: Arra
     return total
 
 
-def variance_at(spectra: ComponentSpectra, weights: Array) -> float:
-    no_lag = [np.zeros(1)] * spectra.covariance.dimensions
-    return float(covariance_from(spectra, no_lag, weights, weights[:, None])[0])
+def variance_at(spectra: ComponentSpectra, weights: Array) -> Array:
+    """`weights` is (K, ...)."""
+    if spectra.mixture:
+        return np.tensordot(spectra.variances, weights, 1)
+    no_lag, total = [np.zeros(1)] * spectra.covariance.dimensions, np.zeros(weights.shape[1:])
+    for one, other in itertools.combinations_with_replacement(range(len(weights)), 2):
+        overlap = cross_covariance(spectra.covariance, spectra.thetas[[one, other]], no_lag).item()
+        total += (1 + (one != other)) * overlap * weights[one] * weights[other]
+    return total
+
+
+def range_ellipses(covariance: Covariance, thetas: Array) -> Array:
+    """The lags, (m, points, 2), along the first two axes, that are one range of the first term away."""
+    _, [(space, own), *_] = next(covariance.unpack(thetas))
+    turns = np.linspace(0, 2 * math.pi, ELLIPSE_POINTS)
+    roots = np.linalg.cholesky([space.metric(theta)[0, :2, :2] for theta in own])
+    return (roots @ np.array([np.cos(turns), np.sin(turns)])).swapaxes(1, 2)
 
 
 def cross_covariance(covariance: Covariance, pair: Array, lags: Sequence[Array]) -> Array:

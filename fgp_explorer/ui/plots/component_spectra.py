@@ -20,7 +20,7 @@ from fgp_explorer.ui.wording import frequency_label, number
 def component_spectrum_plots(room: Room, run: Run, kept: Waves | None) -> Any:
     """A run that was reopened from a file does not know its `kept` waves."""
     spectra, regression = ComponentSpectra.of(run), run.field.regression
-    used, (axes, g, held) = spectra.in_use, spectra.plane(kept)
+    used, (axes, g, held) = spectra.leaders, spectra.plane(kept)
     across = 2 if len(used) in (1, 2, 4) else 3
     part = room.part(1 / across, 0.5 if len(used) > across else 0.75)
     labels = [frequency_label(regression.observations.frame, axis) for axis in regression.axes[:2]]

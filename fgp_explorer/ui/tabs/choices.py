@@ -61,4 +61,4 @@ class SurfaceChoices(MarkChoices):
 
 
 class WeightsChoices(MarkChoices):
-    show: Any = param.Selector(default="components", objects=["components", "range"], label="Show")
+    show: Any = param.Selector(default="fields", objects=["fields", "components", "range"], label="Show")

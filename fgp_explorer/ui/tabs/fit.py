@@ -7,6 +7,7 @@ from typing import Any
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.execution.background import Snapshot
 from fgp_explorer.results.run import Run
+from fgp_explorer.results.verdict import verdict
 from fgp_explorer.samplers.diagnostics import diagnose
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.plots.chains import ChainPlots
@@ -109,6 +110,8 @@ def _report(run: Run) -> list[Html]:
     )
     scale = f" All are on the scale{run.settings.of_scale}." * bool(run.settings.of_scale)
     parts = [tag("h3", "This run"), hint(f"Kernel {kernel}, {how}. {chains} chains of {draws:,} draws.{scale}")]
+    if sentence := verdict(report):
+        parts.append(note(sentence))
     if lattice and "error" in lattice:
         parts.append(hint(f"At the fitted parameters, the kept waves have an error of {percent(lattice['error'])}."))
     if run.mode:

@@ -1,26 +1,28 @@
-"""Weights: where each component of a non-stationary run holds, and the range and covariance that follow."""
+"""Weights: what a non-stationary run has learned about each place, and where each of its components holds."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from fgp_explorer.results.verdict import verdict
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
-from fgp_explorer.ui.plots.weights import ComponentPlots, RangePlots
+from fgp_explorer.ui.plots.weights import ComponentPlots, FieldPlots, RangePlots, Usage, WeightPlots
 from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.tabs.choices import WeightsChoices, marking
 from fgp_explorer.ui.tabs.tab import Tab
-from fgp_explorer.ui.weight_pictures import WeightPictures, component_pictures, range_pictures
+from fgp_explorer.ui.weight_pictures import WeightPictures, component_pictures, field_pictures, range_pictures
 from fgp_explorer.ui.widgets.controls import button, select
 from fgp_explorer.ui.widgets.notices import Notices, component_table, first_look
 from fgp_explorer.ui.widgets.places import PlaceControls
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.slice_slider import SliceSlider
-from fgp_explorer.ui.widgets.text import Text
+from fgp_explorer.ui.widgets.text import Text, note
 from fgp_explorer.ui.wording import starting_words
 
-VIEWS = {"Weights and means": "components", "Local range and covariance": "range"}
+VIEWS = {"Local range, sd and noise": "fields", "Weights and means": "components", "At a marked place": "range"}
+PLOTS = {"fields": FieldPlots, "components": ComponentPlots, "range": RangePlots}
 
 
 class WeightsTab(Tab):
@@ -34,7 +36,7 @@ class WeightsTab(Tab):
         self._fill = button("Fit a blend", self._fit, variant="contained", size="medium", margin=12)
         self._failure = ""
         self._shown_settings: FitSettings | None = None
-        self._drawn: ComponentPlots | RangePlots | None = None
+        self._drawn: WeightPlots | None = None
         return [self._fill, self._view.widget, self._slice.layout, self._about, self._notices, self._places.mask]
 
     def refresh(self, room: Room) -> None:
@@ -42,7 +44,11 @@ class WeightsTab(Tab):
         coming = store.fitted[1] if store.fitted and store.fitting and store.fitted[1].model != "stationary" else None
         varying = bool(result and result.run.components and not (coming and store.superseded))
         self._fill.param.update(visible=not (varying or coming), label=f"Fit a {store.settings.varying_model}")
-        self._view.show(self.choices.show, visible=varying)
+        # A run of an earlier version holds only the local range.
+        has_fields = not result or "log_sd_square" in result.run.field.maps
+        views = {label: view for label, view in VIEWS.items() if has_fields or view != "fields"}
+        view = self.choices.show if self.choices.show in views.values() else "components"
+        self._view.show(view, options=views, visible=varying)
         self._places.mask.layout.visible = varying
         self._places.refresh()
         if not (result and varying):
@@ -51,17 +57,19 @@ class WeightsTab(Tab):
             self._notices.clear()
             self._slice.withdraw()
             how = f"Only a blend or a mixture has weights. Press “{self._fill.label}”, on the left, to see them form."
+            if result and result.run.is_preview and self.store.can_go_on:
+                how = "The run was stopped at its stationary map, which has no weights. Press “Run longer” to go on."
             return self.show_empty(starting_words(coming) if coming else how)
-        run, view = result.run, self.choices.show
+        run = result.run
         self._notices.refresh(result.dataset, run.settings, run, result.final)
         self._slice.offer(run.observations, self.choices.slice)
         if self.is_new("run", result):
             spectra = ComponentSpectra.of(run)
-            self._used = spectra.in_use
-            self._about.say(component_table(spectra), first_look(result))
-        if self.is_new("plots", run.observations, run.settings, self._used, view, room):
-            kind = ComponentPlots if view == "components" else RangePlots
-            self._plots: ComponentPlots | RangePlots = kind(room, run, self._used, self.refresh_now, self.choose_place)
+            self._form = spectra.leaders, len(spectra.shares), spectra.ladder, "component_means" in run.field.maps
+            sentence = verdict(run.report)
+            self._about.say(first_look(result), note(sentence) if sentence else "", component_table(spectra))
+        if self.is_new("plots", run.observations, run.settings, view != "fields" and self._form, view, room):
+            self._plots: WeightPlots = PLOTS[view](room, run, self.refresh_now, self.choose_place)
         if not self._runner.busy:
             self._request(result)
         self.show_empty(self._failure or ("" if self._drawn else "Drawing…"))
@@ -78,7 +86,7 @@ class WeightsTab(Tab):
         place, masks = self.choices.mark_in(plots.group.whole), self.store.prediction
         if self.is_new("request", plots, result, window, place, masks):
             shared = run, window, plots.group.pixels, result.final
-            work = partial(component_pictures, *shared, masks)
+            work = partial(field_pictures if isinstance(plots, FieldPlots) else component_pictures, *shared, masks)
             if isinstance(plots, RangePlots):
                 work = partial(range_pictures, *shared, place, masks)
             show = partial(self._show, plots, result, place, self._slice.description)
@@ -86,7 +94,7 @@ class WeightsTab(Tab):
 
     def _show(
         self,
-        plots: ComponentPlots | RangePlots,
+        plots: WeightPlots,
         result: Result,
         place: tuple[float, ...],
         where: str,
@@ -95,7 +103,8 @@ class WeightsTab(Tab):
         plots.show(drawn, where)
         if isinstance(plots, RangePlots):
             plots.group.mark(place)
-            plots.usage.show(*_shares_over_time(result))
+            if isinstance(plots.last, Usage):
+                plots.last.show(*_shares_over_time(result))
         self._failure, self._shown_settings = "", result.run.settings
         if self._drawn is not plots:
             self._drawn, self.canvas.object = plots, plots.layout
@@ -108,6 +117,6 @@ class WeightsTab(Tab):
 
 def _shares_over_time(result: Result) -> tuple[Any, int]:
     """With the length of the warm-up, which a run that was reopened from a file does not hold."""
-    if result.progress and result.progress.shares is not None:
+    if result.progress and result.progress.shares is not None and not result.run.is_preview:
         return result.progress.shares, result.progress.warmup
     return (result.run.components or {})["share"], 0

@@ -10,7 +10,7 @@ from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.store import Result, Store
 from fgp_explorer.ui.widgets.controls import button
 from fgp_explorer.ui.widgets.text import Html, Text, hint, join, note, table, tag
-from fgp_explorer.ui.wording import PREVIEW_NAMES, number, percent
+from fgp_explorer.ui.wording import PREVIEW_NAMES, number, percent, range_span
 
 
 def first_look(result: Result) -> Html:
@@ -32,6 +32,12 @@ def stale_note(store: Store, dataset: Dataset, settings: FitSettings, remedy: st
 
 
 def component_table(spectra: ComponentSpectra) -> Html:
+    if spectra.ladder or len(spectra.groups) < len(spectra.in_use):
+        ranges, shares = spectra.ranges, spectra.shares
+        spans = [(range_span(ranges[own]), len(own), percent(shares[own].sum())) for own in spectra.groups]
+        count = f"{len(spectra.in_use)} of {len(spectra.shares)} components in use."
+        how = " They are a fixed ladder of spectra, and each place blends those nearest its own." * spectra.ladder
+        return join([table(["Range ρ", "Components", "Share"], spans), hint(count + how)])
     columns = spectra.ranges, spectra.variances, spectra.noises
     rows = [(k + 1, percent(spectra.shares[k]), *(number(column[k], 2) for column in columns)) for k in spectra.in_use]
     count = f"{len(rows)} of {len(spectra.shares)} components in use: range ρ, variance φ and noise σ²."
