@@ -120,11 +120,7 @@ def test_a_painted_range_comes_back_as_weight_maps(visit):
 
     visitor.choose("Show", "Weights and means")
     visitor.click_on_plot("Weight ", 70, 25)
-<<<<<<< HEAD:tests/ui/browser/test_workflows.py
-    peaks_at(visitor, "Covariance from", [70, 25], within=4)
-=======
-    assert image_of(visitor, "Correlation from")["peak"] == pytest.approx([70, 25], abs=4)
->>>>>>> 91bc3e1 (Show and export a non-stationary fit's local range, sd and noise):tests/ui/test_browser.py
+    peaks_at(visitor, "Correlation from", [70, 25], within=4)
     true_range = f"""([east, north]) => {{
         const data = {MODELS}.find(m => m.title?.text == "True range")?.renderers[0].data_source.data
         if (!data?.image.length) return null
