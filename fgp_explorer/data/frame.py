@@ -176,12 +176,7 @@ def system_of(source: Source, space: tuple[str, ...], settings: ReadSettings) ->
 
 
 def build_frame(
-    source: Source,
-    columns: dict[str, Array],
-    system: str | None,
-    has_time: bool,
-    calendar: str | None,
-    date_order: str,
+    source: Source, columns: dict[str, Array], system: str | None, has_time: bool, calendar: str | None, date_order: str
 ) -> tuple[Frame, list[str]]:
     """The frame for parsed coordinate `columns`, and notes. `calendar` is None unless the last holds dates."""
     names, numbers = tuple(columns), list(columns.values())

@@ -15,7 +15,6 @@ class Source:
     """`table` has distinct text column names, and its index counts lines or rows as the user would."""
 
     table: pd.DataFrame
-    name: str = "the data"
     notes: tuple[str, ...] = ()
     coords: tuple[str, ...] = ()
     """The columns that the format itself marks as coordinates, east before north."""

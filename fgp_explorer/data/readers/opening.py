@@ -71,7 +71,7 @@ def open_bytes(content: bytes | str, filename: str = "the file", *, as_written: 
     if source.table.empty:
         raise InputError(f"{filename!r} has no rows of data. Check that it was saved whole.")
     reopen = partial(open_bytes, content, filename, as_written=as_written)
-    return _finish(replace(source, name=filename, reopen=reopen), settings, as_written)
+    return _finish(replace(source, reopen=reopen), settings, as_written)
 
 
 def _read_file(path: Path) -> bytes:
@@ -91,7 +91,7 @@ def _read_bytes(content: bytes, settings: ReadSettings, as_written: bool) -> Sou
     if content.startswith(netcdf.SIGNATURES):
         return netcdf.read_netcdf(content, settings)
     if content.startswith(raster.TIFF_SIGNATURES):
-        return raster.read_geotiff(content)
+        return raster.read_raster(content, "GTiff")
     if content.startswith(workbook.SIGNATURES):
         return workbook.read_workbook(content, settings)
     for signature, kind in _UNSUPPORTED.items():

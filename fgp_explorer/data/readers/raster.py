@@ -22,10 +22,6 @@ def is_ascii_grid(start: str) -> bool:
     return bool(re.match(rf"(?:{_KEYS})[ \t]+[\d+-]", start, re.I))
 
 
-def read_geotiff(content: bytes) -> Source:
-    return _read_raster(content, "GTiff")
-
-
 def read_ascii_grid(text: str) -> Source:
     header, position = {}, 0
     text = text.replace(",", ".").replace("−", "-")
@@ -47,10 +43,10 @@ def read_ascii_grid(text: str) -> Source:
     if found != expected:
         raise InputError(f"The grid has {found:,} cells, but its header promises {expected:,}. Export it again.")
     tidy_header = "".join(f"{key} {value}\n" for key, value in header.items())
-    return _read_raster(f"{tidy_header}{body}\n".encode(), "AAIGrid", DATATYPE="Float64")
+    return read_raster(f"{tidy_header}{body}\n".encode(), "AAIGrid", DATATYPE="Float64")
 
 
-def _read_raster(content: bytes, driver: str, **open_options: str) -> Source:
+def read_raster(content: bytes, driver: str, **open_options: str) -> Source:
     import rasterio
 
     with warnings.catch_warnings(), rasterio.Env(**_NO_OTHER_FILES), rasterio.MemoryFile(content) as memory:

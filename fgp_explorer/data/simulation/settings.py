@@ -1,6 +1,7 @@
 """What to simulate: the named presets, and their settings. Sliders span the soft bounds, and flags accept the hard."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -34,6 +35,8 @@ class Preset:
     stationary: bool = True
 
 
+_nonstationary = partial(Preset, stationary=False)
+
 PRESETS = {
     "paper": Preset(
         "The paper's simulation", "2,500 scattered points of a smooth field in 100 × 100.", _PLANE, _STATIONARY
@@ -53,49 +56,30 @@ PRESETS = {
         _STATIONARY,
         {"extent": 40.0, "range": 8.0},
     ),
-    "pintore-holmes": Preset(
+    "pintore-holmes": _nonstationary(
         "Changing range, on a grid",
         "The paper's non-stationary field, whose range is (cos(4πx/100) + 2) exp(y/200), on 100 × 100 cells.",
         _PLANE,
         _SAMPLING,
         {"layout": "grid", "points": 10_000},
-        stationary=False,
     ),
-    "pintore-holmes-scattered": Preset(
-        "Changing range, scattered",
-        "The paper's non-stationary field at 2,500 scattered points.",
-        _PLANE,
-        _SAMPLING,
-        stationary=False,
+    "pintore-holmes-scattered": _nonstationary(
+        "Changing range, scattered", "The paper's non-stationary field at 2,500 scattered points.", _PLANE, _SAMPLING
     ),
-    "two-regions": Preset(
-        "Two regions",
-        "A short range in the west meets a long one in the east, at a sharp border.",
-        _PLANE,
-        _TWO_RANGES,
-        stationary=False,
+    "two-regions": _nonstationary(
+        "Two regions", "A short range in the west meets a long one in the east, at a sharp border.", _PLANE, _TWO_RANGES
     ),
-    "changing-variance": Preset(
+    "changing-variance": _nonstationary(
         "Changing variance",
         "One range, and a field that is calm in the west and lively in the east.",
         _PLANE,
         (*_STATIONARY, "contrast"),
-        stationary=False,
     ),
-    "chirp": Preset(
-        "A chirp",
-        "A curve that wiggles faster and faster.",
-        ("x",),
-        _TWO_RANGES,
-        {"points": 500, "short_range": 0.8},
-        stationary=False,
+    "chirp": _nonstationary(
+        "A chirp", "A curve that wiggles faster and faster.", ("x",), _TWO_RANGES, {"points": 500, "short_range": 0.8}
     ),
-    "painted": Preset(
-        "Paint the range",
-        "A field whose range follows a map that you supply.",
-        _PLANE,
-        (*_SAMPLING, "range_map"),
-        stationary=False,
+    "painted": _nonstationary(
+        "Paint the range", "A field whose range follows a map that you supply.", _PLANE, (*_SAMPLING, "range_map")
     ),
     "space-time": Preset("Space and time", "A small grid through time, with a share missing.", _CUBE, _SPACE_TIME),
     "paper-cube": Preset(
@@ -105,13 +89,12 @@ PRESETS = {
         _SPACE_TIME,
         {"columns": 134, "rows": 109, "times": 92},
     ),
-    "pintore-holmes-cube": Preset(
+    "pintore-holmes-cube": _nonstationary(
         "A million points, changing range",
         "The paper's non-stationary field through time, on a cube the size of its temperatures.",
         _CUBE,
         _THROUGH_TIME,
         {"columns": 134, "rows": 109, "times": 92},
-        stationary=False,
     ),
 }
 

@@ -144,9 +144,9 @@ def card(room: Room, plot: Any, text: str | Div) -> Column:
     return Column(children=[plot, caption(room, text) if isinstance(text, str) else text], width=room.width)
 
 
-def in_rows(cards: Sequence[Any], across: int, spacing: int = 6) -> Column:
+def in_rows(cards: Sequence[Any], across: int) -> Column:
     rows = [Row(children=list(cards[start : start + across])) for start in range(0, len(cards), across)]
-    return Column(children=list(rows), spacing=spacing)
+    return Column(children=list(rows), spacing=6)
 
 
 def date_ticks(time: TimeAxis, low: float, high: float, most: int) -> dict[float, str]:

@@ -124,8 +124,7 @@ class LabPlots:
         seen = profile.data_frequency
         plot.scatter(seen, profile.periodogram, color=INK, size=4.5 * room.scale, legend_label="periodogram")
         plot.line(seen, profile.expected, color=GREY, line_width=2, legend_label="expected of it")
-        self._cut = ColumnDataSource({"x": list(span), "y": [self._faint] * 2})
-        plot.line("x", "y", source=self._cut, color=ORANGE, line_width=2.5)
+        self._cut = plot.line(list(span), [self._faint] * 2, color=ORANGE, line_width=2.5).data_source
         plot.add_layout(Span(location=self._noise, dimension="width", line_color=MUTED, line_dash="dashed"))
         words = text_style(room, 11.5, MUTED)
         self._floor_label = Label(x=span[0], y=self._noise, x_offset=5, text="noise floor", **words)
@@ -202,11 +201,10 @@ class SweepPlot:
         plot.border_fill_color = PANEL
         self._least = 0.01
         self._measured = ColumnDataSource({"x": [], "y": [], "threshold": []})
-        self._dense, self._here = ColumnDataSource({"x": [], "y": []}), ColumnDataSource({"x": []})
         plot.line("x", "y", source=self._measured, color=BLUE, line_width=2)
         dots = plot.scatter("x", "y", source=self._measured, color=BLUE, size=7)
-        plot.line("x", "y", source=self._dense, color=INK, line_dash="dashed", legend_label="dense, with no error")
-        plot.vspan("x", source=self._here, color=ORANGE, line_width=2.5)
+        self._dense = plot.line([], [], color=INK, line_dash="dashed", legend_label="dense, with no error").data_source
+        self._here = plot.vspan([], color=ORANGE, line_width=2.5).data_source
         style_legend(plot, room, "top_right", visible=False)
         plot.xaxis.major_tick_line_color = GREY
         plot.add_tools(HoverTool(renderers=[dots], tooltips=[("threshold", "@threshold")], visible=False))

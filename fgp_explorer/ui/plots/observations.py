@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from bokeh.models import Column, ColumnDataSource, Row
+from bokeh.models import Column, Row
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.results.maps.window import Window
@@ -26,8 +26,7 @@ class ObservationPlots:
             left = self._map.card
         else:
             plot = new_figure(wide, self._title, self.group.labels[0], name, x_range=self.group.ranges[0])
-            self._dots = ColumnDataSource({"x": [], "y": []})
-            plot.scatter("x", "y", source=self._dots, color=BLUE, alpha=0.7, size=5 if len(values) < 1000 else 2)
+            self._dots = plot.scatter([], [], color=BLUE, alpha=0.7, size=5 if len(values) < 1000 else 2).data_source
             self.group.follow(plot)
             thinned = f" At most {MOST_DOTS[1]:,} are drawn: zoom for more." * (len(values) > MOST_DOTS[1])
             left = card(wide, plot, f"Do neighbours look alike? How far that likeness reaches is the range.{thinned}")

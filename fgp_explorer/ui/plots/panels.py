@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, FixedTicker
+from bokeh.models import FixedTicker
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.ui.plots.figures import caption, card, extent, literal, log_ticks, new_figure
@@ -47,9 +47,8 @@ class Curve:
         scales: dict[str, Any] = {"x_range": group.ranges[0], "y_range": extent(1, 2)}
         scales["y_axis_type"] = "log" if look.logarithmic else "linear"
         self.figure = plot = new_figure(group.room, "", group.labels[0], look.label, **scales)
-        self._line, self._dots = (ColumnDataSource({"x": [], "y": []}) for _ in range(2))
-        plot.scatter("x", "y", source=self._dots, color=INK, alpha=0.4, size=4)
-        plot.line("x", "y", source=self._line, color=look.colour, line_width=2.5)
+        self._dots = plot.scatter([], [], color=INK, alpha=0.4, size=4).data_source
+        self._line = plot.line([], [], color=look.colour, line_width=2.5).data_source
         if look.categories or look.logarithmic:
             plot.yaxis.ticker = FixedTicker(ticks=list(range(1, look.categories + 1)))
         group.follow(plot)

@@ -234,10 +234,9 @@ class TimeSeriesPlot:
         if frame.time_axis:
             show_dates(plot, 0, frame.time_axis, (times.min(), times.max()), dates_across(plot, room))
         self._curves = ColumnDataSource({name: [] for name in ("x", "mean", "lower", "upper")})
-        self._dots = ColumnDataSource({"x": [], "y": []})
         plot.varea("x", "lower", "upper", source=self._curves, color=BLUE, alpha=0.18)
         plot.line("x", "mean", source=self._curves, color=BLUE, line_width=2.5)
-        plot.scatter("x", "y", source=self._dots, color=INK, alpha=0.7, size=6)
+        self._dots = plot.scatter([], [], color=INK, alpha=0.7, size=6).data_source
         self._now = Span(location=0, dimension="height", line_color=ORANGE, line_width=2, visible=False)
         plot.add_layout(self._now)
         self._caption = caption(room, "")

@@ -16,9 +16,16 @@ from fgp_explorer.evaluation.comparison.settings import METHODS, OVERRULED, Comp
 from fgp_explorer.evaluation.comparison.shared_grid import SharedGrid
 from fgp_explorer.evaluation.comparison.table import Comparison, PairedComparison
 from fgp_explorer.settings import FitSettings
-from fgp_explorer.ui.comparison_table import TABLE_CSS, comparison_table, remarks, verdict
 from fgp_explorer.ui.dataset import Dataset
-from fgp_explorer.ui.plots.comparison import VIEWS, ComparisonPlots, Painter
+from fgp_explorer.ui.plots.comparison import (
+    TABLE_CSS,
+    VIEWS,
+    ComparisonPlots,
+    Painter,
+    comparison_table,
+    remarks,
+    verdict,
+)
 from fgp_explorer.ui.plots.panels import Picture
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import TEXT_CSS
