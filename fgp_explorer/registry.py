@@ -72,9 +72,9 @@ LIKELIHOODS = Registry(
 SAMPLERS = Registry(
     "sampler",
     "fgp_explorer.samplers",
-    hmc=("the fast exact sampler", "metropolis:Metropolis", "hmc:Hmc", "blend_hmc:BlendHmc", "mixture_hmc:MixtureHmc"),
+    hmc=("the fast exact sampler", "metropolis:Metropolis", "hmc:Hmc", "local_hmc:LocalHmc", "mixture_hmc:MixtureHmc"),
     gibbs=("the paper's sampler, slow but easy to follow", "gibbs:Gibbs", "mixture_gibbs:MixtureGibbs"),
-    mode=("a quick point estimate", "mode:AtMode"),
+    mode=("a quick point estimate", "mode:AtMode", "local_hmc:LocalAtMode"),
 )
 
 

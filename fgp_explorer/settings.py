@@ -133,7 +133,12 @@ class FitSettings(Settings):
         "blend: each place mixes them smoothly, which usually predicts best where the field changes character.",
     )
     components = param.Integer(
-        default=3, bounds=(1, 16), label="Components K", doc="The most spectra that a mixture or blend may use."
+        default=None,
+        bounds=(1, 16),
+        allow_None=True,
+        label="Components K",
+        doc="The spectra of a mixture, or the rungs of a blend's ladder. By default a mixture has 3, and a blend "
+        "as many as its local spectra need.",
     )
     kernel = KernelName(
         default="auto",

@@ -2,16 +2,23 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 from scipy import fft
 from threadpoolctl import ThreadpoolController
 
-THREADED_FROM_SITES = 100_000
+from fgp_explorer.progress import report_progress
 
+THREADED_FROM_SITES = 100_000
+ITEMS_AT_ONCE = 24  # enough to keep the cores busy, and few enough to stop soon
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 _lock = threading.Lock()
 _limit = ExitStack()
 _users = 0
@@ -49,3 +56,13 @@ def _controller() -> ThreadpoolController:
     # Once a large block has been freed, glibc stops mapping and unmapping every FFT's temporaries.
     np.empty(30_000_000, np.uint8)
     return ThreadpoolController()
+
+
+_pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8), thread_name_prefix="block")
+
+
+def side_by_side(work: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+    """`map`, on all the cores if there are many items. Results keep their order, so sums of them are the same."""
+    for start in range(0, len(items), ITEMS_AT_ONCE):
+        report_progress()
+        yield from (_pool.map if len(items) >= ITEMS_AT_ONCE else map)(work, items[start : start + ITEMS_AT_ONCE])

@@ -84,4 +84,4 @@ def _report(engine: Engine, typical: Array) -> dict[str, Any]:
         if settings.model == "stationary":
             power, remainder = (part[0].sum() for part in Spectrum(covariance, waves).split(typical))
             report["lattice"]["error"] = float(np.sqrt(remainder / (power + remainder)))
-    return report
+    return report | (engine.plan.local.report if engine.plan.local and settings.model == "blend" else {})

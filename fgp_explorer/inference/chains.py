@@ -101,5 +101,6 @@ class Record:
     def _sum(self, draws: Sequence[Draw], sums: FieldSums) -> FieldSums:
         if self._prediction_grid is not None:
             for draw in draws:
-                sums.add(self._prediction_grid.render(draw.field))
+                if draw.field is not None or not sums.count:  # a blend maps only some of its draws
+                    sums.add(self._prediction_grid.render(draw.field))
         return sums

@@ -96,7 +96,7 @@ class Format1:
         surfaces = [GridSurface(grid, covariance, box, each.summary()) for each in (sums, sums.likeliest) if each]
         steps = {name: rows[state["warmup"] :].swapaxes(0, 1) for name, rows in state["steps"].items()}
         overall, own = np.split(steps["parameters"], [len(OVERALL)], axis=-1)
-        own = own.reshape(*own.shape[:2], settings.components, -1)
+        own = own.reshape(*own.shape[:2], settings.components or 3, -1)
         described = covariance.describe(own[..., 1:], regression.axis_names)
         report = {
             "model": settings.model,
@@ -140,7 +140,7 @@ class Format1:
     def _maps_suit(self, fit: Fit) -> bool:
         """Whether they are of this model, and pass through these data. In the warm-up there are none to ask."""
         settings, goal, maps = fit.settings, self.state["goal"], self.state["maps"]
-        width = len(OVERALL) + settings.components * (fit.engine.plan.problem.covariance.size + 2)
+        width = len(OVERALL) + (settings.components or 3) * (fit.engine.plan.problem.covariance.size + 2)
         same_length = goal["ess"] == settings.ess and settings.draws in (None, goal["cap"])
         if not (same_length and self.state["steps"]["parameters"].shape[-1] == width):
             return False

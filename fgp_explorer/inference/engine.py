@@ -4,7 +4,7 @@ It has no formula of its own. `stationary.py` builds one for the paper's section
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.results.surfaces.interpolation import HalfCells
-from fgp_explorer.samplers.sampler import Sampler, Target
+from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.waves import Lattice, Waves
 
@@ -61,3 +61,23 @@ def choose_sampler(settings: FitSettings, target: Target) -> Sampler:
     """The method's first class that can work with the target's algebra."""
     algebra = "solves" if target.factor is None else "factor"
     return next(kind for kind in settings.samplers() if kind.algebra in (algebra, None))(target)
+
+
+class Reporting(Sampler):
+    """A sampler whose draws report a few numbers that the data identify, in place of every coefficient."""
+
+    def __init__(self, sampler: Sampler, report: Callable[[Array], Array]) -> None:
+        self.sampler, self.report, self.warmup, self.default_cap = sampler, report, sampler.warmup, sampler.default_cap
+
+    def start(self, rng: np.random.Generator) -> Any:
+        return self.sampler.start(rng)
+
+    def step(self, state: Any, rng: np.random.Generator) -> tuple[Any, Draw]:
+        state, draw = self.sampler.step(state, rng)
+        return state, replace(draw, parameters=self.report(draw.parameters))
+
+    def save(self, state: Any) -> Any:
+        return self.sampler.save(state)
+
+    def restore(self, saved: Any) -> Any:
+        return self.sampler.restore(saved)

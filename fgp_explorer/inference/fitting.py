@@ -13,10 +13,11 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import UNCONVERGED, InputError, RunWarning
 from fgp_explorer.inference.assembly import assemble_run
+from fgp_explorer.inference.blend import blend_engine
 from fgp_explorer.inference.chains import Executor, Record, in_threads, in_turn, new_chains
 from fgp_explorer.inference.engine import Engine
 from fgp_explorer.inference.memory import check_memory
-from fgp_explorer.inference.nonstationary import nonstationary_engine
+from fgp_explorer.inference.mixture import mixture_engine
 from fgp_explorer.inference.planning import Plan, plan_fit
 from fgp_explorer.inference.stationary import stationary_engine
 from fgp_explorer.inference.stopping import Goal
@@ -27,6 +28,7 @@ from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.waves import Waves
 from fgp_explorer.threads import steady_numerics, transform_threads
 
+ENGINES = {"stationary": stationary_engine, "mixture": mixture_engine, "blend": blend_engine}
 CHUNK_SECONDS = 0.2
 THREADS_FROM_SIZE = 10_000  # sites and coefficients: below it, threads only queue for the interpreter
 NO_RESULT = "The fit was stopped before its first draw, so there is nothing to keep. Run it again."
@@ -156,7 +158,7 @@ class Fit:
 def build_engine(plan: Plan) -> Engine:
     check_memory(plan)
     try:
-        return stationary_engine(plan) if plan.settings.model == "stationary" else nonstationary_engine(plan)
+        return ENGINES[plan.settings.model](plan)
     except np.linalg.LinAlgError as error:
         raise InputError(
             "The data are so smooth or so free of noise that this kernel's equations cannot be solved. "

@@ -43,7 +43,7 @@ def choose_kernels(
         return candidate.posterior.best_by_block(candidate.estimate.theta)
 
     penalties = {name: KERNELS[name].penalty for name in KERNELS if KERNELS[name].penalty is not None}
-    usual = min(penalties, key=penalties.__getitem__)
+    usual = usual_kernel()
     kernel = usual if settings.kernel == "auto" else settings.kernel
     time_kernel = None if not timed else usual if settings.time_kernel == "auto" else settings.time_kernel
     best = fit(kernel, time_kernel)
@@ -66,6 +66,11 @@ def choose_kernels(
         summed = max(sums, key=lambda candidate: candidate.log_likelihood)
         return summed if summed.log_likelihood - best.log_likelihood > SECOND_SCALE_PENALTY else best
     return best
+
+
+def usual_kernel() -> str:
+    """The one that `auto` takes unless the data ask for another."""
+    return next(name for name in KERNELS if KERNELS[name].penalty == 0)
 
 
 def _with_second_scale(single: Candidate, summed: BlockPosterior) -> Candidate:

@@ -22,6 +22,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.inference.engine import MOST_HALF_CELLS
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.results.surfaces.field_sums import KEPT_VALUES
+from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.grid_transform import prediction_shape
 from fgp_explorer.spectral.lattice_choice import check_size
 from fgp_explorer.spectral.truncation import cycles_needed
@@ -71,7 +72,7 @@ def _economies(plan: Plan) -> Iterator[dict[str, Any]]:
         yield {"algebra": "spectral"}
         yield least
     if settings.model != "stationary":
-        yield from (least | {"components": count} for count in (8, 4, 3, 2) if count < settings.components)
+        yield from (least | {"components": count} for count in (8, 4, 3, 2) if count < _components(settings))
     if settings.spacing is not None and not settings.misaligned:
         yield from (least | {"spacing": float(f"{factor * settings.spacing:.2g}")} for factor in (2, 4, 8))
     yield from (least | {"threshold": value} for value in (0.01, 0.1, 1, 10, 100) if value > settings.threshold)
@@ -94,7 +95,7 @@ def _dense(plan: Plan) -> float:
 def _spectral(plan: Plan) -> float:
     settings, (sites, terms), derivatives = plan.settings, plan.problem.design.shape, len(plan.estimate.theta) + 1
     kept, box, cells = _sizes(plan)
-    components = 1 if settings.model == "stationary" else settings.components
+    components = _components(settings)
     running = min(settings.chains, os.cpu_count() or 1, 8)
 
     preconditioner = max(sites * 2 * (30 if sites <= 200_000 else 15), 2 * min(kept, MOST_BLOCK_ROWS) ** 2)
@@ -152,3 +153,8 @@ def _container_room(root: Path) -> Iterator[int]:
             except (OSError, ValueError):  # not mounted here, or the limit is "max"
                 continue
             yield max(room, 0)
+
+
+def _components(settings: FitSettings) -> int:
+    """Where the data decide, as many as a blend seldom exceeds."""
+    return 1 if settings.model == "stationary" else settings.components or (8 if settings.model == "blend" else 3)

@@ -6,6 +6,7 @@ estimates them first, with no lattice. `_snap` moves the sites for the misaligne
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.lattice_choice import MOST_FREQUENCIES, check_size, choose_lattice
 from fgp_explorer.spectral.layout import Layout
 from fgp_explorer.spectral.spectrum import Spectrum
-from fgp_explorer.spectral.truncation import cycles_needed, truncate
+from fgp_explorer.spectral.truncation import cycles_needed, truncate, truncate_for_all
 from fgp_explorer.spectral.waves import Lattice, Waves
 from fgp_explorer.threads import steady_numerics
 
@@ -40,6 +41,8 @@ class Plan:
     problem: Problem
     layout: Layout
     estimate: Estimate
+    local: Any = None
+    """The `LocalFit` of a non-stationary model, as far as it has come."""
 
     @property
     def noise(self) -> float:
@@ -67,6 +70,28 @@ class Plan:
         choice = self.lattice, self.problem.covariance, self.estimate.theta, self.settings.threshold * self.noise
         check_size(self.lattice, cycles_needed(*choice))
         return truncate(*choice)
+
+    def waves_for(self, thetas: Array) -> Waves:
+        """For several spectra, each with its log noise last: a lattice fine enough for the roughest and wide enough for
+        the longest, and the waves that any of them keeps."""
+        covariance, settings = self.problem.covariance, self.settings
+        noises = np.maximum(np.exp(thetas[:, -1]), self.noise / 4)
+        roughest = int(np.argmin([covariance.ranges(theta)[:, 0].min() for theta in thetas]))
+        reach = np.max([covariance.ranges(theta, in_reaches=True).max(axis=0) for theta in thetas], axis=0)
+        spacing = None if settings.misaligned else settings.spacing
+        lattice = choose_lattice(
+            self.layout,
+            covariance,
+            thetas[roughest],
+            noises[roughest],
+            reach=reach,
+            spacing=spacing,
+            margin=settings.margin,
+            budget_divisor=2.0,
+        )
+        for theta, noise in zip(thetas, noises, strict=True):
+            check_size(lattice, cycles_needed(lattice, covariance, theta, settings.threshold * noise))
+        return truncate_for_all(lattice, covariance, thetas, settings.threshold * noises)
 
     @property
     def dense(self) -> bool:

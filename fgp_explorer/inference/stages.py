@@ -1,14 +1,14 @@
 """The stages of a fit. A non-stationary one gives two previews on its way: a stationary map, and then its mode."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from fgp_explorer.errors import PREVIEW, RunWarning
+from fgp_explorer.inference.local_fit import STAGES, learn
 from fgp_explorer.inference.memory import check_memory
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
-
-STAGES = ("stationary", "mode", "posterior")
+from fgp_explorer.threads import steady_numerics
 
 _PREVIEWS = {
     "stationary": "the stationary map that comes first. It has one spectrum everywhere",
@@ -37,15 +37,14 @@ def as_preview(run: Run, stage: str, settings: FitSettings) -> Run:
     return replace(run, settings=settings, warnings=warnings, report=report)
 
 
-@dataclass(frozen=True, eq=False)
-class _PreviewPlan(Plan):
-    whole: Plan
-
-
+@steady_numerics()
 def plan_stage(plan: Plan, stage: str) -> Plan:
-    plan = plan.whole if isinstance(plan, _PreviewPlan) else plan
-    if stage == "posterior":
+    """It goes on from whatever `plan` has learned. A preview is a blend at its mode, with a few draws for its sd."""
+    if plan.local is None and plan.settings.model == "stationary":
         return plan
-    model = "stationary" if stage == "stationary" else plan.settings.model
-    settings = plan.settings.replace(model=model, method="mode", chains=1, draws=4)
-    return _PreviewPlan(settings, plan.regression, plan.problem, plan.layout, plan.estimate, plan)
+    fit = learn(plan, stage)
+    if stage == STAGES[-1]:
+        return replace(plan, local=fit, settings=fit.settings)
+    rungs = fit.settings.components if fit.settings.model == "blend" else None
+    preview = fit.settings.replace(model="blend", method="mode", components=rungs, chains=2, draws=4)
+    return replace(plan, local=fit, settings=preview)

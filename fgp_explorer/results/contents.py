@@ -31,6 +31,10 @@ class RunContents:
     """Whether each step diverged. None where that was not recorded."""
 
     @property
+    def component_count(self) -> int:
+        return int(self.components["share"].shape[-1] if self.components else self.settings.components or 3)
+
+    @property
     def observations(self) -> Observations:
         return self.field.regression.observations
 

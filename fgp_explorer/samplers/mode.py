@@ -4,7 +4,7 @@ The paper has no point estimate of its own. The parameters that are reported, (p
 mode's curvature.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,7 +17,8 @@ DRAWS = {10_000: 400, 200_000: 120, np.inf: 48}
 class AtMode(Sampler):
     """The state is the Cholesky factor, or the data's solution, at the mode. It never changes."""
 
-    name, models, algebra, holds_mode, warmup = "mode", ("stationary", "mixture", "blend"), None, True, 0
+    name, algebra, holds_mode, warmup = "mode", None, True, 0
+    models: ClassVar[tuple[str, ...]] = ("stationary", "mixture")
 
     def __init__(self, target: Target) -> None:
         self.target = target

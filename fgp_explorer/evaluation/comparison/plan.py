@@ -55,7 +55,7 @@ def _spectral_seconds(plan: Plan) -> float:
     steps = settings.chains * (settings.draws / 3 if settings.holds_mode else WARM_UP + settings.draws)
     if settings.model == "stationary":
         return step * (20 + steps * settings.samplers()[0].relative_cost)
-    return (0.01 + 4 * step) * settings.components * (35 + steps * (1.4 if settings.model == "mixture" else 1))
+    return (0.01 + 4 * step) * (settings.components or 3) * (35 + steps * (1.4 if settings.model == "mixture" else 1))
 
 
 def rough_duration(seconds: float) -> str:

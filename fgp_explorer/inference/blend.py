@@ -1,0 +1,68 @@
+"""Assembling a blend's engine: the fields' mode, a lattice and a ladder that serve every place, and the sampler."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.inference.engine import Engine, PredictionGrid, Reporting, choose_sampler
+from fgp_explorer.inference.local_fit import LocalFit, learn
+from fgp_explorer.inference.planning import Plan
+from fgp_explorer.inference.warnings import component_warnings
+from fgp_explorer.models.fields import FieldSample
+from fgp_explorer.models.nonstationary.ladder import MOST_RUNGS
+from fgp_explorer.models.nonstationary.ladder_field import LadderField
+from fgp_explorer.models.nonstationary.local_blocks import choose_blocks
+from fgp_explorer.models.nonstationary.local_report import IN_USE, LocalReport
+from fgp_explorer.models.pilot import Estimate
+from fgp_explorer.models.problem import Problem
+from fgp_explorer.samplers.local_hmc import MANY_SITES
+from fgp_explorer.samplers.local_mode import with_exact_long_ranges
+from fgp_explorer.samplers.sampler import Target
+
+EXTREMES = (0.02, 0.98)  # the shares of the places between whose ranges the lattice must serve
+
+
+def blend_engine(plan: Plan) -> Engine:
+    fit: LocalFit = plan.local or learn(plan, "posterior")
+    settings, mode, model = plan.settings, fit.mode, fit.mode.model
+    covariance = replace(model.problem.covariance, interaction=settings.interaction)
+    problem = Problem.of(
+        model.problem.sites, model.problem.values, model.problem.design, covariance, model.problem.noise
+    )
+    theta = np.insert(model.theta(mode.theta).T, [-1] * len(fit.interaction), fit.interaction, axis=1)
+    plan = replace(
+        plan, problem=problem, estimate=Estimate(np.median(theta, axis=0), np.eye(theta.shape[1])), local=fit
+    )
+    # A wave matters where it stands out from the noise, so the quietest places count as much as the roughest.
+    finest = theta[:, model.ladder_part.start + 1] + (theta[:, -1] - theta[:, model.ladder_part.start]) / 10
+    ranks = (np.array(EXTREMES) * len(theta)).astype(int)
+    extremes = [theta[np.argsort(key)[ranks]] for key in (finest, covariance.log_range(theta))]
+    waves = plan.waves_for(np.vstack(extremes))
+    every_site = replace(model, blocks=choose_blocks(problem.sites, fit.scales))
+    most = MOST_RUNGS if len(problem.values) <= MANY_SITES else MOST_RUNGS // 2
+    field = LadderField(every_site, mode.theta, waves, fit.interaction, settings.components, most)
+    if fit.stage == "posterior" and len(covariance.terms) > 1:
+        mode = with_exact_long_ranges(mode, field)
+    report = LocalReport(field, settings.anisotropy)
+    sampler = choose_sampler(settings, Target(mode, solves=field, seed=settings.seed))
+    return Engine(
+        plan,
+        Reporting(sampler, report),
+        report.describe,
+        PredictionGrid.of(plan, waves, field.transform.shape, partial(_render, field, mode.theta)),
+        partial(component_warnings, plan, waves, partial(_in_use, report)),
+        report(mode.theta) if settings.holds_mode else None,
+        partial(report.describe_components, axis_names=plan.regression.axis_names),
+    )
+
+
+def _render(field: LadderField, mode: Array, sample: FieldSample | None) -> FieldSample:
+    """Samplers make their own maps, side by side. Until there is one, that at the mode stands in."""
+    return sample or field.draw(field.at(mode), np.random.default_rng(0))
+
+
+def _in_use(report: LocalReport, reports: Array) -> Array:
+    rungs = np.median(report.rungs(reports), axis=0)
+    return rungs[rungs[:, 0] >= IN_USE, 1:]

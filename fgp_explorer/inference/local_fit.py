@@ -1,0 +1,207 @@
+"""Learning a blend's fields, in stages that are each worth a map: flat, first fields, and all that the data support.
+
+Until the last step, one site in eight is held out of the local likelihood. Predicting those with and without the
+fields says whether non-stationarity helped.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.inference.kernel_choice import SECOND_SCALE_FROM, SECOND_SCALE_PENALTY, usual_kernel
+from fgp_explorer.inference.planning import Plan
+from fgp_explorer.inference.stationary import refine_lattice
+from fgp_explorer.models.nonstationary.local_blocks import Blocks, choose_blocks
+from fgp_explorer.models.nonstationary.local_likelihood import Field, LocalModel, Region
+from fgp_explorer.models.problem import Noise, Problem
+from fgp_explorer.models.solvers.choice import nearness
+from fgp_explorer.registry import LIKELIHOODS
+from fgp_explorer.samplers.local_mode import LocalMode, local_mode
+from fgp_explorer.settings import FitSettings
+from fgp_explorer.spectral.covariance import Covariance
+
+STAGES = ("stationary", "mode", "posterior")
+CHOOSING_SITES = 12_000  # on which the fields are chosen
+FITTING_SITES = 40_000  # on which they are then fitted: about a hundred for each coefficient of a field
+MOST_MODES = {"range": 400, "sd": 400}  # the others are told less precisely, and get
+FEWER_MODES = 150
+FIRST_AMPLITUDE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class LocalFit:
+    """What one stage hands to the next."""
+
+    settings: FitSettings
+    """The user's, which a preview's plan overrules."""
+    scales: Array
+    """For each axis, a distance over which the field changes by as much."""
+    interaction: Array
+    tested: list[Blocks]
+    """The held-out sites of the later blocks, which have about as many neighbours as a new site would."""
+    flat: LocalMode
+    mode: LocalMode
+    stage: str = "stationary"
+    helped: dict[str, float] | None = None
+
+    @property
+    def report(self) -> dict[str, Any]:
+        varies = dict.fromkeys(field.name.partition(":")[0] for field in self.mode.model.fields)
+        return {"varies": list(varies), "helped": self.helped} if self.stage != "stationary" else {}
+
+
+def learn(plan: Plan, stage: str) -> LocalFit:
+    """As far as one of the `STAGES`, from wherever the plan has come. A mixture needs only the first fields."""
+    fit: LocalFit = plan.local or flat_fit(plan)
+    steps = (first_fields, all_fields)[: 1 if fit.settings.model == "mixture" else 2]
+    for step in steps[STAGES.index(fit.stage) : STAGES.index(stage)]:
+        fit = step(fit)
+    return fit
+
+
+def local_values(plan: Plan) -> tuple[Array, Array, Array]:
+    """The log range, log variance and log noise at each site, from which a mixture starts."""
+    mode = learn(plan, "mode").mode
+    covariance, theta = mode.model.problem.covariance, mode.model.theta(mode.theta)[:, mode.model.region.place_of].T
+    return covariance.log_range(theta), np.log(covariance.variance(theta)), theta[:, -1]
+
+
+def flat_fit(plan: Plan) -> LocalFit:
+    """The stationary model. Its κ for snapping and its space-time interaction are held from here on."""
+    problem, theta = plan.problem, plan.estimate.theta
+    if problem.covariance.interaction:  # the local likelihood cannot apply it
+        theta = refine_lattice(replace(plan, settings=plan.settings.replace(model="stationary", method="hmc")), 0.1)[
+            3
+        ].theta
+    covariance, size = replace(problem.covariance, interaction=False), problem.covariance.size
+    factor = None if problem.noise.moved is None else 1 + np.exp(theta[-1]) * problem.noise.moved
+    region = Region.of(problem.sites[:, : covariance.dimensions - (covariance.time_kernel is not None)])
+    shortest = int(np.argmin(covariance.ranges(theta)[:, 0]))
+    scales = nearness(covariance, theta, plan.lattice)
+    fitted, tested = zip(
+        *(blocks.split() for blocks in choose_blocks(problem.sites, scales, CHOOSING_SITES)), strict=True
+    )
+    model = LocalModel(_with_covariance(problem, covariance, plan.settings), region, list(fitted), (), factor, shortest)
+    start = np.concatenate([theta[: covariance.size], [theta[size]], np.zeros(problem.design.shape[1])])
+    flat = local_mode(model, start, 1, "finding the stationary mode")
+    return LocalFit(plan.settings, scales, theta[covariance.size : size], list(tested[len(tested) // 2 :]), flat, flat)
+
+
+def first_fields(fit: LocalFit) -> LocalFit:
+    """The range, the sd and the noise, roughly."""
+    mode = fit.mode
+    if fit.settings.components != 1:
+        fields = _fields(mode.model, ("range", "sd", "noise"))
+        mode = local_mode(*mode.model.with_fields(fields, mode.theta), 2, "learning the local range, sd and noise")
+    return replace(fit, mode=mode, stage="mode")
+
+
+def all_fields(fit: LocalFit) -> LocalFit:
+    """With a second scale, a local time range and local anisotropy, each where the data support it."""
+    settings, mode, flat = fit.settings, fit.mode, fit.flat
+    problem = mode.model.problem
+    if settings.kernel == "auto" and len(problem.values) > SECOND_SCALE_FROM and not settings.interaction:
+        summed = _with_second_scale(mode, settings)
+        if summed.log_density > mode.log_density + SECOND_SCALE_PENALTY:
+            mode, flat = summed, _with_second_scale(flat, settings)
+    if settings.components != 1:
+        mode = _with_every_field(mode, settings)
+    helped = _scores(mode, local_mode(flat.model, flat.theta, 4, "finding the stationary mode"), fit.tested)
+    whole = replace(mode.model, blocks=choose_blocks(problem.sites, fit.scales, FITTING_SITES))
+    mode = local_mode(whole, mode.theta, 6 if len(problem.values) <= CHOOSING_SITES else 2, "refining the fields")
+    return replace(fit, mode=mode, flat=flat, stage="posterior", helped=helped)
+
+
+def _with_every_field(mode: LocalMode, settings: FitSettings) -> LocalMode:
+    plain, space = mode.model.problem.covariance, len(mode.model.region.basis.extent)
+    turned = plain.anisotropy == "none" and space == 2 and not settings.interaction
+    model, position = _recast(mode, replace(plain, anisotropy="rotated") if turned else plain, settings)
+    fields = _fields(model, ("range", "sd", "noise", "time range", "anisotropy"))
+    known = {field.name: field.amplitude for field in model.fields}
+    fields = tuple(replace(field, amplitude=known.get(field.name, FIRST_AMPLITUDE / 2)) for field in fields)
+    found = local_mode(*model.with_fields(fields, position), 2, "learning which fields vary")
+    if turned and not any(field.name.startswith("anisotropy") for field in found.model.fields):
+        return local_mode(*_recast(found, plain, settings), 1, "learning which fields vary")
+    return found
+
+
+def _fields(model: LocalModel, kinds: tuple[str, ...]) -> tuple[Field, ...]:
+    """Those of these kinds that the covariance has. Every term has an sd, and the ladder's has the shapes too."""
+    roles, covariance = np.array(model.problem.roles), model.problem.covariance
+    each, first = np.eye(len(roles)), model.ladder_part.start + 1
+    space = range(first, first + len(covariance.terms[0][0].roles))
+    directions = {"range": sum(each[place] for place in space if roles[place] == "range"), "noise": each[-1]}
+    directions |= {f"sd: {term}": row for term, row in enumerate(each[roles == "variance"])}
+    directions |= {f"anisotropy: {place - first}": each[place] for place in space if roles[place] == "shear"}
+    directions |= {"time range": each[space.stop]} if covariance.time_kernel else {}
+    most = model.region.basis.modes.shape[1]
+    return tuple(
+        Field(name, np.asarray(direction), min(most, MOST_MODES.get(kind, FEWER_MODES)), FIRST_AMPLITUDE)
+        for name, direction in directions.items()
+        if (kind := name.partition(":")[0]) in kinds
+    )
+
+
+def _recast(
+    mode: LocalMode, covariance: Covariance, settings: FitSettings, level: Array | None = None
+) -> tuple[LocalModel, Array]:
+    """The same fields under another covariance. By default it is the same but for its shears, which start at 0."""
+    old, problem = mode.model, _with_covariance(mode.model.problem, covariance, settings)
+    if level is None:
+        level = mode.theta[old.slices[0]]
+        if covariance != old.problem.covariance:
+            level, round_part = np.zeros(len(problem.roles)), level[np.array(old.problem.roles) != "shear"]
+            level[np.array(problem.roles) != "shear"] = round_part
+    model = replace(old, problem=problem)
+    directions = {
+        field.name: field.direction for field in _fields(model, ("range", "sd", "noise", "time range", "anisotropy"))
+    }
+    fields = tuple(replace(field, direction=directions[field.name]) for field in old.fields)
+    return replace(model, fields=fields), np.append(level, mode.theta[old.slices[1].start :])
+
+
+def _with_second_scale(mode: LocalMode, settings: FitSettings) -> LocalMode:
+    """With many sites, one kernel follows the finest detail, and then fills wide gaps with the trend alone."""
+    covariance = mode.model.problem.covariance
+    own, noise = np.split(mode.theta[mode.model.slices[0]], [covariance.size])
+    ranges, variance = (np.array(covariance.roles) == role for role in ("range", "variance"))
+    in_space = ranges & (np.arange(len(own)) <= len(covariance.terms[0][0].roles))
+    summed = replace(covariance, kernel=f"{covariance.kernel}+{usual_kernel()}")
+    starts = [
+        _recast(
+            mode,
+            summed,
+            settings,
+            np.concatenate(
+                [own - shrink * (in_space + 3 * variance), own + longer * in_space + gain * variance, noise]
+            ),
+        )
+        for shrink, longer, gain in ((0.0, 2.0, -2.0), (0.4, 1.0, 0.0), (0.8, 1.0, 0.0))
+    ]
+    model, position = max(starts, key=lambda start: start[0].log_likelihood(start[1])[0])
+    return local_mode(model, position, 2, "trying a second scale", learn=False)
+
+
+def _with_covariance(problem: Problem, covariance: Covariance, settings: FitSettings) -> Problem:
+    return Problem.of(
+        problem.sites, problem.values, problem.design, covariance, Noise(problem.noise.known), settings.priors
+    )
+
+
+def _scores(mode: LocalMode, flat: LocalMode, tested: list[Blocks]) -> dict[str, float]:
+    """On the modelled scale. `gain_se` is the standard error of the difference in CRPS."""
+    (errors, sds), (flat_errors, flat_sds) = (
+        replace(own.model, blocks=tested).held_out(own.theta) for own in (mode, flat)
+    )
+    crps, flat_crps = (LIKELIHOODS["none"].crps(e, 0 * e, sd) for e, sd in ((errors, sds), (flat_errors, flat_sds)))
+    return {
+        "count": len(errors),
+        "rmse": math.sqrt(np.mean(errors**2)),
+        "crps": float(crps.mean()),
+        "stationary_rmse": math.sqrt(np.mean(flat_errors**2)),
+        "stationary_crps": float(flat_crps.mean()),
+        "gain_se": float(np.std(flat_crps - crps)) / math.sqrt(max(len(errors) - 1, 1)),
+    }

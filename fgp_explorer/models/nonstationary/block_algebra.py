@@ -1,0 +1,88 @@
+"""The Gaussian algebra of Vecchia's blocks: the density of each one's own sites given the others, and its derivatives.
+
+In a block, K = LLᵀ and z = L⁻¹y. Let R be the own sites' rows of L⁻¹, and a be K⁻¹y of the given sites alone.
+
+    log p(own | given) = −Σ_own (log L_ii + z_i²/2)
+    ∂/∂K = ½ (b bᵀ − a aᵀ − RᵀR),    b = a + Rᵀ z_own
+
+Let D_f[j, k] be the derivative of K[j, k] by parameter f at site j. With P = K⁻¹, Fisher's information is
+
+    I[f at j, g at k] = (D_f P)[j, k] (D_g P)[k, j] + P[j, k] (D_f P D_gᵀ)[j, k]
+
+and that of the own sites is the whole block's less the given sites'. Matrices are (blocks, B, B).
+The paper has none of this.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.nonstationary.local_blocks import Blocks
+
+
+@dataclass(frozen=True, eq=False)
+class FactoredBlocks:
+    blocks: Blocks
+    inverse: Array
+    """L⁻¹."""
+    white: Array
+    """z."""
+    derivatives: list[Array]
+    """D for each of the covariance's parameters. The noise's is diag(noise / 2)."""
+    noise: Array
+
+    @property
+    def own_rows(self) -> Array:
+        """R."""
+        return self.inverse[:, self.blocks.given :]
+
+    def innovations(self) -> Array:
+        """Each own site's z, and its sd given the sites before it."""
+        given = self.blocks.given
+        return np.array([self.white[:, given:].ravel(), 1 / np.einsum("bii->bi", self.inverse)[:, given:].ravel()])
+
+    def score(self) -> tuple[float, Array, Array]:
+        """The log density; and its derivatives by the mean at each site, and by each parameter there, (p, sites)."""
+        given, (z, sds) = self.blocks.given, self.innovations()
+        before, change = (
+            self.white[:, None, :given] @ self.inverse[:, :given],
+            self.white[:, None, given:] @ self.own_rows,
+        )
+        left = np.concatenate([before + change, before, self.own_rows], axis=1)
+        twice = np.concatenate([left[:, :1], -left[:, 1:]], axis=1).swapaxes(1, 2) @ left  # 2 ∂/∂K
+        by_theta = [np.vecdot(twice, derivative) for derivative in self.derivatives]
+        by_theta.append(np.einsum("bjj->bj", twice) * self.noise / 2)
+        return float(-np.log(sds).sum() - z @ z / 2), change.ravel(), np.reshape(by_theta, (len(by_theta), -1))
+
+    def information(self) -> Iterator[tuple[tuple[int, int], Array]]:
+        """For each pair of parameters, the information about their values at each pair of a block's sites."""
+        inverse, given = self.inverse, self.blocks.given
+        transposed = inverse.swapaxes(1, 2)
+        # With E = D L⁻ᵀ, DP = E L⁻¹ and D P Dᵀ = E Eᵀ. The given sites alone have the first rows and columns of each.
+        halves = [*(derivative @ transposed for derivative in self.derivatives), self.noise[..., None] / 2 * transposed]
+        both = []
+        for end in (inverse.shape[1], given):
+            root, own = inverse[:, :end, :end], [half[:, :end, :end] for half in halves]
+            both.append((root.swapaxes(1, 2) @ root, own, [half @ root for half in own]))
+        for f, g in itertools.combinations_with_replacement(reversed(range(len(halves))), 2):
+            whole, before = (p * (e[f] @ e[g].swapaxes(1, 2)) + dp[f] * dp[g].swapaxes(1, 2) for p, e, dp in both)
+            whole[:, :given, :given] -= before
+            yield (f, g), whole
+
+
+@dataclass(frozen=True, eq=False)
+class Whitener:
+    """Applies Σ RᵀR over the blocks, which is the inverse of the covariance that their likelihood implies."""
+
+    pieces: list[tuple[Array, Array]]
+    """Blocks' rows, and their R."""
+
+    def __call__(self, values: Array) -> Array:
+        result = np.zeros(len(values))
+        for rows, roots in self.pieces:
+            white = roots @ values[rows].astype(roots.dtype)[..., None]
+            np.add.at(result, rows.ravel(), (white.swapaxes(1, 2) @ roots).ravel().astype(float))
+        return result

@@ -1,0 +1,253 @@
+"""The blend's field given its local parameters, by the exact spectral solve (paper, equation 10 and section 3.3).
+
+    f = Σ_k diag(sd × weight_k) Q √G_k Y = B Y,      S = B Bᵀ + diag(nugget)
+
+Each further term of a sum has a Y of its own, one spectrum and its own local sd. Conjugate gradients solve S α = y,
+and Y's mean is Bᵀα. A draw of Y less its mean is a prior draw, less the mean that its own simulated data would give.
+Vecchia's blocks are the preconditioner, which changes the time and not the answer.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.fields import FieldSample
+from fgp_explorer.models.nonstationary.ladder import Ladder
+from fgp_explorer.models.nonstationary.local_likelihood import LocalModel
+from fgp_explorer.models.solvers.function_space import TrendFreeSolver, transform_dtype, transform_tolerance
+from fgp_explorer.models.solvers.site_product import site_product
+from fgp_explorer.models.trend import draw_trend
+from fgp_explorer.spectral.grid_transform import GridTransform, prediction_shape
+from fgp_explorer.spectral.projection import project
+from fgp_explorer.spectral.spectrum import Spectrum
+from fgp_explorer.spectral.waves import Waves
+
+SOLVE_ERROR = 1e-3  # the mean square error that a solve may leave in the field, as a share of a prediction's
+MOST_COMPONENT_VALUES = 4_000_000  # beyond, each rung's own map is not kept
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One Y, at one position. Only rungs with some weight are listed."""
+
+    loads: Array
+    """sd × weight, (K, n)."""
+    amplitude: Array
+    """√power of every rung, (K, coefficients)."""
+    used: Array
+    unresolved: Array
+    """Each rung's sd in the frequencies that are not kept."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    position: Array
+    terms: list[Term]
+    nugget: Array
+    alpha: Array
+
+
+class LadderField:
+    """The ladder belongs to the term whose range is the shortest."""
+
+    def __init__(
+        self, model: LocalModel, reference: Array, waves: Waves, interaction: Array, rungs: int | None, most: int
+    ) -> None:
+        """`model`'s blocks hold every site. `interaction` is any log c, and the rest is as for `Ladder.of`."""
+        problem, covariance = model.problem, model.problem.covariance
+        self.model, self.waves, self._interaction = replace(model, blocks=[]), waves, interaction
+        self.covariance = replace(covariance, interaction=bool(len(interaction)))
+        self.spectra = [Spectrum(replace(self.covariance, kernel=name), waves) for name in covariance.kernel.split("+")]
+        self._width, part = covariance.size // len(self.spectra), model.ladder_part
+        self._directions = np.array([f.direction for f in model.fields if f.direction[part][1:].any()]).reshape(
+            -1, len(problem.roles)
+        )
+        self._preconditioner, innovation = model.whitener(reference)
+        theta = model.theta(reference)
+        nugget, variance = (
+            np.median(model.noises(theta[-1, model.region.place_of], slice(None))[1]),
+            covariance.variance(theta.T),
+        )
+        self.projection = project(waves, problem.sites, transform_tolerance(variance.max(), nugget))
+        self._dtype = transform_dtype(self.projection, problem.values, innovation / 4)
+        self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], self._preconditioner)
+        self.tolerance = SOLVE_ERROR * len(problem.values) * innovation / variance.mean()
+        per_cell = len(problem.values) / np.prod(np.ptp(problem.sites, axis=0) / waves.lattice.spacing + 1)
+        level = reference[model.slices[0]]
+        # A wave is hidden by the noise; and where cells outnumber sites, by the waves that the sites confuse with it.
+        noise = (
+            (innovation if per_cell < 0.5 else nugget)
+            / per_cell
+            * np.exp(level[part.start] - np.median(theta[part.start]))
+        )
+        directions = np.pad(self._directions[:, part], ((0, 0), (0, len(interaction))))
+        shapes = self._shapes(theta, level)[:, model.region.place_of[:: 1 + len(problem.values) // 20_000]]
+        self.ladder = Ladder.of(
+            self.spectra[model.ladder_term], self._own(level, model.ladder_term), directions, shapes, noise, rungs, most
+        )
+        space = len(model.region.basis.extent)
+        cycles = np.zeros(len(waves.limits))
+        # Weights widen the waves' band by about their own.
+        cycles[:space] = model.region.basis.intervals / 2 * waves.lattice.period[:space] / model.region.basis.extent
+        self.transform = GridTransform(waves, prediction_shape(waves, cycles * bool(model.fields)))
+        self._map_shape = (*self.transform.shape[:space], *[1] * (len(cycles) - space))
+        self._map_splines = model.region.basis.on_grid(waves.lattice.resampled(self.transform.shape).axes()[:space])
+        self._start: Array | None = None
+        self._start = self.at(reference).alpha
+
+    def rungs(self, position: Array) -> Array:
+        """(K, p): each rung's θ, with the other terms and the noise at their overall levels."""
+        thetas = np.tile(position[self.model.slices[0]], (len(self.ladder.offsets), 1))
+        thetas[:, self.model.ladder_part] += self.ladder.offsets[:, : self._width]
+        return self.with_interaction(thetas)
+
+    def with_interaction(self, thetas: Array) -> Array:
+        """From the local model's θ, (m, p), to that of `covariance` and the noise."""
+        return np.insert(thetas, [-1] * len(self._interaction), self._interaction, axis=1)
+
+    def weights(self, position: Array, theta: Array) -> tuple[Array, Array]:
+        """As `Ladder.weights`, where the local parameters are `theta`."""
+        return self.ladder.weights(self._shapes(theta, position[self.model.slices[0]]))
+
+    def at(self, position: Array) -> Solved:
+        """With the data solved there."""
+        model, theta = self.model, self.model.theta(position)
+        terms, place_of = self._terms(position, theta), model.region.place_of
+        nugget = model.noises(theta[-1, place_of], slice(None))[1] + _unresolved(terms)[place_of]
+        terms = [replace(term, loads=term.loads.astype(self._dtype)[:, place_of]) for term in terms]
+        return Solved(position, terms, nugget, self.solve(terms, nugget, model.problem.values, self._start))
+
+    def solve(self, terms: list[Term], nugget: Array, values: Array, start: Array | None = None) -> Array:
+        """S⁻¹ values, with the trend projected out."""
+        first, *others = (
+            site_product(
+                self.projection, term.loads, term.amplitude[term.used], nugget * (term is terms[0]), self._dtype
+            )
+            for term in terms
+        )
+
+        def multiply(vector: Array) -> Array:
+            return sum((other(vector) for other in others), first(vector))
+
+        return self._solver.solve(multiply, values, start, self.tolerance)[0]
+
+    def simulate(self, solved: Solved, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A prior draw of each Y, and S⁻¹ times data that are simulated from it."""
+        whites = rng.standard_normal((len(solved.terms), self.waves.size))
+        values = self._to_sites(solved.terms, whites) + np.sqrt(solved.nugget) * rng.standard_normal(len(solved.nugget))
+        return whites, self.solve(solved.terms, solved.nugget, values)
+
+    def to_waves(self, terms: list[Term], values: Array) -> list[Array]:
+        """For each term, each rung's part of Bᵀ values."""
+        return [
+            np.array(
+                [
+                    amplitude * self.projection.adjoint(load * values)
+                    for load, amplitude in zip(term.loads, term.amplitude[term.used], strict=True)
+                ]
+            )
+            for term in terms
+        ]
+
+    def long_range_score(self, position: Array, rng: np.random.Generator, information: bool) -> tuple[Array, Array]:
+        """The exact likelihood's gradient by θ₀ of the terms that have no ladder; and on request its information.
+
+        As in `models.marginal`, these are ½ (αᵀ ∂S α − zᵀ ∂S z) for a random z, and ½ (∂S α)ᵀ S⁻¹ (∂S α).
+        """
+        solved, gradient, changes = self.at(position), [], []
+        z = self.simulate(solved, rng)[1]
+        for number, (spectrum, term) in enumerate(zip(self.spectra, solved.terms, strict=True)):
+            if number != self.model.ladder_term:
+                power, remainder = spectrum.split(self._own(position[self.model.slices[0]], number), gradient=True)
+                (data,), (noise,) = (self.to_waves([term], vector)[0] for vector in (solved.alpha, z))
+                for by_power, by_remainder in zip(
+                    np.repeat(power[1:] / power[0], 2, axis=1), remainder[1 : 1 + self._width], strict=False
+                ):
+                    by_nugget = by_remainder * term.loads[0] ** 2
+                    gradient.append((by_power @ (data**2 - noise**2) + by_nugget @ (solved.alpha**2 - z**2)) / 2)
+                    if information:
+                        changes.append(self._to_sites([term], (by_power * data)[None]) + by_nugget * solved.alpha)
+        products = np.array(
+            [
+                [other @ own for other in changes]
+                for own in (self.solve(solved.terms, solved.nugget, c) for c in changes)
+            ]
+        )
+        return np.array(gradient), (products + products.T) / 4
+
+    def draw(self, solved: Solved, rng: np.random.Generator, shown: Array | None = None) -> FieldSample:
+        """The field on the prediction grid, with the local parameters of `solved`, or those of the position `shown`."""
+        model, (whites, z) = self.model, self.simulate(solved, rng)
+        means = [parts.sum(axis=0) for parts in self.to_waves(solved.terms, solved.alpha)]
+        whites -= [parts.sum(axis=0) for parts in self.to_waves(solved.terms, z)]
+        at_sites = np.array([self._to_sites(solved.terms, own) for own in (np.array(means), whites)])
+        trend, trend_deviation = draw_trend(model.problem, solved.nugget, at_sites, rng)
+        theta = model.theta(solved.position, self._map_splines)
+        terms, fields = self._terms(solved.position, theta), np.zeros((2, *self.transform.shape))
+        for term, *both in zip(terms, means, whites, strict=True):
+            for load, amplitude in zip(term.loads, term.amplitude[term.used], strict=True):
+                fields += load.reshape(self._map_shape) * self.transform.forward((amplitude * both).astype(self._dtype))
+        maps = self._maps(solved.position, theta, terms, solved.position if shown is None else shown)
+        if len(self.ladder.offsets) * fields[0].size <= MOST_COMPONENT_VALUES:
+            waves = np.sum(
+                np.broadcast_arrays(*(term.amplitude * mean for term, mean in zip(terms, means, strict=True))), axis=0
+            )
+            maps["component_means"] = self.transform.forward(waves)
+        return FieldSample(fields[0], trend, fields[1], trend_deviation, maps)
+
+    def _maps(self, position: Array, theta: Array, terms: list[Term], shown: Array) -> dict[str, Array | float]:
+        model, covariance = self.model, self.model.problem.covariance
+        seen, local = model.theta(position), model.theta(shown, self._map_splines)
+        logs = {
+            "log_range": covariance.log_range(local.T),
+            "log_sd": np.log(covariance.variance(local.T)) / 2,
+            "log_noise": local[-1],
+        }
+        grids = logs | {f"{name}_square": values**2 for name, values in logs.items()}
+        grids |= {
+            "noise": np.exp(theta[-1]),
+            "unresolved": _unresolved(terms),
+            "weights": self.weights(position, theta)[0],
+        }
+        grids["local_theta"] = self.with_interaction(theta.T).T[:-1]
+        return {name: values.reshape(*values.shape[:-1], *self._map_shape) for name, values in grids.items()} | {
+            "far_variance": covariance.variance(seen.T).mean(),
+            "far_noise": np.exp(seen[-1]).mean(),
+            "theta": self.with_interaction(seen.mean(axis=1)[None])[0, :-1],
+            "shares": self.weights(position, seen)[0].mean(axis=1),
+            "component_theta": self.rungs(position),
+        }
+
+    def _terms(self, position: Array, theta: Array) -> list[Term]:
+        """With loads at the places of `theta`."""
+        level, terms = position[self.model.slices[0]], []
+        for number, spectrum in enumerate(self.spectra):
+            own, sd = self._own(level, number), np.exp((theta[number * self._width] - level[number * self._width]) / 2)
+            thetas, weights, scale = own[None], np.ones((1, len(sd))), np.ones(1)
+            if number == self.model.ladder_term:
+                thetas, (weights, scale) = own + self.ladder.offsets, self.weights(position, theta)
+            powers, remainders = (np.concatenate(parts) for parts in zip(*map(spectrum.split, thetas), strict=True))
+            used = np.asarray(weights.any(axis=1))
+            terms.append(
+                Term(weights[used] * (scale * sd), np.repeat(np.sqrt(powers), 2, axis=1), used, np.sqrt(remainders))
+            )
+        return terms
+
+    def _own(self, level: Array, number: int) -> Array:
+        return np.append(level[number * self._width : (number + 1) * self._width], self._interaction)
+
+    def _shapes(self, theta: Array, level: Array) -> Array:
+        return self._directions @ (theta - level[:, None]) / (self._directions**2).sum(axis=1, keepdims=True)
+
+    def _to_sites(self, terms: list[Term], whites: Array) -> Array:
+        field = np.zeros(len(self.model.problem.values))
+        for term, white in zip(terms, whites, strict=True):
+            for load, amplitude in zip(term.loads, term.amplitude[term.used], strict=True):
+                field += load * self.projection.forward(amplitude * white)
+        return field
+
+
+def _unresolved(terms: list[Term]) -> Array:
+    """A term's dropped frequencies share a Y too, so their amplitudes add."""
+    return np.sum([(term.unresolved[term.used] @ term.loads) ** 2 for term in terms], axis=0)

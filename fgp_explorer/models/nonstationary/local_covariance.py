@@ -1,0 +1,105 @@
+"""The covariance of a field whose parameters θ(s) change from place to place (Paciorek and Schervish, 2006).
+
+Each site has its own variance φ and matrix M of squared ranges. With M̄ the mean of two sites' M, and h their lag,
+
+    K(s, s′) = √(φ φ′) |M|^¼ |M′|^¼ |M̄|^−½ correlation(hᵀ M̄⁻¹ h)
+
+For `se` that is exactly the paper's equation 11, Q √G(s) √G(s′) Q*, with every frequency kept. For the other kernels it
+is close wherever θ changes little within a range. Sums add, and a kernel in time multiplies, as in `Covariance`.
+
+Sites come in blocks, (blocks, B, d), with θ as (p, blocks, B). Matrices are (blocks, B, B).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.spectral.covariance import Covariance, lags_between
+from fgp_explorer.spectral.stretch import StretchedKernel
+
+DIFFERENCE_STEP = 1e-5  # of a shear: it balances rounding against curvature
+
+
+@dataclass(frozen=True, eq=False)
+class _Distance:
+    """The share of some axes in hᵀM̄⁻¹h and in the determinants' ratio; and for each of their parameters at the row's
+    site, the derivatives of that square and of the ratio's logarithm."""
+
+    square: Array
+    ratio: Array
+    derivatives: list[tuple[Array, Array]]
+
+
+def local_matrices(covariance: Covariance, theta: Array, sites: Array, gradient: bool = False) -> list[Array]:
+    """K; then, with `gradient`, for each parameter the derivative of K[j, k] by that parameter at site j alone."""
+    lags, terms, derivatives = lags_between(sites, sites), [], []
+    for variance, parts in covariance.unpack(np.moveaxis(theta, 0, -1)):
+        sd = np.sqrt(variance)
+        scale, factors = sd[..., None] * sd[:, None], []
+        for part, own in parts:
+            distances = _distances(part, np.moveaxis(own, -1, 0), lags, gradient)
+            square = sum((distance.square for distance in distances[1:]), distances[0].square)
+            for distance in distances:
+                scale *= distance.ratio
+            factors.append((part.kernel, square, part.kernel.correlation(square), distances))
+        term = scale * factors[0][2]
+        for _, _, correlation, _ in factors[1:]:
+            term *= correlation
+        terms.append(term)
+        if not gradient:
+            continue
+        derivatives.append(term / 2)
+        for kernel, square, own_correlation, distances in factors:
+            by_square = scale * kernel.correlation_derivative(square)
+            for _, _, correlation, _ in factors:
+                if correlation is not own_correlation:
+                    by_square *= correlation
+            derivatives += [by_square * a + term * b for distance in distances for a, b in distance.derivatives]
+    return [sum(terms[1:], terms[0]), *derivatives]
+
+
+def _distances(part: StretchedKernel, theta: Array, lags: list[Array], gradient: bool) -> list[_Distance]:
+    first = 3 if part.anisotropy == "rotated" else 0
+    sheared = [_sheared(theta[:3], lags[part.axes[0]], lags[part.axes[1]], gradient)] if first else []
+    spans = zip(theta[first:], part.spans[first:], strict=True)
+    return sheared + [_round(log_range, [lags[axis] for axis in span], gradient) for log_range, span in spans]
+
+
+def _round(log_range: Array, lags: list[Array], gradient: bool) -> _Distance:
+    """Axes that share one range."""
+    ranges = np.exp(log_range)
+    squares, dimensions = ranges**2, len(lags)
+    inverse = 2 / (squares[..., None] + squares[:, None])
+    square = sum((lag * lag for lag in lags[1:]), lags[0] * lags[0]) * inverse
+    ratio = (ranges[..., None] * ranges[:, None] * inverse) ** (dimensions / 2)
+    if not gradient:
+        return _Distance(square, ratio, [])
+    inverse *= -squares[..., None]
+    return _Distance(square, ratio, [(square * inverse, (1 + inverse) * (dimensions / 2))])
+
+
+def _sheared(theta: Array, x: Array, y: Array, gradient: bool) -> _Distance:
+    """Two axes with an ellipse of ranges."""
+    xx, xy, yy = (entry[..., None] + entry[:, None] for entry in ellipse_metric(theta) / 2)
+    inverse = 1 / (xx * yy - xy * xy)
+    xx, xy, yy = yy * inverse, -xy * inverse, xx * inverse
+    u, v = xx * x + xy * y, xy * x + yy * y
+    ranges = np.exp(theta[0])  # |M|^¼
+    distance = _Distance(u * x + v * y, ranges[..., None] * ranges[:, None] * np.sqrt(inverse), [])
+    if gradient:
+        uu, uv, vv = u * u, u * v, v * v
+        for place, step in enumerate(DIFFERENCE_STEP * np.eye(3)[..., None, None]):
+            change = (ellipse_metric(theta - step) - ellipse_metric(theta + step)) / (4 * DIFFERENCE_STEP)
+            a, b, c = change[..., None]  # of −M̄
+            by_ratio = (a / 2) * xx + b * xy + (c / 2) * yy + (place == 0)
+            distance.derivatives.append((a * uu + (2 * b) * uv + c * vv, by_ratio))
+    return distance
+
+
+def ellipse_metric(theta: Array) -> Array:
+    """M's entries xx, xy and yy, for the (c, a, b) of a rotated `StretchedKernel` on the first axis."""
+    centre, a, b = theta
+    t = 2 * np.hypot(a, b) + 1e-100
+    even, odd = np.exp(2 * centre) * np.cosh(t), np.exp(2 * centre) * 2 * np.sinh(t) / t
+    return np.array([even + odd * a, odd * b, even - odd * a])

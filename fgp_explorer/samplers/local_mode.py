@@ -1,0 +1,156 @@
+"""The mode of a blend's fields, by Fisher scoring, with each field's amplitude learned as it goes (MacKay, 1992).
+
+With g the gradient, H the information plus the prior's curvature, and c a field's coefficients:
+
+    position += H⁻¹ g,      amplitude² = cᵀc / Σ (1 − H⁻¹_kk / amplitude²)
+
+A field stays only if the data support it. Its log Bayes factor is the log of the prior's density over the posterior's
+at c = 0 (the Savage-Dickey ratio), with the posterior taken as Gaussian.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg, optimize
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.nonstationary.ladder_field import LadderField
+from fgp_explorer.models.nonstationary.local_likelihood import LocalModel
+from fgp_explorer.progress import report_progress
+
+LEAST_EVIDENCE = 3.0  # a log Bayes factor that a flat field passes about once in a hundred fits
+LONGEST_STEP = 1.0  # in any local logarithm: the quadratic picture holds no further
+AMPLITUDES = (0.01, 3.0)  # below, a field is flat for any purpose; above, it would span ten orders of magnitude
+SETTLED = 0.1  # the change in a round of a field's log amplitude, whose own sd is about that
+SMALL_GAIN = 0.5  # in log density, for each hundred unknowns: a hundredth of what a draw falls short of the top
+STEPS = 6  # of L-BFGS in a round
+EXACT_STEPS = 3  # each costs two solves, and starts near the top
+RIDGE = 1e-9  # of the information's diagonal, against rounding
+
+
+@dataclass(frozen=True, eq=False)
+class LocalMode:
+    model: LocalModel
+    theta: Array
+    """The position at the top."""
+    root: Array
+    """Times its transpose, H⁻¹."""
+    log_likelihood: float
+
+    @property
+    def log_density(self) -> float:
+        return self.log_likelihood + self.model.log_prior(self.theta)[0]
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return self.theta + self.root @ rng.standard_normal(len(self.theta))
+
+
+def local_mode(model: LocalModel, position: Array, most_rounds: int, stage: str, learn: bool = True) -> LocalMode:
+    """With `learn`, amplitudes follow the evidence, and a field that lacks any is dropped."""
+    for number in range(1, most_rounds + 1):
+        report_progress(f"{stage}, round {number}")
+        information, gradient = model.information(position), model.log_likelihood(position)[1]
+        root, settled = _root(model, position, information), True
+        while learn and model.fields:
+            top = position + root @ ((gradient + model.log_prior(position)[1]) @ root)
+            learned, evidence = _follow_evidence(model, top, root)
+            changes = [new.amplitude / old.amplitude for new, old in zip(learned.fields, model.fields, strict=True)]
+            model, weakest = learned, int(np.argmin(evidence))
+            settled &= bool(np.abs(np.log(changes)).max() < SETTLED)
+            # In the first round the others may not yet have taken their share.
+            if evidence[weakest] >= LEAST_EVIDENCE or number < min(2, most_rounds):
+                root = _root(model, position, information)
+                break
+            gone = model.slices[2 + weakest]
+            kept = np.delete(np.arange(len(position)), gone)
+            gradient = (gradient + information[:, gone] @ position[gone])[kept]
+            model = replace(model, fields=model.fields[:weakest] + model.fields[weakest + 1 :])
+            position, information, settled = position[kept], information[np.ix_(kept, kept)], False
+            root = _root(model, position, information)
+        position, value, gain = _ascend(model, position, root)
+        if settled and gain < SMALL_GAIN * (1 + len(position) / 100):
+            break
+    return LocalMode(model, position, root, value)
+
+
+def with_exact_long_ranges(mode: LocalMode, field: LadderField) -> LocalMode:
+    """Near neighbours say little of a sum's longer terms, so their θ₀ is scored by the exact spectral solve.
+
+    The prior is then tilted so that the mode lies there. The spread round it stays the local likelihood's, the wider.
+    """
+    model, position, prior = mode.model, mode.theta.copy(), mode.model.problem.prior
+    long, on_torus = (
+        np.delete(np.arange(model.problem.covariance.size), model.ladder_part),
+        model.problem.on(field.waves.lattice).prior,
+    )
+    position[long] = np.minimum(position[long], on_torus.high[long])
+    information = np.empty(0)
+    for step in range(EXACT_STEPS):
+        report_progress(f"fitting the long ranges, step {step + 1}")
+        gradient, latest = field.long_range_score(position, np.random.default_rng(0), information=not step)
+        information = information if step else latest
+        _, by_prior, curvature = model.log_prior(position)
+        gradient += by_prior[long]
+        change = np.linalg.solve(information + np.diag(curvature[long]), gradient)
+        position[long] = np.minimum(
+            position[long] + change / max(1.0, 2 * np.abs(change).max() / LONGEST_STEP), on_torus.high[long]
+        )
+        if change @ gradient < len(long):  # within a posterior sd
+            break
+    tilt = prior.tilt.copy()
+    tilt[long] -= (model.log_likelihood(position)[1] + model.log_prior(position)[1])[long]
+    tilted = replace(model, problem=replace(model.problem, prior=replace(prior, tilt=tilt)))
+    top, value, _ = _ascend(tilted, position, mode.root)
+    return LocalMode(tilted, top, mode.root, value)
+
+
+def _ascend(model: LocalModel, start: Array, root: Array) -> tuple[Array, float, float]:
+    """A scoring step, and a few more that L-BFGS bends, since the information costs as much as ten gradients.
+
+    Returns the best position, its log likelihood, and the gain in log density.
+    """
+    visited: list[tuple[float, float, Array]] = []
+
+    def density(position: Array) -> tuple[float, Array]:
+        prior, prior_gradient, _ = model.log_prior(position)
+        value, gradient = model.log_likelihood(position)
+        visited.append((value + prior, value, position))
+        return value + prior, (gradient + prior_gradient) @ root
+
+    base, first = density(start)
+    # L-BFGS's first step has length 1, so that is made the scoring step, within the reach of its quadratic picture.
+    unit = np.linalg.norm(first) * min(1.0, LONGEST_STEP / (np.abs(model.theta(root @ first)).max() + 1e-12))
+
+    def cost(step: Array) -> tuple[float, Array]:
+        position = start + unit * (root @ step)
+        try:
+            if np.abs(model.theta(position - start)).max() < 5 * LONGEST_STEP:
+                value, gradient = density(position) if step.any() else (base, first)
+                return base - value, -unit * gradient
+        except np.linalg.LinAlgError:
+            pass
+        return unit**2 + 1, 0 * step
+
+    options = {"maxfun": STEPS, "maxls": 4, "gtol": 0.0, "ftol": 1e-3}
+    optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", options=options)
+    best, value, position = max(visited, key=lambda entry: entry[0])
+    return position, value, best - base
+
+
+def _root(model: LocalModel, position: Array, information: Array) -> Array:
+    precision = information + np.diag(model.log_prior(position)[2] + RIDGE * information.diagonal())
+    return linalg.lapack.dtrtri(linalg.cholesky(precision, overwrite_a=True, check_finite=False), overwrite_c=True)[0]
+
+
+def _follow_evidence(model: LocalModel, top: Array, root: Array) -> tuple[LocalModel, list[float]]:
+    """Each field's likeliest amplitude, with the others held; and its log Bayes factor there."""
+    fields, evidence = [], []
+    for field, own in zip(model.fields, model.slices[2:], strict=True):
+        variances, vectors = np.linalg.eigh(root[own] @ root[own].T)
+        # In these directions the data give independent measurements, of precision `seen`, with scores `scores`.
+        seen, scores = np.maximum(1 / variances - field.amplitude**-2, 0), top[own] @ vectors / variances
+        trials = np.clip(field.amplitude * np.geomspace(1 / 2, 2, 71), *AMPLITUDES)[:, None]
+        gains = (scores**2 / (seen + trials**-2) - np.log1p(seen * trials**2)).sum(axis=1) / 2
+        fields.append(replace(field, amplitude=float(trials[gains.argmax(), 0])))
+        evidence.append(float(gains.max()))
+    return replace(model, fields=tuple(fields)), evidence
