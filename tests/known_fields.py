@@ -50,7 +50,7 @@ def known_run(case, means=True):
     maps |= {"component_means": np.array([maps["mean"]] * RUNGS)} if means else {}
     return replace(
         run,
-        settings=run.settings.replace(model="blend", algebra="auto"),
+        asked=run.asked.replace(model="blend", algebra="auto"),
         field=replace(run.field, surface=replace(surface, covariance=covariance, maps=maps)),
         report=run.report | {"model": "blend", "varies": ["range", "sd", "anisotropy"], "helped": HELPED},
         components={"share": np.broadcast_to(shares, (*run.acceptance.shape, RUNGS))},

@@ -10,6 +10,7 @@ import os
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -24,6 +25,7 @@ from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.inference.state import State, restore, state_of
 from fgp_explorer.results.run import Run, load_run
 from fgp_explorer.results.run_file import NewerFormat, is_checkpoint_format1, save_run
+from fgp_explorer.settings import FitSettings
 from fgp_explorer.threads import steady_numerics
 
 FORMAT_VERSION = 2
@@ -137,8 +139,8 @@ class _Format2:
 
     def is_of(self, fit: Fit) -> bool:
         """A setting that the file lacks has its default, so a release may add settings."""
-        sides = [(self._run.settings, self._run.observations), (fit.settings, fit.engine.plan.regression.observations)]
-        labels = [(settings.replace(memory=None).to_dict(), list(data.covariates)) for settings, data in sides]
+        sides = [(self._run.asked, self._run.observations), (fit.settings, fit.engine.plan.regression.observations)]
+        labels = [(_in_effect(settings), list(data.covariates)) for settings, data in sides]
         arrays = [(data.sites, data.values, data.errors, *data.covariates.values()) for _, data in sides]
         return labels[0] == labels[1] and all(map(np.array_equal, *arrays))  # type: ignore[arg-type]
 
@@ -155,6 +157,12 @@ class _Format2:
         return same_form and all(
             name in run.parameters and np.allclose(run.parameters[name], draws) for name, draws in described.items()
         )
+
+
+def _in_effect(settings: FitSettings) -> dict[str, Any]:
+    """Only a blend tells an unstated number of components from 3."""
+    components = settings.components or (None if settings.model == "blend" else 3)
+    return settings.to_dict() | {"memory": None, "components": components}
 
 
 def _tried(fit: Fit, state: State) -> Fit:

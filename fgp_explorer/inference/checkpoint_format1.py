@@ -174,6 +174,7 @@ def _migrated(chain: dict[str, Any]) -> dict[str, Any]:
 
 def _fingerprint(plan: Plan) -> str:
     data, settings = plan.regression.observations, plan.settings.replace(memory=None).to_dict()
+    settings["components"] = settings["components"] or 3
     named = ["0.1.0", {name: settings[name] for name in SETTINGS.split()}, list(data.covariates)]
     digest = hashlib.sha256(json.dumps(named).encode())
     for array in (data.sites, data.values, data.errors, *data.covariates.values(), plan.estimate.theta):

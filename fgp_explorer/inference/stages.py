@@ -34,7 +34,7 @@ def as_preview(run: Run, stage: str, settings: FitSettings) -> Run:
     warnings, report = (RunWarning(text, PREVIEW), *run.warnings), run.report | {"stage": stage, "stopped": True}
     if stage == "stationary":  # whatever engine made it
         run, report = replace(run, components=None), report | {"model": "stationary"}
-    return replace(run, settings=settings, warnings=warnings, report=report)
+    return replace(run, asked=settings, warnings=warnings, report=report)
 
 
 @steady_numerics()

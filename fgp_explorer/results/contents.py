@@ -1,6 +1,7 @@
 """What a run holds. Its file and its predictions need no more than this."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from fgp_explorer.arrays import Array
@@ -14,7 +15,8 @@ from fgp_explorer.settings import FitSettings
 class RunContents:
     """Draws are (chains, draws), in the data's units."""
 
-    settings: FitSettings
+    asked: FitSettings
+    """The settings as they were given, which repeat the fit."""
     field: PosteriorField
     parameters: dict[str, Array]
     coefficients: dict[str, Array]
@@ -30,9 +32,13 @@ class RunContents:
     divergent: Array | None = None
     """Whether each step diverged. None where that was not recorded."""
 
-    @property
-    def component_count(self) -> int:
-        return int(self.components["share"].shape[-1] if self.components else self.settings.components or 3)
+    @cached_property
+    def settings(self) -> FitSettings:
+        """With the number of components, where that was left to the fit."""
+        if self.asked.components:
+            return self.asked
+        rungs = self.components["share"].shape[-1] if self.components and self.asked.model == "blend" else None
+        return self.asked.replace(components=rungs or 3)
 
     @property
     def observations(self) -> Observations:

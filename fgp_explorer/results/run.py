@@ -79,7 +79,7 @@ class Run(RunContents):
             "warnings": list(self.warnings),
             "warning_codes": [warning.code for warning in self.warnings],
             "notes": list(self.observations.notes),
-            "settings": self.settings.to_dict() | {"components": self.component_count},
+            "settings": self.settings.to_dict(),
         }
         if self.components:
             summary["components"] = [

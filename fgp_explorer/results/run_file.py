@@ -53,6 +53,7 @@ def save_run(run: RunContents, path: str | os.PathLike[str], **other_groups: xr.
     }
     details = {
         "stored_as": stored_as,
+        "components_asked": run.asked.components,
         "warnings": run.warnings,
         "warning_codes": [warning.code for warning in run.warnings],
         "report": run.report,
@@ -185,7 +186,7 @@ def _read(tree: xr.DataTree) -> RunContents:
     posterior = _arrays(tree["posterior"])
     draws = {kind: {name: posterior[key] for name, key in keys.items()} for kind, keys in details["stored_as"].items()}
     return RunContents(
-        settings,
+        settings.replace(components=details.get("components_asked", settings.components)),
         PosteriorField(regression, *surfaces),
         draws["parameters"],
         draws["coefficients"],

@@ -37,7 +37,7 @@ def run_file(run: Run) -> tuple[str, bytes]:
 
 def settings_that_repeat(result: Result) -> FitSettings:
     """A run that was stopped, or run longer, is repeated by naming its number of draws."""
-    settings, draws = result.run.settings, result.run.acceptance.shape[1]
+    settings, draws = result.run.asked, result.run.acceptance.shape[1]
     if result.run.is_preview:
         return settings.replace(model=result.run.report["model"], method="mode")
     return settings if result.planned else settings.replace(draws=max(draws, FitSettings.param.draws.bounds[0]))

@@ -92,12 +92,12 @@ def test_results_go_stale_and_are_kept(soil):
     assert status(soil)[0] == "Done"
     soil.configure(trend="linear")
     assert (soil.result.run, status(soil)[0], soil.can_go_on) == (run, "Stale", False)
-    assert soil.changes_since(soil.result.dataset, run.settings) == ["trend"]
+    assert soil.changes_since(soil.result.dataset, run.asked) == ["trend"]
     soil.configure(trend="constant")
     assert status(soil)[0] == "Done"
     soil.read_again(value="tilt")
     settle(soil)
-    assert soil.changes_since(soil.result.dataset, run.settings) == ["the data"]
+    assert soil.changes_since(soil.result.dataset, run.asked) == ["the data"]
 
 
 @pytest.mark.parametrize(

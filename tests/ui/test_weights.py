@@ -89,7 +89,7 @@ def test_each_view_of_the_components_draws(page):
 def test_other_plots_never_pass_for_the_components_spectra(page):
     wait_for_plot(page, SpectrumTab, "Component ")
     tab, result = page.tabs[SpectrumTab], page.store.result
-    page.store.result = replace(result, run=replace(result.run, settings=result.run.settings.replace()))
+    page.store.result = replace(result, run=replace(result.run, asked=result.run.asked.replace()))
     tab.refresh_now()
     assert not tab.body.visible
     page.store.result = result

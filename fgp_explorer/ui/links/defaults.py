@@ -86,8 +86,10 @@ def implied_by(stated: Mapping[str, Any]) -> dict[str, Any]:
     if stated.get("lesson"):
         values["tab"] = "lessons"
     if stated.get("example"):
-        return values | OF_EXAMPLES.get(stated["example"], {})
-    if stated.get("upload"):
-        return values
-    values |= OF_PRESETS.get(stated.get("sim.preset", "paper"), {})
-    return values | {"fit.kernel": stated.get("sim.kernel", values["sim.kernel"])}
+        values |= OF_EXAMPLES.get(stated["example"], {})
+    elif not stated.get("upload"):
+        values |= OF_PRESETS.get(stated.get("sim.preset", "paper"), {})
+        values["fit.kernel"] = stated.get("sim.kernel", values["sim.kernel"])
+    if stated.get("fit.model", values["fit.model"]) == "stationary":
+        values["fit.components"] = None  # it has no effect, and must not limit a blend that is chosen later
+    return values

@@ -138,7 +138,7 @@ class Store(FitStore):
         if self._fit:
             self._fit.close()
         self.upload, self._fit, self.prediction, self.points = None, None, PredictSettings(), None
-        self.dataset, self.settings = Dataset(run.observations, name), run.settings
+        self.dataset, self.settings = Dataset(run.observations, name), run.asked
         self.snapshot = Snapshot("stopped" if run.report["stopped"] else "done", None, run)
         self.fitted = self.dataset, self.settings
         self.result = Result(run, self.dataset)

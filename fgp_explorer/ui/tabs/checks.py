@@ -168,7 +168,7 @@ class ChecksTab(Tab):
             settings = ranking.settings.replace(kernel=store.settings.kernel)
             notices.append(stale_ranking := stale_note(store, ranking.dataset, settings, "Rank the kernels again."))
         if result := store.result:
-            notices.append(stale_note(store, result.dataset, result.run.settings, "Press Run for a new variogram."))
+            notices.append(stale_note(store, result.dataset, result.run.asked, "Press Run for a new variogram."))
         self._notices.say(*notices)
         self._adopt.visible = bool(ranking and not stale_ranking and ranking.outcome.kernel[0] != store.settings.kernel)
 

@@ -77,7 +77,7 @@ class ExportTab(Tab):
             download.disabled = not ready or needs_points
         self._maps[".tif"].visible = not frame or len(frame.names) - frame.has_time > 1
         if result:
-            self._notices.refresh(result.dataset, result.run.settings, run, result.final)
+            self._notices.refresh(result.dataset, result.run.asked, run, result.final)
         if self.is_new("needs points", needs_points) and needs_points and not self._places.points.opened:
             self._places.points.toggle()
         if self.is_new("words", result, store.prediction, store.points, self._runner.busy):

@@ -81,7 +81,7 @@ class FitTab(Tab):
 
     def _estimate(self) -> dict[str, float]:
         store, result = self.store, self.store.result
-        if result and result.final and not store.changes_since(result.dataset, result.run.settings):
+        if result and result.final and not store.changes_since(result.dataset, result.run.asked):
             return result.run.mode or {name: float(draws.mean()) for name, draws in result.run.parameters.items()}
         return store.plan.parameters if store.plan else {}
 

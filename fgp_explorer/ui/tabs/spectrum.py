@@ -77,7 +77,7 @@ class SpectrumTab(Tab):
     def refresh(self, room: Room) -> None:
         store, result = self.store, self.store.result
         varying = result if result and result.run.components and result.dataset is store.dataset else None
-        if self.is_new("run", varying and varying.run.settings):
+        if self.is_new("run", varying and varying.run.asked):
             self._view.show("components" if varying else "lab", visible=varying is not None)
         self._lab_controls.visible = in_lab = varying is None or self._view.widget.value == "lab"
         if varying and not in_lab:
@@ -91,15 +91,15 @@ class SpectrumTab(Tab):
 
     def _show_components(self, room: Room, result: Result) -> None:
         run = result.run
-        self._notices.refresh(result.dataset, run.settings, run, result.final)
+        self._notices.refresh(result.dataset, run.asked, run, result.final)
         if not self._runner.busy and self.is_new("components", result, room):
             lattice = run.report["lattice"]
             kept = f"All share one kept set: {lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies."
             self._components.say(component_table(ComponentSpectra.of(run)), note(kept), first_look(result))
             work = partial(component_spectrum_plots, room, run, result.progress.waves if result.progress else None)
-            self._runner.submit(work, partial(self._receive_components, run.settings), self.store.report)
+            self._runner.submit(work, partial(self._receive_components, run.asked), self.store.report)
         # Another run's spectra must not stand beside this one's table.
-        self.show_empty("" if self._components_of is run.settings else "Drawing…")
+        self.show_empty("" if self._components_of is run.asked else "Drawing…")
         self.dim(self.store.superseded)
 
     def _receive_components(self, settings: FitSettings, layout: Any) -> None:

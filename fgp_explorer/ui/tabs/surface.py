@@ -69,7 +69,7 @@ class SurfaceTab(Tab):
         if result is None:
             return self.show_empty("The first map is on its way…" if store.fitting else "Press Run to map the field.")
         run, observations, panels = result.run, result.run.observations, PANELS[self._settled.show]
-        self._notices.refresh(result.dataset, run.settings, run, result.final)
+        self._notices.refresh(result.dataset, run.asked, run, result.final)
         self._remarks.say(*self._remarks_on(result))
         logarithmic = run.settings.logarithmic
         if self.is_new("plots", observations, logarithmic, panels, room):
@@ -83,7 +83,7 @@ class SurfaceTab(Tab):
         self._request(result)
         self.show_empty(self._failure or ("" if self._drawn is self._plots else "Drawing…"))
         # Until a new run's maps come, the old ones must not pass for them.
-        self.dim(self._shown_settings is not run.settings or store.superseded)
+        self.dim(self._shown_settings is not run.asked or store.superseded)
 
     def choose_place(self, place: tuple[float, ...]) -> None:
         self.choose(show="series", **marking(place))
@@ -132,7 +132,7 @@ class SurfaceTab(Tab):
             window = request.window
             plots.series.show(series, window.level[0] if window.level else None, request.settings.field_only)
             plots.group.mark(np.append(series.place, request.place[-1])[window.shown].tolist())
-        self._failure, self._shown_settings = "", request.run.settings
+        self._failure, self._shown_settings = "", request.run.asked
         if self._drawn is not plots:
             self._drawn, self.canvas.object = plots, plots.layout
 

@@ -61,20 +61,20 @@ class WeightsTab(Tab):
                 how = "The run was stopped at its stationary map, which has no weights. Press “Run longer” to go on."
             return self.show_empty(starting_words(coming) if coming else how)
         run = result.run
-        self._notices.refresh(result.dataset, run.settings, run, result.final)
+        self._notices.refresh(result.dataset, run.asked, run, result.final)
         self._slice.offer(run.observations, self.choices.slice)
         if self.is_new("run", result):
             spectra = ComponentSpectra.of(run)
             self._form = spectra.leaders, len(spectra.shares), spectra.ladder, "component_means" in run.field.maps
             sentence = verdict(run.report)
             self._about.say(first_look(result), note(sentence) if sentence else "", component_table(spectra))
-        if self.is_new("plots", run.observations, run.settings, view != "fields" and self._form, view, room):
+        if self.is_new("plots", run.observations, run.asked, view != "fields" and self._form, view, room):
             self._plots: WeightPlots = PLOTS[view](room, run, self.refresh_now, self.choose_place)
         if not self._runner.busy:
             self._request(result)
         self.show_empty(self._failure or ("" if self._drawn else "Drawing…"))
         # Until a new run's maps come, the old ones must not pass for them.
-        self.dim(self._drawn is not self._plots or self._shown_settings is not run.settings or store.superseded)
+        self.dim(self._drawn is not self._plots or self._shown_settings is not run.asked or store.superseded)
 
     def choose_place(self, place: tuple[float, ...]) -> None:
         self.choose(show="range", **marking(place))
@@ -105,7 +105,7 @@ class WeightsTab(Tab):
             plots.group.mark(place)
             if isinstance(plots.last, Usage):
                 plots.last.show(*_shares_over_time(result))
-        self._failure, self._shown_settings = "", result.run.settings
+        self._failure, self._shown_settings = "", result.run.asked
         if self._drawn is not plots:
             self._drawn, self.canvas.object = plots, plots.layout
 
