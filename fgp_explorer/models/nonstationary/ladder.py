@@ -73,6 +73,8 @@ class Ladder:
 
         # Each new rung is the shape that the others fit worst, with a little regard for how common it is.
         used, chosen = np.flatnonzero(shares), [int(np.argmin(((nodes - shares @ nodes) ** 2).sum(axis=1)))]
+        if rungs == 2:  # they must span the shapes, so neither can be the middle one
+            chosen = [int(used[np.argmax([error for _, error in fit(chosen, used)] * shares[used] ** 0.25)])]
         while True:
             errors = np.array([error for _, error in fit(chosen, used)])
             error = math.sqrt(shares[used] @ errors**2)
