@@ -281,7 +281,7 @@ def test_a_method_that_a_comparison_skips_runs_after_the_remedy(settings, words,
 def test_each_remedy_for_equations_that_cannot_be_solved_is_accepted(monkeypatch):
     """Small data do not fail so, hence the failure is staged."""
     with monkeypatch.context() as patch:
-        patch.setattr(fitting, "stationary_engine", lambda plan: np.linalg.cholesky([[-1.0]]))
+        patch.setitem(fitting.ENGINES, "stationary", lambda plan: np.linalg.cholesky([[-1.0]]))
         message = refusal_of(partial(fit, ROUGH), kernel="se")
     assert "a higher threshold" in message and offered(message) == {"kernel": "matern32"}
     for change in (offered(message), {"threshold": 1}):

@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.engine import Engine, PredictionGrid, Reporting, choose_sampler
 from fgp_explorer.inference.local_fit import LocalFit, learn
 from fgp_explorer.inference.planning import Plan
-from fgp_explorer.inference.warnings import component_warnings
+from fgp_explorer.inference.warnings import component_warnings, ladder_warnings
 from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.models.nonstationary.ladder import MOST_RUNGS
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
@@ -52,7 +53,7 @@ def blend_engine(plan: Plan) -> Engine:
         Reporting(sampler, report),
         report.describe,
         PredictionGrid.of(plan, waves, field.transform.shape, partial(_render, field, mode.theta)),
-        partial(component_warnings, plan, waves, partial(_in_use, report)),
+        partial(_warnings, plan, field, report),
         report(mode.theta) if settings.holds_mode else None,
         partial(report.describe_components, axis_names=plan.regression.axis_names),
     )
@@ -61,6 +62,10 @@ def blend_engine(plan: Plan) -> Engine:
 def _render(field: LadderField, mode: Array, sample: FieldSample | None) -> FieldSample:
     """Samplers make their own maps, side by side. Until there is one, that at the mode stands in."""
     return sample or field.draw(field.at(mode), np.random.default_rng(0))
+
+
+def _warnings(plan: Plan, field: LadderField, report: LocalReport, reports: Array) -> list[RunWarning]:
+    return ladder_warnings(field.ladder) + component_warnings(plan, field.waves, partial(_in_use, report), reports)
 
 
 def _in_use(report: LocalReport, reports: Array) -> Array:

@@ -10,12 +10,14 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.planning import DENSE_AT_MOST, Plan, needs_lattice
+from fgp_explorer.models.nonstationary.ladder import MOST_RUNGS, Ladder
 from fgp_explorer.settings import DEFAULT_THRESHOLD
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import cycles_needed, truncate
 from fgp_explorer.spectral.waves import Lattice, Waves
 
 DENSE_HINT = ", or set algebra to dense"
+COARSE_LADDER = 0.2  # its error: in trials, predictions held at about this and failed at twice as much
 _RICHER_TREND = {"none": "linear", "constant": "linear", "linear": "quadratic"}
 
 
@@ -54,6 +56,17 @@ def component_warnings(plan: Plan, waves: Waves, typical: Callable[[Array], Arra
     dropped = (_dropped_detail(plan, waves, own, noise) for own in components)
     repaired = (_repair(plan, waves, own) for own in components)
     return [message for kind in (wrapped, dropped, repaired) if (message := next(filter(None, kind), None))]
+
+
+def ladder_warnings(ladder: Ladder) -> list[RunWarning]:
+    if ladder.error < COARSE_LADDER:
+        return []
+    remedy = f"Set components to {MOST_RUNGS}" if len(ladder.offsets) < MOST_RUNGS else "Check them by cross-validation"
+    text = (
+        f"{len(ladder.offsets)} components give the local spectra only to within {ladder.error:.0%}, so in places the "
+        f"map may be too smooth and its intervals too narrow. {remedy}."
+    )
+    return [RunWarning(text, "coarse-ladder")]
 
 
 def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> RunWarning | None:

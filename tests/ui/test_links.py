@@ -71,6 +71,8 @@ def rest(page):
             {"read.layer": "time=2000-06-01", "fit.kernel": "se+matern12", "fit.trend": "linear"}
             | {"predict.quantiles": "0.1,0.9", "predict.hull": True, "checks.folds": 3},
         ),
+        ("v=1&sim.preset=two-regions", {"fit.components": 3}),
+        ("v=1&sim.preset=two-regions&fit.components=", {"fit.components": None}),
         ("v=1&example=temperature&read.layer=", {"read.layer": ""}),
         ("v=1&upload=true&read.value=a+%26+b&fit.transform=log", {"read.value": "a & b", "fit.kernel": "auto"}),
         ("v=1&lesson=kriging&compare.knots=100", {"tab": "lessons", "lesson": "kriging", "compare.knots": 100}),

@@ -126,7 +126,7 @@ def test_the_weights_are_blank_where_a_mask_says(page):
 
     def masked_curve():
         plots = tab.canvas.object.select({"type": Plot}) if tab.canvas.object else []
-        curves = [plot.renderers[1].data_source.data for plot in plots if plot.title.text.startswith("Weight")]
+        curves = [plot.renderers[1].data_source.data for plot in plots if plot.title.text.startswith("Weight ")]
         return next((curve for curve in curves if np.isnan(curve["y"]).any()), None)
 
     wait_until(masked_curve, page.tick)
