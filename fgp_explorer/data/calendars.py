@@ -1,12 +1,17 @@
 """Dates as seconds since 1970, in the standard calendar or a climate model's."""
 
+import warnings
+
 import numpy as np
 
 from fgp_explorer.arrays import Array
 
 DAY = 86_400.0
 USUAL_CENTURY = 1950  # the first of the hundred years in which a year of two digits falls, if nothing tells otherwise
-_EPOCH = "seconds since 1970-01-01"
+EPOCH = "seconds since 1970-01-01"
+MIXED = "gregorian"
+"""cftime's other name for CF's standard calendar, which is Julian before `REFORM`. Here `standard` is NumPy's."""
+REFORM = -12_219_292_800.0  # 15 October 1582, the day after 4 October
 _ALIASES = {"gregorian": "standard", "proleptic_gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 
 
@@ -22,8 +27,11 @@ def month_starts(months: Array, calendar: str) -> Array:
     import cftime
 
     distinct, inverse = np.unique(months, return_inverse=True)
-    dates = [cftime.datetime(1970 + m // 12, m % 12 + 1, 1, calendar=calendar, has_year_zero=True) for m in distinct]
-    return np.asarray(cftime.date2num(dates, _EPOCH, calendar, has_year_zero=True) if dates else [], float)[inverse]
+    with warnings.catch_warnings(action="ignore", category=cftime.CFWarning):  # about the year zero
+        dates = [
+            cftime.datetime(1970 + m // 12, m % 12 + 1, 1, calendar=calendar, has_year_zero=True) for m in distinct
+        ]
+        return np.asarray(cftime.date2num(dates, EPOCH, calendar, has_year_zero=True) if dates else [], float)[inverse]
 
 
 def months_of(seconds: Array, calendar: str) -> Array:
@@ -43,6 +51,8 @@ def to_seconds(fields: Array, calendar: str) -> Array:
     year, month, day, second = np.nan_to_num(fields).T
     months = (year - 1970) * 12 + np.clip(month, 1, 12) - 1
     midnight = month_starts(months, calendar) + (day - 1) * DAY
+    shortened = (calendar == MIXED) & (year == 1582) & (month == 10) & (day > 4)
+    midnight = np.where(shortened, np.where(day < 15, np.nan, midnight - 10 * DAY), midnight)
     exists = (month >= 1) & (month <= 12) & (day >= 1) & (midnight < month_starts(months + 1, calendar))
     return np.where(exists, midnight + second, np.nan)
 
@@ -54,7 +64,8 @@ def to_dates(seconds: Array, calendar: str) -> Array:
     import cftime
 
     distinct, inverse = np.unique(np.round(seconds, 3), return_inverse=True)
-    texts = [date.isoformat(" ") for date in cftime.num2date(distinct, _EPOCH, calendar, has_year_zero=True)]
+    with warnings.catch_warnings(action="ignore", category=cftime.CFWarning):
+        texts = [date.isoformat(" ") for date in cftime.num2date(distinct, EPOCH, calendar, has_year_zero=True)]
     if all(text.endswith(" 00:00:00") for text in texts):
         texts = [text.removesuffix(" 00:00:00") for text in texts]
     return np.array(texts, object)[inverse]

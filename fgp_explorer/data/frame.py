@@ -8,6 +8,7 @@ import pandas as pd
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data import map_projection
+from fgp_explorer.data.calendars import MIXED
 from fgp_explorer.data.column_names import length_unit_in, listed, matching_columns, role_of
 from fgp_explorer.data.date_columns import parse_dates
 from fgp_explorer.data.date_parts import with_joined_date
@@ -168,10 +169,8 @@ def system_of(source: Source, space: tuple[str, ...], settings: ReadSettings) ->
         return None
     if stated and len(space) < 2:
         raise InputError(f"A coordinate system needs two coordinates in space. Name them, or clear {option('crs')}.")
-    if stated:
-        return stated
-    if source.crs and space[:2] == source.coords[:2]:
-        return source.crs
+    if stated or (source.crs and space[:2] == source.coords[:2]):
+        return source.system_along(space[0])
     return LONLAT if _named_lonlat(space) else None
 
 
@@ -200,7 +199,8 @@ def build_frame(
     if calendar:
         time_axis = TimeAxis.fitting(numbers[-1], calendar)
         units[-1] = time_axis.unit
-        kind = "" if calendar == "standard" else f", in the {calendar} calendar"
+        called = "mixed Julian and Gregorian" if calendar == MIXED else calendar
+        kind = "" if calendar == "standard" else f", in the {called} calendar"
         notes.append(f"Time counts {time_axis.description}{kind}.")
     for axis, name in enumerate(names):
         if source.table[name].dtype.kind == "m":

@@ -62,6 +62,8 @@ class Observations:
     notes: tuple[str, ...] = ()
     """What the user should know about the reading, such as rows dropped and why."""
     truth: Truth | None = None
+    attributes: dict[str, str] = field(default_factory=dict)
+    """What exports repeat of the file: the value's `units`, and whether the third axis is `positive` up or down."""
 
     def __len__(self) -> int:
         return len(self.values)

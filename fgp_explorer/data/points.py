@@ -84,9 +84,9 @@ def _in_system_of(frame: Frame, source: Source) -> pd.DataFrame:
     named = tuple(match for name in frame.names[:2] for match in matching_columns(name, source.columns)[:1])
     lonlat = tuple(name for role in ("lon", "lat") for name in source.columns if role_of(name) == role)
     if source.crs and (len(named) < 2 or named == source.coords[:2]):
-        pair, system = source.coords[:2], source.settings.crs or source.crs
+        pair, system = source.coords[:2], source.system_along(source.coords[0])
     elif len(named) == 2 and source.settings.crs:
-        pair, system = named, source.settings.crs
+        pair, system = named, source.system_along(named[0])
     elif len(named) < 2 and len(lonlat) == 2 and not frame.projection:
         pair, system = lonlat, LONLAT
     else:

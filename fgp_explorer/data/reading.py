@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.data.column_names import listed
+from fgp_explorer.data.column_names import length_unit_in, listed
 from fgp_explorer.data.date_columns import parse_dates
 from fgp_explorer.data.frame import build_frame, elapsed_unit, order_axes, system_of
 from fgp_explorer.data.guessing import ColumnGuess, guess_columns
@@ -78,6 +78,10 @@ def to_observations(source: Source, **options: Any) -> Observations:
         covariates={name: numbers[name] for name in guess.covariates},
         errors=numbers[guess.error] if guess.error else None,
         notes=(*source.notes, *_guess_notes(guess, coords, settings), *dropped, *column_notes, *frame_notes),
+        attributes={
+            "units": source.units.get(value) or length_unit_in(value),
+            "positive": source.positive.get(coords[-1], "").lower(),
+        },
     )
 
 

@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 
 from fgp_explorer.data.column_names import matching_columns
-from fgp_explorer.data.read_settings import OPENING_OPTIONS, ReadSettings
+from fgp_explorer.data.length_units import counted_in
+from fgp_explorer.data.read_settings import OPENING_OPTIONS, ReadSettings, option
+from fgp_explorer.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,8 @@ class Source:
     crs: str | None = None
     """The system of the first two `coords`."""
     units: dict[str, str] = field(default_factory=dict)
+    positive: dict[str, str] = field(default_factory=dict)
+    """`up` or `down`, for the vertical coordinates that say so."""
     decimal: str = "auto"
     """The decimal mark that the file as a whole shows."""
     calendar: str = "standard"
@@ -43,6 +47,16 @@ class Source:
         if self.reopen and (changed or elsewhere):
             return self.reopen(**settings.to_dict())
         return replace(self, settings=settings)
+
+    def system_along(self, east: str) -> str:
+        """The user's coordinate system or else the file's, in the unit that the file states for this column."""
+        stated, unit = self.settings.crs.strip(), self.units.get(east, "")
+        if system := counted_in(stated or str(self.crs), unit) or stated:
+            return system
+        raise InputError(
+            f"{east!r} is in {unit[:40]!r}, which is no known length, so it cannot be placed on the map. "
+            f"Mend its units, or set {option('crs')} to the system that it is in, or to none."
+        )
 
     @property
     def columns(self) -> list[str]:

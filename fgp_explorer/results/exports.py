@@ -12,13 +12,11 @@ import xarray as xr
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.atomic import check_writable, replacing
-from fgp_explorer.data.frame import Frame
-from fgp_explorer.data.map_projection import parse_crs
-from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
 from fgp_explorer.errors import InputError
 from fgp_explorer.progress import report_progress
+from fgp_explorer.results.maps.cf_attributes import GRID_MAPPING
 from fgp_explorer.results.maps.layers import LATER_LAYERS
-from fgp_explorer.results.maps.map_grid import GRID_MAPPING, LATITUDE, LONGITUDE
+from fgp_explorer.results.maps.netcdf_file import points_dataset, write_netcdf
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.prediction import points_for, predict_on_grid, predict_surface, predict_table
 from fgp_explorer.results.run import Run
@@ -55,7 +53,8 @@ def export_prediction(
     elif (surface := predict_on_grid(run, points, settings)) is not None:
         write_surface(surface, path)
     elif kind == "netcdf":
-        write_netcdf(points_dataset(predict_table(run, points, settings), frame, points.sites), path)
+        table = predict_table(run, points, settings)
+        write_netcdf(points_dataset(table, points, run.observations, settings.field_only), path)
     else:
         raise InputError(
             "A GeoTIFF needs points on a regular grid, at most one in each cell, and these are not. "
@@ -111,63 +110,6 @@ def without_components(surface: xr.Dataset) -> xr.Dataset:
     apart = {f"weight_{k}": surface["weights"].sel(component=k, drop=True) for k in surface["component"].values}
     later = {name: surface[name] for name in LATER_LAYERS if name in surface.data_vars}
     return surface.drop_dims("component").drop_vars(list(later)).assign(apart | later)
-
-
-def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    dataset = _with_allowed_names(dataset.copy())
-    for name, variable in dataset.variables.items():
-        if name in dataset.coords:
-            variable.encoding["_FillValue"] = None
-        elif variable.dtype.kind == "f":
-            variable.encoding |= {"zlib": True, "complevel": 1}
-    with replacing(path) as temporary, NETCDF_LOCK:
-        try:
-            dataset.to_netcdf(temporary, engine="netcdf4")
-        except RuntimeError as error:  # how the NetCDF library reports a full disk
-            raise OSError(str(error)) from error
-
-
-def points_dataset(table: pd.DataFrame, frame: Frame, sites: Array) -> xr.Dataset:
-    """A table of predictions at `sites`, as CF's collection of points."""
-    dimension = "point"
-    while dimension in table.columns:
-        dimension += "_"
-    dataset = xr.Dataset({str(name): (dimension, _storable(column)) for name, column in table.items()})
-    dataset = dataset.assign_coords(
-        {str(name): (dimension, at.to_numpy()) for name, at in frame.to_table(sites).items()}
-    )
-    if frame.crs:
-        system = frame.projection.geographic if frame.projection else frame.crs
-        for variable in dataset.data_vars.values():
-            variable.encoding["grid_mapping"] = GRID_MAPPING
-        dataset.coords[GRID_MAPPING] = ((), np.int32(0), parse_crs(system).to_cf())
-        planar: list[Any] = [{"standard_name": f"projection_{axis}_coordinate"} for axis in "xy"]
-        for name, attributes in zip(frame.names, (LONGITUDE, LATITUDE) if frame.projection else planar, strict=False):
-            dataset[name].attrs.update(attributes)
-    return dataset.assign_attrs(Conventions="CF-1.8", featureType="point", source="FGP Explorer")
-
-
-def _storable(column: pd.Series) -> Array:
-    """Numbers where every cell is one, unless leading zeros mark them as codes; otherwise text."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufbmM":
-        return column.to_numpy()
-    text = column.astype(object).where(column.notna(), "").astype(str)
-    numbers = pd.to_numeric(text, errors="coerce")
-    is_numeric = (numbers.notna() | text.isin(["", "NA"])).all() and not text.str.match(r"0\d").any()
-    return numbers.to_numpy() if is_numeric else text.to_numpy(object)
-
-
-def _with_allowed_names(dataset: xr.Dataset) -> xr.Dataset:
-    """Users' column names may hold characters that NetCDF, or CF's lists of names, cannot."""
-    renamed: dict[Any, str] = {}
-    for name, variable in dataset.variables.items():
-        allowed = re.sub(r"^[.+-]|[^\w.+-]+", "_", str(name))[:60]
-        if allowed != name:
-            while allowed in dataset.variables or allowed in renamed.values():
-                allowed += "_"
-            renamed[name] = allowed
-            variable.attrs.setdefault("long_name", str(name))
-    return dataset.rename(renamed)
 
 
 def check_is_map(spatial_axes: int) -> None:

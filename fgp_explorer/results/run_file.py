@@ -62,6 +62,7 @@ def save_run(run: RunContents, path: str | os.PathLike[str], **other_groups: xr.
         "value_name": observations.value_name,
         "covariates": list(observations.covariates),
         "notes": observations.notes,
+        "attributes": observations.attributes,
         "axes": regression.axes,
         "trend": {"terms": trend.terms, "centres": trend.centres, "scales": trend.scales, "offset": regression.offset},
         "covariance": asdict(field.surface.covariance),
@@ -172,6 +173,7 @@ def _read(tree: xr.DataTree) -> RunContents:
         constants.get("errors"),
         tuple(details["notes"]),
         _read_truth(tree["truth"]) if "truth" in tree else None,
+        attributes=details.get("attributes", {}),
     )
     terms = tuple(map(tuple, stored["terms"]))
     trend = Trend(terms, tuple(details["covariates"]), np.array(stored["centres"]), np.array(stored["scales"]))

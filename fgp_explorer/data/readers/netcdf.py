@@ -111,7 +111,10 @@ def read_xarray(data: "xr.Dataset | xr.DataArray", settings: ReadSettings) -> So
     table.index = pd.RangeIndex(1, len(table) + 1, name="cell")
 
     coords, in_degrees = _coordinates(dataset, list(sizes), [name for name in along if name != value], table)
-    crs = cf.grid_mapping(dataset, main, units.get(coords[0], "") if coords else "", in_degrees, notes)
+    crs, to_metres = cf.grid_mapping(dataset, main, coords[:2], in_degrees, notes)
+    for name, size in to_metres.items():
+        notes += [f"Converted {name!r} from {units[name]!r} to metres."] * (size != 1)
+        table[name], units[name] = table[name] * size, "m"
     if elsewhere := [name for name in cf.measured_variables(dataset) if name not in along and dataset[name].ndim > 1]:
         notes.append(f"{listed(elsewhere, 8)} lie along other dimensions. To read one, set {option('value')} to it.")
     return Source(
@@ -121,6 +124,7 @@ def read_xarray(data: "xr.Dataset | xr.DataArray", settings: ReadSettings) -> So
         value=value,
         crs=crs or (LONLAT if in_degrees else None),
         units=units,
+        positive={name: str(dataset[name].attrs["positive"]) for name in along if "positive" in dataset[name].attrs},
         calendar=calendar,
         gridded=len(sizes) > 1,
     )
@@ -134,9 +138,11 @@ def _main_variable(dataset: "xr.Dataset", wanted: str) -> str:
     if not measured:
         raise InputError("The data has no variable with more than one number. Check that it is the right file.")
 
-    def rank(name: str) -> tuple[bool, int, bool]:
+    ancillary = " ".join(str(dataset[name].attrs.get("ancillary_variables", "")) for name in measured).split()
+
+    def rank(name: str) -> tuple[bool, bool, int, bool]:
         height = role_of(name) == "z" and dataset[name].ndim == 1  # in a list of points, the value only if alone
-        return cf.axis_role(dataset, name) is None, dataset[name].size, not height
+        return cf.axis_role(dataset, name) is None, name not in ancillary, dataset[name].size, not height
 
     return max(measured, key=rank)
 

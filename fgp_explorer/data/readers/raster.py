@@ -42,6 +42,12 @@ def read_ascii_grid(text: str) -> Source:
             raise InputError(f"The grid has a cell that is no number ({error}). Use its NODATA_value.") from None
     if found != expected:
         raise InputError(f"The grid has {found:,} cells, but its header promises {expected:,}. Export it again.")
+    for axis in "xy":  # GDAL takes both axes by their corners, or both by their centres
+        if f"{axis}llcenter" in header:
+            step = float(header.get("cellsize") or header[f"d{axis}"])
+            header[f"{axis}llcorner"] = repr(float(header.pop(f"{axis}llcenter")) - step / 2)
+    if ("xllcorner" in header) != ("yllcorner" in header):
+        raise InputError("The grid's header gives its origin along only one axis. Add xllcorner or yllcorner.")
     tidy_header = "".join(f"{key} {value}\n" for key, value in header.items())
     return read_raster(f"{tidy_header}{body}\n".encode(), "AAIGrid", DATATYPE="Float64")
 

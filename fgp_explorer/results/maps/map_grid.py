@@ -11,9 +11,9 @@ import xarray as xr
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.column_names import distinct_names
 from fgp_explorer.data.frame import Frame
-from fgp_explorer.data.map_projection import parse_crs
+from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
-from fgp_explorer.results.maps.layers import describe_layer
+from fgp_explorer.results.maps import cf_attributes as cf
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.spectral.layout import Layout
 
@@ -22,10 +22,6 @@ MOST_VALUES = 150_000_000  # cells × layers
 _CELLS_ACROSS = {1: 1000, 2: 200, 3: 80}
 _MOST_UNEVEN_SLICES = 100
 _SLICES = 20
-
-GRID_MAPPING = "spatial_ref"
-LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
-LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,22 +165,27 @@ def _round_up(length: float) -> float:
     return next(size for size in sizes if size >= length * (1 - 1e-9))
 
 
-def to_dataset(grid: MapGrid, layers: Mapping[str, Array], value_name: str, field_only: bool) -> xr.Dataset:
+def to_dataset(grid: MapGrid, layers: Mapping[str, Array], observations: Observations, field_only: bool) -> xr.Dataset:
     """`layers` are (cells,), or (components, cells). The dimensions run (component, time or z, y, x)."""
     frame = grid.frame
     names = frame.names if grid.in_degrees else frame.axis_names
-    names = tuple(distinct_names([*layers, GRID_MAPPING, "component", *names])[-len(names) :])
-    coordinates: dict[str, Any] = {name: (name, *_axis(grid, axis)) for axis, name in enumerate(names)}
+    names = tuple(distinct_names([*layers, cf.GRID_MAPPING, "component", *names])[-len(names) :])
+    coordinates: dict[str, Any] = {}
+    for axis, (name, values) in enumerate(zip(names, grid.axes, strict=True)):
+        if frame.time_axis and axis == len(names) - 1:
+            values = frame.time_axis.to_dates(values)
+        elif axis < 2 and not grid.in_degrees:
+            values = values * frame.crs_scale
+        coordinates[name] = (name, values, cf.of_axis(observations, axis, grid.in_degrees))
     mapping = {}
     if frame.crs:
-        system = frame.projection.geographic if frame.projection and grid.in_degrees else frame.crs
-        coordinates[GRID_MAPPING] = ((), np.int32(0), parse_crs(system).to_cf())
-        mapping = {"grid_mapping": GRID_MAPPING}
+        coordinates[cf.GRID_MAPPING] = cf.grid_mapping(frame, grid.in_degrees)
+        mapping = {"grid_mapping": cf.GRID_MAPPING}
     if frame.projection and not grid.in_degrees:
         east, north = np.meshgrid(*grid.axes[:2])
         degrees = frame.projection.to_degrees(np.column_stack([east.ravel(), north.ravel()]))
         spare = distinct_names([*layers, *coordinates, *frame.names[:2]])[-2:]
-        for name, values, attributes in zip(spare, degrees.T, (LONGITUDE, LATITUDE), strict=True):
+        for name, values, attributes in zip(spare, degrees.T, cf.DEGREES, strict=True):
             coordinates[name] = (names[1::-1], values.reshape(east.shape), attributes)
 
     variables = {}
@@ -192,27 +193,7 @@ def to_dataset(grid: MapGrid, layers: Mapping[str, Array], value_name: str, fiel
         leading = ("component",) * (values.ndim - 1)
         if leading:
             coordinates["component"] = np.arange(1, len(values) + 1, dtype=np.int32)
-        attributes = {"long_name": describe_layer(name, value_name, field_only)}
+        attributes = cf.of_layer(name, observations, field_only)
         variable = xr.Variable((*leading, *names), values.reshape(values.shape[:-1] + grid.shape), attributes, mapping)
         variables[name] = variable.transpose(*leading, *names[::-1])
-    header = {"Conventions": "CF-1.8", "title": f"Prediction of {value_name}", "source": "FGP Explorer"}
-    return xr.Dataset(variables, coordinates, header)
-
-
-def _axis(grid: MapGrid, axis: int) -> tuple[Array, dict[str, str]]:
-    frame, values = grid.frame, grid.axes[axis]
-    last = axis == len(grid.axes) - 1
-    if last and frame.time_axis:
-        return frame.time_axis.to_dates(values), {"axis": "T", "standard_name": "time"}
-    attributes = {"axis": "T" if last and frame.has_time else "XYZ"[axis]}
-    if frame.units[axis]:
-        attributes["units"] = frame.units[axis]
-    if axis > 1 or not frame.crs:
-        return values, attributes
-    if grid.in_degrees:
-        return values, attributes | (LONGITUDE, LATITUDE)[axis]
-    if parse_crs(frame.crs).is_geographic:  # about a rotated pole
-        return values, attributes | {"standard_name": ("grid_longitude", "grid_latitude")[axis], "units": "degrees"}
-    attributes["standard_name"] = f"projection_{'xy'[axis]}_coordinate"
-    attributes["units"] = "m" if frame.projection else frame.units[axis].replace(" ", "_")  # as in US_survey_foot
-    return values * frame.crs_scale, attributes
+    return xr.Dataset(variables, coordinates, cf.header(observations))

@@ -59,7 +59,7 @@ def predict_surface(run: RunContents, settings: PredictSettings) -> xr.Dataset:
     count += run.components["share"].shape[-1] if run.components else 0
     grid = MapGrid.covering(observations.frame, observations.sites, settings, count)
     layers = predict_layers(run.field, grid.cells, grid.sites, {}, settings, weights=True)
-    return to_dataset(grid, layers, observations.value_name, settings.field_only)
+    return to_dataset(grid, layers, observations, settings.field_only)
 
 
 def predict_on_grid(run: RunContents, points: Points, settings: PredictSettings) -> xr.Dataset | None:
@@ -71,4 +71,4 @@ def predict_on_grid(run: RunContents, points: Points, settings: PredictSettings)
     for name, values in layers.items():
         layers[name] = np.full((*values.shape[:-1], grid.cells), np.nan)
         layers[name][..., cells] = values
-    return to_dataset(grid, layers, run.observations.value_name, settings.field_only)
+    return to_dataset(grid, layers, run.observations, settings.field_only)
