@@ -74,7 +74,7 @@ SAMPLERS = Registry(
     "fgp_explorer.samplers",
     hmc=("the fast exact sampler", "metropolis:Metropolis", "hmc:Hmc", "local_hmc:LocalHmc", "mixture_hmc:MixtureHmc"),
     gibbs=("the paper's sampler, slow but easy to follow", "gibbs:Gibbs", "mixture_gibbs:MixtureGibbs"),
-    mode=("a quick point estimate", "mode:AtMode", "local_hmc:LocalAtMode"),
+    mode=("a quick point estimate", "mode:AtMode", "local_hmc:LocalAtMode", "mixture_mode:MixtureAtMode"),
 )
 
 

@@ -1,7 +1,5 @@
 """Tiny problems on non-square tori away from the origin, with the dense matrices that go with them."""
 
-from dataclasses import replace
-
 import numpy as np
 from dense_algebra import correlations, wave_basis, wave_covariance
 from scipy.stats import norm
@@ -105,7 +103,7 @@ def solver_for(model, theta, among):
 
 
 def components_of(model, theta, count):
-    """The non-stationary model on the same data, with normal priors round `theta` that do not depend on the values."""
+    """The mixture on the same data, with normal priors round `theta` that do not depend on the values."""
     problem, size = model.problem, model.problem.covariance.size + 1
     sticks = Sticks(Layout.of(problem.sites), problem.covariance.time_kernel is not None, 6)
     sticks.prior = Prior.normal(sticks.prior.centre, np.full(len(sticks.prior.centre), 0.5))
@@ -121,12 +119,8 @@ def prior_draw(model, rng):
     return theta
 
 
-def with_values(model, values):
-    return model.with_problem(replace(model.problem, values=values))
-
-
 class DenseComponents:
-    """A non-stationary model at one `theta`, written out."""
+    """A mixture at one `theta`, written out."""
 
     def __init__(self, model, theta):
         own, _, coefficients = model.split(theta)
@@ -137,15 +131,10 @@ class DenseComponents:
         self.loadings = np.array([basis * np.repeat(np.sqrt(power[0]), 2) for power, _ in spectra])
         self.remainders, self.log_noises = np.array([remainder[0] for _, remainder in spectra]), own[:, -1]
 
-    def blended(self, weights=None):
+    def given(self, labels):
         """B and the nugget, with values = B Y + white noise."""
-        weights, model = self.weights if weights is None else weights, self._model
-        noise = np.exp(self.log_noises @ weights) * model.noise_factor + model.known
-        return np.einsum("kn,knw->nw", weights, self.loadings), noise + (np.sqrt(self.remainders) @ weights) ** 2
-
-    def matrix(self, weights=None):
-        loading, nugget = self.blended(weights)
-        return loading @ loading.T + np.diag(nugget)
+        noise = np.exp(self.log_noises[labels]) * self._model.noise_factor + self._model.known
+        return self.loadings[labels, np.arange(len(labels))], noise + self.remainders[labels]
 
     def draw_labels(self, rng):
         return (np.cumsum(self.weights, axis=0)[:-1] < rng.random(self.weights.shape[1])).sum(axis=0)

@@ -2,27 +2,25 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.inference.engine import Engine, PredictionGrid, choose_sampler
+from fgp_explorer.inference.engine import Engine, PredictionGrid, Reporting, choose_sampler
+from fgp_explorer.inference.local_fit import local_values
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.stationary import refine_lattice
 from fgp_explorer.inference.warnings import component_warnings
-from fgp_explorer.models.nonstationary.blend import BlendPosterior
 from fgp_explorer.models.nonstationary.components import Components, component_prior
+from fgp_explorer.models.nonstationary.labelled import LabelledPosterior
 from fgp_explorer.models.nonstationary.maps import ComponentMaps
 from fgp_explorer.models.nonstationary.sticks import Sticks
 from fgp_explorer.models.solvers.choice import crowding, nearness, neighbour_count
 from fgp_explorer.models.solvers.vecchia import neighbourhoods
 from fgp_explorer.models.solvers.weight_space import signal_to_noise
-from fgp_explorer.samplers.blend_hmc import Curvature
-from fgp_explorer.samplers.mixture_start import Regions, harden, widen
-from fgp_explorer.samplers.sampler import Draw, Sampler, Target
-from fgp_explorer.spectral.lattice_choice import check_size, choose_lattice
-from fgp_explorer.spectral.truncation import cycles_needed, truncate_for_all
+from fgp_explorer.samplers.mixture_mode import find_mode
+from fgp_explorer.samplers.mixture_start import Regions, first_components, widen
+from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.spectral.waves import Waves
 
 WARM_COMPONENTS = 4
@@ -31,56 +29,30 @@ MOST_STICK_COEFFICIENTS = 2400  # in all: their mass matrix is dense
 
 
 def mixture_engine(plan: Plan) -> Engine:
-    from fgp_explorer.inference.nonstationary import local_values  # which imports this module
-
-    count = plan.settings.components or 3
+    settings, count, local = plan.settings, plan.settings.components or 3, local_values(plan)
     plan, groups = stationary_start(plan)
     stationary = plan.estimate.theta
-    regions = Regions.of(plan.problem, stationary, local_values(plan, groups), min(count, WARM_COMPONENTS))
+    regions = Regions.of(plan.problem, stationary, local, min(count, WARM_COMPONENTS))
     waves = plan.waves if count == 1 else waves_round(plan, regions.own)
     model = components_for(plan, waves, sticks_for(plan, STICK_VARIANCE), len(regions.own))
-    theta, labels = harden(model, regions, stationary, groups)
-    return components_engine(plan, model, theta, groups, labels)
-
-
-def components_engine(plan: Plan, model: Components, theta: Array, groups: Array, labels: Array | None) -> Engine:
-    settings, count = plan.settings, plan.settings.components or 3
+    first = first_components(model, regions, stationary, groups)
     if count > model.count:
-        wider = components_for(plan, model.waves, model.sticks, count)
-        model, theta = wider, widen(model, wider, theta)
-    posterior, maps = BlendPosterior(model, theta, groups, labels), ComponentMaps(model, labels is not None, theta)
-
-    sampler = choose_sampler(settings, Target(Curvature.of(posterior, theta), solves=posterior, seed=settings.seed))
+        wider = components_for(plan, waves, model.sticks, count)
+        model, first = wider, widen(model, wider, first)
+    posterior = LabelledPosterior(model, first[: model.own_size], model.weights(first).argmax(axis=0), groups)
+    mode, posterior = find_mode(posterior, first, _rounds(model))
+    sampler = choose_sampler(settings, Target(mode, solves=posterior, seed=settings.seed))
+    maps = ComponentMaps(model, mode.theta)
     sampler.warmup, sampler.default_cap = (0, min(160, sampler.default_cap)) if sampler.holds_mode else _effort(model)
     return Engine(
         plan,
-        Reporting(sampler, maps),
+        Reporting(sampler, maps.report),
         maps.describe,
         PredictionGrid.of(plan, model.waves, maps.prediction_grid.shape, maps.render),
         partial(component_warnings, plan, model.waves, maps.typical_components),
-        maps.report(theta) if settings.holds_mode else None,
+        maps.report(mode.theta) if settings.holds_mode else None,
         partial(maps.describe_components, axis_names=plan.regression.axis_names),
     )
-
-
-class Reporting(Sampler):
-    """A sampler whose draws report a few numbers that do not depend on labels, in place of every coefficient."""
-
-    def __init__(self, sampler: Sampler, maps: ComponentMaps) -> None:
-        self.sampler, self.maps, self.warmup, self.default_cap = sampler, maps, sampler.warmup, sampler.default_cap
-
-    def start(self, rng: np.random.Generator) -> Any:
-        return self.sampler.start(rng)
-
-    def step(self, state: Any, rng: np.random.Generator) -> tuple[Any, Draw]:
-        state, draw = self.sampler.step(state, rng)
-        return state, replace(draw, parameters=self.maps.report(draw.parameters))
-
-    def save(self, state: Any) -> Any:
-        return self.sampler.save(state)
-
-    def restore(self, saved: Any) -> Any:
-        return self.sampler.restore(saved)
 
 
 def stationary_start(plan: Plan) -> tuple[Plan, Array]:
@@ -97,7 +69,7 @@ def waves_round(plan: Plan, own: Array) -> Waves:
     """With room for these components' ranges to move."""
     ranges = np.array(plan.problem.roles[: own.shape[1]]) == "range"
     longer = 1.2 if plan.problem.covariance.dimensions == 1 else 0.1  # on a line, a wide margin costs little
-    return waves_for(plan, np.vstack([own - 0.2 * ranges, own + longer * ranges]))
+    return plan.waves_for(np.vstack([own - 0.2 * ranges, own + longer * ranges]))
 
 
 def sticks_for(plan: Plan, variance: float) -> Sticks:
@@ -117,25 +89,9 @@ def components_for(plan: Plan, waves: Waves, sticks: Sticks, count: int) -> Comp
     return Components(problem, waves, sticks, count, prior, factor)
 
 
-def waves_for(plan: Plan, own: Array) -> Waves:
-    """A lattice fine enough for the roughest of these components and wide enough for the longest."""
-    covariance, settings = plan.problem.covariance, plan.settings
-    noises = np.maximum(np.exp(own[:, -1]), plan.noise / 4)
-    roughest = int(np.argmin(covariance.log_range(own)))
-    lattice = choose_lattice(
-        plan.layout,
-        covariance,
-        own[roughest],
-        noises[roughest],
-        reach=np.max([covariance.ranges(theta, in_reaches=True).max(axis=0) for theta in own], axis=0),
-        spacing=None if settings.misaligned else settings.spacing,
-        margin=settings.margin,
-        budget_divisor=16.0 if covariance.dimensions == 1 else 4.0,
-    )
-    floors = settings.threshold * noises
-    for theta, floor in zip(own, floors, strict=True):
-        check_size(lattice, cycles_needed(lattice, covariance, theta, floor))
-    return truncate_for_all(lattice, covariance, own, floors)
+def _rounds(model: Components) -> int:
+    """Of the borders' moves in a step. The more sites a border passes, the more firmly they hold it."""
+    return int(np.clip(np.sqrt(len(model.problem.values)) / 10, 2, 8))
 
 
 def _effort(model: Components) -> tuple[int, int]:

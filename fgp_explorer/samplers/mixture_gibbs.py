@@ -3,7 +3,7 @@
 Components with no sites, and sticks that no site reaches, are integrated out and follow their priors.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -13,18 +13,12 @@ from fgp_explorer.models.completion import Completed, Completion
 from fgp_explorer.models.nonstationary.components import Spectra
 from fgp_explorer.models.nonstationary.mixture import draw_labels, responsibilities
 from fgp_explorer.models.trend import draw_trend
-from fgp_explorer.samplers.mixture_start import scattered_components
+from fgp_explorer.progress import report_progress
+from fgp_explorer.samplers.mixture_borders import Configuration
+from fgp_explorer.samplers.mixture_mode import MixtureMode, draw_field
 from fgp_explorer.samplers.random_walk import proposal_scale_for, walk
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 from fgp_explorer.spectral.gram import Gram
-
-
-@dataclass(frozen=True, eq=False)
-class SliceState:
-    theta: Array
-    trend: Array
-    white: Array
-    labels: Array
 
 
 class MixtureGibbs(Sampler):
@@ -32,11 +26,10 @@ class MixtureGibbs(Sampler):
     sweeps_per_draw = 6
 
     def __init__(self, target: Target) -> None:
-        """The target is the model given the warm start's labels."""
         labelled, start = target.solves, target.mode.theta
         self._labelled = labelled
         self.model = model = labelled.model
-        self._curvature = target.mode
+        self._mode: MixtureMode = target.mode
         self._fields = Completion(Gram(model.waves, model.problem.sites), model.projection)
         self._sticks = Completion(model.sticks.gram, model.sticks.projection)
         own, psis, _ = model.split(start)
@@ -53,23 +46,20 @@ class MixtureGibbs(Sampler):
             )
             self._stick_proposal_scales.append(proposal_scale_for(information + np.diag(model.sticks.prior.precision)))
 
-    def start(self, rng: np.random.Generator) -> SliceState:
-        """Every component starts with the sites that its weight gives it."""
-        theta = scattered_components(self.model, self._curvature, rng)
-        labels = draw_labels(self.model.weights(theta), rng)
-        _, trend, draw = self._labelled.draw_given(theta, labels, rng)
-        return SliceState(theta, trend, draw.white + draw.white_deviation, labels)
+    def start(self, rng: np.random.Generator) -> Configuration:
+        return self._mode.scattered(self._labelled, rng)
 
-    def step(self, state: SliceState, rng: np.random.Generator) -> tuple[SliceState, Draw]:
+    def step(self, state: Configuration, rng: np.random.Generator) -> tuple[Configuration, Draw]:
         moved = 0.0
         for _ in range(self.sweeps_per_draw):
+            report_progress()
             before, state = state, self.sweep(state, rng)
             moved += np.mean(state.theta[: self.model.own_size] != before.theta[: self.model.own_size])
         # The chain's own Y creeps through the gaps, so the maps use an exact draw that it never sees.
-        theta, trend, field = self._labelled.draw_given(state.theta, state.labels, rng)
-        return state, Draw(theta, trend, field, moved / self.sweeps_per_draw)
+        draw = draw_field(self._labelled, state.theta, state.labels, rng)[1]
+        return state, replace(draw, acceptance=moved / self.sweeps_per_draw)
 
-    def sweep(self, state: SliceState, rng: np.random.Generator) -> SliceState:
+    def sweep(self, state: Configuration, rng: np.random.Generator) -> Configuration:
         model, problem = self.model, self.model.problem
         theta, sites = state.theta.copy(), np.arange(len(state.labels))
         spectra, weights = model.spectra(model.split(theta)[0]), model.weights(theta)
@@ -90,10 +80,10 @@ class MixtureGibbs(Sampler):
         for k in np.unique(labels):
             # Z_k is known at the component's own sites, but for any error of the site's own, and imagined elsewhere.
             shared = float(spectra.noise[k] + spectra.remainder[k])
-            trust = (labels == k) * np.minimum(shared / nuggets[k], 1)
-            z = means[k] + trust * residuals[k] + np.sqrt((1 - trust) * shared) * rng.standard_normal(len(sites))
+            share = (labels == k) * np.minimum(shared / nuggets[k], 1)
+            z = means[k] + share * residuals[k] + np.sqrt((1 - share) * shared) * rng.standard_normal(len(sites))
             lattices[int(k)] = self._fields.complete(z, spectra.amplitude[k] * state.white, shared, rng)
-        return SliceState(theta, trend, self._draw_spectra_and_waves(theta, lattices, rng), labels)
+        return Configuration(theta, trend, self._draw_spectra_and_waves(theta, lattices, rng), labels)
 
     def _draw_sticks(self, theta: Array, labels: Array, rng: np.random.Generator) -> None:
         """L_k given the labels, psi given L_k with η integrated out, and then η. In place."""

@@ -1,4 +1,8 @@
-"""The mixture's warm start, from local values of the range, the variance and the noise."""
+"""The mixture's first components and sticks (paper, section 3.1), from local values at the sites.
+
+The local log range, log variance and log noise, each (n,), give one roughness r(s). Cuts in it make K regions, from
+the roughest to the smoothest, and stick k follows its region's border: η_k(s) ∝ r(s) − cut_k.
+"""
 
 from dataclasses import dataclass
 
@@ -6,16 +10,17 @@ import numpy as np
 from scipy.special import ndtri
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.nonstationary.blend import Blended
 from fgp_explorer.models.nonstationary.components import Components
-from fgp_explorer.models.nonstationary.information import SiteSample, blend_information
+from fgp_explorer.models.nonstationary.labelled import LabelledPosterior
 from fgp_explorer.models.problem import Problem
-from fgp_explorer.samplers.blend_hmc import Curvature
-from fgp_explorer.samplers.blend_mode import blend_mode
+from fgp_explorer.progress import report_progress
+from fgp_explorer.samplers.mixture_mode import scoring_step
 
-SPARE_SHARE = 0.02
+SPARE_SHARE = 0.02  # of the sites, for components that the start has no use for: enough for them to grow
+REFITTING_STEPS = 6  # the local values start them near their mode
+SMOOTHING = 0.05  # the share of the roughness that the sticks may leave unexplained, as a variance
 ALLOWANCE = 4.0  # times the mean of χ²
-SHARPNESS = 4.0  # the sd of η
+SHARPNESS = 4.0  # the sd of η, so that the first borders are a few sites wide
 # How much each local logarithm (range, variance, noise) adds to the error of predicting a site from its neighbours.
 ROUGHNESS = np.array([-3.0, 1.0, 1.0])
 
@@ -49,34 +54,44 @@ class Regions:
         return cls(roughness, cuts, own + members @ offsets / np.maximum(members.sum(axis=1), 1)[:, None] @ roles)
 
 
-def harden(model: Components, regions: Regions, stationary: Array, groups: Array) -> tuple[Array, Array]:
-    """Sticks that follow the regions' borders, and one component fitted to each region. With the labels."""
-    hard = np.append(model.prior.centre, np.zeros(model.size - model.head_size))
-    own, psis, coefficients = model.split(hard)
-    own[:] = np.clip(stationary[: own.shape[1]], model.component_prior.low, model.component_prior.high)
+def first_components(model: Components, regions: Regions, stationary: Array, groups: Array) -> Array:
+    """A `theta` with sticks that follow the regions' borders, and one component fitted to each region."""
+    theta, prior = np.append(model.prior.centre, np.zeros(model.size - model.head_size)), model.component_prior
+    own, psis, coefficients = model.split(theta)
+    plain = np.tile(np.clip(stationary[: own.shape[1]], prior.low, prior.high), model.count)
     if model.count > 1:
-        sample = SiteSample(model)
+        rows = np.random.default_rng(0).permutation(len(regions.roughness))[: max(2500, 6 * coefficients.shape[1])]
         psis[:, 0] = 0.0
-        basis, ridge = sample.basis, np.diag(0.05 / model.sticks.power(psis[0])[0])
-        coefficients[:] = SHARPNESS * np.linalg.solve(basis.T @ basis + ridge, regions.roughness[sample.rows] @ basis)
+        basis = model.sticks.waves.basis(model.problem.sites[rows])
+        ridge = np.diag(SMOOTHING / model.sticks.power(psis[0])[0])
+        coefficients[:] = SHARPNESS * np.linalg.solve(basis.T @ basis + ridge, regions.roughness[rows] @ basis)
         coefficients[:, 0] -= SHARPNESS * regions.cuts
         psis[:, 0] = 2 * np.log(SHARPNESS)
-    labels = model.weights(hard).argmax(axis=0)
-    fitted = blend_mode(model, hard, groups, 10, labels, "refitting")
-    if model.count == 1 or _regions_differ(model, fitted, hard, labels):
-        return fitted, labels
-    # Labels move slowly, so regions cut from noise would outlast a run. The first component takes nearly all instead.
-    coefficients[:] = 0
-    coefficients[0, 0] = ndtri(1 - SPARE_SHARE / 4)
-    return hard, 0 * labels
+        start = np.clip(regions.own, prior.low, prior.high).ravel()
+        fitted, information = _refit(
+            LabelledPosterior(model, start, model.weights(theta).argmax(axis=0), groups), start
+        )
+        # Wald's test, with a wide allowance because the regions were chosen from the same data.
+        if (fitted - plain) @ information @ (fitted - plain) > ALLOWANCE * model.own_size * (1 - 1 / model.count):
+            theta[: model.own_size] = fitted
+            return theta
+        # Regions cut from noise would outlast a short run. The first component takes nearly all instead.
+        coefficients[:] = 0
+        coefficients[0, 0] = ndtri(1 - SPARE_SHARE / 4)
+    theta[: model.own_size] = plain
+    return theta
 
 
-def _regions_differ(model: Components, fitted: Array, stationary: Array, labels: Array) -> bool:
-    """Wald's test, with a wide allowance because the regions were chosen from the same data."""
-    own = slice(model.own_size)
-    information = blend_information(Blended(model, fitted, labels), SiteSample(model))[own, own]
-    change = (fitted - stationary)[own]
-    return bool(change @ information @ change > ALLOWANCE * model.own_size * (1 - 1 / model.count))
+def _refit(posterior: LabelledPosterior, own: Array) -> tuple[Array, Array]:
+    """The components' mode given the posterior's labels, and the information there."""
+    point, rng = None, np.random.default_rng(0)
+    for step in range(REFITTING_STEPS):
+        report_progress(f"fitting regions, step {step + 1}")
+        point = posterior.at(own, point)
+        if step % (REFITTING_STEPS // 2) == 0:
+            information = posterior.information(point)
+        own = scoring_step(posterior, point, information, rng)
+    return own, information
 
 
 def widen(model: Components, wider: Components, theta: Array) -> Array:
@@ -91,11 +106,6 @@ def widen(model: Components, wider: Components, theta: Array) -> Array:
     coefficients[model.count - 1 :, 0] = ndtri(np.append(1 - SPARE_SHARE * spare**0.5, 1 / np.arange(spare, 1, -1)))
     widened[: wider.head_size] = np.clip(widened[: wider.head_size], wider.prior.low, wider.prior.high)
     return widened
-
-
-def scattered_components(model: Components, curvature: Curvature, rng: np.random.Generator) -> Array:
-    """The warm start, with the components' parameters drawn round it."""
-    return np.concatenate([curvature.draw(rng)[: model.own_size], curvature.theta[model.own_size :]])
 
 
 def _cuts(values: Array, count: int) -> Array:

@@ -4,7 +4,7 @@ The paper has no point estimate of its own. The parameters that are reported, (p
 mode's curvature.
 """
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,6 @@ class AtMode(Sampler):
     """The state is the Cholesky factor, or the data's solution, at the mode. It never changes."""
 
     name, algebra, holds_mode, warmup = "mode", None, True, 0
-    models: ClassVar[tuple[str, ...]] = ("stationary", "mixture")
 
     def __init__(self, target: Target) -> None:
         self.target = target

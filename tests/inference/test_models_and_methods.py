@@ -30,7 +30,7 @@ EVERY_WAY = pytest.mark.parametrize("way", WAYS)
 
 @pytest.fixture(autouse=True)
 def short_warm_up(monkeypatch):
-    monkeypatch.setattr("fgp_explorer.inference.mixture._effort", lambda model: (20, 100))
+    monkeypatch.setattr("fgp_explorer.inference.mixture._effort", lambda model: (10, 100))
 
 
 def design(rows):
@@ -51,6 +51,8 @@ def targets():
 @cache
 def fitted(way):
     options = {"trend": "linear", "covariates": "depth", "components": 2, "chains": 1, "draws": 100} | WAYS[way]
+    if way.startswith("mixture"):  # labels move slowly, so one short chain would see only one split of the sites
+        options |= {"chains": 4, "draws": 25}
     return quick_fit(trending_table(), coords="x", value="value", kernel="matern52", **options)
 
 

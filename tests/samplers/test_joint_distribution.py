@@ -1,98 +1,152 @@
-"""Geweke's joint-distribution test of the non-stationary samplers, in its form with independent replicates.
+"""Geweke's joint-distribution test of the mixture's moves, in its form with independent replicates.
 
 Parameters from the prior are an exact posterior draw for the data that they generate, and a valid step keeps them so.
 Hence no function of the parameters and the data changes on average (Gandy and Scott, 2020, arXiv:2001.06465).
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
-from dense_algebra import restricted_log_likelihood
 from monte_carlo import assert_agree, independent_errors
 from small_problems import DenseComponents, components_of, neighbours_of, prior_draw, wave_model
 
 from fgp_explorer.models.completion import Completion
-from fgp_explorer.models.nonstationary.blend import BlendPosterior
-from fgp_explorer.samplers.blend_hmc import BlendHmc, Curvature
-from fgp_explorer.samplers.hmc import HmcState
-from fgp_explorer.samplers.mixture_gibbs import MixtureGibbs, SliceState
+from fgp_explorer.models.nonstationary.labelled import LabelledPosterior
+from fgp_explorer.models.nonstationary.sticks import Sticks
+from fgp_explorer.models.pilot import Estimate
+from fgp_explorer.samplers import mixture_borders
+from fgp_explorer.samplers.mixture_borders import BorderMoves, Configuration, ReflectedFields, ReflectedSticks
+from fgp_explorer.samplers.mixture_gibbs import MixtureGibbs
 from fgp_explorer.samplers.mixture_hmc import MixtureHmc, MixtureState
+from fgp_explorer.samplers.mixture_mode import MixtureMode
 from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.spectral.covariance import Covariance
 
+SITES = 14
+CASES = [(3, "uniform"), (2, "misaligned")]
 
-def summaries(model, theta, field=None):
-    """Each parameter and its square, the sticks' energy, and how well the data are fitted.
+
+@pytest.fixture(autouse=True)
+def few_reflections(monkeypatch):
+    monkeypatch.setattr(mixture_borders, "REFLECTIONS", 5)
+
+
+def summaries(model, state):
+    """Each parameter and its square, the energies of the sticks and of Y, and how well labels and data are fitted.
 
     The trend's flat prior has no draws, so each is blind to a shift of the data and the trend together.
     """
-    problem, dense = model.problem, DenseComponents(model, theta)
+    problem, theta, dense = model.problem, state.theta, DenseComponents(model, state.theta)
     head = (theta[: model.head_size] - model.prior.centre) * np.sqrt(model.prior.precision)
-    sticks = [(own**2 / model.sticks.power(psi)[0]).sum() for psi, own in zip(*model.split(theta)[1:], strict=True)]
-    if field is None:
-        fit = [restricted_log_likelihood(dense.matrix(), problem.values, problem.design)]
-    else:
-        trend, white = field
-        fit = [dense.mixture_log_likelihood(problem.values - problem.design @ trend, white), white @ white]
     own, psi = np.split(head, [model.own_size])
     pooled = [own.reshape(model.count, -1).sum(axis=0), psi.reshape(model.count - 1, -1).sum(axis=0), [head @ head]]
-    return np.concatenate([head, head**2, *pooled, sticks, dense.weights.mean(axis=1), fit])
+    sticks = [(own**2 / model.sticks.power(psi)[0]).sum() for psi, own in zip(*model.split(theta)[1:], strict=True)]
+    members, values = np.eye(model.count)[:, state.labels], problem.values - problem.design @ state.trend
+    loading, nugget = dense.given(state.labels)
+    misfits = (values - loading @ state.white) ** 2 / nugget
+    fits = [np.log1p(misfits).sum(), dense.mixture_log_likelihood(values, state.white), (members * dense.weights).sum()]
+    shares = [dense.weights.mean(axis=1), members.mean(axis=1)]
+    return np.concatenate([head, head**2, *pooled, sticks, *shares, fits, [state.white @ state.white]])
+
+
+def borders(target):
+    return lambda state, rng: target.mode.borders.move(state, 1, rng)
+
+
+def sticks_parameters(target):
+    """Each many times over. The labels are summed out, and then drawn from the chances that the move returns."""
+    moves = target.mode.borders
+
+    def move(state, rng):
+        theta, likelihoods = state.theta.copy(), ReflectedFields(moves.model, moves._field_rows, state).likelihoods()
+        for stick in rng.integers(moves.model.count - 1, size=5):
+            moves.move_psi(theta, stick, rng)
+            chances = moves.sharpen(theta, stick, likelihoods, rng)
+        return replace(state, theta=theta, labels=mixture_borders.draw_labels(chances, rng))
+
+    return move
+
+
+def hmc(target):
+    sampler = MixtureHmc(target)
+    sampler.warmup = 0
+    return lambda state, rng: sampler.step(MixtureState(state, 1.0), rng)[0].configuration
+
+
+def gibbs(target):
+    sampler = MixtureGibbs(target)
+    return lambda state, rng: sampler.sweep(sampler.sweep(state, rng), rng)
 
 
 def changes(kind, count, noise, replicates):
-    """What one step does to the summaries, and the share of steps that moved."""
+    """What one move does to the summaries, in a row for each replicate."""
     dimensions = 1 if noise == "uniform" else 2
-    model = components_of(*wave_model(Covariance("matern32", dimensions), "scattered", noise, 14, 1, limit=2), count)
-    problem, rng = model.problem, np.random.default_rng(0)
+    stationary, theta = wave_model(Covariance("matern32", dimensions), "scattered", noise, SITES, 1, limit=2)
+    theta[:3] += [1.0, 1.0, -1.0]  # a field well above the noise, so that the values tell the labels apart
+    model = components_of(stationary, theta, count)
+    problem, rng, unit = model.problem, np.random.default_rng(0), np.eye(model.own_size)
     centre = np.append(model.prior.centre, np.zeros(model.size - model.head_size))
-    posterior = BlendPosterior(
-        model, centre, neighbours_of(problem), None if kind == "blend" else np.arange(14) % count
-    )
-    target = Target(Curvature.of(posterior, centre), solves=posterior)
-    sampler = {"blend": BlendHmc, "mixture": partial(MixtureHmc, steps=8), "gibbs": MixtureGibbs}[kind](target)
-    sampler.warmup, sampler.most_steps = 0, 4
+    own = centre[: model.own_size]
+    posterior = LabelledPosterior(model, own, np.arange(SITES) % count, neighbours_of(problem))
+    mode = MixtureMode(Estimate(own, unit), SITES / count * unit, centre, centre, BorderMoves(model), 1)
+    move = kind(Target(mode, solves=posterior))
     rows = []
     for _ in range(replicates):
-        theta, white, trend = prior_draw(model, rng), rng.standard_normal(model.waves.size), np.zeros(1)
+        theta, white = prior_draw(model, rng), rng.standard_normal(model.waves.size)
         dense = DenseComponents(model, theta)
-        labels = dense.draw_labels(rng)
-        loading, nugget = dense.blended(None if kind == "blend" else np.eye(count)[:, labels])
+        state = Configuration(theta, np.zeros(1), white, dense.draw_labels(rng))
+        loading, nugget = dense.given(state.labels)
         # The sampler shares this model, so it keeps its tuning and sees the new values.
-        model.problem = replace(problem, values=loading @ white + np.sqrt(nugget) * rng.standard_normal(14))
-        if kind == "blend":
-            state = sampler.step(HmcState(sampler.reparameterisation.position(theta), posterior.at(theta), 0.4), rng)[0]
-            rows.append(summaries(model, sampler.reparameterisation.theta(state.position)) - summaries(model, theta))
-            continue
-        if kind == "gibbs":
-            state = sampler.sweep(sampler.sweep(SliceState(theta, trend, white, labels), rng), rng)
-            after = state.theta, (state.trend, state.white)
-        else:
-            position = sampler._reparameterisation.position(np.concatenate([theta, trend, white]))
-            draw = sampler.step(MixtureState(position, 0.2), rng)[1]
-            after = draw.parameters, (draw.trend, draw.field.white + draw.field.white_deviation)
-        rows.append(summaries(model, *after) - summaries(model, theta, (trend, white)))
-    return np.array(rows), np.mean([row[0] != 0 for row in rows])
+        model.problem = replace(problem, values=loading @ white + np.sqrt(nugget) * rng.standard_normal(SITES))
+        before = summaries(model, state)
+        rows.append(summaries(model, move(state, rng)) - before)
+    return np.array(rows)
 
 
-@pytest.mark.parametrize("kind", ["blend", "mixture", "gibbs"])
-@pytest.mark.parametrize(("count", "noise"), [(3, "uniform"), (2, "misaligned")])
-def test_a_step_keeps_the_joint_distribution(kind, count, noise):
-    rows, moved = changes(kind, count, noise, 250)
-    assert moved > 0.4
-    assert_agree(independent_errors(rows))
+def assert_kept(rows):
+    assert_agree(independent_errors(rows[:, rows.any(axis=0)]))
 
 
-def test_the_check_rejects_a_blend_without_its_determinant(monkeypatch):
-    draw = BlendPosterior.draw_auxiliary
-    monkeypatch.setattr(BlendPosterior, "draw_auxiliary", lambda *given: replace(draw(*given), z=np.zeros(14)))
+@pytest.mark.parametrize(("count", "noise"), CASES)
+@pytest.mark.parametrize(("kind", "watched"), [(borders, -1), (sticks_parameters, -2), (hmc, 0), (gibbs, 0)])
+def test_a_move_keeps_the_joint_distribution(kind, watched, count, noise):
+    rows = changes(kind, count, noise, 250)
+    assert np.mean(rows[:, watched] != 0) > 0.4
+    assert_kept(rows)
+
+
+def wrapped(method, change):
+    return lambda *given: change(method(*given))
+
+
+FAULTS = {
+    "no determinant": (
+        hmc,
+        LabelledPosterior,
+        "draw_auxiliary",
+        wrapped(LabelledPosterior.draw_auxiliary, lambda auxiliary: replace(auxiliary, z=np.zeros(SITES))),
+    ),
+    "labels that ignore the values": (borders, ReflectedFields, "misfit", lambda self, labels, sites: 0.0 * sites),
+    "labels that ignore the sticks": (
+        borders,
+        ReflectedSticks,
+        "_positive",
+        wrapped(ReflectedSticks._positive, np.logical_not),
+    ),
+    "coefficients with no prior": (sticks_parameters, Sticks, "log_density", lambda *given: 0.0),
+    "no energy in the dropped frequencies": (
+        gibbs,
+        Completion,
+        "complete",
+        wrapped(Completion.complete, lambda completed: replace(completed, energy=0.0)),
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_check_rejects_a_faulty_move(fault, monkeypatch):
+    kind, *patch = FAULTS[fault]
+    monkeypatch.setattr(*patch)
     with pytest.raises(AssertionError, match="Monte Carlo sds"):
-        assert_agree(independent_errors(changes("blend", 2, "uniform", 100)[0]))
-
-
-def test_the_check_rejects_a_gibbs_sweep_without_the_dropped_frequencies_energy(monkeypatch):
-    complete = Completion.complete
-    monkeypatch.setattr(Completion, "complete", lambda *given: replace(complete(*given), energy=0.0))
-    with pytest.raises(AssertionError, match="Monte Carlo sds"):
-        assert_agree(independent_errors(changes("gibbs", 2, "uniform", 100)[0]))
+        assert_kept(changes(kind, 3, "uniform", 150))

@@ -3,11 +3,8 @@
 import numpy as np
 import pytest
 from dense_algebra import finite_differences
-from small_problems import components_of, prior_draw, wave_model
 
 from fgp_explorer.samplers.reparameterisation import NoiseReparameterisation
-from fgp_explorer.samplers.stick_reparameterisation import StickReparameterisation
-from fgp_explorer.spectral.covariance import Covariance
 
 
 def assert_faithful(reparameterisation, position):
@@ -25,10 +22,3 @@ def assert_faithful(reparameterisation, position):
 @pytest.mark.parametrize("place", [-25.0, -2.0, 0.3, 40.0])
 def test_the_noise_reparameterisation_is_faithful_from_faint_noise_to_loud(place):
     assert_faithful(NoiseReparameterisation(1, 0.2), np.array([0.4, place, -1.0]))
-
-
-@pytest.mark.parametrize("covariance", [Covariance("se", 1), Covariance("matern32", 3, time_kernel="se")])
-def test_the_stick_reparameterisation_is_faithful(covariance):
-    model, rng = components_of(*wave_model(covariance), 3), np.random.default_rng(0)
-    reparameterisation = StickReparameterisation(model, prior_draw(model, rng), np.diag(rng.exponential(5, model.size)))
-    assert_faithful(reparameterisation, np.append(prior_draw(model, rng), [0.3, -0.2]))

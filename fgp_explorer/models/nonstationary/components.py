@@ -1,9 +1,8 @@
-"""What `mixture` and `blend` share: K spectra on one set of waves, K noises, and the sticks that weight them.
+"""The mixture's parts (paper, section 3.1): K spectra on one set of waves, K noises, and the sticks that weight them.
 
 Component k's field is μ_k = Q (amplitude_k × Y), for one standard normal Y.
 """
 
-import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -71,12 +70,6 @@ class Components:
         self.own_size, self.head_size = count * len(prior.centre), len(self.prior.centre)
         self.size = self.head_size + (count - 1) * sticks.waves.size
 
-    def with_problem(self, problem: Problem) -> "Components":
-        """For other values or another trend at the same sites."""
-        other = copy.copy(self)
-        other.problem = problem
-        return other
-
     def split(self, theta: Array) -> tuple[Array, Array, Array]:
         """Views of the components' parameters, (K, p); the sticks' psi; and the sticks' coefficients."""
         return (
@@ -105,28 +98,6 @@ class Components:
         """Each component's white variance, (K, 1) or (K, n)."""
         return spectra.noise[:, None] * self.noise_factor + spectra.remainder[:, None] + self.known
 
-    def allows(self, theta: Array) -> bool:
-        return self.prior.allows(theta[: self.head_size])
-
-    def log_prior(self, theta: Array) -> tuple[float, Array]:
-        gradient = np.zeros(self.size)
-        value, gradient[: self.head_size] = self.prior.log_density(theta[: self.head_size])
-        for psi, waves, by_psi, by_waves in zip(*self.split(theta)[1:], *self.split(gradient)[1:], strict=True):
-            power, derivatives = self.sticks.power(psi)
-            squares = waves**2 / power
-            value -= float(squares.sum() + np.log(power).sum()) / 2
-            by_psi += derivatives @ (squares - 1) / 2
-            by_waves -= waves / power
-        return value, gradient
-
-    def gather(self, by_own: Array, by_latent: Array) -> Array:
-        """A likelihood's gradient by `theta`, from those by the components' parameters and by η at the sites."""
-        gradient = np.zeros(self.size)
-        gradient[: self.own_size] = by_own.ravel()
-        if self.count > 1:
-            gradient[self.head_size :] = self.sticks.projection.adjoint(by_latent).ravel()
-        return gradient
-
 
 def component_prior(problem: Problem, stationary: Array, count: int, kind: str) -> Prior:
     """The scaled prior gathers the components round the stationary fit, so that unused ones stay harmless."""
@@ -136,8 +107,7 @@ def component_prior(problem: Problem, stationary: Array, count: int, kind: str) 
         return prior
     roles = np.array(problem.roles[own])
     precision = np.array([{"range": 0.8, "shear": 0.4, "variance": np.inf}.get(role, 2.0) for role in roles]) ** -2
-    # A gamma prior lets a region be nearly flat. It forbids a vast variance under a tiny weight, which fits as well
-    # but makes the weight maps meaningless.
+    # A gamma prior lets a region be nearly flat, and forbids a vast variance under a tiny weight.
     variances = np.where(roles == "variance", np.exp(stationary[own]), np.inf)
     variances *= max(1.0, np.mean(problem.values**2) / problem.covariance.variance(stationary))
     shape = VARIANCE_SHAPE * (roles == "variance")

@@ -1,4 +1,4 @@
-"""From a non-stationary model's draws to maps and numbers that do not depend on how components are labelled."""
+"""From a mixture's draws to maps and numbers that do not depend on how components are labelled."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,13 +9,10 @@ from scipy.optimize import linear_sum_assignment
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.models.nonstationary.components import Components, Spectra
+from fgp_explorer.models.nonstationary.local_report import DECILES, IN_USE, OVERALL, PROBES
 from fgp_explorer.models.nonstationary.sticks import stick_weights
 from fgp_explorer.spectral.grid_transform import GridTransform, prediction_shape
 from fgp_explorer.spectral.waves import Lattice
-
-OVERALL = ("variance", "range", "noise", "range_low", "range_high")
-PROBES = 1500
-IN_USE = 0.02  # a share of the sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +29,8 @@ class ComponentDraw:
 class ComponentMaps:
     """Each draw's components are matched to those of a `reference`, which are ordered from short range to long."""
 
-    def __init__(self, model: Components, mixture: bool, reference: Array) -> None:
-        self.model, self._mixture = model, mixture
+    def __init__(self, model: Components, reference: Array) -> None:
+        self.model = model
         sites, sticks = model.problem.sites, model.sticks
         self._probes = sticks.waves.basis(sites[np.random.default_rng(0).permutation(len(sites))[:PROBES]])
         own = model.split(reference)[0]
@@ -50,12 +47,13 @@ class ComponentMaps:
         """The `OVERALL` values, then for each component its share of the sites and its parameters."""
         own, weights = self.model.split(theta)[0], self._probe_weights(theta)
         variance, log_range, noise, _ = self._local(own, self.model.spectra(own), weights)
-        ranges = np.exp([log_range.mean(), *np.quantile(log_range, [0.1, 0.9])])
+        ranges = np.exp([log_range.mean(), *np.quantile(log_range, DECILES)])
+        sds = np.quantile(np.sqrt(variance), DECILES)
         matched = np.column_stack([weights.mean(axis=1), own])[self._match(own, weights)]
-        return np.concatenate([[variance.mean(), ranges[0], noise.mean()], ranges[1:], matched.ravel()])
+        return np.concatenate([[variance.mean(), ranges[0], noise.mean()], ranges[1:], sds, matched.ravel()])
 
     def describe(self, reports: Array) -> dict[str, Array]:
-        # One component has one range, so its quantiles say nothing new.
+        # One component has one range and one sd, so their deciles say nothing new.
         return {name: reports[..., i] for i, name in enumerate(OVERALL[: 3 if self.model.count == 1 else None])}
 
     def describe_components(self, reports: Array, axis_names: Sequence[str]) -> dict[str, Array]:
@@ -75,7 +73,7 @@ class ComponentMaps:
         order = self._match(own, probed)
         own, probed, weights = own[order], probed[order], self._grid_weights(draw.theta)[order]
         spectra, shares = self.model.spectra(own), probed.mean(axis=1)
-        _, log_range, noise, unresolved = self._local(own, spectra, weights)
+        maps = self._local_maps(own, spectra, weights)
         variance, _, far_noise, _ = self._local(own, spectra, probed)
         means, deviations = np.empty((2, *weights.shape))
         for k, amplitude in enumerate(spectra.amplitude):  # one at a time, to spare memory
@@ -89,35 +87,26 @@ class ComponentMaps:
             deviation = (weights * deviations).sum(axis=0)
             return FieldSample(mean, draw.trend, deviation, draw.trend_deviation, far | maps, likeliest)
 
-        likeliest = None
-        if self._mixture:
-            # A new site's label is unknown, so the components' disagreement there is uncertainty too.
-            fields = means + deviations
-            unresolved = unresolved + (weights * (fields - (weights * fields).sum(axis=0)) ** 2).sum(axis=0)
-            chosen = np.moveaxis(np.eye(len(own))[weights.argmax(axis=0)], -1, 0)
-            names = ("log_range", "noise", "unresolved")
-            likeliest = sample(chosen, dict(zip(names, self._local(own, spectra, chosen)[1:], strict=True)))
-        maps = {"log_range": log_range, "noise": noise, "unresolved": unresolved, "weights": weights, "shares": shares}
+        # A new site's label is unknown, so the components' disagreement there is uncertainty too.
+        fields = means + deviations
+        maps["unresolved"] += (weights * (fields - (weights * fields).sum(axis=0)) ** 2).sum(axis=0)
+        chosen = np.moveaxis(np.eye(len(own))[weights.argmax(axis=0)], -1, 0)
+        likeliest = sample(chosen, self._local_maps(own, spectra, chosen))
+        maps |= {"weights": weights, "shares": shares}
         return sample(weights, maps | {"component_means": means, "component_theta": own}, likeliest)
 
-    def _local(self, own: Array, spectra: Spectra, weights: Array) -> tuple[Array, Array, Array, Array]:
-        """The variance, log range, noise and unresolved variance at each place."""
+    def _local_maps(self, own: Array, spectra: Spectra, weights: Array) -> dict[str, Array]:
+        """Each logarithm comes with its square, so that their averages over the draws give its uncertainty."""
+        variance, log_range, noise, unresolved = self._local(own, spectra, weights)
+        logs = {"log_range": log_range, "log_sd": np.log(variance) / 2, "log_noise": np.log(noise)}
+        squares = {f"{name}_square": values**2 for name, values in logs.items()}
+        return logs | squares | {"noise": noise, "unresolved": unresolved}
+
+    def _local(self, own: Array, spectra: Spectra, weights: Array) -> Array:
+        """The variance, log range, noise and unresolved variance at each place, (4, ...)."""
         covariance = self.model.problem.covariance
-        variances, log_ranges = covariance.variance(own), covariance.log_range(own)
-
-        def average(values: Array) -> Array:
-            return np.tensordot(values, weights, 1)
-
-        if self._mixture:
-            return average(variances), average(log_ranges), average(spectra.noise), average(spectra.remainder)
-        # In a blend, a component shapes the field by its part of the variance, not by its weight alone.
-        roots, sds = np.sqrt(spectra.wave_stack[:, 0]), np.sqrt(spectra.remainder)
-        overlap = roots @ roots.T + np.outer(sds, sds)
-        overlap *= np.sqrt(np.outer(*[variances / overlap.diagonal()] * 2))
-        parts = weights * average(overlap)
-        variance = parts.sum(axis=0)
-        log_range = np.tensordot(log_ranges, parts, 1) / variance
-        return variance, log_range, np.exp(average(np.log(spectra.noise))), average(sds) ** 2
+        each = [covariance.variance(own), covariance.log_range(own), spectra.noise, spectra.remainder]
+        return np.tensordot(each, weights, 1)
 
     def _match(self, own: Array, weights: Array) -> Array:
         """The order that pairs components by where they hold, and unused ones by their parameters."""
@@ -129,7 +118,7 @@ class ComponentMaps:
         return stick_weights(self.model.split(theta)[2] @ self._probes.T)
 
     def _grid_weights(self, theta: Array) -> Array:
-        """The sticks lie on another torus, so they reach the canvas by one small matrix along each axis."""
+        """The sticks lie on another torus, so they reach the grid by one small matrix along each axis."""
         waves, coefficients = self.model.sticks.waves, self.model.split(theta)[2]
         box = np.zeros((len(coefficients), *(2 * limit + 1 for limit in waves.limits)), complex)
         box[(slice(None), *(waves.numbers + np.array(waves.limits)[:, None]))] = coefficients.view(complex)

@@ -1,54 +1,48 @@
-"""A Vecchia preconditioner for weighted components.
+"""A Vecchia preconditioner for the mixture given its labels.
 
-It needs their cross-covariances in closed form. Paciorek and Schervish's (2006), which averages the squared ranges,
-is exactly that of a shared Y for `se`, and near enough for the Matérn kernels.
+It needs the components' cross-covariances in closed form. Paciorek and Schervish's (2006), which averages the squared
+ranges, is exactly that of a shared Y for `se`, and near enough for the Matérn kernels.
 """
 
-import itertools
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.solvers.vecchia import Vecchia
 from fgp_explorer.spectral.covariance import Covariance, lags_between
-from fgp_explorer.spectral.stretch import quadratic_forms
+from fgp_explorer.spectral.stretch import StretchedKernel
 
 
-def weighted_vecchia(
-    covariance: Covariance, own: Array, weights: Array, sites: Array, nugget: Array, groups: Array
-) -> Vecchia:
-    used = np.flatnonzero(weights.max(axis=1) > 1e-3)
-    pairs = {
-        (k, j): _pair_terms(covariance, own[k], own[j]) for k, j in itertools.combinations_with_replacement(used, 2)
-    }
-    rows, columns = np.tril_indices(groups.shape[1])
-    unfold = np.empty((groups.shape[1],) * 2, int)
-    unfold[rows, columns] = unfold[columns, rows] = np.arange(len(rows))
+def labelled_vecchia(problem: Problem, own: Array, labels: Array, nugget: Array, groups: Array) -> Vecchia:
+    """`own` is (K, p). `labels` and `nugget` are (n,)."""
+    terms = list(_pair_tables(problem.covariance, own))
 
     def covariances(members: Array) -> Array:
-        lags = [lag[:, rows, columns] for lag in lags_between(sites[members], sites[members])]
-        first, second, total = weights[:, members[:, rows]], weights[:, members[:, columns]], np.zeros(lags[0].shape)
-        for (k, j), terms in pairs.items():
-            share = first[k] * second[j] if k == j else first[k] * second[j] + first[j] * second[k]
-            for scale, parts in terms:
-                term = scale * share
-                for part, inverse in parts:
-                    term *= part.kernel.correlation(quadratic_forms(inverse, [lags[a] for a in part.axes], False)[0])
-                total += term
-        return total[:, unfold]
+        sites, labelled = problem.sites[members], labels[members]
+        lags, pairs = lags_between(sites, sites), len(own) * labelled[:, :, None] + labelled[:, None]
+        total = np.zeros(pairs.shape)
+        for scales, parts in terms:
+            term = scales.take(pairs)
+            for part, inverses in parts:
+                form = np.zeros(pairs.shape)
+                for i, j in zip(*np.nonzero(np.triu(inverses.any(axis=0))), strict=True):
+                    form += ((1 + (i != j)) * inverses[:, i, j]).take(pairs) * lags[part.axes[i]] * lags[part.axes[j]]
+                term *= part.kernel.correlation(form)
+            total += term
+        return total
 
     return Vecchia(groups, covariances, nugget)
 
 
-def _pair_terms(covariance: Covariance, first: Array, second: Array) -> list[tuple[float, list]]:
-    """For each term of the covariance: its size, and each stretched kernel with its inverse metric."""
-    terms = []
-    for (one, parts), (other, others) in zip(covariance.unpack(first), covariance.unpack(second), strict=True):
-        scale, inverses = math.sqrt(one * other), []
-        for (part, a), (_, b) in zip(parts, others, strict=True):
-            metrics = np.array([part.metric(a)[0], part.metric(b)[0]])
-            scale *= np.linalg.det(metrics).prod() ** 0.25 / math.sqrt(np.linalg.det(metrics.mean(axis=0)))
-            inverses.append((part, np.linalg.inv(metrics.mean(axis=0))[None]))
-        terms.append((scale, inverses))
-    return terms
+def _pair_tables(covariance: Covariance, own: Array) -> Iterator[tuple[Array, list[tuple[StretchedKernel, Array]]]]:
+    """For each term and each of the K² pairs of components: the size, and each stretched kernel's inverse metric."""
+    for variances, parts in covariance.unpack(own):
+        scales, inverses = np.sqrt(np.outer(variances, variances)), []
+        for part, rows in parts:
+            metrics = np.array([part.metric(row)[0] for row in rows])
+            means, volumes = (metrics[:, None] + metrics) / 2, np.linalg.det(metrics) ** 0.25
+            scales *= np.outer(volumes, volumes) / np.sqrt(np.linalg.det(means))
+            inverses.append((part, np.linalg.inv(means).reshape(-1, *metrics.shape[1:])))
+        yield scales.ravel(), inverses

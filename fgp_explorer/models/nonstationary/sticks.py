@@ -53,6 +53,11 @@ class Sticks:
         stack = np.repeat(stack, 2, axis=1)
         return stack[0], stack[1:] / stack[0]
 
+    def log_density(self, psi: Array, coefficients: Array) -> float:
+        """Of one stick's coefficients given its `psi`, up to a constant."""
+        power = self.power(psi)[0]
+        return -float((coefficients**2 / power + np.log(power)).sum()) / 2
+
     def clamp(self, sites: Array) -> Array:
         """Beyond most of the sticks' margin the weights stay as they are there, and never wrap round."""
         low, extent = self.layout.low, self.layout.extent
@@ -66,17 +71,6 @@ def stick_weights(latent: Array) -> Array:
         weights[k + 1] = weights[k] * (1 - taken)
         weights[k] *= taken
     return weights
-
-
-def gradient_through_sticks(latent: Array, by_weight: Array) -> Array:
-    """From a gradient by the weights to the gradient by η."""
-    taken, by_latent = ndtr(latent), np.empty(np.broadcast_shapes(latent.shape, by_weight[1:].shape))
-    rest = by_weight[-1]
-    for k in reversed(range(len(latent))):
-        by_latent[k] = by_weight[k] - rest
-        rest = rest + taken[k] * by_latent[k]
-    by_latent[1:] *= np.cumprod(1 - taken[:-1], axis=0)
-    return by_latent * np.exp(-0.5 * np.minimum(latent**2, 200)) / math.sqrt(2 * math.pi)
 
 
 def _lowest_waves(layout: Layout, timed: bool, count: int) -> Waves:

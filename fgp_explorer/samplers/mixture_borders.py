@@ -1,0 +1,186 @@
+"""Moving the borders between a mixture's labels: labels, sticks and Y together (paper, section 3.3).
+
+The components' parameters and the trend are held. The paper's latent variables make both Y and the sticks'
+coefficients normal, with a diagonal precision:
+
+    Z_k = μ_k + σ_k ε_k,   L_k = η_k + e_k,   label = the first k with L_k > 0,
+
+at every site and at the imaginary rows of `CompletedRows`. Gibbs draws each given the other, which is a random walk.
+Here each is reflected about its conditional mean instead (Adler, 1981). A reflection keeps the posterior too, and
+ε and e then act as momenta, so a run of reflections travels in a line, as HMC does, with no step to refuse. When L_k
+changes sign, the label changes with it if the site's value agrees. Otherwise L_k bounces.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.nonstationary.components import Components
+from fgp_explorer.models.nonstationary.mixture import draw_labels
+from fgp_explorer.models.nonstationary.sticks import stick_weights
+from fgp_explorer.progress import report_progress
+from fgp_explorer.samplers.random_walk import proposal_scale_for, walk
+from fgp_explorer.samplers.sampler import accepts
+from fgp_explorer.spectral.completed_rows import CompletedRows
+from fgp_explorer.spectral.gram import Gram
+
+REFLECTIONS = 20  # with the same momenta: a reflection moves μ by two noise sds, and components differ by several
+SHARPENING = 8.0  # over √n, the sd of a step in the log of a stick's scale: about 1 site in 6 lies near a border
+LEAST_CHANCE = 1e-300  # where no label suits both the weights and the value
+
+
+@dataclass(frozen=True, eq=False)
+class Configuration:
+    """Every unknown of a mixture: `Components`' theta, the trend, Y, and a label for each site."""
+
+    theta: Array
+    trend: Array
+    white: Array
+    labels: Array
+
+
+class BorderMoves:
+    def __init__(self, model: Components) -> None:
+        self.model, sites, sticks = model, model.problem.sites, model.sticks
+        if model.count > 1:
+            self._field_rows = CompletedRows(Gram(model.waves, sites), model.projection, len(sites))
+            self._stick_rows = CompletedRows(sticks.gram, sticks.projection, len(sites))
+            derivatives = sticks.power(sticks.prior.centre)[1]
+            self._psi_step = proposal_scale_for(derivatives @ derivatives.T / 2 + np.diag(sticks.prior.precision))
+
+    def move(self, state: Configuration, rounds: int, rng: np.random.Generator) -> Configuration:
+        """Each round moves one stick's psi, draws the labels and the momenta afresh, and then reflects."""
+        model, theta, labels = self.model, state.theta.copy(), state.labels
+        if model.count == 1:
+            return state
+        fields = ReflectedFields(model, self._field_rows, state)
+        for _ in range(rounds):
+            stick = int(rng.integers(model.count - 1))
+            self.move_psi(theta, stick, rng)
+            labels = draw_labels(self.sharpen(theta, stick, fields.likelihoods(), rng), rng)
+            sticks = ReflectedSticks(model, self._stick_rows, theta, labels, rng)
+            fields.draw_momenta(rng)
+            for _ in range(REFLECTIONS):
+                report_progress()
+                fields.reflect(labels)
+                sticks.reflect(labels, fields, rng)
+            model.split(theta)[2][:] = sticks.coefficients
+        return replace(state, theta=theta, white=fields.white.astype(float), labels=labels)
+
+    def move_psi(self, theta: Array, stick: int, rng: np.random.Generator) -> None:
+        """A stick's variance and range given its coefficients. In place."""
+        sticks, (_, psis, coefficients) = self.model.sticks, self.model.split(theta)
+        psis[stick] = walk(
+            psis[stick], lambda psi: sticks.log_density(psi, coefficients[stick]), sticks.prior, self._psi_step, rng
+        )
+
+    def sharpen(self, theta: Array, stick: int, likelihoods: Array, rng: np.random.Generator) -> Array:
+        """Scale a stick's η and its sd alike, which leaves its borders where they are, with the labels summed out.
+
+        In place. Returns each label's weight times its likelihood, (K, n).
+        """
+        sticks, (_, psis, coefficients) = self.model.sticks, self.model.split(theta)
+        log_scale = min(0.5, SHARPENING / np.sqrt(likelihoods.shape[1])) * rng.standard_normal()
+        latent, scale = self.model.latent(theta), np.exp(log_scale)
+
+        def evaluate(psi: Array, own: Array) -> tuple[float, Array]:
+            chances = stick_weights(latent) * likelihoods + LEAST_CHANCE
+            prior = sticks.prior.log_density(psi)[0] + sticks.log_density(psi, own)
+            return prior + np.log(chances.sum(axis=0)).sum(), chances
+
+        before, chances = evaluate(psis[stick], coefficients[stick])
+        proposal = psis[stick] + 2 * log_scale * np.eye(psis.shape[1])[0], scale * coefficients[stick]
+        latent[stick] *= scale
+        after, sharpened = evaluate(*proposal)
+        if not accepts(after - before + log_scale * coefficients.shape[1], rng)[0]:
+            return chances
+        psis[stick], coefficients[stick] = proposal
+        return sharpened
+
+
+class ReflectedFields:
+    """Y, and at every row μ_k/σ_k and ε_k, (K, rows).
+
+    σ_k² is the component's least nugget. A site's own Z_k is its value if that is its nugget too. With a larger one,
+    Z_k = μ_k + share × (value − μ_k) + √(1 − share) σ_k ε_k, where share = σ_k²/nugget.
+    """
+
+    def __init__(self, model: Components, rows: CompletedRows, state: Configuration) -> None:
+        problem, dtype, self._rows = model.problem, model.dtype, rows
+        spectra = model.spectra(model.split(state.theta)[0])
+        nuggets = np.broadcast_to(model.nuggets(spectra), (model.count, len(rows.sites)))
+        least = nuggets.min(axis=1, keepdims=True)
+        self._share, self._log_nuggets = (least / nuggets).astype(dtype), np.log(nuggets)
+        self._values = ((problem.values - problem.design @ state.trend) / np.sqrt(least)).astype(dtype)
+        self._gain = (spectra.amplitude / np.sqrt(least)).astype(dtype)
+        self._stride = (2 / (1 + rows.precision * (self._gain**2).sum(axis=0))).astype(dtype)
+        self.white: Array = state.white.astype(dtype)
+        self._fields = rows.forward(self._gain * self.white)
+
+    def misfit(self, labels: Array, sites: Array) -> Array:
+        """Minus twice the log likelihood of these sites, had they these labels."""
+        residuals = self._values[labels, sites] - self._fields[labels, self._rows.sites[sites]]
+        return self._share[labels, sites] * residuals**2 + self._log_nuggets[labels, sites]
+
+    def likelihoods(self) -> Array:
+        """Of each label at each site, (K, n), beside the site's best."""
+        misfits = self._share * (self._values - self._fields[:, self._rows.sites]) ** 2 + self._log_nuggets
+        return np.exp(np.maximum((misfits.min(axis=0) - misfits) / 2, np.log(LEAST_CHANCE)))
+
+    def draw_momenta(self, rng: np.random.Generator) -> None:
+        self._momenta = rng.standard_normal(self._fields.shape, self._fields.dtype)
+
+    def reflect(self, labels: Array) -> None:
+        """Y about its mean given Z, and then Z about its mean given Y."""
+        rows, before, residuals = self._rows, self._fields, self._momenta
+        own, own_rows = labels * len(labels) + np.arange(len(labels)), labels * rows.count + rows.sites
+        share, own_momenta, own_before = self._share.take(own), residuals.take(own_rows), before.take(own_rows)
+        spread = np.sqrt(1 - share)
+        residuals.reshape(-1)[own_rows] = share * (self._values.take(own) - own_before) + spread * own_momenta
+        self.white += self._stride * ((self._gain * rows.adjoint(residuals)).sum(axis=0) - self.white)
+        self._fields = rows.forward(self._gain * self.white)
+        self._momenta = np.subtract(self._fields, np.add(before, residuals, out=residuals), out=residuals)
+        residuals.reshape(-1)[own_rows] = spread * (self._fields.take(own_rows) - own_before) - own_momenta
+
+
+class ReflectedSticks:
+    """The sticks' coefficients, and at every row η_k and e_k, (K − 1, rows)."""
+
+    def __init__(
+        self, model: Components, rows: CompletedRows, theta: Array, labels: Array, rng: np.random.Generator
+    ) -> None:
+        """It draws e given the labels, which is the paper's step 3."""
+        (_, psis, coefficients), dtype, self._rows = model.split(theta), model.dtype, rows
+        self._shrinkage: Array = np.array([1 / model.sticks.power(psi)[0] for psi in psis], dtype)
+        self._stride = (2 / (rows.precision + self._shrinkage)).astype(dtype)
+        self.coefficients: Array = coefficients.astype(dtype)
+        self._latent = rows.forward(self.coefficients)
+        self._momenta = rng.standard_normal(self._latent.shape, self._latent.dtype)
+        # Only a draw on the wrong side of 0 needs the costly truncated normal.
+        order = np.arange(len(psis))[:, None]
+        sticks, sites = np.nonzero((labels >= order) & (self._positive() != (labels == order)))
+        sign, wrong = np.where(labels[sites] == sticks, 1.0, -1.0), (sticks, rows.sites[sites])
+        tails = log_ndtr(sign * self._latent[wrong]) - rng.standard_exponential(len(sites))
+        self._momenta[wrong] = -sign * ndtri_exp(tails)
+
+    def reflect(self, labels: Array, fields: ReflectedFields, rng: np.random.Generator) -> None:
+        """The coefficients about their mean given L, and then each site's L about η. `labels` change in place."""
+        rows, before = self._rows, self._latent
+        self.coefficients += self._stride * (rows.adjoint(self._momenta) - self._shrinkage * self.coefficients)
+        self._latent = rows.forward(self.coefficients)
+        self._momenta = self._latent - before - self._momenta
+        proposed, passed = np.zeros(len(labels), np.int16), np.True_
+        for positive in self._positive():
+            passed = passed & ~positive
+            proposed += passed
+        sites = np.flatnonzero(proposed != labels)
+        worse = fields.misfit(proposed[sites], sites) - fields.misfit(labels[sites], sites)
+        agree = worse < 2 * rng.standard_exponential(len(sites))
+        labels[sites[agree]] = proposed[sites[agree]]
+        self._momenta[:, rows.sites[sites[~agree]]] *= -1
+
+    def _positive(self) -> Array:
+        """Whether L_k > 0 at each site."""
+        return (self._latent + self._momenta > 0).take(self._rows.sites, axis=1)
