@@ -16,6 +16,7 @@ from fgp_explorer.progress import report_progress
 
 THREADED_FROM_SITES = 100_000
 ITEMS_AT_ONCE = 24  # enough to keep the cores busy, and few enough to stop soon
+THREADED_FROM_ITEMS = 6
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -65,4 +66,4 @@ def side_by_side(work: Callable[[Item], Value], items: Sequence[Item]) -> Iterat
     """`map`, on all the cores if there are many items. Results keep their order, so sums of them are the same."""
     for start in range(0, len(items), ITEMS_AT_ONCE):
         report_progress()
-        yield from (_pool.map if len(items) >= ITEMS_AT_ONCE else map)(work, items[start : start + ITEMS_AT_ONCE])
+        yield from (_pool.map if len(items) >= THREADED_FROM_ITEMS else map)(work, items[start : start + ITEMS_AT_ONCE])

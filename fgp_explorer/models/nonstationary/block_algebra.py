@@ -14,13 +14,48 @@ The paper has none of this.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.local_blocks import Blocks
+
+JITTER = 1e-10  # of the diagonal
+# Single precision halves the time. It rounds a covariance by 1e-7 of the variance, which is harmless while every site
+# keeps this share of its variance given its neighbours. It also needs every parameter's logarithm to be moderate.
+LEAST_SINGLE_SHARE, MOST_SINGLE_LOGARITHM = 1e-3, 15.0
+
+
+def factor_blocks(
+    matrices: Callable[[Array], list[Array]], sites: Array, nugget: Array, theta: Array
+) -> tuple[Array, list[Array]]:
+    """L, and whatever `matrices` gives after K. It takes the `sites`, (blocks, B, d), and works in their precision."""
+
+    def attempt(dtype: type) -> tuple[Array, list[Array], float]:
+        covariance, *derivatives = matrices((sites - sites[:, :1]).astype(dtype))
+        covariance = covariance.astype(float, copy=False)
+        diagonal = np.einsum("bii->bi", covariance)
+        diagonal += nugget + JITTER * diagonal
+        lower = np.linalg.cholesky(covariance)
+        return lower, derivatives, (np.einsum("bii->bi", lower) ** 2 / diagonal).min()
+
+    if len(sites) > 1 and np.abs(theta).max() < MOST_SINGLE_LOGARITHM:
+        with suppress(np.linalg.LinAlgError):
+            lower, derivatives, share = attempt(np.float32)
+            if share > LEAST_SINGLE_SHARE:
+                return lower, derivatives
+    return attempt(float)[:2]
+
+
+def inverted(lower: Array) -> Array:
+    """L⁻¹, in place: each block's transpose is in the order that LAPACK wants."""
+    for block in lower:
+        linalg.lapack.dtrtri(block.T, overwrite_c=True)
+    return lower
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +86,7 @@ class FactoredBlocks:
             self.white[:, None, :given] @ self.inverse[:, :given],
             self.white[:, None, given:] @ self.own_rows,
         )
-        left = np.concatenate([before + change, before, self.own_rows], axis=1)
+        left = np.concatenate([before + change, before, self.own_rows], axis=1, dtype=self.derivatives[0].dtype)
         twice = np.concatenate([left[:, :1], -left[:, 1:]], axis=1).swapaxes(1, 2) @ left  # 2 ∂/∂K
         by_theta = [np.vecdot(twice, derivative) for derivative in self.derivatives]
         by_theta.append(np.einsum("bjj->bj", twice) * self.noise / 2)
@@ -59,10 +94,11 @@ class FactoredBlocks:
 
     def information(self) -> Iterator[tuple[tuple[int, int], Array]]:
         """For each pair of parameters, the information about their values at each pair of a block's sites."""
-        inverse, given = self.inverse, self.blocks.given
+        dtype, given = self.derivatives[0].dtype, self.blocks.given
+        inverse, noise = self.inverse.astype(dtype), self.noise.astype(dtype)
         transposed = inverse.swapaxes(1, 2)
         # With E = D L⁻ᵀ, DP = E L⁻¹ and D P Dᵀ = E Eᵀ. The given sites alone have the first rows and columns of each.
-        halves = [*(derivative @ transposed for derivative in self.derivatives), self.noise[..., None] / 2 * transposed]
+        halves = [*(derivative @ transposed for derivative in self.derivatives), noise[..., None] / 2 * transposed]
         both = []
         for end in (inverse.shape[1], given):
             root, own = inverse[:, :end, :end], [half[:, :end, :end] for half in halves]

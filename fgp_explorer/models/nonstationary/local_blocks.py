@@ -19,7 +19,7 @@ OWN = 32  # sites that share one Cholesky factor: more cost more for each, and f
 GIVEN = 48  # earlier sites: a ring round the own ones, and the coarser sites among them
 EXACT_UP_TO = 240  # sites: one block then costs no more than several
 GROWTH = 3  # of the number of sites from one level to the next
-TOGETHER = 6  # blocks whose matrices stay in the cache
+TOGETHER = 12  # blocks whose matrices stay in the cache
 HELD_OUT_SHARE = 1 / 8
 
 

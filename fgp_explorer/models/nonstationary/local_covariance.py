@@ -7,7 +7,7 @@ Each site has its own variance φ and matrix M of squared ranges. With M̄ the m
 For `se` that is exactly the paper's equation 11, Q √G(s) √G(s′) Q*, with every frequency kept. For the other kernels it
 is close wherever θ changes little within a range. Sums add, and a kernel in time multiplies, as in `Covariance`.
 
-Sites come in blocks, (blocks, B, d), with θ as (p, blocks, B). Matrices are (blocks, B, B).
+Sites come in blocks, (blocks, B, d), with θ as (p, blocks, B). Matrices are (blocks, B, B), as precise as the sites.
 """
 
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ def local_matrices(covariance: Covariance, theta: Array, sites: Array, gradient:
     """K; then, with `gradient`, for each parameter the derivative of K[j, k] by that parameter at site j alone."""
     lags, terms, derivatives = lags_between(sites, sites), [], []
     for variance, parts in covariance.unpack(np.moveaxis(theta, 0, -1)):
-        sd = np.sqrt(variance)
+        sd = np.sqrt(variance).astype(sites.dtype)
         scale, factors = sd[..., None] * sd[:, None], []
         for part, own in parts:
             distances = _distances(part, np.moveaxis(own, -1, 0), lags, gradient)
@@ -68,7 +68,7 @@ def _distances(part: StretchedKernel, theta: Array, lags: list[Array], gradient:
 
 def _round(log_range: Array, lags: list[Array], gradient: bool) -> _Distance:
     """Axes that share one range."""
-    ranges = np.exp(log_range)
+    ranges = np.exp(log_range).astype(lags[0].dtype)
     squares, dimensions = ranges**2, len(lags)
     inverse = 2 / (squares[..., None] + squares[:, None])
     square = sum((lag * lag for lag in lags[1:]), lags[0] * lags[0]) * inverse
@@ -81,17 +81,17 @@ def _round(log_range: Array, lags: list[Array], gradient: bool) -> _Distance:
 
 def _sheared(theta: Array, x: Array, y: Array, gradient: bool) -> _Distance:
     """Two axes with an ellipse of ranges."""
-    xx, xy, yy = (entry[..., None] + entry[:, None] for entry in ellipse_metric(theta) / 2)
+    xx, xy, yy = (entry[..., None] + entry[:, None] for entry in (ellipse_metric(theta) / 2).astype(x.dtype))
     inverse = 1 / (xx * yy - xy * xy)
     xx, xy, yy = yy * inverse, -xy * inverse, xx * inverse
     u, v = xx * x + xy * y, xy * x + yy * y
-    ranges = np.exp(theta[0])  # |M|^¼
+    ranges = np.exp(theta[0]).astype(x.dtype)  # |M|^¼
     distance = _Distance(u * x + v * y, ranges[..., None] * ranges[:, None] * np.sqrt(inverse), [])
     if gradient:
         uu, uv, vv = u * u, u * v, v * v
         for place, step in enumerate(DIFFERENCE_STEP * np.eye(3)[..., None, None]):
             change = (ellipse_metric(theta - step) - ellipse_metric(theta + step)) / (4 * DIFFERENCE_STEP)
-            a, b, c = change[..., None]  # of −M̄
+            a, b, c = change[..., None].astype(x.dtype)  # of −M̄
             by_ratio = (a / 2) * xx + b * xy + (c / 2) * yy + (place == 0)
             distance.derivatives.append((a * uu + (2 * b) * uv + c * vv, by_ratio))
     return distance

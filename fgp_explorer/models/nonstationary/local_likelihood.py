@@ -7,20 +7,19 @@ so little is lost. `block_algebra.py` gives derivatives by θ at each site, and 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.nonstationary.block_algebra import FactoredBlocks, Whitener
+from fgp_explorer.models.nonstationary.block_algebra import FactoredBlocks, Whitener, factor_blocks, inverted
 from fgp_explorer.models.nonstationary.local_blocks import Blocks
 from fgp_explorer.models.nonstationary.local_covariance import local_matrices
 from fgp_explorer.models.nonstationary.local_fields import FieldBasis
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.threads import Value, side_by_side
 
-JITTER = 1e-10  # of the diagonal
 SINGLE_PRECISION_FROM = 100_000  # sites: a preconditioner may be rounded, and then takes half the memory
 
 
@@ -138,12 +137,13 @@ class LocalModel:
 
         def by_knots(factored: FactoredBlocks) -> tuple[Array, list[tuple[Array, Array, Array]]]:
             rows, parts = factored.blocks.rows, []
-            level = np.ones((*rows.shape, 1)), np.zeros((len(rows), 1), int)
+            level = np.ones((*rows.shape, 1), np.float32), np.zeros((len(rows), 1), int)
             splines = self.region.touched_by(rows) if self.fields else level
+            splines = splines[0].astype(factored.derivatives[0].dtype), splines[1]
             for (f, g), by_sites in factored.information():
                 (left, first), (right, second) = (splines if varying[parameter] else level for parameter in (f, g))
                 places = len(turns[g]) * first[..., None] + second[:, None]
-                parts.append((sums[f, g], places.ravel(), (left.swapaxes(1, 2) @ by_sites @ right).ravel()))
+                parts.append((sums[f, g], places.ravel(), (left.swapaxes(1, 2) @ by_sites @ right).ravel().astype(float)))
             return np.concatenate(factored.own_rows @ self.problem.design[rows]), parts
 
         for white, parts in self._each(by_knots, position, gradient=True):
@@ -180,13 +180,10 @@ class LocalModel:
 
         def factor(blocks: Blocks) -> Value:
             rows, own = blocks.rows, theta[:, self.region.place_of[blocks.rows]]
-            matrices, *derivatives = local_matrices(problem.covariance, own, problem.sites[rows], gradient)
             noise, nugget = self.noises(own[-1], rows)
-            diagonal = np.einsum("bii->bi", matrices)
-            diagonal += nugget + JITTER * diagonal
-            inverse = np.linalg.cholesky(matrices)
-            for lower in inverse:  # in place: the transpose is in the order that LAPACK wants
-                linalg.lapack.dtrtri(lower.T, overwrite_c=True)
+            matrices = partial(local_matrices, problem.covariance, own, gradient=gradient)
+            lower, derivatives = factor_blocks(matrices, problem.sites[rows], nugget, own)
+            inverse = inverted(lower)
             residual = problem.values[rows] - problem.design[rows] @ position[self.slices[1]]
             return work(FactoredBlocks(blocks, inverse, (inverse @ residual[..., None])[..., 0], derivatives, noise))
 

@@ -140,4 +140,4 @@ class Kernel(ABC):
 
 def decay(x: Array) -> Array:
     """exp(−x), held above the subnormal numbers, which slow all later arithmetic tenfold."""
-    return np.exp(-np.minimum(x, 100.0))
+    return np.exp(-np.minimum(x, 25.0 if np.result_type(x) == np.float32 else 100.0))
