@@ -120,8 +120,8 @@ def _with_every_field(mode: LocalMode, settings: FitSettings) -> LocalMode:
     turned = plain.anisotropy == "none" and space == 2 and not settings.interaction
     model, position = _recast(mode, replace(plain, anisotropy="rotated") if turned else plain, settings)
     fields = _fields(model, ("range", "sd", "noise", "time range", "anisotropy"))
-    known = {field.name: field.amplitude for field in model.fields}
-    fields = tuple(replace(field, amplitude=known.get(field.name, FIRST_AMPLITUDE / 2)) for field in fields)
+    known = {field.name: field for field in model.fields}
+    fields = tuple(known.get(field.name, replace(field, amplitude=FIRST_AMPLITUDE / 2)) for field in fields)
     found = local_mode(*model.with_fields(fields, position), 2, "learning which fields vary")
     if turned and not any(field.name.startswith("anisotropy") for field in found.model.fields):
         return local_mode(*_recast(found, plain, settings), 1, "learning which fields vary")

@@ -1,8 +1,9 @@
-"""The mode of a blend's fields, by Fisher scoring, with each field's amplitude learned as it goes (MacKay, 1992).
+"""The mode of a blend's fields, by Fisher scoring, with each field's prior learned as it goes (MacKay, 1992).
 
-With g the gradient, H the information plus the prior's curvature, and c a field's coefficients:
+With g the gradient and H the information plus the prior's curvature, position += H⁻¹ g. A field's amplitude, length and
+smoothness then climb the evidence. For a coefficient c_k of prior variance s_k,
 
-    position += H⁻¹ g,      amplitude² = cᵀc / Σ (1 − H⁻¹_kk / amplitude²)
+    ∂ log evidence / ∂ log s_k = ½ ((c_k² + H⁻¹_kk) / s_k − 1)
 
 A field stays only if the data support it. Its log Bayes factor is the log of the prior's density over the posterior's
 at c = 0 (the Savage-Dickey ratio), with the posterior taken as Gaussian.
@@ -15,13 +16,17 @@ from scipy import linalg, optimize
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
-from fgp_explorer.models.nonstationary.local_likelihood import LocalModel
+from fgp_explorer.models.nonstationary.local_fields import FieldBasis
+from fgp_explorer.models.nonstationary.local_likelihood import Field, LocalModel
 from fgp_explorer.progress import report_progress
 
 LEAST_EVIDENCE = 3.0  # a log Bayes factor that a flat field passes about once in a hundred fits
 LONGEST_STEP = 1.0  # in any local logarithm: the quadratic picture holds no further
 AMPLITUDES = (0.01, 3.0)  # below, a field is flat for any purpose; above, it would span ten orders of magnitude
-SETTLED = 0.1  # the change in a round of a field's log amplitude, whose own sd is about that
+LENGTHS, SMOOTHNESSES = (0.03, 3.0), (0.5, 8.0)
+FORM_SD = 0.8  # of their logarithms, round a field's defaults
+LONGEST_LEAP = 0.9  # in a round, of the logarithm of any of the three
+SETTLED = 1.0  # the gain in a round of a field's log evidence
 SMALL_GAIN = 0.5  # in log density, for each hundred unknowns: a hundredth of what a draw falls short of the top
 STEPS = 6  # of L-BFGS in a round
 EXACT_STEPS = 3  # each costs two solves, and starts near the top
@@ -46,17 +51,18 @@ class LocalMode:
 
 
 def local_mode(model: LocalModel, position: Array, most_rounds: int, stage: str, learn: bool = True) -> LocalMode:
-    """With `learn`, amplitudes follow the evidence, and a field that lacks any is dropped."""
+    """With `learn`, the fields' priors follow the evidence, and a field that lacks any is dropped."""
     for number in range(1, most_rounds + 1):
         report_progress(f"{stage}, round {number}")
         information, gradient = model.information(position), model.log_likelihood(position)[1]
         root, settled = _root(model, position, information), True
         while learn and model.fields:
             top = position + root @ ((gradient + model.log_prior(position)[1]) @ root)
-            learned, evidence = _follow_evidence(model, top, root)
-            changes = [new.amplitude / old.amplitude for new, old in zip(learned.fields, model.fields, strict=True)]
-            model, weakest = learned, int(np.argmin(evidence))
-            settled &= bool(np.abs(np.log(changes)).max() < SETTLED)
+            pairs = zip(model.fields, model.slices[2:], strict=True)
+            found = [_follow_evidence(field, model.region.basis, top[own], root[own]) for field, own in pairs]
+            fields, evidence, gains = zip(*found, strict=True)
+            model, weakest = replace(model, fields=fields), int(np.argmin(evidence))
+            settled &= max(gains) < SETTLED
             # In the first round the others may not yet have taken their share.
             if evidence[weakest] >= LEAST_EVIDENCE or number < min(2, most_rounds):
                 root = _root(model, position, information)
@@ -109,13 +115,17 @@ def _ascend(model: LocalModel, start: Array, root: Array) -> tuple[Array, float,
 
     Returns the best position, its log likelihood, and the gain in log density.
     """
-    visited: list[tuple[float, float, Array]] = []
+    visited: list[tuple[float, float, Array, Array]] = []
 
     def density(position: Array) -> tuple[float, Array]:
         prior, prior_gradient, _ = model.log_prior(position)
         value, gradient = model.log_likelihood(position)
-        visited.append((value + prior, value, position))
-        return value + prior, (gradient + prior_gradient) @ root
+        visited.append((value + prior, value, position, (gradient + prior_gradient) @ root))
+        return value + prior, visited[-1][-1]
+
+    def stop_near_the_top(_: Array) -> None:
+        if visited[-1][-1] @ visited[-1][-1] / 2 < SMALL_GAIN * (1 + len(start) / 100) / 4:
+            raise StopIteration
 
     base, first = density(start)
     # L-BFGS's first step has length 1, so that is made the scoring step, within the reach of its quadratic picture.
@@ -131,9 +141,9 @@ def _ascend(model: LocalModel, start: Array, root: Array) -> tuple[Array, float,
             pass
         return unit**2 + 1, 0 * step
 
-    options = {"maxfun": STEPS, "maxls": 4, "gtol": 0.0, "ftol": 1e-3}
-    optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", options=options)
-    best, value, position = max(visited, key=lambda entry: entry[0])
+    options = {"maxfun": STEPS, "maxls": 4, "gtol": 0.0, "ftol": 0.0}
+    optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", options=options, callback=stop_near_the_top)
+    best, value, position, _ = max(visited, key=lambda entry: entry[0])
     return position, value, best - base
 
 
@@ -142,15 +152,33 @@ def _root(model: LocalModel, position: Array, information: Array) -> Array:
     return linalg.lapack.dtrtri(linalg.cholesky(precision, overwrite_a=True, check_finite=False), overwrite_c=True)[0]
 
 
-def _follow_evidence(model: LocalModel, top: Array, root: Array) -> tuple[LocalModel, list[float]]:
-    """Each field's likeliest amplitude, with the others held; and its log Bayes factor there."""
-    fields, evidence = [], []
-    for field, own in zip(model.fields, model.slices[2:], strict=True):
-        variances, vectors = np.linalg.eigh(root[own] @ root[own].T)
-        # In these directions the data give independent measurements, of precision `seen`, with scores `scores`.
-        seen, scores = np.maximum(1 / variances - field.amplitude**-2, 0), top[own] @ vectors / variances
-        trials = np.clip(field.amplitude * np.geomspace(1 / 2, 2, 71), *AMPLITUDES)[:, None]
-        gains = (scores**2 / (seen + trials**-2) - np.log1p(seen * trials**2)).sum(axis=1) / 2
-        fields.append(replace(field, amplitude=float(trials[gains.argmax(), 0])))
-        evidence.append(float(gains.max()))
-    return replace(model, fields=tuple(fields)), evidence
+def _follow_evidence(field: Field, basis: FieldBasis, top: Array, root: Array) -> tuple[Field, float, float]:
+    """The field with its likeliest prior, from its own rows of the top and the root; its log Bayes factor; the gain."""
+    # What the data say of the coefficients, with all else integrated out: exp(scoreᵀc − cᵀ seen c / 2).
+    sds = np.sqrt(field.variances(basis))
+    precision = np.linalg.inv(root @ root.T / np.outer(sds, sds))
+    seen, score = (precision - np.eye(len(sds))) / np.outer(sds, sds), precision @ (top / sds) / sds
+    usual, costs = np.log([1.0, Field.length, Field.smoothness]), []
+
+    def log_variances(logs: Array) -> Array:
+        return np.log(basis.variances(*np.exp(logs))[: field.modes])
+
+    def cost(logs: Array) -> tuple[float, Array]:
+        report_progress()
+        sds, offset = np.exp(log_variances(logs) / 2), (logs - usual) * [0, 1, 1] / FORM_SD
+        lower, failed = linalg.lapack.dpotrf((seen * np.outer(sds, sds) + np.eye(len(sds))).T, lower=True, clean=True)
+        if failed:  # the information is rounded, which shows under a far vaguer prior
+            return costs[0] + 1, 0 * logs
+        inverse = linalg.lapack.dtrtri(lower, lower=True)[0]
+        white = inverse @ (sds * score)
+        costs.append(np.log(lower.diagonal()).sum() + (offset @ offset - white @ white) / 2)
+        by_variance = ((white @ inverse) ** 2 + (inverse**2).sum(axis=0) - 1) / 2
+        return costs[-1], offset / FORM_SD - by_variance @ optimize.approx_fprime(logs, log_variances, 1e-6)
+
+    start = np.log([field.amplitude, field.length, field.smoothness])
+    low, high = np.log([AMPLITUDES, LENGTHS, SMOOTHNESSES]).T
+    bounds = optimize.Bounds(np.maximum(low, start - LONGEST_LEAP), np.minimum(high, start + LONGEST_LEAP))
+    options = {"gtol": 0.3, "maxfun": 8}
+    found = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    amplitude, length, smoothness = np.exp(found.x).tolist()
+    return replace(field, amplitude=amplitude, length=length, smoothness=smoothness), -found.fun, costs[0] - found.fun

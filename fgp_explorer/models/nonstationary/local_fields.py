@@ -1,12 +1,15 @@
 """The smooth fields that a blend's parameters follow: θ(s) = θ₀ + Σ_f direction_f × field_f(s).
 
 They take the place of the paper's sticks (section 3.2), whose weights trade against their components' parameters.
-A field is a quadratic spline over the region, constant in time. Its knots' values are a sum of cosines, with the
-spectrum of a Matérn field:
+A field is a quadratic spline over the region, constant in time. Its knots' values are a sum of standing waves, or
+modes, with the spectrum of a Matérn field:
 
-    coefficient of mode k ~ N(0, amplitude² × shape_k),    shape_k ∝ (‖ω_k‖² + (3 / extent)²)^−2,  Σ shape = 1
+    coefficient of mode k ~ N(0, amplitude² × shape_k),    Σ shape = 1
+    shape_k ∝ (1 + ‖ω_k‖² × length² / 2ν)^−(ν + d/2),    with the region's longest side as the unit
 
-So `amplitude` is about the field's sd, and a field with no amplitude is flat. Places are (m, space).
+So `amplitude` is about the field's sd, and a field with no amplitude is flat. It is learned, and so are the length and
+the smoothness ν. The modes are those of a free beam: cosines would force every field to level off at the region's edge.
+Places are (m, space).
 """
 
 import math
@@ -14,7 +17,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
 from scipy.interpolate import BSpline
 
 from fgp_explorer.arrays import Array
@@ -22,7 +25,7 @@ from fgp_explorer.arrays import Array
 DEGREE = 2
 MOST_INTERVALS = {1: 60, 2: 22, 3: 7}  # along the longest side: each knot adds a row to a dense matrix
 SITES_PER_KNOT = 5  # fewer could say nothing of a covariance
-LONGEST_WAVES = 3.0  # radians across the region, below which the prior's spectrum is flat
+LEAST_SHAPE = 1e-10  # a mode so weak is nil, and a weaker one would cost the algebra its digits
 
 
 class FieldBasis:
@@ -34,13 +37,16 @@ class FieldBasis:
         along = min((knots / sides.prod()) ** (1 / dimensions), knots, MOST_INTERVALS[1])
         self.intervals = np.maximum(np.rint(along * sides), 1).astype(int)
         sizes = self.intervals + DEGREE
-        # The eigenvalues and eigenvectors of the knots' graph Laplacian, which are those of the cosine transform.
-        squares = reduce(np.add.outer, [(2 * np.sin(np.pi * np.arange(size) / (2 * size))) ** 2 for size in sizes])
-        order = np.argsort(squares.round(12), axis=None, kind="stable")[1:]  # the constant belongs to θ₀
-        shape = (squares.ravel()[order] + (LONGEST_WAVES / sizes.max()) ** 2) ** -2
-        cosines = reduce(np.kron, [fft.idct(np.eye(size), axis=0, norm="ortho") for size in sizes])
-        self.modes = cosines[:, order] * np.sqrt(shape / shape.sum() * math.prod(sizes))
-        """(knots, modes), from the longest wave to the shortest, each scaled to its prior sd for an amplitude of 1."""
+        squares = reduce(np.add.outer, [(np.pi * np.arange(size) * sizes.max() / size) ** 2 for size in sizes]).ravel()
+        order = np.argsort(squares.round(6), kind="stable")[1:]  # the constant belongs to θ₀
+        self._squares = squares[order]
+        self.modes = reduce(np.kron, map(_beam_modes, sizes))[:, order]
+        """(knots, modes), from the longest wave to the shortest. Each has a mean square of 1."""
+
+    def variances(self, amplitude: float, length: float, smoothness: float) -> Array:
+        """The prior's, for each mode."""
+        shape = (1 + self._squares * length**2 / (2 * smoothness)) ** -(smoothness + len(self.extent) / 2)
+        return amplitude**2 * (shape / shape.sum() + LEAST_SHAPE)
 
     def at(self, places: Array) -> sparse.csr_array:
         """(m, knots): from the knots' values to the field's."""
@@ -62,3 +68,10 @@ class FieldBasis:
         count = self.intervals[axis]
         position = np.clip((coordinates - self.low[axis]) / self.extent[axis], 0, 1) * count
         return BSpline.design_matrix(position, np.arange(-DEGREE, count + DEGREE + 1.0), DEGREE)
+
+
+def _beam_modes(size: int) -> Array:
+    """The eigenvectors of the squared second difference. A trace of the first parts the constant from the slope."""
+    first, second = (np.diff(np.eye(size), order, axis=0) for order in (1, 2))
+    vectors = np.linalg.eigh(second.T @ second + 1e-6 * first.T @ first)[1]
+    return vectors * np.sign(vectors[0]) * math.sqrt(size)

@@ -30,6 +30,12 @@ class Field:
     """(p,): how θ changes with it."""
     modes: int
     amplitude: float
+    length: float = 0.4
+    smoothness: float = 1.2
+    """With the last two, the prior of `FieldBasis.variances`."""
+
+    def variances(self, basis: FieldBasis) -> Array:
+        return basis.variances(self.amplitude, self.length, self.smoothness)[: self.modes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +108,7 @@ class LocalModel:
         """With its gradient, and the diagonal of its curvature."""
         prior, levels, curvature = self.problem.prior, self.slices[0], np.zeros(len(position))
         for field, own in zip(self.fields, self.slices[2:], strict=True):
-            curvature[own] = field.amplitude**-2
+            curvature[own] = 1 / field.variances(self.region.basis)
         gradient, fields = -curvature * position, float(curvature @ position**2)
         value, gradient[levels] = prior.log_density(position[levels])
         curvature[levels] = prior.curvature(position[levels])
@@ -143,7 +149,8 @@ class LocalModel:
             for (f, g), by_sites in factored.information():
                 (left, first), (right, second) = (splines if varying[parameter] else level for parameter in (f, g))
                 places = len(turns[g]) * first[..., None] + second[:, None]
-                parts.append((sums[f, g], places.ravel(), (left.swapaxes(1, 2) @ by_sites @ right).ravel().astype(float)))
+                part = left.swapaxes(1, 2) @ by_sites @ right
+                parts.append((sums[f, g], places.ravel(), part.ravel().astype(float)))
             return np.concatenate(factored.own_rows @ self.problem.design[rows]), parts
 
         for white, parts in self._each(by_knots, position, gradient=True):
