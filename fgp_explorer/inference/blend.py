@@ -12,9 +12,9 @@ from fgp_explorer.inference.local_fit import LocalFit, learn
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import component_warnings, ladder_warnings
 from fgp_explorer.models.fields import FieldSample
+from fgp_explorer.models.neighbours.blocks import choose_blocks
 from fgp_explorer.models.nonstationary.ladder import MOST_RUNGS
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
-from fgp_explorer.models.nonstationary.local_blocks import choose_blocks
 from fgp_explorer.models.nonstationary.local_report import IN_USE, LocalReport
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Problem

@@ -1,68 +1,88 @@
 """The first estimate, and with it the kernels that the settings leave to the data. The paper fixes its kernels.
 
 `auto` takes the kernel with the highest  maximum of `pilot.py`'s log posterior − the kernel's `penalty`
+
+It starts from the usual one, and walks towards smoother or rougher kernels for as long as that gains.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.pilot import BlockPosterior, Estimate
+from fgp_explorer.models.neighbours.blocks import Blocks, choose_blocks, distance_scales
+from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
+from fgp_explorer.models.pilot import Estimate, guess, likeliest, maximise
+from fgp_explorer.models.problem import Problem
+from fgp_explorer.progress import report_progress
 from fgp_explorer.registry import KERNELS
 from fgp_explorer.settings import FitSettings
+from fgp_explorer.spectral.covariance import Covariance
 
 SECOND_SCALE_PENALTY = 10.0  # in log likelihood: far more than two idle parameters gain, since a sum is slower to fit
 SECOND_SCALE_FROM = 1000  # sites: fewer seldom tell two scales apart
+PILOT_SHARE, PILOT_SITES = 0.1, (2500, 6000)  # larger data repay a more careful choice
+SMALL_GAIN = 0.15  # in log density: far below any penalty
+
+Fitted = TypeVar("Fitted")
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    posterior: BlockPosterior
+    problem: Problem
     estimate: Estimate
 
     @property
     def log_likelihood(self) -> float:
-        return self.estimate.log_density - self.posterior.problem.prior.log_density(self.estimate.theta)[0]
+        return self.estimate.log_density - self.problem.prior.log_density(self.estimate.theta)[0]
 
 
 def choose_kernels(
-    posterior_for: Callable[[str, str | None], BlockPosterior], settings: FitSettings, timed: bool, shortest: Array
+    problem_for: Callable[[Covariance], Problem], first: Covariance, settings: FitSettings, steps: Array
 ) -> Candidate:
-    """`posterior_for` takes the names of the kernels in space and in time. `shortest` is each axis's finest step."""
+    """`first` has the usual kernel wherever the settings say `auto`. `steps` holds each axis's finest distance."""
+    report_progress("choosing the kernel")
+    problem, space = problem_for(first), first.dimensions - (first.time_kernel is not None)
+    # On a grid with unequal steps, near still means near in the data's units.
+    blocks = _sample(problem, np.append(np.full(space, steps[:space].min()), steps[space:]))
 
-    def fit(kernel: str, time_kernel: str | None) -> Candidate:
-        posterior = posterior_for(kernel, time_kernel)
-        found = map(posterior.maximise, posterior.starts(shortest))
-        return Candidate(posterior, max(found, key=lambda estimate: estimate.log_density))
+    def fit(covariance: Covariance, starts: list[Array]) -> Candidate:
+        likelihood = NeighbourLikelihood(problem_for(covariance), blocks)
+        start = likeliest(likelihood, starts) if len(starts) > 1 else starts[0]
+        return Candidate(likelihood.problem, maximise(likelihood, start, SMALL_GAIN))
+
+    def with_kernel(setting: str) -> Callable[[Candidate, str], Candidate]:
+        def refit(known: Candidate, name: str) -> Candidate:
+            other = replace(known.problem.covariance, **{setting: name})  # type: ignore[arg-type]
+            return fit(other, recast(known.estimate.theta, known.problem.covariance, other))
+
+        return refit
 
     def merit(candidate: Candidate) -> float:
-        if settings.model == "stationary":
-            return candidate.estimate.log_density
-        return candidate.posterior.best_by_block(candidate.estimate.theta)
+        return candidate.estimate.log_density
 
-    penalties = {name: KERNELS[name].penalty for name in KERNELS if KERNELS[name].penalty is not None}
-    usual = usual_kernel()
-    kernel = usual if settings.kernel == "auto" else settings.kernel
-    time_kernel = None if not timed else usual if settings.time_kernel == "auto" else settings.time_kernel
-    best = fit(kernel, time_kernel)
+    if (terms := len(first.terms)) > 1:
+        orders = np.linspace(0.1, 0.7, terms), np.linspace(0.7, 0.1, terms)
+        best = max((fit(first, [guess(problem, steps, levels, 0.02)]) for levels in orders), key=merit)
+    else:
+        levels = np.array([[0.05], [0.3], [0.55], [0.8]])
+        best = fit(first, [guess(problem, steps, level, share) for level in levels for share in (0.02, 0.3)])
+    if len(blocks) > 1 and (space < first.dimensions or first.anisotropy != "none"):  # nearness is now better known
+        blocks = _sample(problem, distance_scales(first, best.estimate.theta, steps))
+        best = fit(first, [best.estimate.theta])
     if settings.kernel == "auto":
-        fits = {name: best if name == kernel else fit(name, time_kernel) for name in penalties}
-        kernel = max(fits, key=lambda name: merit(fits[name]) - penalties[name])
-        best = fits[kernel]
-    if timed and settings.time_kernel == "auto":
-        fits = {name: best if name == time_kernel else fit(kernel, name) for name in penalties}
-        time_kernel = max(fits, key=lambda name: fits[name].estimate.log_density - penalties[name])
-        best = fits[time_kernel]
-    many = len(best.posterior.problem.values) > SECOND_SCALE_FROM
+        best = walk_smoothness(best, first.kernel, with_kernel("kernel"), merit)
+    if first.time_kernel and settings.time_kernel == "auto":
+        best = walk_smoothness(best, first.time_kernel, with_kernel("time_kernel"), merit)
+    many, single = len(problem.values) > SECOND_SCALE_FROM, best.problem.covariance
     if settings.kernel == "auto" and settings.model == "stationary" and many and not settings.interaction:
         # With many sites, one kernel follows the finest detail, and then fills wide gaps with the trend alone.
         # A rougher kernel often wins only as a compromise between two smoother scales, so those are tried as well.
-        sums = [
-            _with_second_scale(best, posterior_for(f"{short}+{usual}", time_kernel))
-            for short in ([kernel, usual] if KERNELS[kernel].smoothness < KERNELS[usual].smoothness else [kernel])
-        ]
+        usual, starts = usual_kernel(), second_scale_starts(single, best.estimate.theta)
+        shorter = {single.kernel: 0, max(single.kernel, usual, key=lambda name: KERNELS[name].smoothness): 0}
+        sums = [fit(replace(single, kernel=f"{short}+{usual}"), starts) for short in shorter]
         summed = max(sums, key=lambda candidate: candidate.log_likelihood)
         return summed if summed.log_likelihood - best.log_likelihood > SECOND_SCALE_PENALTY else best
     return best
@@ -73,16 +93,52 @@ def usual_kernel() -> str:
     return next(name for name in KERNELS if KERNELS[name].penalty == 0)
 
 
-def _with_second_scale(single: Candidate, summed: BlockPosterior) -> Candidate:
-    """The sum's maximum, searched for from the single kernel's."""
-    problem = single.posterior.problem
-    own, noise = np.split(single.estimate.theta, [problem.covariance.size])
-    ranges, variance = (np.array(problem.covariance.roles) == role for role in ("range", "variance"))
-    # In logarithms: the first term a little shorter and weaker, and the second 3 or 9 times as long.
-    starts = [
+def walk_smoothness(
+    fitted: Fitted, kernel: str, refit: Callable[[Fitted, str], Fitted], merit: Callable[[Fitted], float]
+) -> Fitted:
+    """The best of the kernels that `auto` considers, from one that was `fitted` with this `kernel`."""
+    names = sorted((name for name in KERNELS if KERNELS[name].penalty is not None), key=lambda n: KERNELS[n].smoothness)
+    fits, place = {kernel: fitted}, names.index(kernel)
+    for way in names[place + 1 :], names[:place][::-1]:
+        last = fitted
+        for name in way:
+            fits[name] = refit(last, name)
+            if merit(fits[name]) < merit(last):
+                break
+            last = fits[name]
+        if last is not fitted:
+            break
+    return fits[max(fits, key=lambda name: merit(fits[name]) - KERNELS[name].penalty)]
+
+
+def recast(theta: Array, old: Covariance, new: Covariance) -> list[Array]:
+    """Starts for other kernels: one that reaches as far, and one that changes as fast at a fraction of that reach."""
+    near, far = theta.copy(), theta.copy()
+    place, lags = 0, np.geomspace(1e-4, 10, 500)
+    for before, after in zip(old.terms, new.terms, strict=True):
+        place += 1
+        for own, other in zip(before, after, strict=True):
+            ranges = place + np.flatnonzero(np.array(own.roles) == "range")
+            tenths = [np.interp(0.1, 1 - part.kernel.correlation(lags**2), lags) for part in (own, other)]
+            near[ranges] += np.log(tenths[0] / tenths[1])
+            far[ranges] += np.log(own.kernel.reach / other.kernel.reach)
+            place += len(own.roles)
+    return [far, near]
+
+
+def second_scale_starts(single: Covariance, theta: Array) -> list[Array]:
+    """For a sum of two terms: the first a little shorter and weaker than the single one, and the second longer."""
+    own, noise = np.split(theta, [single.size])
+    ranges, variance = (np.array(single.roles) == role for role in ("range", "variance"))
+    return [
         np.concatenate([own - shrink * (ranges + 2 * variance), own + stretch * ranges + gain * variance, noise])
         for shrink in (0.0, 0.4)
         for stretch in (1.0, 2.2)
         for gain in (-1.5, 0.0)
     ]
-    return Candidate(summed, summed.maximise(max(starts, key=summed.value)))
+
+
+def _sample(problem: Problem, scales: Array) -> list[Blocks]:
+    """Each block stands for itself alone, so the estimate's covariance is that of the sample."""
+    most = int(np.clip(PILOT_SHARE * len(problem.values), *PILOT_SITES))
+    return [replace(blocks, weight=1.0) for blocks in choose_blocks(problem.sites, scales, most)]

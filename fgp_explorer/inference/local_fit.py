@@ -6,18 +6,25 @@ fields says whether non-stationarity helped.
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.inference.kernel_choice import SECOND_SCALE_FROM, SECOND_SCALE_PENALTY, usual_kernel
+from fgp_explorer.inference.kernel_choice import (
+    SECOND_SCALE_FROM,
+    SECOND_SCALE_PENALTY,
+    recast,
+    second_scale_starts,
+    usual_kernel,
+    walk_smoothness,
+)
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.stationary import refine_lattice
-from fgp_explorer.models.nonstationary.local_blocks import Blocks, choose_blocks
+from fgp_explorer.models.neighbours.blocks import Blocks, choose_blocks
 from fgp_explorer.models.nonstationary.local_likelihood import Field, LocalModel, Region
 from fgp_explorer.models.problem import Noise, Problem
-from fgp_explorer.models.solvers.choice import nearness
 from fgp_explorer.registry import LIKELIHOODS
 from fgp_explorer.samplers.local_mode import LocalMode, local_mode
 from fgp_explorer.settings import FitSettings
@@ -73,14 +80,13 @@ def flat_fit(plan: Plan) -> LocalFit:
     """The stationary model. Its κ for snapping and its space-time interaction are held from here on."""
     problem, theta = plan.problem, plan.estimate.theta
     if problem.covariance.interaction:  # the local likelihood cannot apply it
-        theta = refine_lattice(replace(plan, settings=plan.settings.replace(model="stationary", method="hmc")), 0.1)[
-            3
-        ].theta
+        stationary = replace(plan, settings=plan.settings.replace(model="stationary", method="hmc"))
+        theta = refine_lattice(stationary, 0.1)[3].theta
     covariance, size = replace(problem.covariance, interaction=False), problem.covariance.size
     factor = None if problem.noise.moved is None else 1 + np.exp(theta[-1]) * problem.noise.moved
     region = Region.of(problem.sites[:, : covariance.dimensions - (covariance.time_kernel is not None)])
     shortest = int(np.argmin(covariance.ranges(theta)[:, 0]))
-    scales = nearness(covariance, theta, plan.lattice)
+    scales = plan.scales
     fitted, tested = zip(
         *(blocks.split() for blocks in choose_blocks(problem.sites, scales, CHOOSING_SITES)), strict=True
     )
@@ -95,14 +101,20 @@ def first_fields(fit: LocalFit) -> LocalFit:
     mode = fit.mode
     if fit.settings.components != 1:
         fields = _fields(mode.model, ("range", "sd", "noise"))
-        mode = local_mode(*mode.model.with_fields(fields, mode.theta), 2, "learning the local range, sd and noise")
+        stage = "learning the local range, sd and noise"
+        # From so far off, the evidence cannot yet be judged.
+        mode = local_mode(*mode.model.with_fields(fields, mode.theta), 1, stage, learn=False)
+        mode = local_mode(mode.model, mode.theta, 1, stage)
     return replace(fit, mode=mode, stage="mode")
 
 
 def all_fields(fit: LocalFit) -> LocalFit:
-    """With a second scale, a local time range and local anisotropy, each where the data support it."""
+    """With another kernel, a second scale, a local time range and local anisotropy, each where the data support it."""
     settings, mode, flat = fit.settings, fit.mode, fit.flat
     problem = mode.model.problem
+    if settings.kernel == "auto" and mode.model.fields:  # one spectrum for all places had to be rough
+        refit = partial(_with_kernel, settings=settings)
+        mode = walk_smoothness(mode, problem.covariance.kernel, refit, lambda fitted: fitted.log_density)
     if settings.kernel == "auto" and len(problem.values) > SECOND_SCALE_FROM and not settings.interaction:
         summed = _with_second_scale(mode, settings)
         if summed.log_density > mode.log_density + SECOND_SCALE_PENALTY:
@@ -163,26 +175,25 @@ def _recast(
     return replace(model, fields=fields), np.append(level, mode.theta[old.slices[1].start :])
 
 
+def _with_kernel(mode: LocalMode, kernel: str, settings: FitSettings) -> LocalMode:
+    old = mode.model.problem.covariance
+    new = replace(old, kernel=kernel)
+    return _refit(mode, new, recast(mode.theta[mode.model.slices[0]], old, new), settings, f"trying {kernel}")
+
+
 def _with_second_scale(mode: LocalMode, settings: FitSettings) -> LocalMode:
     """With many sites, one kernel follows the finest detail, and then fills wide gaps with the trend alone."""
-    covariance = mode.model.problem.covariance
-    own, noise = np.split(mode.theta[mode.model.slices[0]], [covariance.size])
-    ranges, variance = (np.array(covariance.roles) == role for role in ("range", "variance"))
-    in_space = ranges & (np.arange(len(own)) <= len(covariance.terms[0][0].roles))
-    summed = replace(covariance, kernel=f"{covariance.kernel}+{usual_kernel()}")
-    starts = [
-        _recast(
-            mode,
-            summed,
-            settings,
-            np.concatenate(
-                [own - shrink * (in_space + 3 * variance), own + longer * in_space + gain * variance, noise]
-            ),
-        )
-        for shrink, longer, gain in ((0.0, 2.0, -2.0), (0.4, 1.0, 0.0), (0.8, 1.0, 0.0))
-    ]
-    model, position = max(starts, key=lambda start: start[0].log_likelihood(start[1])[0])
-    return local_mode(model, position, 2, "trying a second scale", learn=False)
+    single = mode.model.problem.covariance
+    summed = replace(single, kernel=f"{single.kernel}+{usual_kernel()}")
+    levels = second_scale_starts(single, mode.theta[mode.model.slices[0]])
+    return _refit(mode, summed, levels, settings, "trying a second scale")
+
+
+def _refit(mode: LocalMode, new: Covariance, levels: list[Array], settings: FitSettings, stage: str) -> LocalMode:
+    """From the likeliest of these values of θ₀."""
+    starts = [_recast(mode, new, settings, level) for level in levels]
+    model, position = max(starts, key=lambda start: start[0].log_density(start[1]))
+    return local_mode(model, position, 2, stage, learn=False)
 
 
 def _with_covariance(problem: Problem, covariance: Covariance, settings: FitSettings) -> Problem:

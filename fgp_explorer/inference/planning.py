@@ -14,8 +14,9 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.regression import Regression
 from fgp_explorer.errors import InputError
-from fgp_explorer.inference.kernel_choice import choose_kernels
-from fgp_explorer.models.pilot import BlockPosterior, Estimate, choose_blocks
+from fgp_explorer.inference.kernel_choice import choose_kernels, usual_kernel
+from fgp_explorer.models.neighbours.blocks import distance_scales
+from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Noise, Problem
 from fgp_explorer.registry import SAMPLERS
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
@@ -53,6 +54,12 @@ class Plan:
         """The first estimate, by name."""
         named = self.problem.describe(self.estimate.theta, self.regression.axis_names)
         return {name: float(value) for name, value in named.items()}
+
+    @cached_property
+    def scales(self) -> Array:
+        """For each axis, a distance over which the field changes by as much. They say which sites are neighbours."""
+        covariance, theta = self.problem.covariance, self.estimate.theta
+        return distance_scales(covariance, theta, self.layout.spacing(covariance.ranges(theta).min(axis=0)))
 
     @cached_property
     def lattice(self) -> Lattice:
@@ -138,22 +145,18 @@ def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
             steps = np.where(np.arange(len(steps)) < len(steps) - timed, settings.spacing, steps)
         layout, noise = _snap(layout, steps, noise, timed)
 
-    # On a grid with unequal steps, near still means near in the data's units.
-    nearness = np.where(np.arange(len(steps)) < len(steps) - timed, steps[: len(steps) - timed].min(), steps)
-    # More blocks for more parameters, and where the fit itself will take long or the field may vary.
-    block_count = (
-        8 + 4 * settings.kernel.count("+") + 4 * timed + 8 * (len(sites) > 20_000 or settings.model != "stationary")
+    def problem_for(covariance: Covariance) -> Problem:
+        return Problem.of(layout.sites, values, design, covariance, noise, settings.priors)
+
+    kernel, time_kernel = (
+        usual_kernel() if name == "auto" else name for name in (settings.kernel, settings.time_kernel)
     )
-    blocks = choose_blocks(layout.sites, nearness, block_count)
-
-    def posterior_for(kernel: str, time_kernel: str | None) -> BlockPosterior:
-        covariance = Covariance(kernel, sites.shape[1], settings.anisotropy, time_kernel, settings.interaction)
-        return BlockPosterior(Problem.of(layout.sites, values, design, covariance, noise, settings.priors), blocks)
-
-    best = choose_kernels(posterior_for, settings, timed, steps)
-    found = best.posterior.with_curvature(best.estimate)
-    problem, theta = best.posterior.problem.centred(found.theta)
-    return Plan(settings, regression, problem, layout, replace(found, theta=theta))
+    first = Covariance(
+        kernel, sites.shape[1], settings.anisotropy, time_kernel if timed else None, settings.interaction
+    )
+    best = choose_kernels(problem_for, first, settings, steps)
+    problem, theta = best.problem.centred(best.estimate.theta)
+    return Plan(settings, regression, problem, layout, replace(best.estimate, theta=theta))
 
 
 def _has_time(regression: Regression, settings: FitSettings) -> bool:

@@ -85,20 +85,6 @@ class DenseGP:
     def log_likelihood(self, theta: Array) -> float:
         return self.factor(theta).log_likelihood
 
-    def score(self, theta: Array) -> tuple[float, Array]:
-        """The log likelihood and its gradient: ½ tr((ααᵀ − R) ∂S), where R is S⁻¹ with the trend projected out."""
-        problem, factored = self.problem, self.factor(theta)
-        alpha = factored.weights()[1]
-        basis = np.linalg.solve(factored.trend_root.T, factored.design.T).T
-        by_trend = linalg.solve_triangular(factored.lower, basis, lower=True, trans="T", check_finite=False)
-        explained = np.column_stack([alpha, by_trend])
-        excess = explained @ explained.T - linalg.lapack.dpotri(factored.lower, lower=True)[0].T
-        diagonal = np.diag(excess).copy()
-        excess[np.diag_indices(len(alpha))] /= 2
-        derivatives = problem.covariance.combine(theta, lambda part, own: part.correlation(own, self._lags, True))[1:]
-        by_noise = 0.5 * (problem.noise_variances(theta)[1:] * diagonal).sum(axis=1)
-        return factored.log_likelihood, np.concatenate([derivatives @ excess.take(self._places), by_noise])
-
     def predict(self, theta: Array, sites: Array, design: Array) -> tuple[Array, Array]:
         """Universal kriging: the mean and variance of trend + field, without noise."""
         problem, factored = self.problem, self.factor(theta)

@@ -1,25 +1,23 @@
-"""A first estimate of the parameters, in a time that does not grow with the data. It is not in the paper.
+"""A first estimate of θ, (p,), in a time that does not grow with the data. It is not in the paper.
 
-    θ̂ maximises  log p(θ) + Σ_blocks log p(the block's values | θ)
+It maximises the posterior under the likelihood of `neighbours/`, which needs no lattice, so the lattice can be chosen
+from it. The search is Fisher scoring:
 
-This composite likelihood treats a few small blocks of sites as independent. They run from tight clusters to a thin
-sample of the whole region. It needs no lattice, so the lattice can be chosen from it. θ is (p,), and a block is an
-array of row numbers.
+    θ ← θ + (information + the prior's curvature)⁻¹ × gradient,    within a trust region
 """
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.dense import DenseGP
+from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
 from fgp_explorer.models.problem import Problem
 
-BLOCK_SIZE = 110  # sites: enough to show a range, and still a very cheap factor
-ONE_BLOCK_UP_TO = 300  # sites, whose exact likelihood costs about as much as the blocks'
-WIDE_BLOCKS = 3  # the first blocks are thinned, to see long ranges
 MOST_SD = 2.5  # in a logarithm: that of the vaguest default prior
+MOST_STEPS = 40  # a search takes about six, and more only along a bent ridge
+WIDEST_RADIUS = 2.0  # of the trust region, in any logarithm
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,110 +38,73 @@ class Estimate:
         return self.theta + np.linalg.cholesky(self.covariance) @ rng.standard_normal(len(self.theta))
 
 
-def choose_blocks(sites: Array, scales: Array, count: int = 8) -> list[Array]:
-    """The rows of each block. Nearness counts in units of `scales`."""
-    if len(sites) <= ONE_BLOCK_UP_TO:
-        return [np.arange(len(sites))]
-    rng = np.random.default_rng(0)
-    points = (sites - sites[0]) / scales
-    blocks, used = [], np.zeros(len(sites), bool)
-    shares = np.geomspace(BLOCK_SIZE / len(sites), 1, WIDE_BLOCKS + 1)
-    for share in [*shares[:-1], *[1.0] * (count - WIDE_BLOCKS)]:
-        pool = np.flatnonzero(~used)
-        if share < 1:
-            pool = rng.choice(pool, min(len(pool), max(BLOCK_SIZE, int(share * len(sites)))), replace=False)
-        if len(pool) < BLOCK_SIZE // 2:
-            break
-        # The tiny random term breaks a grid's ties the same way in any units.
-        distances = ((points[pool] - points[rng.choice(pool)] + 1e-3 * rng.random(len(scales))) ** 2).sum(axis=1)
-        rows = np.sort(pool[np.argpartition(distances, min(BLOCK_SIZE, len(pool)) - 1)[:BLOCK_SIZE]])
-        used[rows] = True
-        blocks.append(rows)
-    return blocks
+def maximise(likelihood: NeighbourLikelihood, start: Array, small_gain: float = 0.05) -> Estimate:
+    """It ends when a step promises less than `small_gain`. Where the start is impossible, the log density is −∞."""
+    prior = likelihood.problem.prior
 
-
-class BlockPosterior:
-    """With one block that holds every row, this is the exact posterior."""
-
-    def __init__(self, problem: Problem, blocks: list[Array]) -> None:
-        self.problem, self._rows = problem, blocks
-        self._blocks = [DenseGP(problem if len(blocks) == 1 else _block(problem, rows)) for rows in blocks]
-
-    def __call__(self, theta: Array) -> tuple[float, Array]:
-        value, gradient = self.problem.prior.log_density(theta)
-        for block in self._blocks:
-            try:
-                own_value, own_gradient = block.score(theta)
-            except np.linalg.LinAlgError:
-                return -1e12, np.zeros_like(theta)
-            value, gradient = value + own_value, gradient + own_gradient
-        return value, gradient
-
-    def value(self, theta: Array) -> float:
+    def evaluate(theta: Array) -> tuple[Array, float, Array, Array]:
+        value, gradient = prior.log_density(theta)
         try:
-            return self.problem.prior.log_density(theta)[0] + sum(b.log_likelihood(theta) for b in self._blocks)
+            if prior.allows(theta):
+                score = likelihood.score(theta)
+                hessian = score.information + np.diag(prior.curvature(theta))
+                return theta, value + score.log_likelihood, gradient + score.gradient, hessian
         except np.linalg.LinAlgError:
-            return -np.inf
+            pass
+        return theta, -math.inf, 0 * theta, np.eye(len(theta))
 
-    def maximise(self, start: Array) -> Estimate:
-        """The covariance is left as the identity: `with_curvature` finds it."""
-        prior = self.problem.prior
-        start = np.clip(start, prior.low, prior.high)
-        base = self.value(start)  # measured from here, the search is the same in any units
+    theta, value, gradient, fisher = evaluate(np.clip(start, prior.low, prior.high))
+    radius, hessian = WIDEST_RADIUS / 2, fisher
+    for _ in range(MOST_STEPS):
+        step = step_within(radius, gradient, np.linalg.inv(invert_curvature(hessian)))
+        if (promised := step @ (gradient - hessian @ step / 2)) < small_gain:
+            return Estimate(theta, invert_curvature(fisher), value)
+        trial = evaluate(theta + step)
+        kept = (trial[1] - value) / promised
+        radius = np.abs(step).max() / 2 if not kept > 0.25 else min(WIDEST_RADIUS, radius * (2 if kept > 0.75 else 1))
+        if kept > 0:
+            change, (theta, value, gradient, fisher) = gradient - trial[2], trial
+            # Real data are not as curved as the information expects. Along the last step, their own curvature is known.
+            hessian, expected = fisher, fisher @ step
+            if np.abs(step).max() < WIDEST_RADIUS / 4 and change @ step > 0.1 * (expected @ step):
+                hessian = fisher + np.outer(change, change) / (change @ step)
+                hessian -= np.outer(expected, expected) / (expected @ step)
+    return Estimate(theta, invert_curvature(fisher), value, converged=False)
 
-        def cost(step: Array) -> tuple[float, Array]:
-            value, gradient = self(start + step)
-            return base - value, -gradient
 
-        bounds = list(zip(prior.low - 0.5 - start, prior.high + 0.5 - start, strict=True))
-        options = {"maxiter": 80, "gtol": 0.05, "ftol": 1e-6}
-        found = optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return Estimate(start + found.x, np.eye(len(start)), base - found.fun)
+def step_within(radius: float, gradient: Array, hessian: Array) -> Array:
+    """Newton's step, with its vaguest directions shortened until no logarithm changes by more than the `radius`."""
+    ridge = 0.0
+    while np.abs(step := np.linalg.solve(hessian + ridge * np.eye(len(gradient)), gradient)).max() > radius:
+        ridge = max(0.1, 2 * ridge)
+    return step
 
-    def best_by_block(self, start: Array) -> float:
-        """The sum of the clusters' own maxima: how well this kernel fits if it may change from place to place."""
-        clusters = self._rows[WIDE_BLOCKS:] or self._rows
-        if len(self._rows) == 1:
-            return self.value(start)
-        return sum(BlockPosterior(_block(self.problem, rows), [rows]).maximise(start).log_density for rows in clusters)
 
-    def with_curvature(self, estimate: Estimate) -> Estimate:
-        gradient = self(estimate.theta)[1]
-        hessian = np.array([gradient - self(estimate.theta + step)[1] for step in 1e-3 * np.eye(len(gradient))]) / 1e-3
-        return replace(estimate, covariance=invert_curvature(hessian))
+def likeliest(likelihood: NeighbourLikelihood, thetas: list[Array]) -> Array:
+    def log_density(theta: Array) -> float:
+        try:
+            return likelihood.problem.prior.log_density(theta)[0] + likelihood.condition(theta).log_likelihood
+        except np.linalg.LinAlgError:
+            return -math.inf
 
-    def starts(self, shortest: Array) -> list[Array]:
-        """The likeliest of some ranges between `shortest`, by axis, and the extent; for a sum, a few pairings."""
-        problem, covariance = self.problem, self.problem.covariance
-        extent, total = np.ptp(problem.sites, axis=0), np.mean(problem.values**2)
-        roles, terms = np.array(problem.roles), np.cumsum(np.array(problem.roles) == "variance") - 1
+    return max(thetas, key=log_density)
 
-        def guess(levels: Array, noise_share: float) -> Array:
-            """A term's level runs from 0 at the shortest range to 1 at half the extent, on a logarithmic scale."""
-            theta = problem.prior.centre.copy()
-            theta[roles == "variance"] = np.log(total * (1 - noise_share) / len(levels))
-            theta[roles == "noise"] = np.log(total * noise_share)
-            for place, span in enumerate(covariance.spans):
-                if roles[place] == "range":
-                    level, axes = levels[terms[place]], list(span)
-                    theta[place] = (1 - level) * np.log(shortest[axes].max()) + level * np.log(extent[axes].max() / 2)
-            return theta
 
-        count = len(covariance.terms)
-        if count > 1:
-            return [guess(np.linspace(*ends, count), 0.02) for ends in ((0.1, 0.7), (0.7, 0.1))]
-        guesses = [guess(np.array([level]), share) for level in (0.05, 0.3, 0.55, 0.8) for share in (0.02, 0.3)]
-        return [max(guesses, key=self.value)]
+def guess(problem: Problem, shortest: Array, levels: Array, noise_share: float) -> Array:
+    """A term's level runs from 0 for a range of `shortest`, by axis, to 1 for half the extent, in logarithms."""
+    extent, total = np.ptp(problem.sites, axis=0), np.mean(problem.values**2)
+    roles, theta = np.array(problem.roles), problem.prior.centre.copy()
+    terms = np.cumsum(roles == "variance") - 1
+    theta[roles == "variance"] = np.log(total * (1 - noise_share) / len(levels))
+    theta[roles == "noise"] = np.log(total * noise_share)
+    for place, span in enumerate(problem.covariance.spans):
+        if roles[place] == "range":
+            level, axes = levels[terms[place]], list(span)
+            theta[place] = (1 - level) * np.log(shortest[axes].max()) + level * np.log(extent[axes].max() / 2)
+    return theta
 
 
 def invert_curvature(hessian: Array) -> Array:
     """A covariance, with flat or upturned directions held to a standard deviation of `MOST_SD`."""
     values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
     return (vectors / np.maximum(values, MOST_SD**-2)) @ vectors.T
-
-
-def _block(problem: Problem, rows: Array) -> Problem:
-    # A block is too small to fit the whole trend again, but it needs its own mean.
-    design = np.ones((len(rows), min(1, problem.design.shape[1])))
-    noise = problem.noise.subset(rows)
-    return replace(problem, sites=problem.sites[rows], values=problem.values[rows], design=design, noise=noise)

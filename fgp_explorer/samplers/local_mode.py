@@ -63,6 +63,7 @@ def local_mode(model: LocalModel, position: Array, most_rounds: int, stage: str,
             fields, evidence, gains = zip(*found, strict=True)
             model, weakest = replace(model, fields=fields), int(np.argmin(evidence))
             settled &= max(gains) < SETTLED
+            settled &= evidence[weakest] >= LEAST_EVIDENCE
             # In the first round the others may not yet have taken their share.
             if evidence[weakest] >= LEAST_EVIDENCE or number < min(2, most_rounds):
                 root = _root(model, position, information)

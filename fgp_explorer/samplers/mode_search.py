@@ -12,7 +12,7 @@ from scipy import optimize
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.collapsed import Collapsed
 from fgp_explorer.models.marginal import MarginalPosterior
-from fgp_explorer.models.pilot import Estimate, invert_curvature
+from fgp_explorer.models.pilot import Estimate, invert_curvature, step_within
 from fgp_explorer.models.priors import Prior
 from fgp_explorer.progress import report_progress
 
@@ -86,7 +86,7 @@ def fisher_scoring(
 
 
 class _TrustRegion:
-    """Newton steps, with their vaguest directions shortened until no logarithm changes by more than a radius.
+    """For a likelihood whose gain can be told only from its gradients.
 
     The information misses how a ridge bends, so a long step along one leaves it, and the search would circle for ever.
     """
@@ -105,10 +105,8 @@ class _TrustRegion:
                 self.radius = float(np.abs(moved).max()) / 2
             elif gained > 0.75 * promised:
                 self.radius = min(1.0, 1.5 * self.radius)
-        self._last, ridge = (theta, gradient, hessian), 0.0
-        while np.abs(step := np.linalg.solve(hessian + ridge * np.eye(len(gradient)), gradient)).max() > self.radius:
-            ridge = max(0.1, 2 * ridge)
-        return step
+        self._last = theta, gradient, hessian
+        return step_within(self.radius, gradient, hessian)
 
 
 def scattered_start(mode: Estimate, prior: Prior, rng: np.random.Generator) -> Array:

@@ -84,7 +84,7 @@ class Covariance:
         """Sum the products of whatever `evaluate` stacks for each stretched kernel, derivatives included."""
         values, derivatives = [], []
         for variance, parts in self.unpack(theta):
-            product = variance * evaluate(*parts[0])
+            product = float(variance) * evaluate(*parts[0])
             for part, own in parts[1:]:
                 stack = evaluate(part, own)
                 product = np.concatenate([product * stack[0], product[0] * stack[1:]])
@@ -94,7 +94,7 @@ class Covariance:
         total = sum(values[1:], values[0])
         if not derivatives:
             return total
-        return np.concatenate([total, *derivatives, np.zeros((self._interactions, *total.shape[1:]))])
+        return np.concatenate([total, *derivatives, np.zeros((self._interactions, *total.shape[1:]), total.dtype)])
 
     def at(self, theta: Array, lags: Sequence[Array]) -> Array:
         """The exact covariance at `lags`: one array for each axis, which broadcast together."""

@@ -134,6 +134,6 @@ def quadratic_forms(matrices: Array, vectors: Sequence[Array], gradient: bool) -
     }
     forms = []
     for matrix in matrices:
-        first, *rest = (matrix[pair] * product for pair, product in products.items())
+        first, *rest = (matrix.item(pair) * product for pair, product in products.items())
         forms.append(sum(rest, first))
     return forms

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.nonstationary.block_algebra import FactoredBlocks, Whitener, factor_blocks, inverted
-from fgp_explorer.models.nonstationary.local_blocks import Blocks
+from fgp_explorer.models.neighbours.blocks import EXACT_UP_TO, Blocks
+from fgp_explorer.models.neighbours.factor import factor_blocks, inverted
+from fgp_explorer.models.nonstationary.block_algebra import FactoredBlocks, Whitener
 from fgp_explorer.models.nonstationary.local_covariance import local_matrices
 from fgp_explorer.models.nonstationary.local_fields import FieldBasis
 from fgp_explorer.models.problem import Problem
@@ -127,6 +128,14 @@ class LocalModel:
             gradient[own_modes] = by_knot @ self.region.basis.modes[:, : field.modes]
         return float(sum(values)), gradient
 
+    def log_density(self, position: Array) -> float:
+        """With the prior, and without a gradient. It is −∞ where the position is impossible."""
+        try:
+            errors, sds = self.held_out(position)
+        except np.linalg.LinAlgError:
+            return -np.inf
+        return float(self.log_prior(position)[0] - np.log(sds).sum() - ((errors / sds) ** 2).sum() / 2)
+
     def information(self, position: Array) -> Array:
         """Fisher's, about the position."""
         size, modes = len(self.problem.roles), self.region.basis.modes
@@ -189,7 +198,9 @@ class LocalModel:
             rows, own = blocks.rows, theta[:, self.region.place_of[blocks.rows]]
             noise, nugget = self.noises(own[-1], rows)
             matrices = partial(local_matrices, problem.covariance, own, gradient=gradient)
-            lower, derivatives = factor_blocks(matrices, problem.sites[rows], nugget, own)
+            lower, derivatives = factor_blocks(
+                matrices, problem.sites[rows], nugget, own, len(problem.values) > EXACT_UP_TO
+            )
             inverse = inverted(lower)
             residual = problem.values[rows] - problem.design[rows] @ position[self.slices[1]]
             return work(FactoredBlocks(blocks, inverse, (inverse @ residual[..., None])[..., 0], derivatives, noise))

@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.models.neighbours.blocks import distance_scales
 from fgp_explorer.models.solvers.function_space import FunctionSpaceSolver
 from fgp_explorer.models.solvers.interface import Solver
 from fgp_explorer.models.solvers.vecchia import Vecchia, neighbourhoods
@@ -58,13 +59,7 @@ def neighbour_count(sites: Array, ratios: Array, rebuilt: bool = False) -> int:
 
 
 def nearness(covariance: Covariance, theta: Array, lattice: Lattice) -> Array:
-    """For each axis, a distance over which the field changes by as much, judged from one cell to the next.
-
-    Ranges will not do: a rough kernel in time changes far more in a step than a smooth one in space of equal range.
-    """
-    steps = np.array(lattice.spacing)
-    change = covariance.variance(theta) - covariance.at(theta, list(np.diag(steps)))
-    return steps / np.sqrt(np.maximum(change / covariance.variance(theta), 1e-14))
+    return distance_scales(covariance, theta, np.array(lattice.spacing))
 
 
 def crowding(waves: Waves, sites: Array) -> float:

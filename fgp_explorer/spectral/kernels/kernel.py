@@ -83,6 +83,7 @@ class Kernel(ABC):
 
     def correlation_derivative(self, r2: Array) -> Array:
         """d correlation / d r2. Every use multiplies it by r2, so its value at 0 does not matter."""
+        r2 = np.asarray(r2, float)  # single precision has too few digits for a difference
         above, below = (self.correlation(r2 * (1 + step)) for step in (DIFFERENCE_STEP, -DIFFERENCE_STEP))
         return (above - below) / (2 * DIFFERENCE_STEP * np.maximum(r2, 1e-200))
 

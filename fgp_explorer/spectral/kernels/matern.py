@@ -29,7 +29,7 @@ class Matern(Kernel):
     def correlation_derivative(self, r2: Array) -> Array:
         r = np.sqrt(r2)
         if self.smoothness == 0.5:
-            return -0.5 * decay(r) / np.maximum(r, 1e-100)
+            return -0.5 * decay(r) / np.maximum(r, 1e-20)
         return decay(r) * (-0.5 if self.smoothness == 1.5 else -(1 + r) / 6)
 
     def log_density_derivative(self, w2: Array, dimensions: int) -> Array:

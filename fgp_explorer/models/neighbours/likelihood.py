@@ -1,0 +1,112 @@
+"""The stationary likelihood of θ, (p,), by Vecchia's blocks. With one block it is `dense.py`'s. It is not in the paper.
+
+In a block, S = LLᵀ and Z = L⁻¹[X y]. Only the own sites' rows count. Summed over the blocks,
+
+    G = Z_ownᵀ Z_own,    log p(y | θ) = −Σ_own log L_ii − ½ log |G_XX| − ½ (G_yy − G_yX G_XX⁻¹ G_Xy)
+
+which has the trend integrated out. For the derivatives (Guinness, 2021), let M_i be the own rows of L⁻¹ ∂_iS L⁻ᵀ, and
+M̃_i the same with the own columns halved:
+
+    ∂_i Σ log L_ii = tr M̃_i,    ∂_i G = −Z_ownᵀ M̃_i Z − its transpose,    Fisher's information = Σ M̃_i ∘ M_j
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.neighbours.blocks import Blocks
+from fgp_explorer.models.neighbours.factor import factor_blocks, inverted
+from fgp_explorer.models.problem import Problem
+from fgp_explorer.spectral.covariance import lags_between
+from fgp_explorer.threads import side_by_side
+
+
+@dataclass(frozen=True, eq=False)
+class FittedTrend:
+    """The likelihood at one θ, and the trend's posterior there."""
+
+    log_likelihood: float
+    trend: Array
+    trend_root: Array
+    """Times its transpose, the trend's covariance."""
+
+    @classmethod
+    def of(cls, volume: float, gram: Array) -> "FittedTrend":
+        lower = np.linalg.cholesky(gram)
+        root = np.linalg.inv(lower[:-1, :-1]).T
+        value = -volume - np.log(lower.diagonal()[:-1]).sum() - lower[-1, -1] ** 2 / 2
+        return cls(float(value), root @ lower[-1, :-1], root)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, None]:
+        return self.trend + self.trend_root @ rng.standard_normal(len(self.trend)), None
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    log_likelihood: float
+    gradient: Array
+    information: Array
+
+
+@dataclass(frozen=True, eq=False)
+class NeighbourLikelihood:
+    """LinAlgError says that a θ is impossible."""
+
+    problem: Problem
+    blocks: list[Blocks]
+
+    def condition(self, theta: Array) -> FittedTrend:
+        noise = self._noise(theta)
+
+        def sums(blocks: Blocks) -> tuple[float, Array]:
+            lower, columns = self._factor(blocks, theta, noise, False)[0], self._columns(blocks)
+            solved = [
+                linalg.lapack.dtrtrs(own.T, some, trans=True)[0] for own, some in zip(lower, columns, strict=True)
+            ]
+            white = np.concatenate(np.array(solved)[:, blocks.given :])
+            volume = np.log(np.einsum("bii->bi", lower)[:, blocks.given :]).sum()
+            return blocks.weight * volume, blocks.weight * white.T @ white
+
+        return FittedTrend.of(*map(sum, zip(*side_by_side(sums, self.blocks), strict=True)))
+
+    def score(self, theta: Array) -> Score:
+        noise = self._noise(theta)
+
+        def sums(blocks: Blocks) -> list[Array]:
+            (lower, (derivatives,)), given = self._factor(blocks, theta, noise, True), blocks.given
+            volume = np.log(np.einsum("bii->bi", lower)[:, given:]).sum()
+            white = inverted(lower) @ self._columns(blocks)
+            inverse, own = lower.astype(derivatives.dtype), np.concatenate(white[:, given:])
+            by_noise = inverse[:, given:] * noise[1:, blocks.rows][..., None, :].astype(inverse.dtype)
+            whole = np.concatenate([inverse[:, given:] @ derivatives, by_noise]) @ inverse.swapaxes(1, 2)
+            halved = whole * np.where(np.arange(inverse.shape[1]) < given, 1, 0.5).astype(inverse.dtype)
+            by_gram = own.T @ (halved @ white.astype(inverse.dtype)).reshape(len(whole), *own.shape)
+            information = halved.reshape(len(whole), -1) @ whole.reshape(len(whole), -1).T
+            found = volume, own.T @ own, np.einsum("pbii->p", halved[..., given:]), by_gram, information
+            return [blocks.weight * np.asarray(part, float) for part in found]
+
+        parts = zip(*side_by_side(sums, self.blocks), strict=True)
+        volume, gram, by_volume, by_gram, information = (np.sum(part, axis=0) for part in parts)
+        fitted = FittedTrend.of(volume, gram)
+        residual = np.append(-fitted.trend, 1)
+        weights = np.outer(residual, residual) + np.pad(fitted.trend_root @ fitted.trend_root.T, (0, 1))
+        gradient = (by_gram * weights).sum(axis=(1, 2)) - by_volume
+        return Score(fitted.log_likelihood, gradient, (information + information.T) / 2)
+
+    def _noise(self, theta: Array) -> Array:
+        stack = self.problem.noise_variances(theta)
+        return np.broadcast_to(stack, (len(stack), len(self.problem.values)))
+
+    def _columns(self, blocks: Blocks) -> Array:
+        return np.concatenate([self.problem.design[blocks.rows], self.problem.values[blocks.rows, None]], axis=2)
+
+    def _factor(self, blocks: Blocks, theta: Array, noise: Array, gradient: bool) -> tuple[Array, list[Array]]:
+        def matrices(sites: Array) -> list[Array]:
+            lags = lags_between(sites, sites)
+            stack = self.problem.covariance.combine(theta, lambda part, own: part.correlation(own, lags, gradient))
+            return [stack[0], stack[1:]]
+
+        sites = self.problem.sites[blocks.rows]
+        return factor_blocks(matrices, sites, noise[0, blocks.rows], theta, single=len(self.blocks) > 1)
