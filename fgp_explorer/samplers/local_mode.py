@@ -159,7 +159,7 @@ def _follow_evidence(field: Field, basis: FieldBasis, top: Array, root: Array) -
     sds = np.sqrt(field.variances(basis))
     precision = np.linalg.inv(root @ root.T / np.outer(sds, sds))
     seen, score = (precision - np.eye(len(sds))) / np.outer(sds, sds), precision @ (top / sds) / sds
-    usual, costs = np.log([1.0, Field.length, Field.smoothness]), []
+    usual, costs = np.log([1.0, Field.length, Field.smoothness]), list[float]()
 
     def log_variances(logs: Array) -> Array:
         return np.log(basis.variances(*np.exp(logs))[: field.modes])

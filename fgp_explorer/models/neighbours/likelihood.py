@@ -69,7 +69,8 @@ class NeighbourLikelihood:
             volume = np.log(np.einsum("bii->bi", lower)[:, blocks.given :]).sum()
             return blocks.weight * volume, blocks.weight * white.T @ white
 
-        return FittedTrend.of(*map(sum, zip(*side_by_side(sums, self.blocks), strict=True)))
+        volumes, grams = zip(*side_by_side(sums, self.blocks), strict=True)
+        return FittedTrend.of(sum(volumes), np.sum(grams, axis=0))
 
     def score(self, theta: Array) -> Score:
         noise = self._noise(theta)
