@@ -84,8 +84,9 @@ def flat_fit(plan: Plan) -> LocalFit:
         theta = refine_lattice(stationary, 0.1)[3].theta
     covariance, size = replace(problem.covariance, interaction=False), problem.covariance.size
     factor = None if problem.noise.moved is None else 1 + np.exp(theta[-1]) * problem.noise.moved
-    region = Region.of(problem.sites[:, : covariance.dimensions - (covariance.time_kernel is not None)])
     shortest = int(np.argmin(covariance.ranges(theta)[:, 0]))
+    space = covariance.dimensions - (covariance.time_kernel is not None)
+    region = Region.of(problem.sites[:, :space], covariance.ranges(theta)[shortest, :space])
     scales = plan.scales
     fitted, tested = zip(
         *(blocks.split() for blocks in choose_blocks(problem.sites, scales, CHOOSING_SITES)), strict=True

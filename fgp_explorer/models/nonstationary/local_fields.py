@@ -29,12 +29,15 @@ LEAST_SHAPE = 1e-10  # a mode so weak is nil, and a weaker one would cost the al
 
 
 class FieldBasis:
-    def __init__(self, places: Array, count: int) -> None:
-        """For `count` observations at `places`."""
-        self.low, self.extent = places.min(axis=0), np.ptp(places, axis=0)
-        sides, dimensions = self.extent / self.extent.max(), len(self.extent)
+    def __init__(self, places: Array, count: int, ranges: Array | float = 1.0) -> None:
+        """For `count` observations at `places`. Sides are compared in `ranges`, since axes may differ in their units."""
+        sides, dimensions = np.ptp(places, axis=0) / ranges, places.shape[1]
+        sides = np.maximum(sides, sides.max() / MOST_INTERVALS[1])  # no map could follow a field across a thinner strip
+        self.low, self.extent, sides = places.min(axis=0), sides * ranges, sides / sides.max()
         knots = min(count / SITES_PER_KNOT, MOST_INTERVALS[dimensions] ** dimensions)
-        along = min((knots / sides.prod()) ** (1 / dimensions), knots, MOST_INTERVALS[1])
+        along = min(
+            *(knots / np.cumprod(np.sort(sides)[::-1])) ** (1 / np.arange(1, dimensions + 1)), MOST_INTERVALS[1]
+        )
         self.intervals = np.maximum(np.rint(along * sides), 1).astype(int)
         sizes = self.intervals + DEGREE
         squares = reduce(np.add.outer, [(np.pi * np.arange(size) * sizes.max() / size) ** 2 for size in sizes]).ravel()

@@ -49,11 +49,11 @@ class Region:
     """For each site."""
 
     @classmethod
-    def of(cls, places: Array) -> "Region":
+    def of(cls, places: Array, ranges: Array | float = 1.0) -> "Region":
         keys = np.zeros(len(places), int)
         for column in places.T:  # far quicker than finding unique rows
             keys = np.unique(keys * len(places) + np.unique(column, return_inverse=True)[1], return_inverse=True)[1]
-        basis = FieldBasis(places, len(places))
+        basis = FieldBasis(places, len(places), ranges)
         return cls(basis, basis.at(places[np.unique(keys, return_index=True)[1]]), keys)
 
     def touched_by(self, rows: Array) -> tuple[Array, Array]:
