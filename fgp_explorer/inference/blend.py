@@ -65,7 +65,8 @@ def _render(field: LadderField, mode: Array, sample: FieldSample | None) -> Fiel
 
 
 def _warnings(plan: Plan, field: LadderField, report: LocalReport, reports: Array) -> list[RunWarning]:
-    return ladder_warnings(field.ladder) + component_warnings(plan, field.waves, partial(_in_use, report), reports)
+    of_rungs = component_warnings(plan, field.waves, partial(_in_use, report), reports)
+    return ladder_warnings(field.ladder, field.misfit) + of_rungs
 
 
 def _in_use(report: LocalReport, reports: Array) -> Array:

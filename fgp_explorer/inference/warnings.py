@@ -58,15 +58,21 @@ def component_warnings(plan: Plan, waves: Waves, typical: Callable[[Array], Arra
     return [message for kind in (wrapped, dropped, repaired) if (message := next(filter(None, kind), None))]
 
 
-def ladder_warnings(ladder: Ladder) -> list[RunWarning]:
-    if ladder.error < COARSE_LADDER:
+def ladder_warnings(ladder: Ladder, misfit: float) -> list[RunWarning]:
+    if misfit:
+        fault = (
+            f"The data have so little noise that the blend's own error shows, with a variance of {misfit:.2g}. "
+            "The intervals allow for it, but the stationary model may predict better."
+        )
+    elif ladder.error > COARSE_LADDER:
+        fault = (
+            f"{len(ladder.offsets)} components give the local spectra only to within {ladder.error:.0%}, so in places "
+            "the map may be too smooth and its intervals too narrow."
+        )
+    else:
         return []
-    remedy = f"Set components to {MOST_RUNGS}" if len(ladder.offsets) < MOST_RUNGS else "Check them by cross-validation"
-    text = (
-        f"{len(ladder.offsets)} components give the local spectra only to within {ladder.error:.0%}, so in places the "
-        f"map may be too smooth and its intervals too narrow. {remedy}."
-    )
-    return [RunWarning(text, "coarse-ladder")]
+    more = f"Set components to {MOST_RUNGS}, or compare" if len(ladder.offsets) < MOST_RUNGS else "Compare"
+    return [RunWarning(f"{fault} {more} the models by cross-validation.", "coarse-ladder")]
 
 
 def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> RunWarning | None:

@@ -15,6 +15,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.models.nonstationary.ladder import Ladder
 from fgp_explorer.models.nonstationary.local_likelihood import LocalModel
+from fgp_explorer.models.problem import Noise
 from fgp_explorer.models.solvers.function_space import TrendFreeSolver, transform_dtype, transform_tolerance
 from fgp_explorer.models.solvers.site_product import site_product
 from fgp_explorer.models.trend import draw_trend
@@ -24,6 +25,7 @@ from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
 
 SOLVE_ERROR = 1e-3  # the mean square error that a solve may leave in the field, as a share of a prediction's
+MISFIT_FROM, MISFIT_STEPS = 1.2, 12  # yᵀS⁻¹y over its expectation: less would narrow an interval by under a tenth
 MOST_COMPONENT_VALUES = 4_000_000  # beyond, each rung's own map is not kept
 
 
@@ -63,7 +65,7 @@ class LadderField:
         self._directions = np.array([f.direction for f in model.fields if f.direction[part][1:].any()]).reshape(
             -1, len(problem.roles)
         )
-        self._preconditioner, innovation = model.whitener(reference)
+        preconditioner, innovation = model.whitener(reference)
         theta = model.theta(reference)
         nugget, variance = (
             np.median(model.noises(theta[-1, model.region.place_of], slice(None))[1]),
@@ -71,7 +73,7 @@ class LadderField:
         )
         self.projection = project(waves, problem.sites, transform_tolerance(variance.max(), nugget))
         self._dtype = transform_dtype(self.projection, problem.values, innovation / 4)
-        self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], self._preconditioner)
+        self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], preconditioner)
         self.tolerance = SOLVE_ERROR * len(problem.values) * innovation / variance.mean()
         per_cell = len(problem.values) / np.prod(np.ptp(problem.sites, axis=0) / waves.lattice.spacing + 1)
         level = reference[model.slices[0]]
@@ -94,7 +96,23 @@ class LadderField:
         self._map_shape = (*self.transform.shape[:space], *[1] * (len(cycles) - space))
         self._map_splines = model.region.basis.on_grid(waves.lattice.resampled(self.transform.shape).axes()[:space])
         self._start: Array | None = None
-        self._start = self.at(reference).alpha
+        self.misfit = 0.0
+        self._allow_for_misfit(model, reference)
+
+    def _allow_for_misfit(self, model: LocalModel, position: Array) -> None:
+        """Where the noise is tiny, the ladder's own error is not. It is then taken as white, and as unresolved.
+
+        Its variance is the one that brings yᵀS⁻¹y down to its expectation, by Newton's steps on the reciprocal.
+        """
+        problem, values = model.problem, model.problem.values
+        for _ in range(MISFIT_STEPS):
+            self._start = alpha = self.at(position).alpha
+            if (excess := alpha @ values / len(values)) < (1.05 if self.misfit else MISFIT_FROM):
+                break
+            self.misfit += (excess - 1) * (alpha @ values) / (alpha @ alpha)
+            known = np.full(len(values), self.misfit) + (0 if problem.noise.known is None else problem.noise.known)
+            whitener = replace(model, problem=replace(problem, noise=Noise(known))).whitener(position)[0]
+            self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], whitener)
 
     def rungs(self, position: Array) -> Array:
         """(K, p): each rung's θ, with the other terms and the noise at their overall levels."""
@@ -114,7 +132,7 @@ class LadderField:
         """With the data solved there."""
         model, theta = self.model, self.model.theta(position)
         terms, place_of = self._terms(position, theta), model.region.place_of
-        nugget = model.noises(theta[-1, place_of], slice(None))[1] + _unresolved(terms)[place_of]
+        nugget = model.noises(theta[-1, place_of], slice(None))[1] + _unresolved(terms)[place_of] + self.misfit
         terms = [replace(term, loads=term.loads.astype(self._dtype)[:, place_of]) for term in terms]
         return Solved(position, terms, nugget, self.solve(terms, nugget, model.problem.values, self._start))
 
@@ -207,7 +225,7 @@ class LadderField:
         grids = logs | {f"{name}_square": values**2 for name, values in logs.items()}
         grids |= {
             "noise": np.exp(theta[-1]),
-            "unresolved": _unresolved(terms),
+            "unresolved": _unresolved(terms) + self.misfit,
             "weights": self.weights(position, theta)[0],
         }
         grids["local_theta"] = self.with_interaction(theta.T).T[:-1]
