@@ -30,7 +30,7 @@ LEAST_SHAPE = 1e-10  # a mode so weak is nil, and a weaker one would cost the al
 
 class FieldBasis:
     def __init__(self, places: Array, count: int, ranges: Array | float = 1.0) -> None:
-        """For `count` observations at `places`. Sides are compared in `ranges`, since axes may differ in their units."""
+        """For `count` observations at `places`. Sides are compared in `ranges`, since their units may differ."""
         sides, dimensions = np.ptp(places, axis=0) / ranges, places.shape[1]
         sides = np.maximum(sides, sides.max() / MOST_INTERVALS[1])  # no map could follow a field across a thinner strip
         self.low, self.extent, sides = places.min(axis=0), sides * ranges, sides / sides.max()

@@ -1,0 +1,149 @@
+"""A blend from end to end: its maps against kriging, what it says of flat fields, its units, and odd data."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from dense_algebra import universal_kriging
+from local_problems import local_covariance
+from map_cases import quick_fit
+from surveys import constant, places, rms, sites_of, survey, table_at
+
+import fgp_explorer
+from fgp_explorer.cli import main
+
+FLAT = "The fields came out flat"
+
+
+def chirp(count=120, dimensions=1, noise=0.1, seed=0):
+    """Smooth in the west and rough in the east."""
+    rng = np.random.default_rng(seed)
+    sites = rng.uniform(0, 10, (count, dimensions))
+    return table_at(sites, value=5 + np.sin(sites[:, 0] ** 2 / 4) + noise * rng.standard_normal(count))
+
+
+def blend(table, **options):
+    return quick_fit(table, **{"value": "value", "model": "blend", "kernel": "se", "draws": 4, "chains": 1} | options)
+
+
+@cache
+def in_time():
+    """A line of stations, with the time as its second coordinate."""
+    table = chirp(50).merge(pd.DataFrame({"y": np.arange(4.0)}), how="cross")
+    noise = 0.1 * np.random.default_rng(1).standard_normal(200)
+    table = table.assign(value=np.sin(table["x"] ** 2 / 4 + table["y"] / 2) + noise)
+    return table, blend(table.rename(columns={"y": "time"}), time_kernel="se", draws=60)
+
+
+@cache
+def on_a_line():
+    return chirp(), blend(chirp(), draws=60)
+
+
+@pytest.mark.parametrize("case", [on_a_line, in_time])
+def test_the_map_is_kriging_with_the_local_covariance(case):
+    table, run = case()
+    sites, surface, count = sites_of(table), run.field.surface, len(table)
+    targets = np.random.default_rng(2).uniform(sites.min(axis=0), sites.max(axis=0), (60, sites.shape[1]))
+    both = np.vstack([sites, targets])
+    matrix = local_covariance(surface.covariance, surface.local_theta(both).T, both)
+    matrix += np.diag(surface.moments(both, constant(both)).noise_variance)
+    mean, covariance = universal_kriging(
+        matrix[:count, :count],
+        table["value"],
+        constant(sites),
+        *np.split(matrix[:, count:], [count]),
+        constant(targets),
+    )
+    found, sd = run.predict(run.observations.frame.to_table(targets)), np.sqrt(covariance.diagonal())
+    shifts, ratios = (found["mean"] - mean) / sd, found["sd"] / sd
+    assert "range" in run.report["varies"] and rms(shifts) < 0.15 and rms(ratios - 1) < 0.07
+
+
+def test_local_fields_are_the_same_at_every_time_and_in_a_saved_run(tmp_path):
+    in_time()[1].save(tmp_path / "run.nc")
+    run = fgp_explorer.load_run(tmp_path / "run.nc")
+    surface, points = run.predict(), run.predict({"x": [2, 8] * 2, "time": [0, 0, 2.5, 2.5]})
+    for name in ("local_range", "local_range_upper", "local_sd", "local_noise", "weights"):
+        np.testing.assert_allclose(surface[name].std("time"), 0, atol=1e-6)
+    along = surface["local_range"].isel(time=0)
+    np.testing.assert_allclose(points["local_range"], np.interp(points["x"], along["x"], along), rtol=0.02)
+    assert points["local_range"][0] > 1.5 * points["local_range"][1]
+
+
+def test_stationary_data_come_out_flat_and_are_predicted_as_by_the_stationary_model(tmp_path, capsys):
+    run, plain = (blend(survey(), kernel="matern52", model=model, draws=100) for model in ("blend", "stationary"))
+    found, expected = (each.predict(table_at(places(2, 50))) for each in (run, plain))
+    assert run.summary()["varies"] == [] and np.ptp(found["local_range"]) < 1e-6
+    assert rms((found["mean"] - expected["mean"]) / expected["sd"]) < 0.05
+    assert rms(found["sd"] / expected["sd"] - 1) < 0.08
+    run.save(tmp_path / "run.nc")
+    assert main(["summary", str(tmp_path / "run.nc")]) == 0 and FLAT in capsys.readouterr().out
+
+
+def test_the_command_says_what_varies(tmp_path, capsys):
+    on_a_line()[1].save(tmp_path / "run.nc")
+    assert main(["summary", str(tmp_path / "run.nc")]) == 0
+    assert "The range varies from place to place" in capsys.readouterr().out
+
+
+def test_a_run_tells_its_number_of_components_and_keeps_what_was_asked(tmp_path):
+    for run in (on_a_line()[1], blend(chirp(30), model="stationary")):
+        run.save(tmp_path / "run.nc")
+        loaded, count = fgp_explorer.load_run(tmp_path / "run.nc"), len(run.summary().get("components", "..."))
+        for each in (run, loaded):
+            assert each.settings.components == each.summary()["settings"]["components"] == count
+            assert each.asked.components is None
+
+
+def test_units_change_nothing():
+    table, targets = chirp(), np.linspace(0.5, 9.5, 30)
+    other = blend(table.assign(x=1e5 + 1000 * table["x"], value=table["value"] / 1e4 - 3))
+    found, expected = other.predict({"x": 1e5 + 1000 * targets}), blend(table).predict({"x": targets})
+    np.testing.assert_allclose((found["mean"] + 3) * 1e4, expected["mean"], atol=2e-3)
+    for name, factor in {"sd": 1e-4, "local_range": 1000, "local_sd": 1e-4, "local_noise": 1e-8}.items():
+        np.testing.assert_allclose(found[name], factor * expected[name], rtol=0.01)
+
+
+ODD = {
+    "three rows": (chirp(3), {}),
+    "three coordinates": (survey(3, "grid", noise_sd=0.2), {"kernel": "matern52"}),
+    "repeated rows": (pd.concat([chirp(), chirp()[:9], chirp().eval("value = value + 0.1")]), {}),
+    "a thin strip": (chirp().assign(y=np.linspace(0, 1e-6, 120)), {}),
+    "known errors": (chirp().assign(error=np.linspace(0, 0.1, 120)), {"error": "error"}),
+    "logarithms": (chirp(), {"transform": "log"}),
+    "snapped": (chirp(), {"misaligned": True}),
+    "sixteen rungs": (chirp(), {"components": 16}),
+    "an interaction": (
+        pd.DataFrame(np.argwhere(np.ones((10, 6))), columns=["x", "time"]).eval(
+            "value = sin(x / 2 + time / 2) + 0.1 * sin(9 * x * time)"
+        ),
+        {"interaction": True, "time_kernel": "se"},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", ODD)
+def test_odd_data_get_a_map_that_follows_them(case):
+    table, options = ODD[case]
+    run = blend(table, method="hmc", **options)
+    found = run.predict(table)
+    assert np.isfinite(found).all(axis=None) and (found["sd"] > 0).all()
+    errors = found["mean"].to_numpy() - table["value"].to_numpy()
+    assert rms(errors / found["sd"]) < 1.2 and rms(errors) < (0.3 if len(table) > 3 else 1) * table["value"].std()
+    assert len(run.summary()["components"]) == options.get("components", run.settings.components)
+
+
+def test_nearly_noiseless_data_get_honest_intervals_and_a_warning():
+    table = chirp(420, noise=1e-3)
+    run = blend(table[:120], draws=20)
+    found = run.predict(table[120:])
+    assert found["value"].between(found["lower"], found["upper"]).mean() > 0.9
+    assert "coarse-ladder" in run.summary()["warning_codes"]
+
+
+def test_too_few_rungs_get_a_warning():
+    table = chirp(200).eval("value = value - sin(x**2 / 4) + sin(x**3 / 25)")
+    few, enough = (blend(table, components=count).summary()["warning_codes"] for count in (2, 16))
+    assert "coarse-ladder" in few and "coarse-ladder" not in enough
