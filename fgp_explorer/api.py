@@ -49,7 +49,7 @@ def read(data: Data, values: ArrayLike | None = None, **options: Any) -> Observa
     Parameters
     ----------
     data
-        The path of a table, a workbook, a NetCDF file, a raster or GeoJSON; a pandas or xarray object; a dict of
+        The path of a table, a workbook, a NetCDF file, a raster or a GIS layer; a pandas or xarray object; a dict of
         columns; or an array of sites, (n,) or (n, d).
     values
         The values, (n,), if `data` holds only the sites.
@@ -179,7 +179,7 @@ def export(run: Run, path: str | os.PathLike[str], at: Data | None = None, **opt
     run
         From `fit` or `load_run`.
     path
-        It ends in .csv, .nc or .tif, which chooses the format. The file is written whole or not at all.
+        Its ending chooses the format: .csv, .nc, .tif, .gpkg or .parquet. It is written whole or not at all.
     at
         The points, as anything that `read` takes, with any covariates. By default, a grid over the data.
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", nargs="?", metavar="DATA", help="A table, workbook, GeoJSON, NetCDF or raster file.")
+    parser.add_argument("data", nargs="?", metavar="DATA", help="A table, workbook, GIS layer, NetCDF or raster file.")
     parser.add_argument("--example", metavar="NAME", help="A data set that ships with the app, in place of DATA.")
     add_flags(parser, "reading", ReadSettings)
 

@@ -13,7 +13,9 @@ _SET_BY_THE_RUN = ("coords", "value", "covariates", "error")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("run", metavar="RUN.nc", help="A run file, from fit or from the page.")
-    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="The .csv, .nc or .tif file to write.")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="OUT", help="The .csv, .nc, .tif, .gpkg or .parquet to write."
+    )
     parser.add_argument(
         "--at", metavar="POINTS", help="A file with the fit's coordinates and covariates. Default: the whole surface."
     )
@@ -23,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     settings = PredictSettings.from_dict(given(options, PredictSettings))
-    check_output(options.output, options.run, options.at, settings.polygon)
+    check_output(options.output, options.run, options.at, settings.polygon, (settings.polygon or "").rpartition(":")[0])
     from fgp_explorer.results.exports import export_prediction
     from fgp_explorer.results.run import load_run
 

@@ -19,6 +19,11 @@ def usual_name(calendar: str) -> str:
     return _ALIASES.get(calendar.lower(), calendar.lower()) or "standard"
 
 
+def stated(calendar: str | None) -> str:
+    """The calendar that an export of ours names."""
+    return calendar if calendar in ("360_day", "noleap", "all_leap", "julian", MIXED) else "standard"
+
+
 def month_starts(months: Array, calendar: str) -> Array:
     """The first instant of each month, with months counted from January 1970."""
     months = np.asarray(months, np.int64)

@@ -210,12 +210,12 @@ def _readings(text: str) -> dict[str, _Date]:
 def _fields(year: str, month: str, day: str, second: float) -> _Date | None:
     if not (year.isdigit() and len(year) in (2, 4) and day.isdigit() and len(day) <= 2 and 1 <= int(day) <= 31):
         return None
-    number = int(month) if month.isdigit() else _month_called(month)
+    number = int(month) if month.isdigit() else month_called(month)
     return _Date(int(year), number, int(day), second, len(year) == 2) if 1 <= number <= 12 else None
 
 
 @lru_cache(256)
-def _month_called(word: str) -> int:
+def month_called(word: str) -> int:
     """The one month whose name the word is, or is cut short from; or else 0."""
     numbers = [number for number, names in enumerate(MONTH_NAMES, 1) if f" {word}" in f" {names}"]
     return numbers[0] if len(numbers) == 1 else 0

@@ -39,6 +39,8 @@ def guess_columns(source: Source, **options: Any) -> ColumnGuess:
     if not coords:
         free = [name for name in columns if (name in numeric or name in dates) and name not in {value, error}]
         coords = _guess_coords(source, free, dates, covariates, value)
+    if source.stacked_by and source.stacked_by not in (*coords, *taken) and len(coords) < 3:
+        coords = (*coords, source.stacked_by)
     if value is None:
         value = _guess_value(source, [name for name in numeric if name not in taken and name not in coords])
     return ColumnGuess(coords, value, covariates, error, numeric, dates)

@@ -19,7 +19,7 @@ LONLAT = "EPSG:4326"
 METRES_PER_KM = 1000.0
 _TOLERATED_STRETCH = 0.05
 _EARTH_RADIUS_KM = 6371.0
-_NAMES_A_FILE = re.compile(
+NAMES_A_FILE = re.compile(
     r'init\s*=|grids\s*=(?!@null\s)|_grids|parameterfile|file\s*=|geoid_?model|"transformation"\s*:', re.I
 )
 
@@ -32,7 +32,7 @@ def parse_crs(text: str) -> "pyproj.CRS":
         text = LONLAT
     try:
         # PROJ would open a file that the definition names.
-        crs = None if _NAMES_A_FILE.search(text) else pyproj.CRS.from_user_input(text).to_2d()
+        crs = None if NAMES_A_FILE.search(text) else pyproj.CRS.from_user_input(text).to_2d()
     except (pyproj.exceptions.CRSError, ValueError):
         crs = None
     if crs is None or not (crs.is_geographic or crs.is_projected or crs.is_engineering):

@@ -79,9 +79,14 @@ def _complete(source: Source, name: str, purpose: str, angles: bool = False) -> 
 def _in_system_of(frame: Frame, source: Source) -> pd.DataFrame:
     """The table, with the frame's own coordinates worked out if the points are in another known system."""
     table = source.table
+    named = tuple(match for name in frame.names[:2] for match in matching_columns(name, source.columns)[:1])
+    is_map = len(frame.names) - frame.has_time > 1
+    if is_map and len(named) < 2 and source.coords[:2] == ("x", "y") and not (frame.crs and source.crs):
+        # A grid's or a layer's own axes, which the user had no chance to name.
+        table = table.assign(**dict(zip(frame.names, (table["x"], table["y"]), strict=False)))
+        source, named = replace(source, table=table), frame.names[:2]
     if frame.crs is None or source.settings.crs.lower() == "none":
         return table
-    named = tuple(match for name in frame.names[:2] for match in matching_columns(name, source.columns)[:1])
     lonlat = tuple(name for role in ("lon", "lat") for name in source.columns if role_of(name) == role)
     if source.crs and (len(named) < 2 or named == source.coords[:2]):
         pair, system = source.coords[:2], source.system_along(source.coords[0])

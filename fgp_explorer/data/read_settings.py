@@ -72,7 +72,9 @@ class ReadSettings(Settings):
     )
     sheet = param.String(default="", label="Sheet", doc="A workbook's sheet, by name or by number from 1.")
     layer = param.String(
-        default="", label="Layer", doc="One slice of a NetCDF variable, such as depth=10 or time=2020-07-01."
+        default="",
+        label="Layer",
+        doc="A layer of a GeoPackage or zip, or a slice of a NetCDF variable, such as depth=10 or time=2020-07-01.",
     )
 
     def updated(self, options: dict[str, Any]) -> Self:

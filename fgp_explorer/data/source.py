@@ -31,6 +31,8 @@ class Source:
     calendar: str = "standard"
     has_header: bool = True
     gridded: bool = False
+    stacked_by: str | None = None
+    """The column of times, if each had a column of its own in the file."""
     as_written: bool = False
     sheets: tuple[str, ...] = ()
     settings: ReadSettings = field(default_factory=ReadSettings)

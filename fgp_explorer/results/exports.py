@@ -1,4 +1,4 @@
-"""Predictions as CSV, CF NetCDF and GeoTIFF files, chosen by the file's name. Each is written whole or not at all."""
+"""Predictions as files, whose format is chosen by their name. Each is written whole or not at all."""
 
 import os
 import re
@@ -13,15 +13,24 @@ import xarray as xr
 from fgp_explorer.arrays import Array
 from fgp_explorer.atomic import check_writable, replacing
 from fgp_explorer.errors import InputError
+from fgp_explorer.extras import EXTRAS, require_extra
 from fgp_explorer.progress import report_progress
 from fgp_explorer.results.maps.cf_attributes import GRID_MAPPING
 from fgp_explorer.results.maps.layers import LATER_LAYERS
 from fgp_explorer.results.maps.netcdf_file import points_dataset, write_netcdf
+from fgp_explorer.results.maps.point_files import PointLayer
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.prediction import points_for, predict_on_grid, predict_surface, predict_table
 from fgp_explorer.results.run import Run
 
-_FORMATS = {".csv": "csv", ".nc": "netcdf", ".tif": "geotiff", ".tiff": "geotiff"}
+_FORMATS = {
+    ".csv": "csv",
+    ".nc": "netcdf",
+    ".tif": "geotiff",
+    ".tiff": "geotiff",
+    ".gpkg": "gis",
+    ".parquet": "parquet",
+}
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r" *[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)? *")
@@ -33,7 +42,9 @@ def check_export_path(path: str | os.PathLike[str]) -> str:
     """The format that the name asks for."""
     check_writable(path)
     if (kind := _FORMATS.get(Path(path).suffix.lower())) is None:
-        raise InputError(f"The name {path} does not tell the format. End it in .csv, .nc or .tif.")
+        raise InputError(f"The name {path} does not tell the format. End it in .gpkg, .parquet, .csv, .nc or .tif.")
+    if kind in EXTRAS:
+        require_extra(kind)
     return kind
 
 
@@ -50,6 +61,11 @@ def export_prediction(
         write_surface(predict_surface(run, settings), path)
     elif kind == "csv":
         write_csv(predict_table(run, points, settings), path)
+    elif kind in EXTRAS:
+        places = frame.to_table(points.sites).iloc[:, :2].to_numpy() if len(frame.names) - frame.has_time > 1 else None
+        system = frame.projection.geographic if frame.projection else frame.crs
+        calendar = frame.time_axis.calendar if frame.time_axis else "standard"
+        _write_layer(PointLayer(predict_table(run, points, settings), places, system, calendar), path, kind)
     elif (surface := predict_on_grid(run, points, settings)) is not None:
         write_surface(surface, path)
     elif kind == "netcdf":
@@ -69,8 +85,18 @@ def write_surface(surface: xr.Dataset, path: str | os.PathLike[str]) -> None:
             write_csv(surface_table(surface), path)
         case "netcdf":
             write_netcdf(surface, path)
-        case _:
+        case "geotiff":
             write_geotiff(surface, path)
+        case kind:
+            table, axes = surface_table(surface), {at.attrs.get("axis"): at for at in surface.coords.values()}
+            places = table[[axes["X"].name, axes["Y"].name]].to_numpy() if "Y" in axes else None
+            system = surface[GRID_MAPPING].attrs["crs_wkt"] if GRID_MAPPING in surface.coords else None
+            calendar = axes["T"].attrs.get("calendar", "standard") if "T" in axes else "standard"
+            _write_layer(PointLayer(table, places, system, calendar), path, kind)
+
+
+def _write_layer(layer: PointLayer, path: str | os.PathLike[str], kind: str) -> None:
+    (layer.write_parquet if kind == "parquet" else layer.write_geopackage)(path)
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:

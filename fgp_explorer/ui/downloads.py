@@ -22,7 +22,7 @@ from fgp_explorer.settings import FitSettings, Settings
 from fgp_explorer.ui.dataset import Upload
 from fgp_explorer.ui.store import Result
 
-FORMATS = {"GeoTIFF": ".tif", "NetCDF": ".nc", "CSV": ".csv"}
+FORMATS = {"GeoTIFF": ".tif", "NetCDF": ".nc", "CSV": ".csv", "GeoPackage": ".gpkg", "Parquet": ".parquet"}
 Origin = SimulationSettings | Upload
 
 

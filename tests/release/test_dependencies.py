@@ -8,6 +8,7 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import fgp_explorer
+from fgp_explorer.extras import EXTRAS
 
 TOP = Path(__file__).parents[2]
 PROJECT = tomllib.loads((TOP / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -36,4 +37,6 @@ def test_every_dependency_is_used_and_every_import_is_declared():
     owners = packages_distributions()
     used = {canonical(owners[module][0]) for module in modules - sys.stdlib_module_names - {"fgp_explorer"}}
     used |= {name for attribute, name in LOADED_BY_XARRAY.items() if attribute in attributes}
-    assert used == {canonical(requirement.partition(">=")[0]) for requirement in PROJECT["dependencies"]}
+    optional = [requirement for extra in EXTRAS for requirement in PROJECT["optional-dependencies"][extra]]
+    assert [requirement.partition(">=")[0] for requirement in optional] == [name for name, _ in EXTRAS.values()]
+    assert used == {canonical(requirement.partition(">=")[0]) for requirement in PROJECT["dependencies"] + optional}

@@ -1,6 +1,8 @@
 """The tabs and their pictures, without a browser."""
 
+import io
 import socket
+import zipfile
 
 import numpy as np
 import pytest
@@ -97,6 +99,18 @@ def test_every_tab_draws(load):
         wait_until(drawn, page.tick)
         assert store.message == ""
     store.close()
+
+
+def test_the_dropper_gathers_the_parts_of_a_shapefile():
+    files, errors = [], []
+    dropper = Dropper(lambda name, content: files.append((name, zipfile.ZipFile(io.BytesIO(content)))), errors.append)
+    for part in (("a.dbf", b"1", 1, 2), ("a.prj", b"p"), ("a.shp", b"s"), ("a.sbn", b""), ("a.dbf", b"2", 2, 2)):
+        dropper.receive(*part)
+    name, archive = files[-1]
+    assert (name, archive.namelist(), archive.read("a.dbf")) == ("a.shp", ["a.prj", "a.shp", "a.dbf"], b"12")
+    assert "lacks its .shp" in errors[0]
+    dropper.receive("a.shp", b"another")
+    assert files[-1][1].namelist() == ["a.shp"]
 
 
 def test_the_dropper_hands_over_bytes_and_enforces_the_limit(monkeypatch):

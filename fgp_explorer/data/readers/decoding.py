@@ -26,7 +26,7 @@ _MARKS = {
 
 
 def unpack(content: bytes) -> bytes:
-    """The content of a gzip, bzip2 or xz file, or of a zip with one file. Anything else comes back as it is."""
+    """The content of a gzip, bzip2 or xz file, or of a zip with one file. A workbook or a shapefile stays zipped."""
     packed = io.BytesIO(content)
     if content.startswith(b"\x1f\x8b"):
         return _read_within_limit(gzip.GzipFile(fileobj=packed))
@@ -40,7 +40,7 @@ def unpack(content: bytes) -> bytes:
     archive = zipfile.ZipFile(packed)
     limits.check_unpacked_size(sum(member.file_size for member in archive.infolist()))
     names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", name)]
-    if "[Content_Types].xml" in names:
+    if "[Content_Types].xml" in names or any(name.lower().endswith(".shp") for name in names):
         return content
     if "mimetype" in names:
         raise InputError("The file is an OpenDocument file, which cannot be read. Save it as .xlsx or CSV.")

@@ -8,7 +8,8 @@ import pandas as pd
 
 from fgp_explorer.data import limits
 from fgp_explorer.data.column_names import distinct_names
-from fgp_explorer.data.map_projection import LONLAT, is_lonlat, parse_crs
+from fgp_explorer.data.map_projection import LONLAT
+from fgp_explorer.data.readers.features import axis_names, not_points
 from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
 
@@ -20,7 +21,7 @@ def is_json(start: str) -> bool:
 
 
 def read_geojson(text: str) -> Source:
-    documents = _documents(text)
+    documents = documents_in(text)
     first = documents[0]
     items = first if isinstance(first, list) else first.get("features", documents)
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
@@ -28,7 +29,7 @@ def read_geojson(text: str) -> Source:
     if not any("geometry" in item for item in items):
         if len(items) == 1:
             raise InputError("The JSON holds no features. Export the layer as GeoJSON points.")
-        return Source(_table(items, range(1, len(items) + 1)))
+        return Source(to_table(items, range(1, len(items) + 1)))
 
     rows, positions, numbers = [], [], []
     for number, feature in enumerate(items, 1):
@@ -36,19 +37,14 @@ def read_geojson(text: str) -> Source:
             rows.append(feature.get("properties") or {})
             positions.append([*position[:3], None, None, None][:3])
             numbers.append(number)
-    crs = _stated_crs(first)
-    axes = ["lon", "lat"] if is_lonlat(parse_crs(crs)) else ["x", "y"]
-    if any(position[2] is not None for position in positions):
-        axes.append("z")
-    table = _table(rows, numbers)
-    axes = distinct_names([*table.columns, *(f"geometry {axis}" if axis in table else axis for axis in axes)])
-    axes = axes[table.shape[1] :]
+    crs, table = stated_crs(first) or LONLAT, to_table(rows, numbers)
+    axes = axis_names(crs, table)[: 2 + any(position[2] is not None for position in positions)]
     for index, axis in enumerate(axes):
         table[axis] = [position[index] for position in positions]
     return Source(table, coords=tuple(axes[:2]), crs=crs)
 
 
-def _documents(text: str) -> list[Any]:
+def documents_in(text: str) -> list[Any]:
     """One document, or one on each line."""
     decoder, documents, position = json.JSONDecoder(strict=False), [], 0
     while (gap := _GAP.match(text, position)) and gap.end() < len(text):
@@ -71,18 +67,18 @@ def _positions(geometry: Any, number: int) -> list[list[Any]]:
         return [coordinates]
     if kind.lower() == "multipoint":
         return coordinates or [[]]
-    raise InputError(f"Feature {number} is a {kind[:30]}, and only points can be fitted. Export points or centroids.")
+    raise not_points(number, kind)
 
 
-def _stated_crs(document: Any) -> str:
+def stated_crs(document: Any) -> str | None:
     stated = document.get("crs") if isinstance(document, dict) else None
     if isinstance(stated, dict):
         properties = stated.get("properties") or {}
         stated = properties.get("name") or (f"EPSG:{properties['code']}" if "code" in properties else None)
-    return str(stated or LONLAT)
+    return str(stated) if stated else None
 
 
-def _table(rows: list[dict[str, Any]], numbers: Any) -> pd.DataFrame:
+def to_table(rows: list[dict[str, Any]], numbers: Any) -> pd.DataFrame:
     keys = list(dict.fromkeys(key for row in rows for key in row))
     limits.check_table_size(len(rows), len(keys))
     columns = {

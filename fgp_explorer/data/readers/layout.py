@@ -81,6 +81,9 @@ def _find_header(rows: list[list[str]], lines: list[int]) -> Header:
     width = Counter(map(len, body)).most_common(1)[0][0]
     filled_width = max(len(row) - row.count("blank") for row in body)
 
+    dates_in_a_row = max(
+        sum(map(spells_date, row)) for row in rows[-2:]
+    )  # far more of them name a wide table's columns
     candidates = []
     data_rows: list[int] = []
     for index, row in enumerate(kinds):
@@ -88,7 +91,8 @@ def _find_header(rows: list[list[str]], lines: list[int]) -> Header:
         filled = sum(bool(cell.strip()) for cell in rows[index])
         named = not data_rows and any(role_of(cell) not in (None, "id") for cell in rows[index])
         wordy = under["word"] > under["datum"] or (named and under["word"] >= min(2, len(numeric) / 2))
-        if wordy or (row.count("word") == len(row) and not data_rows):
+        dated = not data_rows and "word" in row and sum(map(spells_date, rows[index])) >= 3 > dates_in_a_row
+        if wordy or dated or (row.count("word") == len(row) and not data_rows):
             if filled >= min(filled_width, max(2, filled_width / 2)) and not _RULE.fullmatch("".join(rows[index])):
                 candidates.append((index, min(filled, filled_width), len(data_rows)))
         elif under["datum"] >= min(2, len(numeric)) and len(row) >= min(width, 3):

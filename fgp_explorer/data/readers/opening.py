@@ -1,8 +1,12 @@
 """Telling a format by its content, whatever the file is called, and handing it to its reader."""
 
+import io
 import os
 import re
 import sys
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,22 +15,21 @@ from typing import Any
 from fgp_explorer.data import limits
 from fgp_explorer.data.date_parts import with_joined_date
 from fgp_explorer.data.read_settings import ReadSettings
-from fgp_explorer.data.readers import geojson, netcdf, raster, workbook
+from fgp_explorer.data.readers import geojson, gis_layers, netcdf, parquet, raster, workbook
 from fgp_explorer.data.readers.decoding import decode, unpack
 from fgp_explorer.data.readers.delimited import gslib_header, read_delimited, read_gslib
+from fgp_explorer.data.readers.features import Features
 from fgp_explorer.data.readers.objects import read_object
 from fgp_explorer.data.source import Source
+from fgp_explorer.data.wide_tables import stacked
 from fgp_explorer.errors import InputError
 
-FORMATS = "CSV or another text table, Excel, GSLIB, GeoJSON, NetCDF, GeoTIFF or an ESRI ASCII grid"
+FORMATS = "a text table, Excel, Parquet, GeoJSON, a shapefile, GeoPackage, NetCDF, GeoTIFF or an ESRI ASCII grid"
 _UNSUPPORTED = {
     b"%PDF": "a PDF",
     b"\x89PNG": "a picture",
     b"\xff\xd8\xff": "a picture",
-    b"PAR1": "Parquet",
     b"GRIB": "GRIB",
-    b"SQLite format": "a GeoPackage or database",
-    b"\x00\x00\x27\x0a": "a shapefile",
     b"\x93NUMPY": "a NumPy array",
     b"\x0e\x03\x13\x01": "HDF4",
 }
@@ -40,13 +43,15 @@ def open_source(source: Any, *, as_written: bool = False, **options: Any) -> Sou
         return source.updated(**options)
     if isinstance(source, str | os.PathLike):
         path = Path(source)
-        return open_bytes(_read_file(path), path.name, as_written=as_written, **options)
+        return open_bytes(read_file(path), path.name, as_written=as_written, **options)
     settings = ReadSettings().updated(options)
     xarray = sys.modules.get("xarray")  # not imported yet means that this is none of its objects
     if xarray and isinstance(source, xarray.Dataset | xarray.DataArray):
         reopen = partial(open_source, source, as_written=as_written)
         return _finish(replace(netcdf.read_xarray(source, settings), reopen=reopen), settings, as_written)
-    return _finish(read_object(source), settings, as_written)
+    reopen = partial(open_source, source, as_written=as_written)
+    parsed = _finish(read_object(source), settings, as_written)
+    return replace(parsed, reopen=reopen) if parsed.stacked_by else parsed
 
 
 def open_bytes(content: bytes | str, filename: str = "the file", *, as_written: bool = False, **options: Any) -> Source:
@@ -56,30 +61,48 @@ def open_bytes(content: bytes | str, filename: str = "the file", *, as_written: 
     """
     settings = ReadSettings().updated(options)
     limits.check_file_size(len(content))
-    try:
+    with reporting_damage(repr(filename)):
         if isinstance(content, str):
             source = _read_text(content.encode(errors="replace"), settings.replace(encoding=""), as_written)
         else:
             source = _read_bytes(unpack(bytes(content)), settings, as_written)
-    except InputError:
-        raise
-    except Exception as error:  # the formats' libraries raise all sorts on a damaged file
-        detail = re.sub(r"\S*/vsimem/\S*", "", " ".join(str(error).split()))[:120] or type(error).__name__
-        raise InputError(
-            f"{filename!r} cannot be read, and may be damaged or cut short ({detail}). Save or download it again."
-        ) from error
     if source.table.empty:
         raise InputError(f"{filename!r} has no rows of data. Check that it was saved whole.")
     reopen = partial(open_bytes, content, filename, as_written=as_written)
     return _finish(replace(source, reopen=reopen), settings, as_written)
 
 
-def _read_file(path: Path) -> bytes:
+@contextmanager
+def reporting_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # the formats' libraries raise all sorts on a damaged file
+        detail = re.sub(r"\S*(/vsimem/|[/\\]layers?\.)\S*", "", " ".join(str(error).split()))[:120]
+        raise InputError(
+            f"{name} cannot be read, and may be damaged or cut short ({detail or type(error).__name__}). "
+            "Save or download it again."
+        ) from error
+
+
+def read_file(path: Path) -> bytes:
+    """A shapefile comes zipped with its sidecars."""
     try:
         path = path.expanduser()
         limits.check_file_size(path.stat().st_size)
         with path.open("rb") as file:
-            return file.read(limits.MAX_FILE_BYTES + 1)  # a pipe states no size
+            content = file.read(limits.MAX_FILE_BYTES + 1)  # a pipe states no size
+        journal = Path(f"{path}-wal")
+        if content.startswith(gis_layers.GEOPACKAGE) and journal.is_file() and journal.stat().st_size:
+            raise InputError(f"{path.name!r} has changes that another program has not yet saved in it. Close it there.")
+        if path.suffix.lower() not in gis_layers.PARTS:
+            return content
+        parts = [
+            part for part in path.parent.iterdir() if part.stem == path.stem and part.suffix.lower() in gis_layers.PARTS
+        ]
+        limits.check_file_size(sum(part.stat().st_size for part in parts))
+        return gis_layers.zipped({part.name: part.read_bytes() for part in parts}) if len(parts) > 1 else content
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError) as error:
@@ -87,7 +110,22 @@ def _read_file(path: Path) -> bytes:
         raise InputError(f"Cannot open {str(path)[:200]!r}: {cause.lower()}. Check the path.") from None
 
 
+def read_features(content: bytes, layer: str, kind: str) -> Features | None:
+    """Of a GIS file or Parquet, and None of any other format. `kind`, Point or Polygon, chooses among its layers."""
+    if content.startswith(parquet.SIGNATURE):
+        return parquet.read_parquet(content)
+    if content.startswith(gis_layers.GEOPACKAGE):
+        return gis_layers.read_geopackage(content, layer, kind)
+    if content.startswith(gis_layers.SHP):
+        raise gis_layers.incomplete(["other parts"])
+    if content.startswith(b"PK\x03\x04") and gis_layers.shapefiles_in(archive := zipfile.ZipFile(io.BytesIO(content))):
+        return gis_layers.read_shapefile(archive, layer, kind)
+    return None
+
+
 def _read_bytes(content: bytes, settings: ReadSettings, as_written: bool) -> Source:
+    if features := read_features(content, settings.layer, "Point"):
+        return features.as_points()
     if content.startswith(netcdf.SIGNATURES):
         return netcdf.read_netcdf(content, settings)
     if content.startswith(raster.TIFF_SIGNATURES):
@@ -125,5 +163,8 @@ def _parse_text(text: str, settings: ReadSettings, as_written: bool) -> Source:
 
 
 def _finish(source: Source, settings: ReadSettings, as_written: bool) -> Source:
-    table = source.table if as_written or source.coords[2:] else with_joined_date(source.table)
-    return replace(source, table=table, settings=settings, as_written=as_written)
+    source = replace(source, settings=settings, as_written=as_written)
+    if as_written or source.coords[2:]:
+        return source
+    source = stacked(source)
+    return replace(source, table=with_joined_date(source.table))

@@ -58,7 +58,9 @@ class PredictSettings(Settings):
         default=False, label="Mask by hull", doc="Leave blank the places outside the observations' convex hull."
     )
     polygon = param.Parameter(
-        default=None, label="Mask by polygon", doc="Leave blank the places outside the polygons of this GeoJSON."
+        default=None,
+        label="Mask by polygon",
+        doc="Leave blank the places outside the polygons of this GeoJSON, shapefile, GeoPackage or GeoParquet.",
     )
 
     @classmethod

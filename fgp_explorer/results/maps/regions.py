@@ -1,20 +1,16 @@
 """Regions of the map, each as a test of which sites it contains."""
 
-import json
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import shapely
-from shapely.geometry import shape
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.atomic import full_path
-from fgp_explorer.data import limits
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.map_projection import LONLAT, is_lonlat, parse_crs, transform
-from fgp_explorer.errors import InputError
+from fgp_explorer.data.polygons import read_polygons
+from fgp_explorer.data.readers.features import Features
 
 Region = Callable[[Array], Array]
 
@@ -34,23 +30,20 @@ def hull_of(known: Array) -> Region:
     return contains
 
 
-def polygon_from(geojson: Any, frame: Frame) -> Region:
-    """From a path, a file's bytes, a dictionary or a shapely or GeoPandas object. An upload must come as bytes."""
-    document = _document(geojson)
-    try:
-        parts = [shapely.make_valid(shape(geometry)) for geometry in _polygons(document)]
-        area = shapely.union_all(parts)
-        stated = getattr(geojson, "crs", None) or (document.get("crs") or {}).get("properties", {}).get("name")
-    except (AttributeError, KeyError, IndexError, TypeError, ValueError, shapely.errors.ShapelyError) as error:
-        raise InputError("The polygon's GeoJSON is damaged. Export the layer again as GeoJSON polygons.") from error
-    if area.is_empty:
-        raise InputError("The GeoJSON holds no polygon. Export a layer of polygons, not of points or lines.")
+def system_of(polygons: Features, frame: Frame) -> str:
+    """GeoJSON is in degrees unless it says otherwise, but many files are plainly in the data's own system."""
+    could_be_degrees = (np.abs(shapely.total_bounds(polygons.shapes)) <= (360, 90, 360, 90)).all()
+    return polygons.crs or (LONLAT if could_be_degrees else str(frame.crs))
+
+
+def polygon_from(source: Any, frame: Frame) -> Region:
+    """From anything that `read_polygons` takes."""
+    polygons = read_polygons(source)
+    area = shapely.union_all(polygons.shapes)
     if frame.crs is None:
         return lambda sites: shapely.intersects_xy(area, sites[:, :2])
 
-    # GeoJSON is in degrees unless it says otherwise, but many files are plainly in the data's own system.
-    could_be_degrees = (np.abs(area.bounds) <= (360, 90, 360, 90)).all()
-    system = str(stated or (LONLAT if could_be_degrees else frame.crs))
+    system = system_of(polygons, frame)
     turns = (-360, 0, 360) if is_lonlat(parse_crs(system)) else (0,)
     own = frame.projection.geographic if frame.projection else frame.crs
 
@@ -60,31 +53,3 @@ def polygon_from(geojson: Any, frame: Frame) -> Region:
         return np.any([shapely.intersects_xy(area, east + turn, north) for turn in turns], axis=0)
 
     return contains
-
-
-def _document(geojson: Any) -> Any:
-    if isinstance(geojson, str | os.PathLike):
-        try:
-            path = full_path(geojson)
-            limits.check_file_size(path.stat().st_size)
-            geojson = path.read_bytes()
-        except OSError as error:
-            raise InputError(
-                f"Cannot open the polygon {str(geojson)[:200]!r}: {error.strerror}. Check the path."
-            ) from None
-    if not isinstance(geojson, bytes):
-        return getattr(geojson, "__geo_interface__", geojson)
-    try:
-        return json.loads(geojson)
-    except (ValueError, RecursionError):
-        raise InputError(
-            "The polygon's file is not GeoJSON, or it is cut short. Export the layer as GeoJSON."
-        ) from None
-
-
-def _polygons(node: Any) -> Iterator[Any]:
-    if node.get("type") in ("Polygon", "MultiPolygon"):
-        yield node
-    for child in (*node.get("features", ()), *node.get("geometries", ()), node.get("geometry")):
-        if child:
-            yield from _polygons(child)

@@ -153,7 +153,7 @@ class Store(FitStore):
         """`PredictSettings`. A polygon must come as bytes, since text would be taken for a path on the server."""
         with self.reporting():
             if not isinstance(changes.get("polygon"), bytes | None):
-                raise InputError("Drop the polygon as a GeoJSON file.")
+                raise InputError("Drop the polygon as a file.")
             self.workers.caps.check_file(len(changes.get("polygon") or b""))
             if changes.get("polygon") is not None and self.result:
                 polygon_from(changes["polygon"], self.result.run.observations.frame)

@@ -46,7 +46,7 @@ class DataTab(Tab):
         self._above, self._below = Text(), Text()
         self.body.objects = [self._above, self.canvas, self._below]
         return [
-            Text(hint("Your CSV, Excel, GeoJSON, NetCDF or GeoTIFF:"), margin=(0, 12, -6, 12)),
+            Text(hint("Your table, GIS layer, NetCDF or GeoTIFF:"), margin=(0, 12, -6, 12)),
             Dropper(store.open_file, store.report, css_classes=["data-dropper"], margin=(4, 12, 10, 12)),
             self._example.widget,
             self._preset.widget,

@@ -35,7 +35,7 @@ class PlaceControls:
         dropper = Dropper(
             lambda _, content: store.predict_with(polygon=content), store.report, css_classes=["polygon-dropper"]
         )
-        words = Text(hint("Or keep only what lies inside a GeoJSON polygon:"))
+        words = Text(hint("Or keep only what lies inside the polygons of a GIS file:"))
         return [*self._form.fields("max_distance", "hull"), words, dropper, self._no_polygon]
 
     def _point_controls(self) -> list[Any]:

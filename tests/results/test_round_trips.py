@@ -1,4 +1,4 @@
-"""Exported NetCDF files pass a CF checker, and read back whole."""
+"""Exported files read back whole, and NetCDF passes a CF checker."""
 
 import warnings
 from functools import cache
@@ -15,6 +15,7 @@ from map_cases import quick_fit
 from numpy.testing import assert_allclose
 
 from fgp_explorer import export, load_run, read
+from fgp_explorer.data.reading import open_source
 
 RNG = np.random.default_rng(0)
 ACROSS, UP = RNG.random((2, 24))
@@ -139,3 +140,21 @@ def test_units_and_the_way_down_survive_a_run_file(tmp_path):
     surface = load_run(tmp_path / "run.nc").predict(exceed=0)
     assert [surface[name].units for name in ("mean", "exceed_0", "x", "lev")] == ["K", "1", "km", "m"]
     assert surface["lev"].positive == run_of("depth").predict(cell_size=10)["depth"].positive == "down"
+
+
+@pytest.mark.parametrize("ending", ["gpkg", "parquet"])
+@pytest.mark.parametrize("case", ["plain", "curve", "dutch", "degrees", "km", "dates", "360_day"])
+def test_a_layer_of_points_reads_back_whole(case, ending, tmp_path):
+    run, path = run_of(case), tmp_path / f"map.{ending}"
+    seen = run.observations
+    at = seen.frame.to_table(seen.sites).assign(fid="007", MEAN=1, geometry="=a")
+    for where, options in ((at, {}), (None, {"cell_size": np.ptp(seen.sites[:, 0]) / 4})):
+        export(run, path, where, **options)
+        back = read(path, value="mean")
+        assert_allclose(back.values, np.ravel(run.predict(where, **options)["mean"]))
+        assert_allclose(run.predict(path)["mean"], back.values, atol=1e-6)
+        assert (back.frame.crs is None) == (seen.frame.crs is None) and back.frame.has_time == seen.frame.has_time
+        if where is not None:
+            assert open_source(path).table[["fid", "geometry"]].iloc[0].tolist() == ["007", "=a"]
+        if where is not None and seen.frame.crs:
+            assert_allclose(on_earth(back), on_earth(seen))
