@@ -31,7 +31,7 @@ from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.waves import Lattice
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_BYTES = 8 * 2**30  # unpacked
 
 

@@ -18,7 +18,7 @@ FILES = [
     for version in range(1, FORMAT_VERSION + 1)
     for model in ("dense", "stationary", "mixture", "blend")
 ]
-LAYERS = ["mean", "sd", "lower", "upper", "local_range"]
+LAYERS = "^(mean|sd|lower|upper|local_.*)$"
 every_file = pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 
 
@@ -38,7 +38,7 @@ def assert_holds(found, stored):
 def test_it_gives_its_summary_and_predictions_even_when_saved_again(path, tmp_path):
     fgp_explorer.load_run(path).save(tmp_path / "again.nc")
     stored = pd.read_csv(path.with_suffix(".csv"))
-    expected = stored.filter(LAYERS)
+    expected = stored.filter(regex=LAYERS)
     for run in map(fgp_explorer.load_run, (path, tmp_path / "again.nc")):
         assert_holds(run.summary(), json.loads(path.with_suffix(".json").read_text()))
         found = run.predict(stored.drop(columns=expected.columns))

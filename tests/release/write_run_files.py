@@ -24,8 +24,15 @@ def stations():
     return fgp_explorer.read(table, coords="lon,lat,date", value="rain", covariates="height", error="error")
 
 
+def transect():
+    """Stations on a line, through time, where the range falls from west to east."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.uniform(0, 10, 50)}).merge(pd.DataFrame({"time": np.arange(4.0)}), how="cross")
+    values = np.sin(table["x"] ** 2 / 4 + table["time"] / 2) + 0.1 * rng.standard_normal(200)
+    return fgp_explorer.read(table.assign(value=values), coords="x,time")
+
+
 def cases():
-    plane = fgp_explorer.simulate("two-regions", points=225, layout="grid", short_range=10, long_range=25)
     varying = {"kernel": "se", "components": 2}
     return {
         "dense": (stations(), {"transform": "log", "holdout": 0.2}),
@@ -34,7 +41,7 @@ def cases():
             {"kernel": "se", "algebra": "spectral", "trend": "linear", "anisotropy": "rotated", "method": "mode"},
         ),
         "mixture": (fgp_explorer.simulate("chirp", points=120, short_range=3), varying | {"model": "mixture"}),
-        "blend": (plane, varying | {"model": "blend"}),
+        "blend": (transect(), varying | {"model": "blend", "time_kernel": "se", "components": 3}),
     }
 
 
