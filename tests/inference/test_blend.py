@@ -41,7 +41,13 @@ def on_a_line():
     return chirp(), blend(chirp(), draws=60)
 
 
-@pytest.mark.parametrize("case", [on_a_line, in_time])
+def on_a_coarse_grid():
+    """In the east the field has detail between the cells."""
+    table = fgp_explorer.simulate("chirp", layout="grid", points=60, short_range=1.2).to_dataframe()
+    return table, blend(table, draws=100)
+
+
+@pytest.mark.parametrize("case", [on_a_line, on_a_coarse_grid, in_time])
 def test_the_map_is_kriging_with_the_local_covariance(case):
     table, run = case()
     sites, surface, count = sites_of(table), run.field.surface, len(table)

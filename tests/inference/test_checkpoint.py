@@ -34,6 +34,7 @@ CASES = {
     "among sites": ({"preset": "paper-matern32", "points": 1600, "layout": "grid"}, {"kernel": "matern12"}),
     "spectral mode": ({"preset": "paper", "points": 1200, "range": 4}, {"method": "mode"}),
     "space and time": ({"preset": "space-time", "columns": 16, "rows": 14, "times": 6}, {"time_kernel": "se"}),
+    "blend with fields": ({"preset": "chirp", "points": 150, "short_range": 1.5}, {"model": "blend"}),
     "gibbs": (CURVE, {"method": "gibbs"}),
     **{
         f"{model} {method}": (CURVE | {"preset": "chirp"}, {"model": model, "method": method, "components": 2})

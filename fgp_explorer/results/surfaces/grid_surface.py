@@ -55,7 +55,7 @@ class GridSurface:
 
     def moments(self, sites: Array, design: Array, components: bool = False) -> Moments:
         maps, (reader, memory) = self.maps, self._reader(sites)
-        field, lost = reader.read_field(maps["mean"])
+        field, lost = self._read_field(reader, sites, maps["mean"])
         shared = sum(reader.read(cross) * column for cross, column in zip(maps["cross"], design.T, strict=True))
         of_trend = ((design @ maps["trend_covariance"]) * design).sum(axis=1)
         fade = partial(_fade, memory)
@@ -100,17 +100,40 @@ class GridSurface:
         """It holds no detail finer than the kept waves."""
         reader, memory = self._reader(sites)
         number = self.draw_count - 1 - number  # the latest first
-        field = memory * reader.read_field(self.maps["draws"][number])[0]
+        field = memory * self._read_field(reader, sites, self.maps["draws"][number])[0]
         outside = memory < 1
         fresh = random_field(self.covariance, self.theta, sites[outside] - self.box[0], np.random.default_rng(number))
         field[outside] += np.sqrt(1 - memory[outside] ** 2) * fresh
         return field + design @ self.maps["trend_draws"][number]
 
+    def _read_field(self, reader: GridReader, sites: Array, values: Array) -> tuple[Array, Array]:
+        """As `GridReader.read_field`. Between the data's cells a blend loses more where it is rougher, so each rung
+        kriges with its own covariance, and their results are weighted."""
+        maps, covariance, aligned = self.maps, self.covariance, np.array(self.grid.aligned)
+        if "local_theta" not in maps or not aligned.any():
+            return reader.read_field(values)
+        rungs = maps["component_theta"]
+        variance = covariance.variance(np.column_stack([reader.read(own) for own in maps["local_theta"]]))
+        ranges = [covariance.ranges(rung)[:, aligned] for rung in rungs[maps["shares"] > 0]]
+        if np.allclose(np.log(ranges), np.log(ranges[0])):
+            field, lost = reader.read_field(values)
+            return field, lost * variance / covariance.variance(self.theta)
+        weights, trusted = np.array([reader.read(own) for own in maps["weights"]]), self._trusted(sites)
+        field, lost = np.zeros((2, len(sites)))
+        for rung, weight in zip(rungs, weights / weights.sum(axis=0), strict=True):
+            if (used := weight > 0).any():
+                own, own_lost = GridReader(self.grid, trusted[used], covariance, rung).read_field(values)
+                field[used] += weight[used] * own
+                lost[used] += weight[used] * np.sqrt(own_lost / covariance.variance(rung))
+        return field, lost**2 * variance
+
+    def _trusted(self, sites: Array) -> Array:
+        margin = self._trusted_margin()
+        return np.clip(sites, self.box[0] - margin, self.box[1] + margin)
+
     def _reader(self, sites: Array) -> tuple[GridReader, Array]:
         """A reader at the nearest trusted places, and the share of the field there that each site remembers."""
-        low, high = self.box
-        margin = self._trusted_margin()
-        trusted = np.clip(sites, low - margin, high + margin)
+        (low, high), trusted = self.box, self._trusted(sites)
         outside, memory = (trusted != sites).any(axis=1), np.ones(len(sites))
         edge = np.clip(sites[outside], low, high)
         there, here = (self.covariance.at(self.theta, list((to[outside] - edge).T)) for to in (sites, trusted))
