@@ -51,6 +51,8 @@ def field_pictures(
         widest = limits_of(factor[view.inside])[1]
         held = widest < HELD_WITHIN
         text = _about_field(run, name) + about_ellipses * (name == "range")
+        if _flat_words(run, name):  # one colour is hard to read from a scale
+            text = text.replace(" flat.", f" flat, at {number(float(middle.mean()))}.", 1)
         no_band = "This run holds it at its mode, so it has no band."
         if curves:
             text += f" {no_band}" if held else " Shaded: its 95 % band."

@@ -60,7 +60,7 @@ def test_the_uncertainty_is_the_bands_factor_and_a_flat_field_is_called_so():
     pictures = field_pictures(run, whole(run), PIXELS, True).pictures
     for name, spread in SPREADS.items():
         assert np.nanmedian(pictures[f"{name} band"].layer.values) == pytest.approx(np.exp(1.96 * spread), rel=1e-3)
-        assert ("flat" in pictures[name].text) == (name == "noise")
+        assert ("flat, at " in pictures[name].text) == (name == "noise")
 
 
 def test_the_groups_weights_hold_every_rung_once():

@@ -123,7 +123,7 @@ class _LocalSpectrum:
         plot.line("x", "here", source=self._source, color=INK, alpha=0.35, line_width=8, legend_label="here")
         for name, colour in colours.items():
             plot.line("x", name, source=self._source, color=colour, line_width=2, legend_label=name)
-        plot.xaxis.ticker = FixedTicker(ticks=[])
+        plot.xaxis.ticker, plot.yaxis.ticker = FixedTicker(ticks=[]), FixedTicker(ticks=[])
         style_legend(plot, room, "bottom_left")
         self._caption = caption(room, "")
         self.card = card(room, plot, self._caption)
@@ -135,6 +135,7 @@ class _LocalSpectrum:
         self._source.data = {"x": here.frequency, **{name: np.maximum(g, foot / 100) for name, g in curves.items()}}
         _span_logarithmically(self._plot, *here.frequency[[0, -1]].tolist())
         self._plot.y_range.update(start=foot, end=3 * top, reset_start=foot, reset_end=3 * top)
+        self._plot.yaxis.ticker.ticks = log_ticks(foot, 3 * top)
         self._caption.text = f"{about} Rough places reach further right."
 
 
