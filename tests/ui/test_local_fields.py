@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from bokeh.models import Plot
 from known_fields import ANGLE, RUNGS, SPREADS, STRETCH, TIME_RANGE, known_run, logs_at
-from ui.waiting import wait_until
+from ui.waiting import settle, wait_until
 
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.teaching.lab.component_view import ComponentView
@@ -94,3 +94,17 @@ def test_data_in_time_show_the_local_time_range():
     run = known_run("time")
     third = range_pictures(run, whole(run), PIXELS, True, (5.0, 5.0)).pictures["third"]
     assert np.nanmedian(third.layer.values) == pytest.approx(TIME_RANGE)
+
+
+def test_the_page_says_that_a_blend_of_stationary_data_came_out_flat():
+    page = Explorer()
+    with closing(page.store):
+        page.store.simulate(preset="paper-1d", points=80)
+        settle(page.store)
+        page.store.configure(model="blend", method="mode", draws=4)
+        page.run()
+        settle(page.store)
+        assert page.store.settings.components is None and page.store.result.run.settings.components == 3
+        assert page.store.changes_since(page.store.dataset, page.store.result.run.asked) == []
+        page.show_tab(WeightsTab)
+        wait_until(lambda: "The fields came out flat" in page.tabs[WeightsTab]._about.object, page.tick)
