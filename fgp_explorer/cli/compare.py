@@ -88,11 +88,11 @@ def _check_output(options: argparse.Namespace) -> None:
 
 def _check_places(options: argparse.Namespace, observations: "Observations") -> None:
     """Before any work, so that none is lost."""
-    from fgp_explorer.data.points import read_points
+    from fgp_explorer.data.points import points_like
 
     if options.at is not None:
-        read_points(options.at, observations.frame, list(observations.covariates))
-    elif options.output is not None and observations.covariates:
+        points_like(observations, options.at)
+    elif options.output is not None and observations.covariate_columns:
         raise InputError(
             "The covariates are known only at the data, so there is no whole surface to write. "
             "Give points that have them with --at, and write a .csv file."

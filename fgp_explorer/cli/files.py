@@ -1,6 +1,7 @@
 """The arguments that name data, and the checks of where results go."""
 
 import argparse
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,8 +38,8 @@ def check_output(output: str, *inputs: str | None, suffix: str | None = None) ->
     """Before any work, so that none is lost."""
     target = check_writable(output)
     for source in filter(None, inputs):
-        path = Path(source).expanduser()
-        if target.exists() and path.exists() and target.samefile(path):
+        paths = (os.path.expanduser(text.strip()) for text in (source, source.rpartition(":")[0]))  # FILE:LAYER
+        if target.exists() and any(os.path.exists(path) and target.samefile(path) for path in paths):
             raise InputError(f"Writing {output} would overwrite the input {source}. Choose another name after -o.")
     if suffix and Path(output).suffix.lower() != suffix:
         raise InputError(f"This command writes a {suffix} file, not {output}. End the name after -o in {suffix}.")

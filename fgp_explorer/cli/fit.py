@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     settings = FitSettings.from_dict(given(options, FitSettings))
-    check_output(options.output, options.data, suffix=".nc")
+    check_output(options.output, options.data, *getattr(options, "covariates", "").split(","), suffix=".nc")
     checkpoint_path = f"{options.output}.checkpoint"
     check_output(checkpoint_path, options.data)
     observations = read_data(options)

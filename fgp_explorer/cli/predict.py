@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     settings = PredictSettings.from_dict(given(options, PredictSettings))
-    check_output(options.output, options.run, options.at, settings.polygon, (settings.polygon or "").rpartition(":")[0])
+    check_output(options.output, options.run, options.at, settings.polygon)
     from fgp_explorer.results.exports import export_prediction
     from fgp_explorer.results.run import load_run
 

@@ -45,6 +45,15 @@ class Frame:
         return METRES_PER_KM if self.projection else 1.0
 
     @property
+    def own_crs(self) -> str | None:
+        """The system of the user's own columns."""
+        return self.projection.geographic if self.projection else self.crs
+
+    @property
+    def is_map(self) -> bool:
+        return len(self.names) - self.has_time > 1
+
+    @property
     def axis_names(self) -> tuple[str, ...]:
         """A name for each model axis. Projected axes are no longer longitude and latitude."""
         return ("easting", "northing", *self.names[2:]) if self.projection else self.names
@@ -113,6 +122,13 @@ class Frame:
         if self.time_axis:
             columns[-1] = self.time_axis.to_dates(sites[:, -1])
         return pd.DataFrame(dict(zip(self.names, columns, strict=True)))
+
+    def places_in(self, system: str | None, sites: Array) -> Array:
+        """East and north, (n, 2), in another system. If that or the frame's is unknown, as the user gave them."""
+        places = self.projection.to_degrees(sites) if self.projection else sites[:, :2]
+        if system is None or self.own_crs is None:
+            return places
+        return map_projection.transform(places[:, 0], places[:, 1], self.own_crs, system)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"names": list(self.names), "units": list(self.units)}

@@ -22,6 +22,8 @@ class ColumnGuess:
     error: str | None
     numeric: tuple[str, ...]
     dates: tuple[str, ...]
+    words: tuple[str, ...] = ()
+    """The columns of text, which as covariates are categories."""
 
 
 def guess_columns(source: Source, **options: Any) -> ColumnGuess:
@@ -43,7 +45,8 @@ def guess_columns(source: Source, **options: Any) -> ColumnGuess:
         coords = (*coords, source.stacked_by)
     if value is None:
         value = _guess_value(source, [name for name in numeric if name not in taken and name not in coords])
-    return ColumnGuess(coords, value, covariates, error, numeric, dates)
+    words = tuple(name for name in columns if name not in (*numeric, *dates) and table[name].notna().any())
+    return ColumnGuess(coords, value, covariates, error, numeric, dates, words)
 
 
 def _holds_numbers(column: pd.Series) -> bool:

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.categories import indicator_names
 from fgp_explorer.data.frame import Frame
+from fgp_explorer.data.rasters import Raster
 from fgp_explorer.errors import InputError
 from fgp_explorer.settings import FitSettings
 
@@ -43,7 +45,7 @@ class Observations:
     values, value_name
         The values, (n,), and their column's name.
     covariates
-        Each by name, (n,).
+        Each by name, (n,). A column of words becomes one of 0 and 1 for each category but the commonest: `soil=peat`.
     errors
         The known sd of each value's error, (n,), or None.
     notes
@@ -64,6 +66,19 @@ class Observations:
     truth: Truth | None = None
     attributes: dict[str, str] = field(default_factory=dict)
     """What exports repeat of the file: the value's `units`, and whether the third axis is `positive` up or down."""
+    categories: dict[str, list[str]] = field(default_factory=dict)
+    """Of each covariate of words, the commonest first. `covariates` has a column for each of the others."""
+    rasters: dict[str, Raster] = field(default_factory=dict)
+    """The covariates that are known between the sites too."""
+
+    @property
+    def covariate_columns(self) -> list[str]:
+        """Those that points to predict at must have, by the user's own names."""
+        words = {column: name for name, own in self.categories.items() for column in indicator_names(name, own)}
+        return list(dict.fromkeys(words.get(name, name) for name in self.covariates if name not in self.rasters))
+
+    def rasters_at(self, sites: Array) -> dict[str, Array]:
+        return {name: raster.at(self.frame, sites) for name, raster in self.rasters.items()}
 
     def __len__(self) -> int:
         return len(self.values)
@@ -107,4 +122,8 @@ class Observations:
         ['x', 'value']
         """
         errors = {} if self.errors is None else {"error": self.errors}
-        return self.frame.to_table(self.sites).assign(**(errors | {self.value_name: self.values} | self.covariates))
+        columns = errors | {self.value_name: self.values} | self.covariates
+        for name, categories in self.categories.items():
+            chosen = [np.full(len(self), 0.5), *map(columns.pop, indicator_names(name, categories))]
+            columns[name] = np.array(categories, object)[np.argmax(chosen, axis=0)]
+        return self.frame.to_table(self.sites).assign(**columns)

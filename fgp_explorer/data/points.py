@@ -1,6 +1,6 @@
 """The places to predict at. Unlike observations, every row and column is kept."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.categories import indicators, parse_categories
 from fgp_explorer.data.column_names import listed, matching_columns, role_of
 from fgp_explorer.data.date_parts import with_joined_date
 from fgp_explorer.data.frame import Frame, require_complete
 from fgp_explorer.data.map_projection import LONLAT, check_degrees, is_lonlat, parse_crs, transform
-from fgp_explorer.data.number_columns import ParsedColumn, discard_missing_codes, parse_numbers
+from fgp_explorer.data.number_columns import ParsedColumn, discard_missing_codes, parse_numbers, place
+from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.readers.opening import open_source
 from fgp_explorer.data.source import Source
 from fgp_explorer.errors import InputError
@@ -27,7 +29,30 @@ class Points:
     covariates: dict[str, Array]
 
 
-def read_points(points: Any, frame: Frame, covariates: Sequence[str] = (), **options: Any) -> Points:
+def points_like(observations: Observations, points: Any, **options: Any) -> Points:
+    """With every covariate of the observations. A raster gives its own, unless the points have a column of its name."""
+    source = open_source(points, as_written=True, **options)
+    given = [name for name in observations.rasters if matching_columns(name, source.columns)]
+    columns = [*observations.covariate_columns, *given]
+    found = read_points(source, observations.frame, columns, observations.categories)
+    sampled = {name: values for name, values in observations.rasters_at(found.sites).items() if name not in given}
+    for name, values in sampled.items():
+        if (gaps := np.isnan(values)).any() and not source.gridded:
+            raise InputError(
+                f"The raster {name!r} has no value at {gaps.sum():,} of the {len(gaps):,} points, first in "
+                f"{place(source.table.iloc[:, 0], int(gaps.argmax()))}. Remove those, or add a column {name!r}."
+            )
+    table = points.copy() if isinstance(points, pd.DataFrame) else found.table
+    return Points(table, found.sites, found.covariates | sampled)
+
+
+def read_points(
+    points: Any,
+    frame: Frame,
+    covariates: Sequence[str] = (),
+    categories: Mapping[str, list[str]] | None = None,
+    **options: Any,
+) -> Points:
     """Points from anything that `read` takes, for a fit with this frame and these covariates.
 
     Columns without names are the coordinates in order, then the covariates. Of a grid, the cells where a covariate
@@ -39,7 +64,14 @@ def read_points(points: Any, frame: Frame, covariates: Sequence[str] = (), **opt
     columns = {name: _covariate_column(source, name) for name in covariates}
     if source.gridded and columns:
         source = replace(source, table=source.table.dropna(subset=list(columns.values())))
-    numbers = {name: _complete(source, column, "covariate").numbers for name, column in columns.items()}
+    numbers: dict[str, Array] = {}
+    for name, column in columns.items():
+        if categories and name in categories:
+            parsed, _ = parse_categories(source.table[column], categories[name])
+            require_complete(parsed, source.table[column], "covariate")
+            numbers |= indicators(name, parsed.numbers, categories[name])
+        else:
+            numbers[name] = _complete(source, column, "covariate").numbers
 
     located = _in_system_of(frame, source)
     located = with_joined_date(located) if frame.time_axis else located
@@ -80,8 +112,7 @@ def _in_system_of(frame: Frame, source: Source) -> pd.DataFrame:
     """The table, with the frame's own coordinates worked out if the points are in another known system."""
     table = source.table
     named = tuple(match for name in frame.names[:2] for match in matching_columns(name, source.columns)[:1])
-    is_map = len(frame.names) - frame.has_time > 1
-    if is_map and len(named) < 2 and source.coords[:2] == ("x", "y") and not (frame.crs and source.crs):
+    if frame.is_map and len(named) < 2 and source.coords[:2] == ("x", "y") and not (frame.crs and source.crs):
         # A grid's or a layer's own axes, which the user had no chance to name.
         table = table.assign(**dict(zip(frame.names, (table["x"], table["y"]), strict=False)))
         source, named = replace(source, table=table), frame.names[:2]
@@ -101,7 +132,7 @@ def _in_system_of(frame: Frame, source: Source) -> pd.DataFrame:
     east, north = (_complete(source, name, "coordinate", in_degrees).numbers for name in pair)
     if in_degrees:
         check_degrees(east, north, pair)
-    target = frame.projection.geographic if frame.projection else frame.crs
+    target = str(frame.own_crs)
     if parse_crs(system).equals(parse_crs(target), ignore_axis_order=True):
         moved = np.column_stack([east, north])
     else:

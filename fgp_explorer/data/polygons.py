@@ -14,7 +14,7 @@ from fgp_explorer.data import limits
 from fgp_explorer.data.readers import geojson
 from fgp_explorer.data.readers.decoding import decode, unpack
 from fgp_explorer.data.readers.features import Features
-from fgp_explorer.data.readers.opening import read_features, read_file, reporting_damage
+from fgp_explorer.data.readers.opening import read_features, read_file, reporting_damage, split_layer
 from fgp_explorer.errors import InputError
 
 
@@ -29,11 +29,6 @@ def read_polygons(source: Any) -> Features:
     if not (kept := np.flatnonzero(shapely.area(shapes) > 0)).size:
         raise InputError(f"{name} holds no polygon. Export a layer of polygons, not of points or lines.")
     return replace(features, table=features.table.iloc[kept], shapes=shapes[kept])
-
-
-def split_layer(path: str) -> tuple[str, str]:
-    file, _, layer = path.rpartition(":")
-    return (file, layer) if os.path.isfile(os.path.expanduser(file)) and not os.path.exists(path) else (path, "")
 
 
 def _area_of(geometry: Any) -> Any:

@@ -25,7 +25,12 @@ class ReadSettings(Settings):
 
     coords = param.String(default="", label="Coordinates", doc="One to three columns, such as x,y or lon,lat,date.")
     value = param.String(default="", label="Value", doc="The column, variable or band to model.")
-    covariates = param.String(default="", label="Covariates", doc="Columns of numbers that help to predict the value.")
+    covariates = param.String(
+        default="",
+        label="Covariates",
+        doc="Columns of numbers or of categories that help to predict the value. In Python and on the command line, "
+        "also rasters such as dem.tif.",
+    )
     error = param.String(default="", label="Known error", doc="A column with each value's error standard deviation.")
     crs = param.String(
         default="",

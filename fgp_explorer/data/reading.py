@@ -1,12 +1,14 @@
 """Reading users' data: open a source, guess its columns, parse those, and drop the rows that cannot be used."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.categories import by_frequency, indicators, parse_categories
 from fgp_explorer.data.column_names import length_unit_in, listed
 from fgp_explorer.data.date_columns import parse_dates
 from fgp_explorer.data.frame import build_frame, elapsed_unit, order_axes, system_of
@@ -15,6 +17,7 @@ from fgp_explorer.data.map_projection import is_lonlat, parse_crs
 from fgp_explorer.data.number_columns import BLANK, ParsedColumn, discard_missing_codes, parse_numbers, quoted_cell
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.points import read_points
+from fgp_explorer.data.rasters import Raster, names_a_raster, read_rasters
 from fgp_explorer.data.read_settings import ReadSettings, option
 from fgp_explorer.data.readers.opening import open_bytes, open_source
 from fgp_explorer.data.source import Source
@@ -41,7 +44,38 @@ def read(
     array([3.1, 4.7])
     """
     chosen = {"coords": coords, "value": value, "covariates": covariates, "error": error, "crs": crs}
-    return to_observations(open_source(source, **chosen, **options))
+    opened = open_source(source, **chosen, **options)
+    named = opened.settings.covariates.split(",")
+    files = [part for part in named if names_a_raster(part.strip(), opened.columns)]
+    observations = to_observations(opened, covariates=",".join(part for part in named if part not in files))
+    for file in files:
+        for name, raster in read_rasters(file.strip(), [*opened.columns, *observations.rasters]).items():
+            observations = _with_raster(observations, name, raster)
+    return observations
+
+
+def _with_raster(observations: Observations, name: str, raster: Raster) -> Observations:
+    frame = observations.frame
+    if not frame.is_map:
+        raise InputError(f"The raster {name!r} is a map, but the data lie along one axis. Give it as a column.")
+    sampled = raster.at(frame, observations.sites)
+    if not (known := np.isfinite(sampled)).any():
+        raise InputError(
+            f"No site lies on a cell of the raster {name!r} that has a value. Check that it covers the region, and "
+            f"that both it and the data state their coordinate system: for the data, set {option('crs')}."
+        )
+    notes = [f"Dropped {(~known).sum():,} of {len(known):,} rows where the raster {name!r} has no value."] * (
+        not known.all()
+    )
+    if bool(raster.crs) != bool(frame.crs):
+        unstated = "The data state" if raster.crs else "It states"
+        notes.append(f"Took the raster {name!r} to be in the data's coordinates. {unstated} no coordinate system.")
+    return replace(
+        observations,
+        covariates=observations.covariates | {name: sampled},
+        rasters=observations.rasters | {name: raster.around(frame, observations.sites[known])},
+        notes=(*observations.notes, *notes),
+    ).subset(known)
 
 
 def to_observations(source: Source, **options: Any) -> Observations:
@@ -55,11 +89,13 @@ def to_observations(source: Source, **options: Any) -> Observations:
     in_degrees = coords[:2] if system and is_lonlat(parse_crs(system)) else ()
 
     parsed: dict[str, ParsedColumn] = {}
-    calendar, date_order = None, "auto"
+    calendar, date_order, categories = None, "auto", {}
     for name in dict.fromkeys((*coords, value, *guess.covariates, *filter(None, [guess.error]))):
         if name in guess.dates and name in coords:
             calendar = source.calendar if settings.calendar == "auto" else settings.calendar
             parsed[name], date_order = parse_dates(source.table[name], settings.date_order, calendar)
+        elif name in guess.covariates and name in guess.words and name not in (*coords, guess.error):
+            parsed[name], categories[name] = parse_categories(source.table[name])
         else:
             parsed[name] = _parse_column(source, name, settings, name in coords, name in in_degrees)
     if guess.error:
@@ -70,12 +106,21 @@ def to_observations(source: Source, **options: Any) -> Observations:
     axes = {name: numbers[name] for name in coords}
     frame, frame_notes = build_frame(source, axes, system, has_time, calendar, date_order)
     column_notes = [note for column in parsed.values() for note in column.notes]
+    covariates: dict[str, Array] = {}
+    for name in guess.covariates:
+        if name in categories:
+            places, categories[name] = by_frequency(name, numbers[name], categories[name])
+            column_notes.append(
+                f"Took {name!r} for categories, with each one's effect counted from {categories[name][0]!r}."
+            )
+        covariates |= indicators(name, places, categories[name]) if name in categories else {name: numbers[name]}
     return Observations(
         sites=frame.place_numbers(list(axes.values())),
         values=numbers[value],
         frame=frame,
         value_name=value,
-        covariates={name: numbers[name] for name in guess.covariates},
+        covariates=covariates,
+        categories=categories,
         errors=numbers[guess.error] if guess.error else None,
         notes=(*source.notes, *_guess_notes(guess, coords, settings), *dropped, *column_notes, *frame_notes),
         attributes={

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.categories import indicator_names
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
 from fgp_explorer.models.likelihoods.likelihood import Likelihood
@@ -45,7 +46,10 @@ class Regression:
                 f"All {len(training):,} observations are at the same site, so there is no field to fit. "
                 "Check that the right columns were chosen as the coordinates."
             )
-        trend = Trend.of(settings.trend, training.sites[:, axes], training.covariates)
+        # A rare category may lie wholly outside the training rows. It is then predicted as the commonest.
+        rare = {column for name, own in training.categories.items() for column in indicator_names(name, own)}
+        seen = {name: column for name, column in training.covariates.items() if name not in rare or column.any()}
+        trend = Trend.of(settings.trend, training.sites[:, axes], seen)
         design = trend.design(training.sites[:, axes], training.covariates)
         if len(training) < design.shape[1] + FEWEST_ROWS - 1:
             raise InputError(

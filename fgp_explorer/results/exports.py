@@ -62,10 +62,9 @@ def export_prediction(
     elif kind == "csv":
         write_csv(predict_table(run, points, settings), path)
     elif kind in EXTRAS:
-        places = frame.to_table(points.sites).iloc[:, :2].to_numpy() if len(frame.names) - frame.has_time > 1 else None
-        system = frame.projection.geographic if frame.projection else frame.crs
+        places = frame.to_table(points.sites).iloc[:, :2].to_numpy() if frame.is_map else None
         calendar = frame.time_axis.calendar if frame.time_axis else "standard"
-        _write_layer(PointLayer(predict_table(run, points, settings), places, system, calendar), path, kind)
+        _write_layer(PointLayer(predict_table(run, points, settings), places, frame.own_crs, calendar), path, kind)
     elif (surface := predict_on_grid(run, points, settings)) is not None:
         write_surface(surface, path)
     elif kind == "netcdf":

@@ -17,6 +17,7 @@ from fgp_explorer.atomic import full_path, replacing
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
 from fgp_explorer.data.observations import Observations, Truth
+from fgp_explorer.data.rasters import Raster
 from fgp_explorer.data.regression import Regression
 from fgp_explorer.errors import UNCONVERGED, InputError, RunWarning
 from fgp_explorer.models.problem import Problem
@@ -63,6 +64,9 @@ def save_run(run: RunContents, path: str | os.PathLike[str], **other_groups: xr.
         "covariates": list(observations.covariates),
         "notes": observations.notes,
         "attributes": observations.attributes,
+        "categories": observations.categories,
+        "rasters": {name: raster.crs for name, raster in observations.rasters.items()},
+        "trend_covariates": trend.covariates,
         "axes": regression.axes,
         "trend": {"terms": trend.terms, "centres": trend.centres, "scales": trend.scales, "offset": regression.offset},
         "covariance": asdict(field.surface.covariance),
@@ -87,6 +91,8 @@ def save_run(run: RunContents, path: str | os.PathLike[str], **other_groups: xr.
     }
     if field.likeliest is not None:
         groups["likeliest_surface"] = _surface_group(field.likeliest)
+    for number, raster in enumerate(observations.rasters.values()):
+        groups[f"raster_{number}"] = _array_group({"east": raster.east, "north": raster.north, "cells": raster.cells})
     if observations.truth is not None:
         groups["truth"] = _truth_group(observations.truth)
     # Checksums make a damaged file fail to open, where it would otherwise give a wrong map.
@@ -174,9 +180,15 @@ def _read(tree: xr.DataTree) -> RunContents:
         tuple(details["notes"]),
         _read_truth(tree["truth"]) if "truth" in tree else None,
         attributes=details.get("attributes", {}),
+        categories=details.get("categories", {}),
+        rasters={
+            name: Raster(**_arrays(tree[f"raster_{number}"]), crs=crs)
+            for number, (name, crs) in enumerate(details.get("rasters", {}).items())
+        },
     )
     terms = tuple(map(tuple, stored["terms"]))
-    trend = Trend(terms, tuple(details["covariates"]), np.array(stored["centres"]), np.array(stored["scales"]))
+    in_trend = tuple(details.get("trend_covariates", details["covariates"]))
+    trend = Trend(terms, in_trend, np.array(stored["centres"]), np.array(stored["scales"]))
     held_out, likelihood = constants["held_out"].astype(bool), LIKELIHOODS[settings.transform]
     regression = Regression(
         observations, held_out, tuple(details["axes"]), likelihood, trend, np.array(stored["offset"])

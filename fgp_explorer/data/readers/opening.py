@@ -86,6 +86,12 @@ def reporting_damage(name: str) -> Iterator[None]:
         ) from error
 
 
+def split_layer(path: str) -> tuple[str, str]:
+    """`FILE:LAYER` as its two parts, unless the whole is a file's name."""
+    file, _, layer = path.rpartition(":")
+    return (file, layer) if os.path.isfile(os.path.expanduser(file)) and not os.path.exists(path) else (path, "")
+
+
 def read_file(path: Path) -> bytes:
     """A shapefile comes zipped with its sidecars."""
     try:

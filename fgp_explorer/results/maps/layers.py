@@ -43,16 +43,18 @@ def predict_layers(
     settings: PredictSettings,
     weights: bool = False,
 ) -> dict[str, Array]:
-    """Each layer at `count` places, and not a number where masked. `sites_of` gives the places a batch at a time."""
-    mask, layers = Mask(field.regression.observations, settings), dict[str, Array]()
+    """Each layer at `count` places, and not a number where masked or off a raster. `sites_of` gives a batch of them."""
+    observations = field.regression.observations
+    mask, layers = Mask(observations, settings), dict[str, Array]()
     for start in range(0, count, _SITES_AT_ONCE):
         report_progress()
         rows = np.arange(start, min(start + _SITES_AT_ONCE, count))
         sites = sites_of(rows)
-        kept = mask.keeps(sites)
+        known = observations.rasters_at(sites) | {name: column[rows] for name, column in covariates.items()}
+        kept = mask.keeps(sites) & np.isfinite(list(known.values())).all(axis=0)
         if not kept.any():
             continue
-        own = {name: column[rows[kept]] for name, column in covariates.items()}
+        own = {name: column[kept] for name, column in known.items()}
         for name, values in _layers_at(field, sites[kept], own, settings, weights).items():
             if name not in layers:
                 layers[name] = np.full((*values.shape[:-1], count), np.nan)

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from fgp_explorer.data.column_names import listed
-from fgp_explorer.data.points import Points, read_points
+from fgp_explorer.data.points import Points, points_like
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.results.contents import RunContents
@@ -32,7 +32,7 @@ def points_for(run: RunContents, at: Any, settings: PredictSettings, **read_opti
         return None
     if settings.cell_size or settings.slices:
         raise InputError("A cell size or slices shape the whole surface, not given points. Leave out one or the other.")
-    return read_points(at, run.observations.frame, list(run.observations.covariates), **read_options)
+    return points_like(run.observations, at, **read_options)
 
 
 def predict_table(run: RunContents, points: Points, settings: PredictSettings) -> pd.DataFrame:
@@ -49,10 +49,11 @@ def predict_table(run: RunContents, points: Points, settings: PredictSettings) -
 
 def predict_surface(run: RunContents, settings: PredictSettings) -> xr.Dataset:
     observations = run.observations
-    if observations.covariates:
+    if observations.covariate_columns:
         raise InputError(
-            f"The fit uses the covariates {listed(list(observations.covariates))}, which are known only at the data. "
-            "Predict at points that have them (--at). Points that form a grid can be written as .tif or .nc."
+            f"The fit uses the covariates {listed(observations.covariate_columns)}, which are known only at the data. "
+            "Predict at points that have them (--at). Points that form a grid can be written as .tif or .nc. "
+            "Or fit with rasters as the covariates."
         )
     extra = len(settings.probabilities()) + len(settings.levels()) + settings.draws
     count = 4 + extra + len(run.field.local_layers(observations.sites[:1]))

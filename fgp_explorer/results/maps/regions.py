@@ -8,7 +8,7 @@ import shapely
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
-from fgp_explorer.data.map_projection import LONLAT, is_lonlat, parse_crs, transform
+from fgp_explorer.data.map_projection import LONLAT, is_lonlat, parse_crs
 from fgp_explorer.data.polygons import read_polygons
 from fgp_explorer.data.readers.features import Features
 
@@ -45,11 +45,9 @@ def polygon_from(source: Any, frame: Frame) -> Region:
 
     system = system_of(polygons, frame)
     turns = (-360, 0, 360) if is_lonlat(parse_crs(system)) else (0,)
-    own = frame.projection.geographic if frame.projection else frame.crs
 
     def contains(sites: Array) -> Array:
-        placed = frame.projection.to_degrees(sites) if frame.projection else sites
-        east, north = transform(placed[:, 0], placed[:, 1], own, system).T
+        east, north = frame.places_in(system, sites).T
         return np.any([shapely.intersects_xy(area, east + turn, north) for turn in turns], axis=0)
 
     return contains

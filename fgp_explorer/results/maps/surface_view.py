@@ -42,7 +42,7 @@ class SurfaceView:
 def view_window(
     run: Run, window: Window, settings: PredictSettings, draw: int = 0, detail: float = 1.0, outside: bool = True
 ) -> SurfaceView:
-    """Covariates are unknown between the sites, so they are held at their means. A caller must say so.
+    """Covariates that are no rasters are unknown between the sites, so are held at their means. A caller must say so.
 
     Without `outside`, a map is blank beyond the data's outline, where extrapolation can dwarf everything else.
     """
@@ -51,7 +51,7 @@ def view_window(
         size = len(surface.problem.values)
         count = min(count, max(1024, int(DENSE_OPERATIONS / (len(surface.thetas) * size * (size + 400)))))
     axes, sites = window.grid(int(count * (detail if len(window.bounds) > 1 else 1)))
-    covariates = average_covariates(run, len(sites))
+    covariates = average_covariates(run, len(sites)) | run.observations.rasters_at(sites)
     wanted = True if outside or len(axes) == 1 else near_outline(run.observations.sites, sites, window.shown)
     return replace(_view(run, sites, covariates, settings, draw, wanted), axes=axes)
 
@@ -105,6 +105,7 @@ def _view(
     field, regression = run.field, run.field.regression
     centre, scale, sample = np.full((3, len(sites)), np.nan)
     kept = Mask(run.observations, settings).keeps(sites) & wanted if len(sites) else np.zeros(0, bool)
+    kept &= np.isfinite(list(covariates.values())).all(axis=0)
     if kept.any():
         own = {name: column[kept] for name, column in covariates.items()}
         predictive = field.predictive(field.moments(sites[kept], own, settings.rule), not settings.field_only)
@@ -139,7 +140,8 @@ def time_series(run: Run, site: Array, settings: PredictSettings) -> TimeSeries:
         place = known[distances.argmin(), :-1]
     times = np.linspace(known[:, -1].min(), known[:, -1].max(), STEPS)
     sites = np.column_stack([np.tile(place, (STEPS, 1)), times])
-    moments = run.field.moments(sites, average_covariates(run, STEPS), settings.rule)
+    covariates = average_covariates(run, STEPS) | run.observations.rasters_at(sites)
+    moments = run.field.moments(sites, covariates, settings.rule)
     whole = run.field.predictive(moments, not settings.field_only)
     centre = np.where(Mask(run.observations, settings).keeps(sites), whole.centre, np.nan)
     observed = run.observations.subset(np.flatnonzero((known[:, :-1] == place).all(axis=1)))

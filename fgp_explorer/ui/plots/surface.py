@@ -10,7 +10,7 @@ from bokeh.models.annotations.geometry import Span
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.data.points import read_points
+from fgp_explorer.data.points import points_like
 from fgp_explorer.data.source import Source
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.surface_view import TimeSeries, residuals, truth_at, view_points, view_window
@@ -63,7 +63,7 @@ def surface_layers(request: SurfaceRequest) -> dict[str, Raster | Dots]:
     if request.points is None:
         view = view_window(run, window, settings, request.draw, 1.0 if request.final else ROUGH_DETAIL, request.outside)
     else:
-        points = read_points(request.points, run.observations.frame, list(run.observations.covariates))
+        points = points_like(run.observations, request.points)
         view = view_points(run, window, points, settings, request.draw)
     predictive, truth = view.predictive, run.observations.truth
     values = {"mean": predictive.mean, "sd": predictive.sd, "draw": view.draw}
@@ -97,7 +97,7 @@ def wording(request: SurfaceRequest) -> tuple[dict[str, str], dict[str, str]]:
     """Each layer's title, and what to look for."""
     observations = request.run.observations
     name = observations.value_name
-    held = ", covariates fixed" * (bool(observations.covariates) and request.points is None)
+    held = ", covariates fixed" * (bool(observations.covariate_columns) and request.points is None)
     subject = "the field, without the noise" if request.settings.field_only else "a new observation, noise included"
     quantile, level = number(100 * request.number), f"{request.number:g}"
     titles = {
@@ -226,7 +226,7 @@ class SurfaceCurves:
 
 class TimeSeriesPlot:
     def __init__(self, room: Room, observations: Observations) -> None:
-        self._frame, self._fixed = observations.frame, " Covariates are fixed." * bool(observations.covariates)
+        self._frame, self._fixed = observations.frame, " Covariates are fixed." * bool(observations.covariate_columns)
         frame, times = observations.frame, observations.sites[:, -1]
         label = frame.axis_names[-1] if frame.time_axis else frame.labels[-1]
         self._plot = plot = new_figure(room, "", label, observations.value_name)

@@ -11,7 +11,8 @@ from typing import Any
 
 from fgp_explorer.data.examples import EXAMPLES
 from fgp_explorer.data.observations import Observations
-from fgp_explorer.data.reading import open_bytes, read_points
+from fgp_explorer.data.points import points_like
+from fgp_explorer.data.reading import open_bytes
 from fgp_explorer.data.simulation import PRESETS, SimulationSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.execution.background import Snapshot
@@ -181,5 +182,5 @@ class Store(FitStore):
 
 def _points_for(observations: Observations, name: str, content: bytes) -> Upload:
     source = open_bytes(content, name, as_written=True)
-    read_points(source, observations.frame, list(observations.covariates))
+    points_like(observations, source)
     return Upload(name, content, source=source)

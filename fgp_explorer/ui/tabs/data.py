@@ -212,7 +212,7 @@ class FileControls:
         for axis, name in zip(self._axes, (*coords, NONE, NONE, NONE), strict=False):
             axis.show(name, options=[NONE, *names])
         self._error.show(guess.error or NONE, options=[NONE, *names])
-        self._covariates.show(list(guess.covariates), options=names)
+        self._covariates.show(list(guess.covariates), options=list(dict.fromkeys([*names, *guess.words])))
 
     def _choose(self, role: str, name: str) -> None:
         self._store.read_again(**{role: "" if name == NONE else name})

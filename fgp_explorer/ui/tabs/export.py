@@ -71,7 +71,7 @@ class ExportTab(Tab):
         self._form.show(store.prediction, [name for name in hidden if hidden[name]])
         self._places.refresh()
         ready = bool(result and result.final and not self._runner.busy)
-        needs_points = bool(run and run.observations.covariates and store.points is None)
+        needs_points = bool(run and run.observations.covariate_columns and store.points is None)
         self._save.disabled = not ready
         for download in self._maps.values():
             download.disabled = not ready or needs_points
@@ -89,8 +89,8 @@ class ExportTab(Tab):
         store, settings, seen = self.store, self.store.prediction, run.observations
         if self._runner.busy:
             return hint("Writing the file…")
-        if seen.covariates and store.points is None:
-            words = f"The fit uses {', '.join(seen.covariates)}, so it needs points that have them."
+        if seen.covariate_columns and store.points is None:
+            words = f"The fit uses {', '.join(seen.covariate_columns)}, so it needs points that have them."
             return note(f"{words} Drop those on the left.", kind="warning")
         layers = ["mean", "sd", "95 % interval"]
         layers += [f"quantile {share:g}" for share in settings.probabilities()]

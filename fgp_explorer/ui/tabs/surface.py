@@ -144,12 +144,12 @@ class SurfaceTab(Tab):
         digits = 1 - math.floor(math.log10(np.ptp(observations.values)))
         self._usual_level = round(float(np.quantile(observations.values, 0.75)), digits)
         self._slice.offer(observations, self.choices.slice)
-        if observations.covariates and not self._places.points.opened:
+        if observations.covariate_columns and not self._places.points.opened:
             self._places.points.toggle()
 
     def _remarks_on(self, result: Result) -> list[Html]:
         remarks = [first_look(result)]
-        if (covariates := result.run.observations.covariates) and self.store.points is None:
+        if (covariates := result.run.observations.covariate_columns) and self.store.points is None:
             words = (
                 f"The fit uses {', '.join(covariates)}, known only at the data, so these plots fix each at its "
                 "average. To predict, drop points that have them, below."

@@ -27,7 +27,7 @@ class PlaceControls:
             self._about_points.say(hint(f"Predicting at the points of “{store.points.name}”."))
         elif store.result:
             observations = store.result.run.observations
-            columns = ", ".join([*observations.frame.names, *observations.covariates])
+            columns = ", ".join([*observations.frame.names, *observations.covariate_columns])
             self._about_points.say(hint(f"A table or grid with the columns {columns}:"))
 
     def _mask_controls(self) -> list[Any]:
