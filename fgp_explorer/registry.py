@@ -72,7 +72,20 @@ LIKELIHOODS = Registry(
 SAMPLERS = Registry(
     "sampler",
     "fgp_explorer.samplers",
-    hmc=("the fast exact sampler", "metropolis:Metropolis", "hmc:Hmc", "local_hmc:LocalHmc", "mixture_hmc:MixtureHmc"),
+    auto=(
+        "chains on a checked copy of the likelihood wherever that is quicker, and else hmc",
+        "surrogate:Surrogate",
+        "hmc:Hmc",
+        "local_hmc:LocalHmc",
+        "mixture_hmc:MixtureHmc",
+    ),
+    hmc=(
+        "evaluates the likelihood at every step",
+        "metropolis:Metropolis",
+        "hmc:Hmc",
+        "local_hmc:LocalHmc",
+        "mixture_hmc:MixtureHmc",
+    ),
     gibbs=("the paper's sampler, slow but easy to follow", "gibbs:Gibbs", "mixture_gibbs:MixtureGibbs"),
     mode=("a quick point estimate", "mode:AtMode", "local_hmc:LocalAtMode", "mixture_mode:MixtureAtMode"),
 )

@@ -158,11 +158,12 @@ class FitSettings(Settings):
         doc="The paper's factor exp(−Δs₁²Δt²/c₁ − Δs₂²Δt²/c₂), repaired where it is not a valid covariance.",
     )
     anisotropy: Any = param.Selector(
-        default="none",
-        objects=["none", "axes", "rotated"],
+        default="auto",
+        objects=["auto", "none", "axes", "rotated"],
         label="Anisotropy",
         doc="none: one range. axes: a range along each axis. rotated: a long and a short range, "
-        "the long one at an angle in degrees anticlockwise from the x axis (east).",
+        "the long one at an angle in degrees anticlockwise from the x axis (east). "
+        "auto: one range, unless a stationary fit is clearly likelier with more.",
     )
     trend: Any = param.Selector(
         default="constant",
@@ -173,7 +174,7 @@ class FitSettings(Settings):
     transform: Any = Registered(
         LIKELIHOODS, default="none", label="Transform", doc="The scale on which noise is Gaussian."
     )
-    method: Any = Registered(SAMPLERS, default="hmc", label="Method", doc="How the posterior is explored.")
+    method: Any = Registered(SAMPLERS, default="auto", label="Method", doc="How the posterior is explored.")
     threshold = param.Number(
         default=DEFAULT_THRESHOLD,
         bounds=(0, 1e6),
@@ -246,10 +247,12 @@ class FitSettings(Settings):
     )
     algebra: Any = param.Selector(
         default="auto",
-        objects=["auto", "spectral", "dense"],
+        objects=["auto", "spectral", "dense", "neighbours", "split"],
         label="Algebra",
         doc="spectral: waves on a lattice. dense: the exact n³ Gaussian process, for small data. "
-        "auto takes dense for small data, where it is quicker, unless the lattice or a higher threshold is set.",
+        "neighbours: every frequency, with each site conditioned on those near it, for rough fields. "
+        "split: the parameters from neighbours, and the map from waves. "
+        "auto takes the quickest that suits the data, and spectral if the lattice or a higher threshold is set.",
     )
 
     def samplers(self, model: str | None = None) -> list[Any]:
@@ -264,6 +267,16 @@ class FitSettings(Settings):
     def holds_mode(self) -> bool:
         """Whether the method is a point estimate, with no chains to judge."""
         return bool(SAMPLERS.classes(self.method)[0].holds_mode)
+
+    @property
+    def few_evaluations(self) -> bool:
+        """Whether the method needs a stationary likelihood only some dozens of times."""
+        return bool(SAMPLERS.classes(self.method)[0].few_evaluations)
+
+    @property
+    def stepping_method(self) -> str:
+        """The method, or else the one whose every step costs what the likelihood costs."""
+        return "hmc" if self.few_evaluations else str(self.method)
 
     @property
     def last_stage(self) -> str:

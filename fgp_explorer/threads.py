@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -16,7 +17,7 @@ from fgp_explorer.progress import report_progress
 
 THREADED_FROM_SITES = 100_000
 ITEMS_AT_ONCE = 24  # enough to keep the cores busy, and few enough to stop soon
-THREADED_FROM_ITEMS = 6
+THREADED_FROM_ITEMS = 4
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -64,6 +65,11 @@ _pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8), thread_name_prefix="bloc
 
 def side_by_side(work: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
     """`map`, on all the cores if there are many items. Results keep their order, so sums of them are the same."""
+    threaded = len(items) >= THREADED_FROM_ITEMS and not threading.current_thread().name.startswith("block")
     for start in range(0, len(items), ITEMS_AT_ONCE):
         report_progress()
-        yield from (_pool.map if len(items) >= THREADED_FROM_ITEMS else map)(work, items[start : start + ITEMS_AT_ONCE])
+        some = items[start : start + ITEMS_AT_ONCE]
+        if threaded:  # each has the caller's listeners, so all end together if the work is cancelled
+            yield from _pool.map(lambda context, item: context.run(work, item), [copy_context() for _ in some], some)
+        else:
+            yield from map(work, some)

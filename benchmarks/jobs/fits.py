@@ -3,7 +3,6 @@
 import time
 from typing import Any
 
-import arviz_stats.base  # noqa: F401  (a fit would import it on the clock)
 import numpy as np
 
 import fgp_explorer

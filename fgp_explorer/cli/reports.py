@@ -24,7 +24,8 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     scale = f"{likelihood.name} " * bool(likelihood.scale)
     lines = [
         f"{scale}{summary['value']} over {', '.join(summary['coordinates'])}: {summary['observations']:,} observations",
-        f"{summary['model']} model, {kernel} kernel, {_algebra(summary['lattice'])}",
+        f"{summary['model']} model, {kernel} kernel, {_algebra(summary)}",
+        *([f"{summary['algebra']} algebra: {summary['algebra_reason']}"] if "algebra_reason" in summary else []),
         f"{_effort(summary)}, {summary['seconds']:.1f} s",
     ]
     columns = {"mean": "estimate", "sd": "sd"}
@@ -71,12 +72,18 @@ def _figure(estimate: Mapping[str, float | None], key: str) -> str:
     return f"{number:.0f}" if key == "ess_bulk" and number is not None else figure(number)
 
 
-def _algebra(lattice: Mapping[str, Any] | None) -> str:
-    if lattice is None:
+def _algebra(summary: Mapping[str, Any]) -> str:
+    if (lattice := summary["lattice"]) is None:
         return "dense algebra"
+    blocks, sample = summary.get("neighbours"), ""
+    if blocks and blocks["sites"] < summary["observations"]:
+        sample = f", parameters from {blocks['sites']:,} sites"
+    if blocks and summary["algebra"] == "neighbours":
+        return f"every frequency, in blocks of {blocks['own'] + blocks['given']} neighbours{sample}"
     shape = " × ".join(map(str, lattice["shape"]))
     error = f" (error {lattice['error']:.2%})" if "error" in lattice else ""
-    return f"{lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies kept on a {shape} lattice{error}"
+    kept = f"{lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies kept"
+    return f"{kept} on a {shape} lattice{error}{sample}"
 
 
 def _effort(summary: Mapping[str, Any]) -> str:

@@ -11,13 +11,14 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.chains import Record
 from fgp_explorer.inference.engine import Engine
+from fgp_explorer.inference.planning import Plan
 from fgp_explorer.results.run import Run
-from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.field_sums import FieldSums
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
 from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.samplers.diagnostics import divergence_warning
 from fgp_explorer.spectral.spectrum import Spectrum
+from fgp_explorer.spectral.waves import Lattice, Waves
 
 
 def assemble_run(
@@ -27,7 +28,8 @@ def assemble_run(
     regression, pooled = plan.regression, draws.reshape(-1, draws.shape[-1])
     representative = pooled if engine.mode is None else engine.mode[None]
     if engine.prediction_grid is None:
-        field = PosteriorField(regression, DenseSurface.of(plan.problem, representative))
+        assert engine.surface is not None
+        field = PosteriorField(regression, engine.surface(representative))
     else:
         grid, box = engine.prediction_grid.grid, np.array([plan.layout.low, plan.layout.low + plan.layout.extent])
 
@@ -63,25 +65,35 @@ def assemble_run(
 
 def _report(engine: Engine, typical: Array) -> dict[str, Any]:
     covariance, settings = engine.plan.problem.covariance, engine.plan.settings
+    algebra, reason = engine.plan.algebra
     report: dict[str, Any] = {
         "model": settings.model,
-        "method": settings.method,
+        "method": engine.sampler.name,
         "kernel": covariance.kernel,
         "time_kernel": covariance.time_kernel,
-        "algebra": "dense" if engine.prediction_grid is None else "spectral",
+        "algebra": algebra,
+        "algebra_reason": reason,
         "lattice": None,
+        "neighbours": engine.neighbours,
+        **engine.sampler.report,
     }
-    if engine.prediction_grid is not None:
+    if algebra == "neighbours":  # the lattice on which its spectrum is shown
+        report["lattice"] = _lattice_report(engine.plan, engine.plan.lattice, None) | {"error": 0.0}
+    elif engine.prediction_grid is not None:
         waves = engine.prediction_grid.waves
-        report["lattice"] = {
-            "shape": list(waves.lattice.shape),
-            "spacing": list(waves.lattice.spacing),
-            "margin": ((waves.lattice.period - engine.plan.layout.extent) / 2).tolist(),
-            "gridded": waves.lattice.gridded,
-            "frequencies": waves.most_frequencies(waves.lattice),
-            "frequencies_kept": waves.frequency_count,
-        }
+        report["lattice"] = _lattice_report(engine.plan, waves.lattice, waves.frequency_count)
         if settings.model == "stationary":
             power, remainder = (part[0].sum() for part in Spectrum(covariance, waves).split(typical))
             report["lattice"]["error"] = float(np.sqrt(remainder / (power + remainder)))
     return report | (engine.plan.local.report if engine.plan.local and settings.model == "blend" else {})
+
+
+def _lattice_report(plan: Plan, lattice: Lattice, kept: int | None) -> dict[str, Any]:
+    return {
+        "shape": list(lattice.shape),
+        "spacing": list(lattice.spacing),
+        "margin": ((lattice.period - plan.layout.extent) / 2).tolist(),
+        "gridded": lattice.gridded,
+        "frequencies": Waves.most_frequencies(lattice),
+        "frequencies_kept": kept or Waves.most_frequencies(lattice),
+    }

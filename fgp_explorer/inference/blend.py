@@ -12,7 +12,7 @@ from fgp_explorer.inference.local_fit import LocalFit, learn
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import component_warnings, ladder_warnings
 from fgp_explorer.models.fields import FieldSample
-from fgp_explorer.models.neighbours.blocks import choose_blocks
+from fgp_explorer.models.neighbours.whitener import whitening_blocks
 from fgp_explorer.models.nonstationary.ladder import MOST_RUNGS
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
 from fgp_explorer.models.nonstationary.local_report import IN_USE, LocalReport
@@ -41,12 +41,12 @@ def blend_engine(plan: Plan) -> Engine:
     ranks = (np.array(EXTREMES) * len(theta)).astype(int)
     extremes = [theta[np.argsort(key)[ranks]] for key in (finest, covariance.log_range(theta))]
     waves = plan.waves_for(np.vstack(extremes))
-    every_site = replace(model, blocks=choose_blocks(problem.sites, fit.scales))
+    every_site = replace(model, blocks=whitening_blocks(problem.sites, fit.scales))
     most = MOST_RUNGS if len(problem.values) <= MANY_SITES else MOST_RUNGS // 2
     field = LadderField(every_site, mode.theta, waves, fit.interaction, settings.components, most)
     if fit.stage == "posterior" and len(covariance.terms) > 1:
         mode = with_exact_long_ranges(mode, field)
-    report = LocalReport(field, settings.anisotropy)
+    report = LocalReport(field, fit.flat.model.problem.covariance.anisotropy)
     sampler = choose_sampler(settings, Target(mode, solves=field, seed=settings.seed))
     return Engine(
         plan,

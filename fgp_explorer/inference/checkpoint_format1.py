@@ -129,7 +129,7 @@ class Format1:
             theta = point["variances"]["theta"]
             found = MarginalPosterior(model, theta).at(theta).log_density
             return bool(abs(found - point["log_density"]) < SAME_DENSITY_WITHIN["solves"])
-        if "conditioned" in chain and (factor := collapse(model, always=True) if model else NoWaves(problem)):
+        if "conditioned" in chain and (factor := collapse(model) if model else NoWaves(problem)):
             prior, noise = factor.problem.prior, NoiseReparameterisation(problem.covariance.size, 1.0)
             found = noise.pull_back(chain["position"], *prior.log_density(rows[-1]))[0]
             found += factor.condition(rows[-1]).log_likelihood

@@ -5,6 +5,7 @@ It has no formula of its own. `stationary.py` builds one for the paper's section
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,12 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.planning import Plan
+from fgp_explorer.models.collapsed import Collapsed
 from fgp_explorer.models.fields import FieldSample
+from fgp_explorer.models.marginal import MarginalPosterior
+from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.results.surfaces.interpolation import HalfCells
+from fgp_explorer.results.surfaces.surface import Surface
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.waves import Lattice, Waves
@@ -48,13 +53,33 @@ class Engine:
     describe: Callable[[Array], dict[str, Array]]
     """From draws of `Draw.parameters`, (..., p), to the named values on which convergence is judged."""
     prediction_grid: PredictionGrid | None
-    """None for dense algebra, which predicts from the parameters alone."""
+    """None for an algebra that has no lattice, and predicts by a `surface`."""
     warnings: Callable[[Array], list[RunWarning]]
     """Warnings about the model, from the same draws."""
     mode: Array | None = None
     """The point estimate, when that is the method."""
     describe_components: Callable[[Array], dict[str, Array]] | None = None
     """Named values, (..., components), of a non-stationary model."""
+    surface: Callable[[Array], Surface] | None = None
+    """From draws of θ, (draws, p)."""
+    neighbours: dict[str, int] | None = None
+    """The blocks' sizes, under that algebra."""
+
+    @classmethod
+    def of(
+        cls,
+        plan: Plan,
+        posterior: Collapsed | MarginalPosterior,
+        mode: Estimate,
+        prediction_grid: PredictionGrid | None,
+        warnings: Callable[[Array], list[RunWarning]],
+    ) -> "Engine":
+        """For a stationary model."""
+        settings = plan.settings
+        factor, solves = (None, posterior) if isinstance(posterior, MarginalPosterior) else (posterior, None)
+        sampler = choose_sampler(settings, Target(mode, factor, solves, settings.seed))
+        describe = partial(plan.problem.describe, axis_names=plan.regression.axis_names)
+        return cls(plan, sampler, describe, prediction_grid, warnings, mode.theta if settings.holds_mode else None)
 
 
 def choose_sampler(settings: FitSettings, target: Target) -> Sampler:
@@ -67,14 +92,15 @@ class Reporting(Sampler):
     """A sampler whose draws report a few numbers that the data identify, in place of every coefficient."""
 
     def __init__(self, sampler: Sampler, report: Callable[[Array], Array]) -> None:
-        self.sampler, self.report, self.warmup, self.default_cap = sampler, report, sampler.warmup, sampler.default_cap
+        self.sampler, self._of, self.warmup, self.default_cap = sampler, report, sampler.warmup, sampler.default_cap
+        self.name = sampler.name  # type: ignore[misc]
 
     def start(self, rng: np.random.Generator) -> Any:
         return self.sampler.start(rng)
 
     def step(self, state: Any, rng: np.random.Generator) -> tuple[Any, Draw]:
         state, draw = self.sampler.step(state, rng)
-        return state, replace(draw, parameters=self.report(draw.parameters))
+        return state, replace(draw, parameters=self._of(draw.parameters))
 
     def save(self, state: Any) -> Any:
         return self.sampler.save(state)

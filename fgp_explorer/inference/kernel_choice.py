@@ -12,7 +12,8 @@ from typing import TypeVar
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.neighbours.blocks import Blocks, choose_blocks, distance_scales
+from fgp_explorer.models.neighbours.blocks import distance_scales
+from fgp_explorer.models.neighbours.lags import LagTable, lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
 from fgp_explorer.models.pilot import Estimate, guess, likeliest, maximise
 from fgp_explorer.models.problem import Problem
@@ -23,6 +24,8 @@ from fgp_explorer.spectral.covariance import Covariance
 
 SECOND_SCALE_PENALTY = 10.0  # in log likelihood: far more than two idle parameters gain, since a sum is slower to fit
 SECOND_SCALE_FROM = 1000  # sites: fewer seldom tell two scales apart
+ANISOTROPY_PENALTY = 4.0  # two idle parameters gain as much once in fifty fits
+WORTHWHILE_GAIN = 0.01  # for each site: less narrows a prediction by under 1 %, which does not repay a slower fit
 PILOT_SHARE, PILOT_SITES = 0.1, (2500, 6000)  # larger data repay a more careful choice
 SMALL_GAIN = 0.15  # in log density: far below any penalty
 
@@ -46,10 +49,10 @@ def choose_kernels(
     report_progress("choosing the kernel")
     problem, space = problem_for(first), first.dimensions - (first.time_kernel is not None)
     # On a grid with unequal steps, near still means near in the data's units.
-    blocks = _sample(problem, np.append(np.full(space, steps[:space].min()), steps[space:]))
+    tables = _sample(problem, np.append(np.full(space, steps[:space].min()), steps[space:]))
 
     def fit(covariance: Covariance, starts: list[Array]) -> Candidate:
-        likelihood = NeighbourLikelihood(problem_for(covariance), blocks)
+        likelihood = NeighbourLikelihood(problem_for(covariance), tables)
         start = likeliest(likelihood, starts) if len(starts) > 1 else starts[0]
         return Candidate(likelihood.problem, maximise(likelihood, start, SMALL_GAIN))
 
@@ -69,8 +72,16 @@ def choose_kernels(
     else:
         levels = np.array([[0.05], [0.3], [0.55], [0.8]])
         best = fit(first, [guess(problem, steps, level, share) for level in levels for share in (0.02, 0.3)])
-    if len(blocks) > 1 and (space < first.dimensions or first.anisotropy != "none"):  # nearness is now better known
-        blocks = _sample(problem, distance_scales(first, best.estimate.theta, steps))
+    # A blend learns its own ellipses. A third coordinate is often of another kind, such as depth.
+    if settings.anisotropy == "auto" and terms == 1 and space > 1 + (settings.model != "stationary"):
+        stretched = replace(first, anisotropy="rotated" if space == 2 else "axes")
+        variance, log_range, *others = best.estimate.theta
+        ranges = [log_range * (role == "range") for role in stretched.terms[0][0].roles]
+        tried, seen = fit(stretched, [np.array([variance, *ranges, *others])]), sum(t.blocks.own.size for t in tables)
+        best = tried if merit(tried) - merit(best) > max(ANISOTROPY_PENALTY, WORTHWHILE_GAIN * seen) else best
+    first = best.problem.covariance
+    if len(tables) > 1 and (space < first.dimensions or first.anisotropy != "none"):  # nearness is now better known
+        tables = _sample(problem, distance_scales(first, best.estimate.theta, steps))
         best = fit(first, [best.estimate.theta])
     if settings.kernel == "auto":
         best = walk_smoothness(best, first.kernel, with_kernel("kernel"), merit)
@@ -138,7 +149,5 @@ def second_scale_starts(single: Covariance, theta: Array) -> list[Array]:
     ]
 
 
-def _sample(problem: Problem, scales: Array) -> list[Blocks]:
-    """Each block stands for itself alone, so the estimate's covariance is that of the sample."""
-    most = int(np.clip(PILOT_SHARE * len(problem.values), *PILOT_SITES))
-    return [replace(blocks, weight=1.0) for blocks in choose_blocks(problem.sites, scales, most)]
+def _sample(problem: Problem, scales: Array) -> list[LagTable]:
+    return lag_tables(problem.sites, scales, int(np.clip(PILOT_SHARE * len(problem.values), *PILOT_SITES)))

@@ -83,13 +83,20 @@ def peak_bytes(plan: Plan) -> int:
     problem = plan.problem
     sites, terms = problem.design.shape
     data = sites * (5 * problem.sites.shape[1] + 4 * terms + 6)
-    return LIBRARY_BYTES + round(8 * (data + (_dense(plan) if plan.dense else _spectral(plan))))
+    return LIBRARY_BYTES + round(
+        8 * (data + {"dense": _dense, "neighbours": _neighbours}.get(plan.algebra[0], _spectral)(plan))
+    )
 
 
 def _dense(plan: Plan) -> float:
     """The lags and the kernel's temporaries, and each chain's factor, with its next one for a part of the time."""
     sites, dimensions = plan.problem.sites.shape
     return sites**2 * (dimensions + 2 + 1.5 * plan.settings.chains)
+
+
+def _neighbours(plan: Plan) -> float:
+    """The trees and the tiles' rows, and the matrices of a few blocks on each core."""
+    return 30 * len(plan.problem.values) + 1e6 * len(plan.estimate.theta)
 
 
 def _spectral(plan: Plan) -> float:

@@ -14,14 +14,15 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.regression import Regression
 from fgp_explorer.errors import InputError
-from fgp_explorer.inference.kernel_choice import choose_kernels, usual_kernel
+from fgp_explorer.inference.kernel_choice import PILOT_SITES, choose_kernels, usual_kernel
+from fgp_explorer.models.collapsed import can_collapse
 from fgp_explorer.models.neighbours.blocks import distance_scales
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Noise, Problem
 from fgp_explorer.registry import SAMPLERS
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 from fgp_explorer.spectral.covariance import Covariance
-from fgp_explorer.spectral.lattice_choice import MOST_FREQUENCIES, check_size, choose_lattice
+from fgp_explorer.spectral.lattice_choice import MOST_FREQUENCIES, TOLERABLE_REMAINDER, check_size, choose_lattice
 from fgp_explorer.spectral.layout import Layout
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import cycles_needed, truncate, truncate_for_all
@@ -31,6 +32,9 @@ from fgp_explorer.threads import steady_numerics
 DENSE_BY_DEFAULT_UP_TO = 1000  # sites: so few that n³ algebra is quicker than any lattice
 DENSE_IF_NEEDED_UP_TO = 2500  # slower, but better than a lattice that misses the field
 DENSE_AT_MOST = 5000  # one matrix is then 200 MB, and every step factors it
+MOST_ACROSS = 0.05  # the correlation of opposite edges across the margin: half that at which a run warns
+MOST_LISTED = 4_000_000  # frequencies
+CROWDED_FROM = 40  # sites to a wave that stands out from the noise: a block of neighbours then spans only a few waves
 # The margin allows for a range this many sds above the first estimate, and at most this much in its logarithm.
 RANGE_SDS, MOST_RANGE_ALLOWANCE = 1.5, 0.5
 
@@ -44,6 +48,8 @@ class Plan:
     estimate: Estimate
     local: Any = None
     """The `LocalFit` of a non-stationary model, as far as it has come."""
+    previewed: FitSettings | None = None
+    """The user's settings, while `settings` are those of a preview."""
 
     @property
     def noise(self) -> float:
@@ -101,18 +107,58 @@ class Plan:
         return truncate_for_all(lattice, covariance, thetas, settings.threshold * noises)
 
     @property
+    def starts_near_enough(self) -> bool:
+        """Whether the first estimate will do for the mode: in a preview, or for a surrogate if it saw every site."""
+        surrogate = self.settings.few_evaluations and not self.settings.holds_mode
+        return self.previewed is not None or (surrogate and len(self.problem.values) <= PILOT_SITES[0])
+
+    @property
     def dense(self) -> bool:
-        """Whether the fit skips the lattice, and keeps every frequency by exact n³ algebra."""
-        settings = self.settings
+        return self.algebra[0] == "dense"
+
+    @cached_property
+    def algebra(self) -> tuple[str, str]:
+        """The setting's value, and why. It rests on counts, not timings, so a seed fixes the draws."""
+        settings, count = self.settings, len(self.problem.values)
         if settings.algebra != "auto":
-            return settings.algebra == "dense"
+            return settings.algebra, "it was asked for"
         lattice_set = settings.spacing is not None or settings.margin is not None
-        count = len(self.problem.values)
         if needs_lattice(settings) or lattice_set or settings.threshold > DEFAULT_THRESHOLD:
-            return False
-        if settings.only_by("factor") or count > DENSE_IF_NEEDED_UP_TO:
-            return settings.only_by("factor")
-        return count <= DENSE_BY_DEFAULT_UP_TO or self._lattice_misses_the_field
+            return "spectral", "the settings call for a lattice"
+        if settings.only_by("factor"):
+            return "dense", "the method needs the exact density"
+        if count <= DENSE_BY_DEFAULT_UP_TO:
+            return "dense", "with so few sites, exact algebra is the quickest"
+        if not settings.few_evaluations:
+            if count <= DENSE_IF_NEEDED_UP_TO and self._lattice_misses_the_field:
+                return "dense", "no affordable lattice is both wide enough and fine enough"
+            return "spectral", "the method takes many steps, and on a lattice each is cheap"
+        if (self.layout.steps > 0).sum() == 3 and not self.previewed:
+            return "split", "on a grid in three dimensions the spectral solve is cheap, and a few neighbours miss much"
+        if (flaw := self.lattice_flaw) is not None:
+            return "neighbours", flaw
+        if can_collapse(self.problem, self.waves.size, False, True):
+            return "spectral", "the field needs so few waves that their exact likelihood is cheap"
+        strong = (
+            Spectrum(self.problem.covariance, self.waves).split(self.estimate.theta)[0][0] * count > self.noise
+        ).sum()
+        if count > CROWDED_FROM * strong:
+            return "spectral", "many sites share each wave, so a few neighbours would say too little"
+        return "neighbours", "the field has many waves, and a site's neighbours say nearly all that the others can"
+
+    @cached_property
+    def lattice_flaw(self) -> str | None:
+        """What an affordable lattice would get wrong, if anything."""
+        covariance, theta, lattice = self.problem.covariance, self.estimate.theta, self.lattice
+        across = covariance.at(theta, list(np.diag(lattice.period - self.layout.extent))).max()
+        if across > MOST_ACROSS * covariance.variance(theta):
+            return "the range is so long that a lattice would join opposite edges"
+        limits = cycles_needed(lattice, covariance, theta, self.settings.threshold * self.noise)
+        if np.prod(np.minimum(2 * np.array(limits, float) + 1, lattice.shape)) > MOST_LISTED:
+            return "the field is so rough that a lattice would need millions of waves"
+        if Spectrum(covariance, self.waves).split(theta)[1][0] > TOLERABLE_REMAINDER * self.noise:
+            return "the sites show finer detail than an affordable lattice holds"
+        return None
 
     @cached_property
     def _lattice_misses_the_field(self) -> bool:
@@ -151,9 +197,8 @@ def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
     kernel, time_kernel = (
         usual_kernel() if name == "auto" else name for name in (settings.kernel, settings.time_kernel)
     )
-    first = Covariance(
-        kernel, sites.shape[1], settings.anisotropy, time_kernel if timed else None, settings.interaction
-    )
+    anisotropy = "none" if settings.anisotropy == "auto" else settings.anisotropy
+    first = Covariance(kernel, sites.shape[1], anisotropy, time_kernel if timed else None, settings.interaction)
     best = choose_kernels(problem_for, first, settings, steps)
     problem, theta = best.problem.centred(best.estimate.theta)
     return Plan(settings, regression, problem, layout, replace(best.estimate, theta=theta))
@@ -171,7 +216,7 @@ def _has_time(regression: Regression, settings: FitSettings) -> bool:
 
 
 def needs_lattice(settings: FitSettings) -> bool:
-    """Whether dense algebra is ruled out."""
+    """Whether only spectral algebra will do."""
     return settings.model != "stationary" or settings.only_by("solves") or settings.misaligned or settings.interaction
 
 
@@ -188,17 +233,17 @@ def _check_algebra(settings: FitSettings, count: int) -> None:
             f"The method {settings.method} needs the exact density, which costs n³ and is offered up to "
             f"{DENSE_AT_MOST:,} observations, but there are {count:,}. Use the method hmc."
         )
-    if settings.algebra != "dense":
+    if settings.algebra in ("auto", "spectral"):
         return
-    if count > DENSE_AT_MOST:
+    if settings.algebra == "dense" and count > DENSE_AT_MOST:
         raise InputError(
             f"Dense algebra costs n³ and is offered up to {DENSE_AT_MOST:,} observations, but there are {count:,}. "
             "Set algebra to auto."
         )
     if needs_lattice(settings):
         raise InputError(
-            "Dense algebra has no lattice, which the Gibbs sampler, snapping, the space-time interaction and the "
-            "non-stationary models need. Set algebra to auto."
+            f"The algebra {settings.algebra} has no lattice, which the Gibbs sampler, snapping, the space-time "
+            "interaction and the non-stationary models need. Set algebra to auto."
         )
 
 

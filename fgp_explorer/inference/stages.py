@@ -32,19 +32,20 @@ def as_preview(run: Run, stage: str, settings: FitSettings) -> Run:
     """As a stopped run of the `settings` that were asked for. Its report tells what was fitted so far."""
     text = f"This is no finished {settings.model}, only {_PREVIEWS[stage]}, and its sd is rough: run longer."
     warnings, report = (RunWarning(text, PREVIEW), *run.warnings), run.report | {"stage": stage, "stopped": True}
-    if stage == "stationary":  # whatever engine made it
-        run, report = replace(run, components=None), report | {"model": "stationary"}
     return replace(run, asked=settings, warnings=warnings, report=report)
 
 
 @steady_numerics()
 def plan_stage(plan: Plan, stage: str) -> Plan:
-    """It goes on from whatever `plan` has learned. A preview is a blend at its mode, with a few draws for its sd."""
-    if plan.local is None and plan.settings.model == "stationary":
+    """It goes on from whatever `plan` has learned. A preview is at its mode, with a few draws for its sd."""
+    settings = plan.previewed or plan.settings
+    plan = replace(plan, settings=settings, previewed=None)
+    if settings.model == "stationary":
         return plan
-    fit = learn(plan, stage)
     if stage == STAGES[-1]:
-        return replace(plan, local=fit, settings=fit.settings)
-    rungs = fit.settings.components if fit.settings.model == "blend" else None
-    preview = fit.settings.replace(model="blend", method="mode", components=rungs, chains=2, draws=4)
-    return replace(plan, local=fit, settings=preview)
+        return replace(plan, local=learn(plan, stage))
+    preview = settings.replace(model="stationary", method="mode", chains=2, draws=4)
+    if stage == STAGES[0]:
+        return replace(plan, settings=preview, previewed=settings)
+    preview = preview.replace(model="blend", components=settings.components if settings.model == "blend" else None)
+    return replace(plan, local=learn(plan, stage), settings=preview, previewed=settings)

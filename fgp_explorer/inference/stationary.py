@@ -5,7 +5,7 @@
 2. `refine_lattice` builds the `WaveModel` on those waves, and finds the posterior mode. If that is far from the
    estimate, it chooses the lattice and the waves again. They are then fixed, as Theorem 3 requires.
 3. `stationary_engine` gives the posterior to a sampler, as a Cholesky factor if that is cheap and else as iterative
-   solves. Small data skip the lattice, and use the exact dense GP.
+   solves. Small data skip the lattice, and use the exact dense GP. Rough fields go to `neighbours.py`.
 
 `fitting.py` then calls the sampler's `step` in a loop. The model's `render` turns each draw into maps, `field_sums.py`
 averages them, and `grid_surface.py` predicts from the averages (section 2.4).
@@ -16,15 +16,16 @@ from functools import partial
 
 import numpy as np
 
-from fgp_explorer.inference.engine import Engine, PredictionGrid, choose_sampler
-from fgp_explorer.inference.planning import DENSE_BY_DEFAULT_UP_TO, Plan
+from fgp_explorer.inference.engine import Engine, PredictionGrid
+from fgp_explorer.inference.neighbours import neighbour_engine
+from fgp_explorer.inference.planning import DENSE_BY_DEFAULT_UP_TO, Plan, needs_lattice
 from fgp_explorer.inference.warnings import lattice_warnings, range_warnings
-from fgp_explorer.models.collapsed import Collapsed, NoWaves, collapse
+from fgp_explorer.models.collapsed import Collapsed, NoWaves, can_collapse, collapse
 from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.wave_model import WaveModel
+from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.samplers.mode_search import exact_mode, fisher_scoring
-from fgp_explorer.samplers.sampler import Target
 
 SAME_LATTICE_WITHIN = 0.25  # in the logarithm of any parameter: the margin and the threshold allow for that much
 # The gradient's probes each cost a solve, and matter less as the posterior narrows: this many sites' worth are used.
@@ -34,32 +35,29 @@ EARLY_STEPS, LAST_STEPS = 8, 20  # of Fisher scoring: few on a lattice that may 
 
 
 def stationary_engine(plan: Plan) -> Engine:
-    settings, model = plan.settings, None
-    posterior: Collapsed | MarginalPosterior
-    if plan.dense:
-        posterior = NoWaves(plan.problem)
-        mode = exact_mode(posterior, plan.estimate)
-    else:
-        plan, model, posterior, mode = refine_lattice(plan)
-        if settings.only_by("solves") and not isinstance(posterior, MarginalPosterior):
-            posterior = MarginalPosterior(model, mode.theta)
-    if isinstance(posterior, MarginalPosterior):
-        sampler = choose_sampler(settings, Target(mode, solves=posterior, seed=settings.seed))
-    else:
-        sampler = choose_sampler(settings, Target(mode, factor=posterior, seed=settings.seed))
-    describe = partial(plan.problem.describe, axis_names=plan.regression.axis_names)
-    point = mode.theta if settings.holds_mode else None
-    if model is None:
-        return Engine(plan, sampler, describe, None, partial(range_warnings, plan), point)
-    prediction_grid = PredictionGrid.of(plan, model.waves, model.prediction_grid.shape, model.render)
-    return Engine(plan, sampler, describe, prediction_grid, partial(lattice_warnings, plan), point)
+    return {"spectral": _spectral, "dense": _dense}.get(plan.algebra[0], neighbour_engine)(plan)
+
+
+def _spectral(plan: Plan) -> Engine:
+    plan, model, posterior, mode = refine_lattice(plan)
+    if plan.settings.only_by("solves") and not isinstance(posterior, MarginalPosterior):
+        posterior = MarginalPosterior(model, mode.theta)
+    grid = PredictionGrid.of(plan, model.waves, model.prediction_grid.shape, model.render)
+    return Engine.of(plan, posterior, mode, grid, partial(lattice_warnings, plan))
+
+
+def _dense(plan: Plan) -> Engine:
+    posterior = NoWaves(plan.problem)
+    mode = plan.estimate if plan.starts_near_enough else exact_mode(posterior, plan.estimate)
+    engine = Engine.of(plan, posterior, mode, None, partial(range_warnings, plan))
+    return replace(engine, surface=partial(DenseSurface.of, plan.problem))
 
 
 def refine_lattice(
     plan: Plan, near_enough: float = 0.0
 ) -> tuple[Plan, WaveModel, Collapsed | MarginalPosterior, Estimate]:
     """The mode, on a lattice and a kept set that were chosen near it. See `fisher_scoring` for `near_enough`."""
-    count = len(plan.problem.values)
+    settings, count = plan.settings, len(plan.problem.values)
     probes = int(np.clip(PROBED_SITES // count, 1, MOST_PROBES))
     probes *= 4 if plan.settings.holds_mode and count < MORE_PROBES_UP_TO else 1
     broad = count <= DENSE_BY_DEFAULT_UP_TO or bool(plan.estimate.sd.max() > SAME_LATTICE_WITHIN)
@@ -69,17 +67,18 @@ def refine_lattice(
         if rounds_left == 2 or not prior.allows(start):
             # The first estimate knows no torus, and a solver tuned far beyond the torus's limit would crawl.
             start = np.clip(start, prior.low, prior.high)
-        posterior: Collapsed | MarginalPosterior = collapse(
-            model, broad, plan.settings.only_by("factor")
-        ) or MarginalPosterior(model, start)
-        if isinstance(posterior, MarginalPosterior):
-            mode = fisher_scoring(posterior, start, probes, EARLY_STEPS if rounds_left else LAST_STEPS, near_enough)
+        posterior: Collapsed | MarginalPosterior
+        if settings.only_by("factor") or can_collapse(plan.problem, model.waves.size, broad, settings.few_evaluations):
+            posterior, whole = collapse(model), not (needs_lattice(settings) or settings.threshold > 1)
+            near = plan.starts_near_enough and whole and not plan.lattice_flaw
+            mode = plan.estimate if near else exact_mode(posterior, plan.estimate)
         else:
-            mode = exact_mode(posterior, plan.estimate)
+            posterior = MarginalPosterior(model, start)
+            mode = fisher_scoring(posterior, start, probes, EARLY_STEPS if rounds_left else LAST_STEPS, near_enough)
         if plan.settings.threshold > 1 and mode.converged:  # a cut into the signal biases the mode, so it is no guide
             break
-        near = (np.abs(mode.theta - plan.estimate.theta) < np.maximum(SAME_LATTICE_WITHIN, mode.sd)).all()
-        if (near and mode.converged) or not rounds_left:
+        settled = (np.abs(mode.theta - plan.estimate.theta) < np.maximum(SAME_LATTICE_WITHIN, mode.sd)).all()
+        if (settled and mode.converged) or not rounds_left:
             break
         plan = replace(plan, estimate=mode)
     return plan, model, posterior, mode

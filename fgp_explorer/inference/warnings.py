@@ -11,6 +11,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.planning import DENSE_AT_MOST, Plan, needs_lattice
 from fgp_explorer.models.nonstationary.ladder import MOST_RUNGS, Ladder
+from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.settings import DEFAULT_THRESHOLD
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import cycles_needed, truncate
@@ -18,6 +19,7 @@ from fgp_explorer.spectral.waves import Lattice, Waves
 
 DENSE_HINT = ", or set algebra to dense"
 COARSE_LADDER = 0.2  # its error: in trials, predictions held at about this and failed at twice as much
+MOST_CHANCE_SDS, NOTABLE_CHANGE = 3.5, 0.1  # the second in a parameter's logarithm
 _RICHER_TREND = {"none": "linear", "constant": "linear", "linear": "quadratic"}
 
 
@@ -34,6 +36,21 @@ def range_warnings(plan: Plan, thetas: Array) -> list[RunWarning]:
             )
         ]
     return []
+
+
+def neighbour_warnings(plan: Plan, theta: Array, richer: Estimate) -> list[RunWarning]:
+    """`richer` is the estimate from more neighbours. It is from a sample of the sites, so it may differ by chance."""
+    change = np.abs(richer.theta - theta)
+    if not ((change > MOST_CHANCE_SDS * richer.sd) & (change > NOTABLE_CHANGE)).any():
+        return []
+    return [
+        RunWarning(
+            "The parameters change with the number of neighbours, by more than their intervals allow: the kernel does "
+            "not describe these data alike at every distance. Predictions depend on it far less. Check them on "
+            f"held-out rows, and read the parameters as rough{_dense_hint(plan)}.",
+            "neighbours",
+        )
+    ]
 
 
 def lattice_warnings(plan: Plan, thetas: Array) -> list[RunWarning]:

@@ -18,6 +18,7 @@ from fgp_explorer.models.wave_model import WaveDraw, WaveModel
 
 MOST_OPERATIONS = 1.5e8  # in one factor: beyond it, iterative solves are the quicker
 HMC_ADVANTAGE = 5  # on a narrow posterior HMC needs so few solves that it wins this much sooner
+FEW_EVALUATIONS_ADVANTAGE = 16  # a surrogate needs so few factors that each may cost this much more
 
 
 class Conditioned(Protocol):
@@ -26,51 +27,58 @@ class Conditioned(Protocol):
     @property
     def log_likelihood(self) -> float: ...
 
+    @property
+    def misfit(self) -> float:
+        """yᵀS⁻¹y."""
+
     def draw(self, rng: np.random.Generator) -> tuple[Array, WaveDraw | None]:
         """The trend's coefficients, and the waves if there are any."""
 
 
 class Collapsed(Protocol):
-    problem: Problem
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def sites(self) -> int:
+        """The number whose values count."""
 
     def condition(self, theta: Array) -> Conditioned: ...
 
 
-def collapse(model: WaveModel, broad: bool = True, always: bool = False) -> Collapsed | None:
-    """The cheaper of the two forms, or None if both are slower than iterating. HMC suffers on a `broad` posterior."""
-    sites, size = len(model.problem.sites), model.waves.size
-    by_waves = size**3 / 3 + (0 if model.problem.noise.uniform else sites * size**2)
-    by_sites = sites**3 / 3 + size * sites**2
-    if not always and min(by_waves, by_sites) > MOST_OPERATIONS / (1 if broad else HMC_ADVANTAGE):
-        return None
+def collapse(model: WaveModel) -> Collapsed:
+    """The cheaper of the two forms."""
+    by_waves, by_sites = _operations(model.problem, model.waves.size)
     return FewWaves(model) if by_waves < by_sites else FewSites(model)
+
+
+def can_collapse(problem: Problem, size: int, broad: bool, few_evaluations: bool) -> bool:
+    """Whether a factor for `size` coefficients is quicker than iterating. HMC suffers on a `broad` posterior."""
+    most = MOST_OPERATIONS * (FEW_EVALUATIONS_ADVANTAGE if few_evaluations else 1 if broad else 1 / HMC_ADVANTAGE)
+    return min(_operations(problem, size)) <= most
+
+
+def _operations(problem: Problem, size: int) -> tuple[float, float]:
+    sites = len(problem.sites)
+    return size**3 / 3 + (0 if problem.noise.uniform else sites * size**2), sites**3 / 3 + size * sites**2
 
 
 class NoWaves:
     """The dense GP in the same role."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self.sites = problem, len(problem.values)
         self._dense = DenseGP(problem)
 
     def condition(self, theta: Array) -> Conditioned:
-        return _DenseConditioned(self._dense.factor(theta))
-
-
-class _DenseConditioned:
-    def __init__(self, factored: Factored) -> None:
-        self._factored = factored
-        self.log_likelihood = factored.log_likelihood
-
-    def draw(self, rng: np.random.Generator) -> tuple[Array, None]:
-        return self._factored.draw_trend(rng), None
+        return self._dense.factor(theta).fitted_trend()
 
 
 class FewSites:
     """Factors S itself."""
 
     def __init__(self, model: WaveModel) -> None:
-        self.model, self.problem = model, model.problem
+        self.model, self.problem, self.sites = model, model.problem, len(model.problem.values)
         self.basis = model.waves.basis(model.waves.lattice.place(model.problem.sites))
 
     def condition(self, theta: Array) -> Conditioned:
@@ -84,6 +92,7 @@ class _SitesConditioned:
         matrix[np.diag_indices(len(matrix))] += self._variances.nugget
         self._factored = Factored.of(matrix, form.problem.values, form.problem.design)
         self.log_likelihood = self._factored.log_likelihood
+        self.misfit = float(self._factored.residual @ self._factored.residual)
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, WaveDraw]:
         basis, variances = self._form.basis, self._variances
@@ -98,7 +107,7 @@ class FewWaves:
     """Factors A = I + √power Qᵀ W Q √power, where W is the noise's precision with the trend projected out."""
 
     def __init__(self, model: WaveModel) -> None:
-        self.model, self.problem = model, model.problem
+        self.model, self.problem, self.sites = model, model.problem, len(model.problem.values)
         self._basis: Array | None = None
         if model.problem.noise.uniform:
             values = model.detrend(model.problem.values)
@@ -110,33 +119,34 @@ class FewWaves:
     def condition(self, theta: Array) -> Conditioned:
         return _WavesConditioned(self, theta)
 
-    def sums(self, nugget: Array) -> tuple[Array, Array, float]:
-        """QᵀWQ, QᵀWy, and the log likelihood if there were no waves."""
+    def sums(self, nugget: Array) -> tuple[Array, Array, float, float]:
+        """QᵀWQ, QᵀWy and yᵀWy; and ½ log |S| if there were no waves."""
         values, design = self.problem.values, self.problem.design
         if self._basis is None:
             gram, rhs, energy = self._uniform
             freedom = len(values) - design.shape[1]
-            return gram / nugget, rhs / nugget, float(-0.5 * (energy / nugget[0] + freedom * np.log(nugget[0])))
+            return gram / nugget, rhs / nugget, energy / nugget[0], freedom * np.log(nugget[0]) / 2
         scale = 1 / np.sqrt(nugget)[:, None]
         trend, root = np.linalg.qr(design * scale)
         white = np.column_stack([self._basis, values]) * scale
         white -= trend @ (trend.T @ white)
         products = white.T @ white
         volume = np.log(nugget).sum() / 2 + np.log(np.abs(np.diag(root))).sum()
-        return products[:-1, :-1], products[-1, :-1], float(-volume - products[-1, -1] / 2)
+        return products[:-1, :-1], products[-1, :-1], products[-1, -1], volume
 
 
 class _WavesConditioned:
     def __init__(self, form: FewWaves, theta: Array) -> None:
         self._model, self._variances = form.model, form.model.variances(theta)
         self._amplitude = np.sqrt(self._variances.power)
-        matrix, rhs, baseline = form.sums(self._variances.nugget)
+        matrix, rhs, energy, volume = form.sums(self._variances.nugget)
         matrix = matrix * self._amplitude
         matrix *= self._amplitude[:, None]
         matrix[np.diag_indices(len(matrix))] += 1
         self._lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
         self._white = linalg.solve_triangular(self._lower, self._amplitude * rhs, lower=True, check_finite=False)
-        self.log_likelihood = float(baseline + self._white @ self._white / 2 - np.log(np.diag(self._lower)).sum())
+        self.misfit = float(energy - self._white @ self._white)
+        self.log_likelihood = float(-volume - np.log(np.diag(self._lower)).sum() - self.misfit / 2)
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, WaveDraw]:
         both = np.column_stack([self._white, rng.standard_normal(len(self._white))])

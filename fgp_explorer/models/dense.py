@@ -20,6 +20,21 @@ LAGS_AT_ONCE, VALUES_AT_ONCE = 12_000, 60_000  # pieces that stay in the cache, 
 
 
 @dataclass(frozen=True, eq=False)
+class FittedTrend:
+    """The likelihood at one θ, and the trend's posterior there."""
+
+    log_likelihood: float
+    misfit: float
+    """rᵀS⁻¹r."""
+    trend: Array
+    trend_root: Array
+    """Times its transpose, the trend's covariance."""
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, None]:
+        return self.trend + self.trend_root @ rng.standard_normal(len(self.trend)), None
+
+
+@dataclass(frozen=True, eq=False)
 class Factored:
     """A covariance matrix S = LLᵀ, with the values and the design whitened by it and the trend fitted."""
 
@@ -58,8 +73,9 @@ class Factored:
             residual = white - self.design @ trend
         return trend, linalg.solve_triangular(self.lower, residual, lower=True, trans="T", check_finite=False)
 
-    def draw_trend(self, rng: np.random.Generator) -> Array:
-        return self.trend + np.linalg.solve(self.trend_root, rng.standard_normal(len(self.trend)))
+    def fitted_trend(self) -> FittedTrend:
+        misfit = float(self.residual @ self.residual)
+        return FittedTrend(self.log_likelihood, misfit, self.trend, np.linalg.inv(self.trend_root))
 
 
 class DenseGP:

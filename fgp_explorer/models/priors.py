@@ -54,6 +54,13 @@ class Prior:
         value = self.tilt @ theta - falling.sum() - rising.sum() - 0.5 * (self.precision @ offset**2 + beyond @ beyond)
         return float(value), self.tilt + falling - rising - self.precision * offset - beyond / WALL_WIDTH
 
+    def log_densities(self, thetas: Array) -> Array:
+        """The same for (m, p), without the gradient. It is −∞ where θ is not allowed."""
+        beyond = thetas - np.clip(thetas, self.low, self.high)
+        terms = self.tilt * thetas - sum(self._exponentials(thetas))
+        terms -= (self.precision * (thetas - self.centre) ** 2 + (beyond / WALL_WIDTH) ** 2) / 2
+        return np.where(np.abs(beyond).max(axis=1) < 1, terms.sum(axis=1), -np.inf)
+
     def curvature(self, theta: Array) -> Array:
         """Minus the second derivative by each parameter."""
         return (

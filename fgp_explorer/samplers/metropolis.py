@@ -43,7 +43,9 @@ class Metropolis(Sampler):
             self._reparameterisation.position(mode.theta),
             invert_curvature(likelihood_precision + prior_precision),
         )
-        self._proposal, efficiency = fit_proposal(lambda at: self._evaluate(at).log_density, centre, covariance, rng)
+        self._proposal, efficiency = fit_proposal(
+            lambda positions: np.array([self._evaluate(at).log_density for at in positions]), centre, covariance, rng
+        )
         # A poor proposal needs more help from the walk, and more moves between draws.
         self._walk_share = 0.1 if efficiency > GOOD_ENOUGH else 0.3
         self._moves = 1 if efficiency > GOOD_ENOUGH else 2
@@ -64,7 +66,7 @@ class Metropolis(Sampler):
                 )
                 position, correction = state.position + scale * root @ rng.standard_normal(size), 0.0
             else:
-                position = proposal.draw(rng)
+                position = proposal.draw(rng, 1)[0]
                 correction = float(np.subtract(*proposal.log_density(np.array([state.position, position]))))
             candidate = self._evaluate(position)
             accepted, probability = accepts(candidate.log_density - state.log_density + correction, rng)

@@ -17,7 +17,7 @@ DRAWS = {10_000: 400, 200_000: 120, np.inf: 48}
 class AtMode(Sampler):
     """The state is the Cholesky factor, or the data's solution, at the mode. It never changes."""
 
-    name, algebra, holds_mode, warmup = "mode", None, True, 0
+    name, algebra, holds_mode, few_evaluations, warmup = "mode", None, True, True, 0
 
     def __init__(self, target: Target) -> None:
         self.target = target

@@ -1,4 +1,4 @@
-"""A mixture of Student t densities, fitted to a posterior for `metropolis.py`. It is not in the paper.
+"""A mixture of Student t densities, fitted to a posterior for the samplers to draw from. It is not in the paper.
 
 Each round draws from the latest mixture, and refits it to all the points so far, with
 
@@ -30,10 +30,10 @@ class Proposal:
     centres: Array
     roots: Array
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        k = min(int(np.searchsorted(self.shares.cumsum(), rng.random())), len(self.shares) - 1)
-        offset = self.roots[k] @ rng.standard_normal(self.centres.shape[1])
-        return self.centres[k] + offset / math.sqrt(rng.chisquare(FREEDOM) / FREEDOM)
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        k = np.minimum(np.searchsorted(self.shares.cumsum(), rng.random(count)), len(self.shares) - 1)
+        offsets = (self.roots[k] @ rng.standard_normal((count, self.centres.shape[1], 1)))[..., 0]
+        return self.centres[k] + offsets / np.sqrt(rng.chisquare(FREEDOM, (count, 1)) / FREEDOM)
 
     def log_density(self, points: Array) -> Array:
         """Of each row, up to a constant."""
@@ -43,7 +43,7 @@ class Proposal:
 
 
 def fit_proposal(
-    log_density: Callable[[Array], float], centre: Array, covariance: Array, rng: np.random.Generator
+    log_densities: Callable[[Array], Array], centre: Array, covariance: Array, rng: np.random.Generator
 ) -> tuple[Proposal, float]:
     """The proposal, and its effective draws for each evaluation. One t serves unless the posterior is awkward."""
     size = len(centre)
@@ -52,8 +52,8 @@ def fit_proposal(
     for rounds in range(1, MOST_ROUNDS + 1):
         awkward = rounds > SINGLE_ROUNDS
         counts.append((50 if awkward else 20) * size)
-        fresh = np.array([proposals[-1].draw(rng) for _ in range(counts[-1])])
-        points, densities = np.vstack([points, fresh]), np.append(densities, [*map(log_density, fresh)])
+        fresh = proposals[-1].draw(rng, counts[-1])
+        points, densities = np.vstack([points, fresh]), np.append(densities, log_densities(fresh))
         drawn = [math.log(count) + old.log_density(points) for count, old in zip(counts, proposals, strict=True)]
         logs = densities - np.logaddexp.reduce(drawn)
         weights = np.exp(logs - logs.max())

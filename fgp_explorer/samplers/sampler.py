@@ -110,6 +110,8 @@ class Sampler(ABC):
     """What it needs of its target: a `factor`, which limits the data's size; `solves` on a lattice; or None."""
     holds_mode: ClassVar[bool] = False
     """Whether it is a point estimate, whose chains are not judged."""
+    few_evaluations: ClassVar[bool] = False
+    """Whether it needs the likelihood only some dozens of times, so that a dearer `factor` is affordable."""
     relative_cost: ClassVar[float] = 1.0
     """Of a step, against one of HMC. Comparisons use it to foretell their time."""
     warmup: int = 100
@@ -119,6 +121,11 @@ class Sampler(ABC):
 
     def __init__(self, target: Target) -> None:
         self.target = target
+
+    @property
+    def report(self) -> dict[str, object]:
+        """What it adds to a run's summary."""
+        return {}
 
     @abstractmethod
     def start(self, rng: np.random.Generator) -> Any:

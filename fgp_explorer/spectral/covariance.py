@@ -142,9 +142,10 @@ class Covariance:
         first = self.size - self._interactions
         return named | {f"c_{axis_names[axis]}": np.exp(theta[..., first + axis]) for axis in range(self._interactions)}
 
-    def same_order(self, theta: Array, other: Array) -> bool:
-        """Whether terms that could trade places stand in the same order in both."""
-        return bool(((self._sorted(theta) == theta) == (self._sorted(other) == other)).all())
+    def same_order(self, theta: Array, other: Array) -> Array:
+        """Whether terms that could trade places stand in the same order in both. `theta` is (..., p)."""
+        with np.errstate(all="ignore"):  # a proposal may lie anywhere
+            return ((self._sorted(theta) == theta) == (self._sorted(other) == other)).all(axis=-1)
 
     def _sorted(self, theta: Array) -> Array:
         """Terms with the same kernel can trade places, so they are named from the shortest range to the longest."""

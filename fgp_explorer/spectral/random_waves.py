@@ -18,22 +18,29 @@ WAVES_PER_TERM = 1500  # one draw's own correlation is then right to about 0.02
 SITES_AT_ONCE = 128  # their angles stay in the cache
 
 
-def random_field(covariance: Covariance, theta: Array, sites: Array, rng: np.random.Generator) -> Array:
-    """Its covariance is exact, and it is nearly Gaussian. A site's value does not depend on the other sites."""
+def random_field(
+    covariance: Covariance, theta: Array, sites: Array, rng: np.random.Generator, detailed: bool = False
+) -> Array:
+    """Its covariance is exact, and it is nearly Gaussian. A site's value does not depend on the other sites.
+
+    Kriging takes the strong waves away, so a draw that is to be conditioned must be `detailed`, with many weak ones.
+    """
     field = np.zeros(len(sites))
     for variance, parts in covariance.unpack(theta):
-        frequencies = np.hstack(
-            [
-                part.kernel.draw_frequencies(rng, WAVES_PER_TERM, len(part.axes))
-                @ np.linalg.cholesky(part.metric(-own)[0]).T
-                for part, own in parts
-            ]
-        )
+        pieces, weights = [], np.full(WAVES_PER_TERM, 2 * variance / WAVES_PER_TERM)
+        for part, own in parts:
+            asked = rng, WAVES_PER_TERM, len(part.axes)
+            unit, weight = (
+                part.kernel.spread_frequencies(*asked) if detailed else (part.kernel.draw_frequencies(*asked), 1)
+            )
+            pieces.append(unit @ np.linalg.cholesky(part.metric(-own)[0]).T)
+            weights *= weight
+        frequencies, amplitudes = np.hstack(pieces), np.sqrt(weights)
         phases = rng.random(WAVES_PER_TERM)
         for start in range(0, len(sites), SITES_AT_ONCE):
             report_progress()
             piece = slice(start, start + SITES_AT_ONCE)
             turns = sites[piece] @ (frequencies.T / (2 * math.pi)) + phases
             angles = (2 * math.pi * (turns - np.rint(turns))).astype(np.float32)
-            field[piece] += math.sqrt(2 * variance / WAVES_PER_TERM) * np.cos(angles).sum(axis=1)
+            field[piece] += np.cos(angles) @ amplitudes
     return field

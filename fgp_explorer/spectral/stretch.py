@@ -95,20 +95,22 @@ class StretchedKernel:
         )
 
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
-        """Ranges in the data's units, and an angle in degrees anticlockwise from x. `theta` is (..., p)."""
+        """Ranges, their geometric mean first, and an angle in degrees anticlockwise from x. `theta` is (..., p)."""
+        shares = [len(span) * (role == "range") for span, role in zip(self.spans, self.roles, strict=True)]
+        overall = {"range": np.exp(theta @ shares / len(self.axes))}
         if self.anisotropy == "none":
-            return {"range": np.exp(theta[..., 0])}
+            return overall
         named = {
             f"range_{axis_names[span[0]]}": np.exp(theta[..., i]) for i, span in enumerate(self.spans) if len(span) == 1
         }
         if self.anisotropy == "axes":
-            return named
+            return overall | named
         centre, shear = theta[..., 0], theta[..., 1] + 1j * theta[..., 2]
         # A direction repeats every 180°: cut the circle opposite the draws, so that their mean makes sense.
         typical = np.angle(np.mean(shear)) % (2 * math.pi)
         angle = np.degrees(typical + np.angle(shear * np.exp(-1j * typical))) / 2
         major, minor = np.exp(centre + abs(shear)), np.exp(centre - abs(shear))
-        return {"range_major": major, "range_minor": minor, "angle": angle, **named}
+        return {**overall, "range_major": major, "range_minor": minor, "angle": angle, **named}
 
 
 def _sheared_metric(centre: float, a: float, b: float) -> Array:

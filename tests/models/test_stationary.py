@@ -17,7 +17,7 @@ from small_problems import COVARIANCES, label, model_matrix, noise_variances, so
 from fgp_explorer.models.collapsed import FewSites, FewWaves
 from fgp_explorer.models.dense import DenseGP
 from fgp_explorer.models.marginal import Auxiliary, MarginalPosterior
-from fgp_explorer.models.neighbours.blocks import choose_blocks
+from fgp_explorer.models.neighbours.lags import lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.solvers import vecchia
@@ -54,7 +54,7 @@ def test_the_dense_gp_has_the_textbook_likelihood_gradient_and_kriging(covarianc
     def expected(at):
         return restricted_log_likelihood(exact_matrix(problem, at), problem.values, problem.design)
 
-    score = NeighbourLikelihood(problem, choose_blocks(problem.sites, 1.0)).score(theta)
+    score = NeighbourLikelihood(problem, lag_tables(problem.sites, 1.0)).score(theta)
     assert [dense.log_likelihood(theta), score.log_likelihood] == pytest.approx([expected(theta)] * 2)
     np.testing.assert_allclose(score.gradient, finite_differences(expected, theta), atol=1e-6)
     targets, design = problem.sites[:6] + 0.3, problem.design[6:12]

@@ -46,6 +46,7 @@ class Evaluation:
     """A likelihood without its factor. Predictions need only the parameters, so no trend is drawn."""
 
     log_likelihood: float
+    misfit: float = math.nan
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, None]:
         return np.empty(0), None
@@ -60,7 +61,7 @@ class ResumableLikelihood:
 
     def __init__(self, problem: Problem, knots: Array | None, profiled: bool, clock: Callable[[], float]) -> None:
         self.problem, self.knots, self._profiled, self._clock = problem, knots, profiled, clock
-        self.evaluations, self.spent = 0, 0.0
+        self.sites, self.evaluations, self.spent = len(problem.values), 0, 0.0
         self._known: dict[bytes, float] = {}
         self._allowed, self._since = math.inf, math.inf
         self._model: DenseGP | PredictiveProcess

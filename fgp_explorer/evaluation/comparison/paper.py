@@ -117,7 +117,12 @@ def set_up_table(number: Any, settings: FitSettings) -> tuple[SimulationSettings
 
 def table_of(simulation: SimulationSettings | None, settings: FitSettings) -> PaperTable | None:
     """The table with this simulation, whatever its seed, if `settings` also give its parameters the same meaning."""
-    if simulation is None or settings.of_scale or (settings.anisotropy, settings.time_kernel) != ("none", "auto"):
+    if (
+        simulation is None
+        or settings.of_scale
+        or settings.anisotropy not in ("auto", "none")
+        or settings.time_kernel != "auto"
+    ):
         return None
     for table in TABLES:
         same = simulation.preset == table.preset and set(simulation.changes()) <= {"seed"}

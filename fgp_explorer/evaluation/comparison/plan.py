@@ -130,7 +130,7 @@ def _settings_for(method: str, shared: FitSettings) -> FitSettings:
             model=model,
             algebra="spectral",
             threshold=0 if method == "fgp-full" else shared.threshold or DEFAULT_THRESHOLD,
-            method=shared.method if shared.samplers(model) else "hmc",
+            method=shared.method if shared.samplers(model) and shared.method != "auto" else "hmc",
             draws=shared.draws if model == "stationary" else shared.draws // 4,
         )
     if shared.misaligned or shared.interaction:

@@ -100,7 +100,7 @@ def _description(method: str, run: Run) -> str:
     elif lattice:
         kept, whole = lattice["frequencies_kept"], lattice["frequencies"]
         words.append(f"all {kept:,} waves" if kept == whole else f"{kept:,} of {whole:,} waves")
-    if lattice and run.settings.method != run.settings.param.method.default:
+    if lattice and run.settings.method != "hmc":
         words.append(run.settings.method)
     return ", ".join(words)
 

@@ -21,7 +21,9 @@ from fgp_explorer.spectral.covariance import Covariance
 OWN = 32  # sites that share one Cholesky factor: more cost more for each, and fewer leave the time to the interpreter
 GIVEN = 48  # earlier sites: a ring round the own ones, and the coarser sites among them
 EXACT_UP_TO = 240  # sites: one block then costs no more than several
-GROWTH = 3  # of the number of sites from one level to the next
+# By dimension, of the number of sites from one level to the next. A level is swept in order, which leaves a block no
+# holes among its neighbours, and in space and time that matters more than seeing far.
+GROWTH = {1: 3, 2: 4, 3: 25}
 ENTRIES_TOGETHER = 80_000  # of the matrices of blocks that are worked on at once, which then stay in the cache
 HELD_OUT_SHARE = 1 / 8
 
@@ -32,8 +34,6 @@ class Blocks:
 
     rows: Array
     given: int
-    weight: float = 1.0
-    """In a sample of the blocks, how many each stands for."""
 
     @property
     def own(self) -> Array:
@@ -46,24 +46,29 @@ class Blocks:
 
 
 def choose_blocks(
-    sites: Array, scales: Array, most: int | None = None, own: int = OWN, given: int = GIVEN
+    sites: Array,
+    scales: Array,
+    most: int | None = None,
+    own: int = OWN,
+    given: int = GIVEN,
+    entries: int = ENTRIES_TOGETHER,
+    growth: int = 0,
 ) -> list[Blocks]:
     """Every site is one block's own, or about `most` are, from every level. Nearness is counted in `scales`."""
     rng, count = np.random.default_rng(0), len(sites)
     order, points = rng.permutation(count), nudged(sites, scales, rng)
-    ends, size = [count], own + given
-    while ends[0] > max(EXACT_UP_TO, GROWTH * size // 2) or (len(ends) > 1 and ends[0] > GROWTH * size // 2):
-        ends.insert(0, ends[0] - min(round(ends[0] * (1 - 1 / GROWTH) / own), (ends[0] - given) // own) * own)
-    found, together = [], max(1, ENTRIES_TOGETHER // size**2)
+    ends, size, growth = [count], own + given, growth or GROWTH[sites.shape[1]]
+    while ends[0] > max(EXACT_UP_TO, 3 * size // 2) or (len(ends) > 1 and ends[0] > 3 * size // 2):
+        ends.insert(0, ends[0] - min(round(ends[0] * (1 - 1 / growth) / own), (ends[0] - given) // own) * own)
+    found, together = [], max(1, entries // size**2)
     for start, end in itertools.pairwise(ends):
         firsts = np.arange(start, end, own)
         if most is not None and count > most:  # each level gets a share that grows as the root of its size
-            wanted = most / own * (1 - GROWTH**-0.5) * (end / count) ** 0.5
+            wanted = most / own * (1 - growth**-0.5) * (end / count) ** 0.5
             firsts = np.sort(rng.permutation(firsts)[: max(1, round(wanted))])
         _cluster(points, order[start:end], firsts - start, own, rng)
         rows = order[np.array(list(_with_neighbours(points[order[:end]], firsts, own, given)))].astype(np.int32)
-        weight = (end - start) / own / len(rows)
-        found += [Blocks(some, given, weight) for some in np.array_split(rows, math.ceil(len(rows) / together))]
+        found += [Blocks(some, given) for some in np.array_split(rows, math.ceil(len(rows) / together))]
     return [Blocks(order[None, : ends[0]], 0), *found]
 
 

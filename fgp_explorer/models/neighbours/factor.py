@@ -22,20 +22,25 @@ def factor_blocks(
     With `single`, that is single precision wherever it is safe.
     """
 
-    def attempt(dtype: type) -> tuple[Array, list[Array], float]:
+    def attempt(dtype: type) -> tuple[Array, bool, list[Array]]:
         covariance, *derivatives = matrices((sites - sites[:, :1]).astype(dtype))
-        covariance = covariance.astype(float, copy=False)
-        diagonal = np.einsum("bii->bi", covariance)
-        diagonal += nugget + JITTER * diagonal
-        lower = np.linalg.cholesky(covariance)
-        return lower, derivatives, (np.einsum("bii->bi", lower) ** 2 / diagonal).min()
+        return *factor_with(covariance.astype(float, copy=False), nugget), derivatives
 
     if single and np.abs(theta).max() < MOST_SINGLE_LOGARITHM:
         with suppress(np.linalg.LinAlgError):
-            lower, derivatives, share = attempt(np.float32)
-            if share > LEAST_SINGLE_SHARE:
+            lower, safe, derivatives = attempt(np.float32)
+            if safe:
                 return lower, derivatives
-    return attempt(float)[:2]
+    return attempt(float)[::2]
+
+
+def factor_with(matrices: Array, nugget: Array) -> tuple[Array, bool]:
+    """L, from the upper half of the `matrices`; and whether single precision would do for these blocks."""
+    diagonal = np.einsum("bii->bi", matrices)
+    diagonal += nugget + JITTER * diagonal
+    lower = np.linalg.cholesky(matrices.swapaxes(1, 2))  # the same, and in the order that LAPACK copies fastest
+    shares = np.einsum("bii->bi", lower) ** 2 / diagonal
+    return lower, shares.min() > LEAST_SINGLE_SHARE and np.abs(np.log(diagonal)).max() < MOST_SINGLE_LOGARITHM
 
 
 def inverted(lower: Array) -> Array:

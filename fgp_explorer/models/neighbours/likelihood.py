@@ -16,31 +16,12 @@ import numpy as np
 from scipy import linalg
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.models.dense import LAGS_AT_ONCE, FittedTrend
 from fgp_explorer.models.neighbours.blocks import Blocks
-from fgp_explorer.models.neighbours.factor import factor_blocks, inverted
+from fgp_explorer.models.neighbours.factor import factor_with, inverted
+from fgp_explorer.models.neighbours.lags import LagTable
 from fgp_explorer.models.problem import Problem
-from fgp_explorer.spectral.covariance import lags_between
 from fgp_explorer.threads import side_by_side
-
-
-@dataclass(frozen=True, eq=False)
-class FittedTrend:
-    """The likelihood at one θ, and the trend's posterior there."""
-
-    log_likelihood: float
-    trend: Array
-    trend_root: Array
-    """Times its transpose, the trend's covariance."""
-
-    @classmethod
-    def of(cls, volume: float, gram: Array) -> "FittedTrend":
-        lower = np.linalg.cholesky(gram)
-        root = np.linalg.inv(lower[:-1, :-1]).T
-        value = -volume - np.log(lower.diagonal()[:-1]).sum() - lower[-1, -1] ** 2 / 2
-        return cls(float(value), root @ lower[-1, :-1], root)
-
-    def draw(self, rng: np.random.Generator) -> tuple[Array, None]:
-        return self.trend + self.trend_root @ rng.standard_normal(len(self.trend)), None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,28 +36,36 @@ class NeighbourLikelihood:
     """LinAlgError says that a θ is impossible."""
 
     problem: Problem
-    blocks: list[Blocks]
+    tables: list[LagTable]
+
+    @property
+    def sites(self) -> int:
+        """Those whose values count."""
+        return sum(table.blocks.own.size for table in self.tables)
 
     def condition(self, theta: Array) -> FittedTrend:
         noise = self._noise(theta)
 
-        def sums(blocks: Blocks) -> tuple[float, Array]:
-            lower, columns = self._factor(blocks, theta, noise, False)[0], self._columns(blocks)
+        def sums(table: LagTable) -> tuple[float, Array]:
+            blocks, (values,) = table.blocks, self._kernel(table, theta, False)
+            lower, columns = factor_with(values.take(table.index), noise[0, blocks.rows])[0], self._columns(blocks)
             solved = [
                 linalg.lapack.dtrtrs(own.T, some, trans=True)[0] for own, some in zip(lower, columns, strict=True)
             ]
             white = np.concatenate(np.array(solved)[:, blocks.given :])
             volume = np.log(np.einsum("bii->bi", lower)[:, blocks.given :]).sum()
-            return blocks.weight * volume, blocks.weight * white.T @ white
+            return volume, white.T @ white
 
-        volumes, grams = zip(*side_by_side(sums, self.blocks), strict=True)
-        return FittedTrend.of(sum(volumes), np.sum(grams, axis=0))
+        volumes, grams = zip(*side_by_side(sums, self.tables), strict=True)
+        return self._fitted(sum(volumes), np.sum(grams, axis=0))
 
     def score(self, theta: Array) -> Score:
         noise = self._noise(theta)
 
-        def sums(blocks: Blocks) -> list[Array]:
-            (lower, (derivatives,)), given = self._factor(blocks, theta, noise, True), blocks.given
+        def sums(table: LagTable) -> list[Array]:
+            blocks, given, stack = table.blocks, table.blocks.given, self._kernel(table, theta, True)
+            lower, single = factor_with(stack[0].take(table.index), noise[0, blocks.rows])
+            derivatives = stack[1:].astype(np.float32 if single and given else float).take(table.index, axis=1)
             volume = np.log(np.einsum("bii->bi", lower)[:, given:]).sum()
             white = inverted(lower) @ self._columns(blocks)
             inverse, own = lower.astype(derivatives.dtype), np.concatenate(white[:, given:])
@@ -86,15 +75,21 @@ class NeighbourLikelihood:
             by_gram = own.T @ (halved @ white.astype(inverse.dtype)).reshape(len(whole), *own.shape)
             information = halved.reshape(len(whole), -1) @ whole.reshape(len(whole), -1).T
             found = volume, own.T @ own, np.einsum("pbii->p", halved[..., given:]), by_gram, information
-            return [blocks.weight * np.asarray(part, float) for part in found]
+            return [np.asarray(part, float) for part in found]
 
-        parts = zip(*side_by_side(sums, self.blocks), strict=True)
+        parts = zip(*side_by_side(sums, self.tables), strict=True)
         volume, gram, by_volume, by_gram, information = (np.sum(part, axis=0) for part in parts)
-        fitted = FittedTrend.of(volume, gram)
+        fitted = self._fitted(volume, gram)
         residual = np.append(-fitted.trend, 1)
         weights = np.outer(residual, residual) + np.pad(fitted.trend_root @ fitted.trend_root.T, (0, 1))
         gradient = (by_gram * weights).sum(axis=(1, 2)) - by_volume
         return Score(fitted.log_likelihood, gradient, (information + information.T) / 2)
+
+    def _fitted(self, volume: float, gram: Array) -> FittedTrend:
+        lower = np.linalg.cholesky(gram)
+        root, misfit = np.linalg.inv(lower[:-1, :-1]).T, float(lower[-1, -1] ** 2)
+        value = -volume - np.log(lower.diagonal()[:-1]).sum() - misfit / 2
+        return FittedTrend(float(value), misfit, root @ lower[-1, :-1], root)
 
     def _noise(self, theta: Array) -> Array:
         stack = self.problem.noise_variances(theta)
@@ -103,11 +98,9 @@ class NeighbourLikelihood:
     def _columns(self, blocks: Blocks) -> Array:
         return np.concatenate([self.problem.design[blocks.rows], self.problem.values[blocks.rows, None]], axis=2)
 
-    def _factor(self, blocks: Blocks, theta: Array, noise: Array, gradient: bool) -> tuple[Array, list[Array]]:
-        def matrices(sites: Array) -> list[Array]:
-            lags = lags_between(sites, sites)
-            stack = self.problem.covariance.combine(theta, lambda part, own: part.correlation(own, lags, gradient))
-            return [stack[0], stack[1:]]
+    def _kernel(self, table: LagTable, theta: Array, gradient: bool) -> Array:
+        def piece(start: int) -> Array:
+            lags = [along[start : start + LAGS_AT_ONCE] for along in table.lags]
+            return self.problem.covariance.combine(theta, lambda part, own: part.correlation(own, lags, gradient))
 
-        sites = self.problem.sites[blocks.rows]
-        return factor_blocks(matrices, sites, noise[0, blocks.rows], theta, single=len(self.blocks) > 1)
+        return np.hstack([*map(piece, range(0, len(table.lags[0]), LAGS_AT_ONCE))])

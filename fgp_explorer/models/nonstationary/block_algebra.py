@@ -72,18 +72,3 @@ class FactoredBlocks:
             whole, before = (p * (e[f] @ e[g].swapaxes(1, 2)) + dp[f] * dp[g].swapaxes(1, 2) for p, e, dp in both)
             whole[:, :given, :given] -= before
             yield (f, g), whole
-
-
-@dataclass(frozen=True, eq=False)
-class Whitener:
-    """Applies Σ RᵀR over the blocks, which is the inverse of the covariance that their likelihood implies."""
-
-    pieces: list[tuple[Array, Array]]
-    """Blocks' rows, and their R."""
-
-    def __call__(self, values: Array) -> Array:
-        result = np.zeros(len(values))
-        for rows, roots in self.pieces:
-            white = roots @ values[rows].astype(roots.dtype)[..., None]
-            np.add.at(result, rows.ravel(), (white.swapaxes(1, 2) @ roots).ravel().astype(float))
-        return result

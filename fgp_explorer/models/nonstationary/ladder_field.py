@@ -65,7 +65,8 @@ class LadderField:
         self._directions = np.array([f.direction for f in model.fields if f.direction[part][1:].any()]).reshape(
             -1, len(problem.roles)
         )
-        preconditioner, innovation = model.whitener(reference)
+        preconditioner = model.whitener(reference)
+        innovation = preconditioner.innovation
         theta = model.theta(reference)
         nugget, variance = (
             np.median(model.noises(theta[-1, model.region.place_of], slice(None))[1]),
@@ -111,7 +112,7 @@ class LadderField:
                 break
             self.misfit += (excess - 1) * (alpha @ values) / (alpha @ alpha)
             known = np.full(len(values), self.misfit) + (0 if problem.noise.known is None else problem.noise.known)
-            whitener = replace(model, problem=replace(problem, noise=Noise(known))).whitener(position)[0]
+            whitener = replace(model, problem=replace(problem, noise=Noise(known))).whitener(position)
             self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], whitener)
 
     def rungs(self, position: Array) -> Array:

@@ -15,13 +15,12 @@ from scipy import sparse
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.blocks import EXACT_UP_TO, Blocks
 from fgp_explorer.models.neighbours.factor import factor_blocks, inverted
-from fgp_explorer.models.nonstationary.block_algebra import FactoredBlocks, Whitener
+from fgp_explorer.models.neighbours.whitener import Whitener
+from fgp_explorer.models.nonstationary.block_algebra import FactoredBlocks
 from fgp_explorer.models.nonstationary.local_covariance import local_matrices
 from fgp_explorer.models.nonstationary.local_fields import FieldBasis
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.threads import Value, side_by_side
-
-SINGLE_PRECISION_FROM = 100_000  # sites: a preconditioner may be rounded, and then takes half the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,33 +178,27 @@ class LocalModel:
         white, sds = np.hstack(list(self._each(FactoredBlocks.innovations, position)))
         return white * sds, sds
 
-    def whitener(self, position: Array) -> tuple[Whitener, float]:
-        """The approximate inverse of the covariance; and the typical variance of a site given its neighbours."""
-        dtype = np.float32 if len(self.problem.values) > SINGLE_PRECISION_FROM else float
-        roots = list(self._each(lambda factored: factored.own_rows.astype(dtype), position))
-        variance = float(np.median(np.concatenate([root[:, -1, -1] for root in roots])) ** -2)
-        pieces = [slice(0, 1), *(slice(start, start + 100) for start in range(1, len(roots), 100))]
-        joined = [(np.concatenate([b.rows for b in self.blocks[own]]), np.concatenate(roots[own])) for own in pieces]
-        return Whitener(joined), variance
+    def whitener(self, position: Array) -> Whitener:
+        theta = self.theta(position)
+        return Whitener(self.blocks, lambda blocks: self._factor(blocks, theta, position, False).own_rows)
 
     def _each(
         self, work: Callable[[FactoredBlocks], Value], position: Array, gradient: bool = False
     ) -> Iterator[Value]:
         """What `work` makes of each few blocks, factored at the position."""
-        problem, theta = self.problem, self.theta(position)
+        theta = self.theta(position)
+        return side_by_side(lambda blocks: work(self._factor(blocks, theta, position, gradient)), self.blocks)
 
-        def factor(blocks: Blocks) -> Value:
-            rows, own = blocks.rows, theta[:, self.region.place_of[blocks.rows]]
-            noise, nugget = self.noises(own[-1], rows)
-            matrices = partial(local_matrices, problem.covariance, own, gradient=gradient)
-            lower, derivatives = factor_blocks(
-                matrices, problem.sites[rows], nugget, own, len(problem.values) > EXACT_UP_TO
-            )
-            inverse = inverted(lower)
-            residual = problem.values[rows] - problem.design[rows] @ position[self.slices[1]]
-            return work(FactoredBlocks(blocks, inverse, (inverse @ residual[..., None])[..., 0], derivatives, noise))
-
-        return side_by_side(factor, self.blocks)
+    def _factor(self, blocks: Blocks, theta: Array, position: Array, gradient: bool) -> FactoredBlocks:
+        problem, rows, own = self.problem, blocks.rows, theta[:, self.region.place_of[blocks.rows]]
+        noise, nugget = self.noises(own[-1], rows)
+        matrices, single = (
+            partial(local_matrices, problem.covariance, own, gradient=gradient),
+            len(problem.values) > EXACT_UP_TO,
+        )
+        lower, derivatives = factor_blocks(matrices, problem.sites[rows], nugget, own, single)
+        residual, inverse = problem.values[rows] - problem.design[rows] @ position[self.slices[1]], inverted(lower)
+        return FactoredBlocks(blocks, inverse, (inverse @ residual[..., None])[..., 0], derivatives, noise)
 
     def with_fields(self, fields: tuple[Field, ...], position: Array) -> tuple["LocalModel", Array]:
         """And the position in that model: a field of the same name keeps its values, and a new one starts flat."""

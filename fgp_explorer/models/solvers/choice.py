@@ -10,9 +10,9 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.blocks import distance_scales
+from fgp_explorer.models.neighbours.whitener import Whitener, whitening_blocks
 from fgp_explorer.models.solvers.function_space import FunctionSpaceSolver
 from fgp_explorer.models.solvers.interface import Solver
-from fgp_explorer.models.solvers.vecchia import Vecchia, neighbourhoods
 from fgp_explorer.models.solvers.wave_preconditioners import MOST_STRONG_WAVES, STRONG, Kronecker
 from fgp_explorer.models.solvers.weight_space import WeightSpaceSolver, signal_to_noise
 from fgp_explorer.models.wave_model import WaveModel
@@ -39,11 +39,8 @@ def choose_solver(model: WaveModel, theta: Array) -> Solver:
             return WeightSpaceSolver(model, reference, density, separable=True)
     if problem.noise.uniform and left_over <= affordable:
         return WeightSpaceSolver(model, reference, density)
-    sites, covariance = problem.sites, problem.covariance
-    neighbours = neighbour_count(sites, ratios)
-    groups = neighbourhoods(sites, nearness(covariance, theta, model.waves.lattice), neighbours)
-    vecchia = Vecchia(groups, lambda rows: covariance.between(theta, sites[rows], sites[rows]), reference.nugget)
-    return FunctionSpaceSolver(model, reference, vecchia)
+    blocks = whitening_blocks(problem.sites, nearness(problem.covariance, theta, model.waves.lattice))
+    return FunctionSpaceSolver(model, reference, Whitener.of(problem, blocks, theta, reference.nugget))
 
 
 def neighbour_count(sites: Array, ratios: Array, rebuilt: bool = False) -> int:

@@ -67,7 +67,7 @@ class DenseSurface:
         problem, rng = self.problem, np.random.default_rng(number)
         theta, count = self.thetas[rng.choice(len(self.shares), p=self.shares)], len(problem.values)
         noise = np.sqrt(problem.noise_variances(theta)[0]) * rng.standard_normal(count)
-        prior = random_field(self.covariance, theta, np.vstack([problem.sites, sites]) - problem.sites[0], rng)
+        prior = random_field(self.covariance, theta, np.vstack([problem.sites, sites]) - problem.sites[0], rng, True)
         trend, alpha = self._dense.factor(theta).weights(problem.values - prior[:count] - noise)
         pieces = np.array_split(sites, 1 + len(sites) * count // 100_000)
         kriged = np.concatenate([self.covariance.between(theta, piece, problem.sites) @ alpha for piece in pieces])

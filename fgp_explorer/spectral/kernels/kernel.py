@@ -101,6 +101,14 @@ class Kernel(ABC):
         radii = rng.choice(_RADII, (count, 1), p=shells / shells.sum())
         return radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
+    def spread_frequencies(self, rng: np.random.Generator, count: int, dimensions: int) -> tuple[Array, Array]:
+        """The same with far more of the weak ones, by the fourth root of their variance; and weights that undo that."""
+        shells, directions = self._shells(dimensions), rng.standard_normal((count, dimensions))
+        shares = np.maximum(shells, 0) ** 0.25 / (np.maximum(shells, 0) ** 0.25).sum()
+        chosen = np.searchsorted(shares.cumsum()[:-1], (rng.permutation(count) + rng.random(count)) / count)
+        lengths = _RADII[chosen] / np.linalg.norm(directions, axis=1)
+        return lengths[:, None] * directions, shells[chosen] / shells.sum() / shares[chosen]
+
     def scale_mixture(self) -> tuple[Array, Array] | None:
         """Shares and falling ranges of squared exponentials that sum to it, if known. They simulate it fastest."""
         return None

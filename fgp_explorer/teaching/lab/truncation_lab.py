@@ -158,7 +158,7 @@ def measure_costs(lab: TruncationLab, costs: Costs | None = None, workers: Worke
 
 
 def _variant(plan: Plan, threshold: float, algebra: str) -> Plan:
-    method = "hmc" if plan.settings.holds_mode else plan.settings.method
+    method = plan.settings.stepping_method
     settings = plan.settings.replace(threshold=threshold, algebra=algebra, model="stationary", method=method)
     return replace(plan, settings=settings)
 

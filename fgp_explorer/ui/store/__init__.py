@@ -129,7 +129,7 @@ class Store(FitStore):
     def _adopt(self, dataset: Dataset, defaults: dict[str, Any], afresh: bool) -> None:
         kept = {name: getattr(self.settings, name) for name in (CARRIED_OVER if afresh else FitSettings.names())}
         if len(dataset.observations.frame.names) == 1:  # their controls are hidden, so they could not be undone
-            kept |= {"time_kernel": "auto", "anisotropy": "none"}
+            kept |= {"time_kernel": "auto", "anisotropy": "auto"}
         if afresh:
             self.prediction, self.points = PredictSettings(), None
         self.dataset, self.settings = dataset, FitSettings.from_dict(kept | defaults)

@@ -104,10 +104,13 @@ def _report(run: Run) -> list[Html]:
     report, (chains, draws) = run.report, run.acceptance.shape
     lattice, kernel = report["lattice"], " × ".join(filter(None, [report["kernel"], report["time_kernel"]]))
     how = (
-        f"on {lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies"
-        if lattice
-        else "by dense algebra"
+        "by dense algebra"
+        if not lattice
+        else f"on {lattice['frequencies_kept']:,} of {lattice['frequencies']:,} frequencies"
     )
+    if report["algebra"] == "neighbours":
+        how, lattice = "with every frequency, from each site's neighbours", None
+    how += f": {report['algebra_reason']}" if "algebra_reason" in report else ""
     scale = f" All are on the scale{run.settings.of_scale}." * bool(run.settings.of_scale)
     parts = [tag("h3", "This run"), hint(f"Kernel {kernel}, {how}. {chains} chains of {draws:,} draws.{scale}")]
     if sentence := verdict(report):

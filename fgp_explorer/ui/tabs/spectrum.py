@@ -175,11 +175,10 @@ class SpectrumTab(Tab):
     def _what_run_does(self, lab: TruncationLab, cut: Cut) -> Html:
         plan, costs, settings = self.store.plan, self.store.costs, self.store.settings
         kernel = f" The likeliest kernel is {lab.covariance.kernel}." if settings.kernel == "auto" else ""
-        if plan and plan.dense:
-            chosen = settings.algebra == "dense"
-            why = "You chose dense algebra" if chosen else "With so few points dense algebra is quick"
-            until = "" if chosen else f" It truncates above a threshold of {DEFAULT_THRESHOLD}."
-            return note(tag("b", "Run will keep every frequency. "), f"{why}, and exact.{until}{kernel}")
+        if plan and plan.algebra[0] in ("dense", "neighbours"):
+            until = f" It truncates above a threshold of {DEFAULT_THRESHOLD}." * (settings.algebra == "auto")
+            why = "Its algebra is {}: {}.".format(*plan.algebra)
+            return note(tag("b", "Run will keep every frequency. "), f"{why}{until}{kernel}")
         remarks = kernel
         if settings.model != "stationary":
             remarks += f" Shown for one spectrum; each of the {settings.model}'s components has its own."
