@@ -9,6 +9,7 @@ from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import SimulationSettings
 from fgp_explorer.evaluation.comparison.settings import CompareSettings
 from fgp_explorer.evaluation.validation_settings import ValidationSettings
+from fgp_explorer.results.maps.aggregate_settings import AggregateSettings
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.settings import FitSettings, takes_settings
 
@@ -19,7 +20,7 @@ HEAD = """# API reference
 tests, after `import fgp_explorer, numpy as np, pandas as pd`. [The settings](#settings) are at the end."""
 METHODS = {
     "Observations": ["subset", "to_dataframe"],
-    "Run": ["summary", "predict", "save"],
+    "Run": ["summary", "predict", "aggregate", "save"],
     "CrossValidation": ["calibration", "to_dataframe"],
     "Comparison": ["summary", "to_dataframe", "predict"],
     "Kernel": ["correlation", "density"],
@@ -31,6 +32,7 @@ GROUPS = {
     "Simulating": SimulationSettings,
     "Fitting": FitSettings,
     "Predicting": PredictSettings,
+    "Aggregating": AggregateSettings,
     "Validating": ValidationSettings,
     "Comparing": CompareSettings,
 }

@@ -20,6 +20,7 @@ COMMANDS = {
     "fit": "Fit a data file and save the run.",
     "summary": "Print a run's estimates and diagnostics.",
     "predict": "Write a run's predictions, at points or as a whole surface.",
+    "aggregate": "Write a run's means and totals over polygons or blocks.",
     "validate": "Cross-validate a model.",
     "rank": "Rank kernels by cross-validation.",
     "compare": "Fit the dense GP, the predictive process and the FGP to the same data, as in the paper's tables.",

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, TypeAlias, overload
@@ -15,13 +16,14 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.results.contents import RunContents
+from fgp_explorer.results.maps.aggregate_settings import AggregateSettings
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.prediction import predict
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run_file import read_run_file, save_run
 from fgp_explorer.results.scores import score
 from fgp_explorer.samplers.diagnostics import diagnose
-from fgp_explorer.settings import takes_settings
+from fgp_explorer.settings import sort_keywords, takes_settings
 
 Data: TypeAlias = os.PathLike[str] | pd.DataFrame | xr.Dataset | Mapping[str, ArrayLike] | ArrayLike
 """What `read` takes. `ArrayLike` covers a path as text, a Series and a DataArray."""
@@ -130,6 +132,36 @@ class Run(RunContents):
         ('x',)
         """
         return predict(self, at, **options)
+
+    @takes_settings(AggregateSettings)
+    def aggregate(self, polygons: Any = None, **options: Any) -> pd.DataFrame:
+        """The mean and the total over each polygon or block, with 95 % intervals from joint draws of the field.
+
+        Parameters
+        ----------
+        polygons
+            The path of GeoJSON, a shapefile, a GeoPackage or GeoParquet; or a GeoJSON dictionary, or a shapely or
+            GeoPandas object. Or else give `block_size`.
+
+        Returns
+        -------
+        DataFrame
+            Each one's attributes; its `area` and its number of `sites`; the `mean` with its `sd`, `lower` and `upper`;
+            and the same times the area, as `total`, `total_sd`, `total_lower` and `total_upper`.
+
+        Examples
+        --------
+        >>> run = fgp_explorer.fit(fgp_explorer.simulate("paper", points=60), kernel="se", method="mode")
+        >>> run.aggregate(block_size=50, draws=40)[["x", "y", "area"]].round().values.tolist()[:2]
+        [[25.0, 25.0, 2500.0], [25.0, 75.0, 2500.0]]
+        """
+        from fgp_explorer.results.maps.aggregation import aggregate  # shapely loads only when it is needed
+
+        (chosen,) = sort_keywords(options, AggregateSettings)
+        table, cautions = aggregate(self.field, polygons, AggregateSettings.from_dict(chosen))
+        for caution in cautions:
+            warnings.warn(caution, stacklevel=2)
+        return table
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run, with its data, to a NetCDF file.

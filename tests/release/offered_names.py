@@ -13,6 +13,7 @@ from fgp_explorer.data.simulation import SimulationSettings
 from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
 from fgp_explorer.evaluation.validation_settings import ValidationSettings
 from fgp_explorer.registry import KERNELS
+from fgp_explorer.results.maps.aggregate_settings import AggregateSettings
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.lessons.lesson import read_lessons
@@ -25,12 +26,13 @@ KEYWORDS = {
     "simulating": SimulationSettings,
     "fitting": FitSettings,
     "predicting": PredictSettings,
+    "aggregating": AggregateSettings,
     "validating": ValidationSettings,
     "comparing": CompareSettings,
 }
 METHODS_OF = {
     "Observations": ["subset", "to_dataframe"],
-    "Run": ["summary", "predict", "save"],
+    "Run": ["summary", "predict", "aggregate", "save"],
     "CrossValidation": ["calibration", "to_dataframe"],
     "Comparison": ["summary", "to_dataframe", "predict"],
 }

@@ -36,7 +36,7 @@ class MapGrid:
     def covering(cls, frame: Frame, sites: Array, settings: PredictSettings, layers: int) -> "MapGrid":
         """The sites' own grid if they have one and no cell size is set, or else square cells over their box."""
         flat = _map_axes(frame)
-        slices = [_slices(column, settings.slices) for column in sites[:, flat:].T]
+        slices = [slices_of(column, settings.slices) for column in sites[:, flat:].T]
         depth, most = math.prod(map(len, slices)), min(MOST_CELLS, MOST_VALUES // layers)
         own = None if settings.cell_size else cls._own(frame, sites)
         if own is not None and own.cells * depth <= most:
@@ -123,7 +123,7 @@ def _levels(column: Array, step: float) -> Array:
     return levels
 
 
-def _slices(column: Array, count: int | None) -> Array:
+def slices_of(column: Array, count: int | None) -> Array:
     present = np.unique(column)
     if count == 1 or len(present) == 1:
         return np.array([(present[0] + present[-1]) / 2])

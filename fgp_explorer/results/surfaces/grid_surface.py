@@ -131,6 +131,27 @@ class GridSurface:
         margin = self._trusted_margin()
         return np.clip(sites, self.box[0] - margin, self.box[1] + margin)
 
+    def undrawn_detail(self, sites: Array) -> tuple[Array, float]:
+        """The variance at each site that `draw` lacks, and the area on the map over which that detail stays alike.
+
+        Waves above ω hold about the semivariance at the lag 1/ω, and are alike over half a wavelength, π/ω. With a
+        third axis, they may be short along it alone, and as wide on the map as the field itself. What is
+        lost between the cells of the data's own grid is alike within a cell.
+        """
+        reader, memory = self._reader(sites)
+        unresolved = np.maximum(reader.read(self.maps["unresolved"]), 0)
+        variance = memory**2 * (unresolved + reader.read_field(self.maps["mean"])[1])
+        covariance, dimensions = self.covariance, sites.shape[1]
+        share = 0.5 if dimensions > 2 else unresolved.max(initial=0) / covariance.variance(self.theta)
+        patch = 1.0 if dimensions > 1 else np.inf
+        for axis, step in enumerate(self.grid.spacing[:2]):
+            lags = np.geomspace(step / np.pi * (1 if self.grid.aligned[axis] else 2), self.grid.period[axis], 200)
+            kept = covariance.at(self.theta, list(np.outer(np.eye(dimensions)[axis], lags))) / covariance.variance(
+                self.theta
+            )
+            patch *= np.pi * lags[min((1 - kept < share).sum(), len(lags) - 1)]
+        return variance, float(patch)
+
     def _reader(self, sites: Array) -> tuple[GridReader, Array]:
         """A reader at the nearest trusted places, and the share of the field there that each site remembers."""
         (low, high), trusted = self.box, self._trusted(sites)

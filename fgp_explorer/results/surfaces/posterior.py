@@ -70,17 +70,26 @@ class PosteriorField:
         variance = moments.field_variance + noise * moments.noise_variance + (0 if errors is None else errors**2)
         return Predictive(moments.mean, np.sqrt(variance), self.regression.likelihood)
 
-    @steady_numerics()
     def draws(self, sites: Array, covariates: Mapping[str, Array] | None = None, count: int = 1) -> Array:
         """Posterior draws of trend + field, (count, n), in the values' own units."""
+        return self.regression.likelihood.inverse(self.latent_draws(sites, covariates, count))
+
+    def undrawn_detail(self, sites: Array) -> tuple[Array, float]:
+        """As `GridSurface.undrawn_detail`. Other surfaces' draws lack nothing."""
+        if isinstance(self.surface, GridSurface):
+            return self.surface.undrawn_detail(sites[:, self.regression.axes])
+        return np.zeros(len(sites)), 0.0
+
+    @steady_numerics()
+    def latent_draws(self, sites: Array, covariates: Mapping[str, Array] | None = None, count: int = 1) -> Array:
+        """The same on the modelled scale."""
         if not 0 < count <= self.surface.draw_count:
             raise InputError(f"This run holds {self.surface.draw_count} draws of the field. Ask for 1 up to that many.")
         design = self.regression.design(sites, covariates or {})
         fields = np.array([self.surface.draw(i, sites[:, self.regression.axes], design) for i in range(count)])
         if (memory := self._memory(sites)) is not None:
             fields = self._forget(fields, memory, sites, design @ self.surface.trend_mean)
-        fields += design @ self.regression.offset
-        return self.regression.likelihood.inverse(fields)
+        return fields + design @ self.regression.offset
 
     def _surface_for(self, rule: str) -> Surface:
         if rule not in RULES:
