@@ -92,7 +92,7 @@ def to_observations(source: Source, **options: Any) -> Observations:
     calendar, date_order, categories = None, "auto", {}
     for name in dict.fromkeys((*coords, value, *guess.covariates, *filter(None, [guess.error]))):
         if name in guess.dates and name in coords:
-            calendar = source.calendar if settings.calendar == "auto" else settings.calendar
+            calendar = _calendar_of(source, name) if settings.calendar == "auto" else settings.calendar
             parsed[name], date_order = parse_dates(source.table[name], settings.date_order, calendar)
         elif name in guess.covariates and name in guess.words and name not in (*coords, guess.error):
             parsed[name], categories[name] = parse_categories(source.table[name])
@@ -128,6 +128,15 @@ def to_observations(source: Source, **options: Any) -> Observations:
             "positive": source.positive.get(coords[-1], "").lower(),
         },
     )
+
+
+def _calendar_of(source: Source, name: str) -> str:
+    """A table cannot state one, but several rows on 30 February and none on a 31st tell a climate model's."""
+    if source.calendar != "standard" or source.table[name].dtype.kind == "M":
+        return source.calendar
+    counts = source.table[name].value_counts()
+    days = counts.index.astype(str).str.slice(4, 10)
+    return "360_day" if counts[days == "-02-30"].sum() > 1 and not days.str.endswith("-31").any() else "standard"
 
 
 def _checked_value(source: Source, guess: ColumnGuess) -> str:

@@ -17,6 +17,7 @@ from scipy.spatial.distance import cdist
 from fgp_explorer import InputError
 from fgp_explorer.cli import main
 from fgp_explorer.data.reading import read
+from fgp_explorer.results.maps import aggregation
 from fgp_explorer.results.maps.quadrature import Pieces
 
 RING = shapely.box(10, 10, 70, 60).difference(shapely.Point(40, 35).buffer(12))
@@ -57,15 +58,22 @@ def block_kriging(run, shape, count=700):
     return VALUES @ weights[:-1], matern(places, places, *theta) - right.T @ weights
 
 
-def test_a_dense_run_agrees_with_block_kriging():
-    table = run_of().aggregate(FEATURES, draws=150).set_index("name")
+@pytest.fixture(autouse=True)
+def fewer_pieces(monkeypatch):
+    monkeypatch.setattr(aggregation, "PIECES_IN_ALL", 300)
+
+
+@pytest.mark.parametrize("algebra", ["dense", "neighbours"])
+def test_a_run_agrees_with_block_kriging(algebra):
+    run = run_of(algebra=algebra)
+    table = run.aggregate(FEATURES, draws=400).set_index("name")
     for name, shape in SHAPES.items():
-        (means, covariance), row = block_kriging(run_of(), shape), table.loc[name]
+        (means, covariance), row = block_kriging(run, shape), table.loc[name]
         sd = np.sqrt(covariance.mean())
         assert row["area"] == pytest.approx(shape.area) and row["sites"] == shapely.intersects_xy(shape, SITES).sum()
         assert row["mean"] == pytest.approx(means.mean(), abs=0.15 * sd)
         assert row["sd"] == pytest.approx(sd, rel=0.15)
-        assert_allclose(row[["lower", "upper"]], row["mean"] + 1.976 * row["sd"] * np.array([-1, 1]), atol=1e-3)
+        assert_allclose(row[["lower", "upper"]], row["mean"] + 1.966 * row["sd"] * np.array([-1, 1]), atol=1e-3)
         assert_allclose(row[["total", "total_upper"]], shape.area * row[["mean", "upper"]])
 
 
@@ -156,4 +164,4 @@ def test_a_raster_counts_where_it_has_values(tmp_path):
 )
 def test_bad_requests_name_their_cause(options, cause):
     with pytest.raises(InputError, match=cause):
-        run_of().aggregate(**options)
+        run_of(algebra="dense").aggregate(**options)

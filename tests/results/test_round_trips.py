@@ -132,7 +132,8 @@ def test_a_model_calendar_is_written_as_numbers(case, day, tmp_path):
     time = xr.load_dataset(tmp_path / "map.nc", decode_times=False)["time"]
     assert time.calendar == CASES[case][0]["time"].calendar
     assert cftime.num2date(time.values, time.units, time.calendar)[1].strftime("%Y-%m-%d") == day
-    assert len(read(run_of(case).predict())) == 24
+    export(run_of(case), tmp_path / "map.csv")
+    assert len(read(run_of(case).predict())) == len(read(tmp_path / "map.csv")) == 24
 
 
 def test_units_and_the_way_down_survive_a_run_file(tmp_path):

@@ -34,6 +34,7 @@ PIECES = 25, 20_000  # for each area
 PIECES_IN_ALL = 2_000  # at least, however few the areas
 PIECES_PER_SITE = 6  # errors change from one site to the next, and coarser pieces would not average them out
 FINER = 4  # times as many pieces for the mean, which is cheap
+PIECES_ON_RASTERS = 20_000  # in all, before that: a raster can change far faster than the field
 DRAWS, DRAWN_VALUES = (40, 400), 2_000_000
 SITES_AT_ONCE = 50_000
 LEAST_COVER = 0.95  # of an area, by the rasters
@@ -56,15 +57,16 @@ def aggregate(
         raise InputError("This run holds only one draw of the field, which gives no interval. Let the fit run longer.")
 
     sums: list[dict[str, float]] = []
-    waiting: list[tuple[Pieces, Pieces, Array]] = []
+    waiting: list[tuple[list[Pieces], Array]] = []
     for number, (shape, count) in enumerate(zip(areas.shapes, counts, strict=True), 1):
         report_progress()
-        coarse, fine = (Pieces.of(shape, system, seen.frame, count * times) for times in (1, FINER))
-        if not (np.isfinite(fine.places).all() and np.isfinite(fine.areas).all()):
+        middle = max(count, PIECES_ON_RASTERS // (len(counts) * len(levels)) if seen.rasters else 0)
+        cuts = [Pieces.of(shape, system, seen.frame, size) for size in sorted({count, middle, FINER * middle})]
+        if not (np.isfinite(cuts[-1].places).all() and np.isfinite(cuts[-1].areas).all()):
             raise InputError(f"Polygon {number} cannot be placed on the data's map. Check its coordinate system.")
         for level in levels:
-            waiting.append((coarse, fine, level))
-            if sum(len(pieces.areas) for pieces, _, _ in waiting) > SITES_AT_ONCE:
+            waiting.append(([cuts[0], *cuts[-2:]], level))
+            if sum(len(own[0].areas) for own, _ in waiting) > SITES_AT_ONCE:
                 sums, waiting = sums + _summaries(field, waiting, draws), []
     found = pd.DataFrame(sums + _summaries(field, waiting, draws))
 
@@ -129,12 +131,11 @@ def _sites_inside(seen: Observations, shapes: Array, system: str | None) -> tupl
     return np.bincount(holders, minlength=len(shapes)), meets
 
 
-def _summaries(field: PosteriorField, rows: list[tuple[Pieces, Pieces, Array]], draws: int) -> list[dict[str, float]]:
-    """For several areas at once, since each draw has a cost of its own."""
+def _summaries(field: PosteriorField, rows: list[tuple[list[Pieces], Array]], draws: int) -> list[dict[str, float]]:
+    """For several areas at once, since each draw has a cost of its own. Each is cut three times, ever finer."""
     if not rows:
         return []
-    coarse = _Sum(field, [(pieces, level) for pieces, _, level in rows])
-    fine = _Sum(field, [(pieces, level) for _, pieces, level in rows])
+    coarse, middle, fine = (_Sum(field, [(cuts[cut], level) for cuts, level in rows]) for cut in range(3))
     mean = fine(field.predictive(fine.moments).mean)
     detail, patch = field.undrawn_detail(coarse.sites)
 
@@ -143,8 +144,8 @@ def _summaries(field: PosteriorField, rows: list[tuple[Pieces, Pieces, Array]], 
         return coarse(field.predictive(replace(coarse.moments, mean=latent, field_variance=detail)).mean)
 
     samples = np.array([drawn(latent) for latent in field.latent_draws(coarse.sites, coarse.covariates, draws)])
-    # The finer sum's error is at most about half the difference between the two.
-    error = (coarse(field.predictive(coarse.moments).mean) - mean) / 2
+    # The finest sum's error is at most about half its difference from the next.
+    error = (middle(field.predictive(middle.moments).mean) - mean) / 2
     # The detail is taken to be independent from one patch to the next, which errs on the wide side.
     sds = field.predictive(replace(coarse.moments, field_variance=detail), noise=False).sd
     lasting = np.minimum(patch / coarse.area, 1)

@@ -9,7 +9,7 @@ for the mean that it goes with. θ is held at its posterior mean: with so many s
 Sites are (n, d), and each result is (n,).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,6 +27,7 @@ from fgp_explorer.spectral.random_waves import random_field
 from fgp_explorer.threads import side_by_side
 
 ROWS_AT_ONCE = 80  # of a tile's matrix
+VALUES_AT_ONCE = 10_000_000  # of draws at the data's sites, which bounds their memory
 PLACES_AT_ONCE = 200  # their covariances with a tile's sites stay in the cache
 
 
@@ -62,7 +63,18 @@ class NeighbourSurface:
         return Moments(kriged[:, 0] + left @ self.trend_mean, variance, noise)
 
     def draw(self, number: int, sites: Array, design: Array) -> Array:
-        """A prior draw, moved by kriging what it misses of the data."""
+        return self.draws([number], sites, design)[0]
+
+    def draws(self, numbers: Sequence[int], sites: Array, design: Array) -> Array:
+        """Prior draws, moved by kriging what they miss of the data. Together they share each tile's factor."""
+        step, fields = max(1, VALUES_AT_ONCE // len(self.problem.values)), []
+        for start in range(0, len(numbers), step):
+            priors, missed = zip(*(self._prior(n, sites, design) for n in numbers[start : start + step]), strict=True)
+            fields.append(np.array(priors) + self._krige(sites, np.column_stack(missed).__getitem__)[1].T)
+        return np.vstack(fields)
+
+    def _prior(self, number: int, sites: Array, design: Array) -> tuple[Array, Array]:
+        """A draw at the sites, and what it misses of the data."""
         problem, rng = self.problem, np.random.default_rng(number)
         count, trend = (
             len(problem.values),
@@ -73,7 +85,7 @@ class NeighbourSurface:
             self.covariance, self.theta, np.vstack([problem.sites, sites]) - problem.sites[0], rng, True
         )
         missed = problem.values - problem.design @ trend - prior[:count] - noise
-        return prior[count:] + design @ trend + self._krige(sites, lambda rows: missed[rows, None])[1][:, 0]
+        return prior[count:] + design @ trend, missed
 
     def _krige(self, places: Array, columns: Callable[[Array], Array]) -> tuple[Array, Array]:
         """At each place: λᵀC(N, s), and λᵀ times the `columns` of those rows."""

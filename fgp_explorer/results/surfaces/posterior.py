@@ -16,6 +16,7 @@ from fgp_explorer.data.regression import Regression
 from fgp_explorer.errors import InputError
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
+from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
 from fgp_explorer.results.surfaces.surface import Moments, Surface
 from fgp_explorer.spectral.random_waves import random_field
 from fgp_explorer.threads import steady_numerics
@@ -86,7 +87,10 @@ class PosteriorField:
         if not 0 < count <= self.surface.draw_count:
             raise InputError(f"This run holds {self.surface.draw_count} draws of the field. Ask for 1 up to that many.")
         design = self.regression.design(sites, covariates or {})
-        fields = np.array([self.surface.draw(i, sites[:, self.regression.axes], design) for i in range(count)])
+        if isinstance(self.surface, NeighbourSurface):
+            fields = self.surface.draws(range(count), sites[:, self.regression.axes], design)
+        else:
+            fields = np.array([self.surface.draw(i, sites[:, self.regression.axes], design) for i in range(count)])
         if (memory := self._memory(sites)) is not None:
             fields = self._forget(fields, memory, sites, design @ self.surface.trend_mean)
         return fields + design @ self.regression.offset
