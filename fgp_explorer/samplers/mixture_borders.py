@@ -7,8 +7,9 @@ coefficients normal, with a diagonal precision:
 
 at every site and at the imaginary rows of `CompletedRows`. Gibbs draws each given the other, which is a random walk.
 Here each is reflected about its conditional mean instead (Adler, 1981). A reflection keeps the posterior too, and
-ε and e then act as momenta, so a run of reflections travels in a line, as HMC does, with no step to refuse. When L_k
-changes sign, the label changes with it if the site's value agrees. Otherwise L_k bounces.
+ε and e then act as momenta, so a run of reflections travels in a line, as HMC does, with no step to refuse. L_k
+bounces off 0. After each reflection the labels are drawn with L integrated out, so a value can claim a label that its
+sticks would seldom offer. Only a site whose label changes loses its e.
 """
 
 from dataclasses import dataclass, replace
@@ -28,6 +29,7 @@ from fgp_explorer.spectral.gram import Gram
 
 REFLECTIONS = 20  # with the same momenta: a reflection moves μ by two noise sds, and components differ by several
 SHARPENING = 8.0  # over √n, the sd of a step in the log of a stick's scale: about 1 site in 6 lies near a border
+NEAR_BORDER = 5.0  # in |η|: beyond it a label all but never changes, so only a round's first draw visits it
 LEAST_CHANCE = 1e-300  # where no label suits both the weights and the value
 
 
@@ -59,13 +61,15 @@ class BorderMoves:
         for _ in range(rounds):
             stick = int(rng.integers(model.count - 1))
             self.move_psi(theta, stick, rng)
-            labels = draw_labels(self.sharpen(theta, stick, fields.likelihoods(), rng), rng)
+            likelihoods = fields.likelihoods(np.arange(len(labels)))
+            labels = draw_labels(self.sharpen(theta, stick, likelihoods, rng), rng)
             sticks = ReflectedSticks(model, self._stick_rows, theta, labels, rng)
             fields.draw_momenta(rng)
             for _ in range(REFLECTIONS):
                 report_progress()
                 fields.reflect(labels)
-                sticks.reflect(labels, fields, rng)
+                sticks.reflect()
+                sticks.relabel(labels, fields, rng)
             model.split(theta)[2][:] = sticks.coefficients
         return replace(state, theta=theta, white=fields.white.astype(float), labels=labels)
 
@@ -112,22 +116,18 @@ class ReflectedFields:
         spectra = model.spectra(model.split(state.theta)[0])
         nuggets = np.broadcast_to(model.nuggets(spectra), (model.count, len(rows.sites)))
         least = nuggets.min(axis=1, keepdims=True)
-        self._share, self._log_nuggets = (least / nuggets).astype(dtype), np.log(nuggets)
+        self._share, self._log_nuggets = (least / nuggets).astype(dtype), np.log(nuggets / least.min()).astype(dtype)
         self._values = ((problem.values - problem.design @ state.trend) / np.sqrt(least)).astype(dtype)
         self._gain = (spectra.amplitude / np.sqrt(least)).astype(dtype)
         self._stride = (2 / (1 + rows.precision * (self._gain**2).sum(axis=0))).astype(dtype)
         self.white: Array = state.white.astype(dtype)
         self._fields = rows.forward(self._gain * self.white)
 
-    def misfit(self, labels: Array, sites: Array) -> Array:
-        """Minus twice the log likelihood of these sites, had they these labels."""
-        residuals = self._values[labels, sites] - self._fields[labels, self._rows.sites[sites]]
-        return self._share[labels, sites] * residuals**2 + self._log_nuggets[labels, sites]
-
-    def likelihoods(self) -> Array:
-        """Of each label at each site, (K, n), beside the site's best."""
-        misfits = self._share * (self._values - self._fields[:, self._rows.sites]) ** 2 + self._log_nuggets
-        return np.exp(np.maximum((misfits.min(axis=0) - misfits) / 2, np.log(LEAST_CHANCE)))
+    def likelihoods(self, sites: Array) -> Array:
+        """Of each label at these sites, (K, sites), beside the site's best."""
+        residuals = self._values - self._fields.take(self._rows.sites, axis=1)
+        misfits = (self._share * residuals**2 + self._log_nuggets).take(sites, axis=1)
+        return np.exp((misfits.min(axis=0) - misfits) / 2, dtype=float)
 
     def draw_momenta(self, rng: np.random.Generator) -> None:
         self._momenta = rng.standard_normal(self._fields.shape, self._fields.dtype)
@@ -146,41 +146,44 @@ class ReflectedFields:
 
 
 class ReflectedSticks:
-    """The sticks' coefficients, and at every row η_k and e_k, (K − 1, rows)."""
+    """The sticks' coefficients, and at every row η_k, e_k, and the sign that the label asks of L_k or 0, (K − 1, rows)."""
 
     def __init__(
         self, model: Components, rows: CompletedRows, theta: Array, labels: Array, rng: np.random.Generator
     ) -> None:
-        """It draws e given the labels, which is the paper's step 3."""
         (_, psis, coefficients), dtype, self._rows = model.split(theta), model.dtype, rows
         self._shrinkage: Array = np.array([1 / model.sticks.power(psi)[0] for psi in psis], dtype)
         self._stride = (2 / (rows.precision + self._shrinkage)).astype(dtype)
         self.coefficients: Array = coefficients.astype(dtype)
         self._latent = rows.forward(self.coefficients)
         self._momenta = rng.standard_normal(self._latent.shape, self._latent.dtype)
-        # Only a draw on the wrong side of 0 needs the costly truncated normal.
-        order = np.arange(len(psis))[:, None]
-        sticks, sites = np.nonzero((labels >= order) & (self._positive() != (labels == order)))
-        sign, wrong = np.where(labels[sites] == sticks, 1.0, -1.0), (sticks, rows.sites[sites])
-        tails = log_ndtr(sign * self._latent[wrong]) - rng.standard_exponential(len(sites))
-        self._momenta[wrong] = -sign * ndtri_exp(tails)
+        self._signs = np.zeros_like(self._latent)
+        self._draw_momenta(rows.sites, labels, rng)
 
-    def reflect(self, labels: Array, fields: ReflectedFields, rng: np.random.Generator) -> None:
-        """The coefficients about their mean given L, and then each site's L about η. `labels` change in place."""
+    def reflect(self) -> None:
+        """The coefficients about their mean given L, and then each L about η, unless that would change its label."""
         rows, before = self._rows, self._latent
         self.coefficients += self._stride * (rows.adjoint(self._momenta) - self._shrinkage * self.coefficients)
         self._latent = rows.forward(self.coefficients)
         self._momenta = self._latent - before - self._momenta
-        proposed, passed = np.zeros(len(labels), np.int16), np.True_
-        for positive in self._positive():
-            passed = passed & ~positive
-            proposed += passed
-        sites = np.flatnonzero(proposed != labels)
-        worse = fields.misfit(proposed[sites], sites) - fields.misfit(labels[sites], sites)
-        agree = worse < 2 * rng.standard_exponential(len(sites))
-        labels[sites[agree]] = proposed[sites[agree]]
-        self._momenta[:, rows.sites[sites[~agree]]] *= -1
+        np.negative(self._momenta, out=self._momenta, where=self._signs * (self._latent + self._momenta) < 0)
 
-    def _positive(self) -> Array:
-        """Whether L_k > 0 at each site."""
-        return (self._latent + self._momenta > 0).take(self._rows.sites, axis=1)
+    def relabel(self, labels: Array, fields: ReflectedFields, rng: np.random.Generator) -> None:
+        """The labels near a border, given η and Y. In place."""
+        latent = self._latent.take(self._rows.sites, axis=1)
+        sites = np.flatnonzero(np.abs(latent).min(axis=0) < NEAR_BORDER)
+        weights = stick_weights(latent.take(sites, axis=1).astype(float))
+        drawn = draw_labels(weights * fields.likelihoods(sites) + LEAST_CHANCE, rng)
+        changed = sites[drawn != labels[sites]]
+        labels[sites] = drawn
+        self._draw_momenta(self._rows.sites[changed], labels[changed], rng)
+
+    def _draw_momenta(self, rows: Array, labels: Array, rng: np.random.Generator) -> None:
+        """e at these rows given their labels, which is the paper's step 3."""
+        order = np.arange(len(self._latent))[:, None]
+        signs, latent = 1.0 * (labels == order) - (labels > order), self._latent[:, rows]
+        momenta = rng.standard_normal(latent.shape)
+        wrong = signs * (latent + momenta) < 0  # only these need the costly truncated normal
+        tails = log_ndtr((signs * latent)[wrong]) - rng.standard_exponential(wrong.sum())
+        momenta[wrong] = -signs[wrong] * ndtri_exp(tails)
+        self._signs[:, rows], self._momenta[:, rows] = signs, momenta
