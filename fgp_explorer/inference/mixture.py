@@ -1,4 +1,4 @@
-"""Assembling the engine of a `mixture` (paper, section 3): a stationary fit, local values, regions, and the sampler."""
+"""Assembling the engine of a `mixture` (paper, section 3): local values, regions, their mode, and the sampler."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,7 +7,8 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.inference.engine import Engine, PredictionGrid, Reporting, choose_sampler
-from fgp_explorer.inference.local_fit import local_values
+from fgp_explorer.inference.kernel_choice import walk_smoothness
+from fgp_explorer.inference.local_fit import _with_kernel, learn, local_values
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.stationary import refine_lattice
 from fgp_explorer.inference.warnings import component_warnings
@@ -15,6 +16,7 @@ from fgp_explorer.models.nonstationary.components import Components, component_p
 from fgp_explorer.models.nonstationary.labelled import LabelledPosterior
 from fgp_explorer.models.nonstationary.maps import ComponentMaps
 from fgp_explorer.models.nonstationary.sticks import Sticks
+from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.solvers.choice import crowding, nearness, neighbour_count
 from fgp_explorer.models.solvers.vecchia import neighbourhoods
 from fgp_explorer.models.solvers.weight_space import signal_to_noise
@@ -23,18 +25,25 @@ from fgp_explorer.samplers.mixture_start import Regions, first_components, widen
 from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.spectral.waves import Waves
 
-WARM_COMPONENTS = 4
-STICK_VARIANCE = 10.0  # the weights are mostly near 0 or 1
-MOST_STICK_COEFFICIENTS = 2400  # in all: their mass matrix is dense
+WARM_COMPONENTS = 4  # regions cut from the fields: any more components start with a small share
+STICK_VARIANCE = 1.5  # the prior's centre. It allows up to 30: still sharper borders hardly move
+MOST_STICK_COEFFICIENTS = 2400  # in all
+MOST_ROUNDS = 8  # of the borders' moves in a step: they then take most of its time
+# Work is counted in values that one component transforms on a grid. A reflection takes about 25 ns for each.
+OVERHEAD, SCATTERED_WORK = 8000, 5  # of the interpreter; and for each value, if transforms are non-uniform
+STEP_WORK, CHAIN_WORK = 1e6, 8e7  # in rounds × work: a default run then ends in about three minutes on two cores
+OTHER_ROUNDS = 3  # the rest of a step takes as long as this many rounds
+FEWEST_DRAWS, MOST_DRAWS = 12, 300
 
 
 def mixture_engine(plan: Plan) -> Engine:
+    plan = with_fields(plan)
     settings, count, local = plan.settings, plan.settings.components or 3, local_values(plan)
     plan, groups = stationary_start(plan)
     stationary = plan.estimate.theta
     regions = Regions.of(plan.problem, stationary, local, min(count, WARM_COMPONENTS))
     waves = plan.waves if count == 1 else waves_round(plan, regions.own)
-    model = components_for(plan, waves, sticks_for(plan, STICK_VARIANCE), len(regions.own))
+    model = components_for(plan, waves, sticks_for(plan), len(regions.own))
     first = first_components(model, regions, stationary, groups)
     if count > model.count:
         wider = components_for(plan, waves, model.sticks, count)
@@ -55,6 +64,22 @@ def mixture_engine(plan: Plan) -> Engine:
     )
 
 
+def with_fields(plan: Plan) -> Plan:
+    """The plan with its first fields, and under `auto` the kernel that suits them: one spectrum had to be rough."""
+    fit, old, settings = learn(plan, "mode"), plan.problem, plan.settings
+    if settings.kernel == "auto" and fit.mode.model.fields:
+        refit = partial(_with_kernel, settings=settings)
+        fit = replace(fit, mode=walk_smoothness(fit.mode, old.covariance.kernel, refit, lambda mode: mode.log_density))
+    covariance = replace(old.covariance, kernel=fit.mode.model.problem.covariance.kernel)
+    if covariance == old.covariance:
+        return replace(plan, local=fit)
+    typical, theta = np.median(fit.mode.model.theta(fit.mode.theta), axis=1), plan.estimate.theta.copy()
+    theta[: len(typical) - 1], theta[covariance.size] = typical[:-1], typical[-1]
+    problem = Problem.of(old.sites, old.values, old.design, covariance, old.noise, settings.priors)
+    problem, theta = problem.centred(theta)
+    return replace(plan, local=fit, problem=problem, estimate=replace(plan.estimate, theta=theta))
+
+
 def stationary_start(plan: Plan) -> tuple[Plan, Array]:
     """The plan at the stationary mode, and the sites' neighbourhoods for preconditioning."""
     plan, model, _, mode = refine_lattice(plan, near_enough=0.1)  # the components part further than that
@@ -72,13 +97,13 @@ def waves_round(plan: Plan, own: Array) -> Waves:
     return plan.waves_for(np.vstack([own - 0.2 * ranges, own + longer * ranges]))
 
 
-def sticks_for(plan: Plan, variance: float) -> Sticks:
+def sticks_for(plan: Plan) -> Sticks:
     """More sites can tell finer weights."""
     sites, covariance = len(plan.problem.values), plan.problem.covariance
     wanted = {1: np.clip(sites // 4, 24, 100), 2: np.clip(sites // 8, 80, 400), 3: np.clip(sites // 20, 150, 600)}
     size = int(wanted[covariance.dimensions] * (2 if sites > 50_000 else 1))
     size = min(size, MOST_STICK_COEFFICIENTS // max(1, (plan.settings.components or 3) - 1))
-    return Sticks(plan.layout, covariance.time_kernel is not None, size, variance)
+    return Sticks(plan.layout, covariance.time_kernel is not None, size, STICK_VARIANCE)
 
 
 def components_for(plan: Plan, waves: Waves, sticks: Sticks, count: int) -> Components:
@@ -89,15 +114,18 @@ def components_for(plan: Plan, waves: Waves, sticks: Sticks, count: int) -> Comp
     return Components(problem, waves, sticks, count, prior, factor)
 
 
+def _work(model: Components) -> float:
+    values = len(model.problem.values) + model.waves.size
+    return model.count * (values * (1 if model.waves.lattice.gridded else SCATTERED_WORK) + OVERHEAD)
+
+
 def _rounds(model: Components) -> int:
-    """Of the borders' moves in a step. The more sites a border passes, the more firmly they hold it."""
-    return int(np.clip(np.sqrt(len(model.problem.values)) / 10, 2, 8))
+    """The more sites a border passes, the more firmly they hold it."""
+    wanted = np.clip(np.sqrt(len(model.problem.values)) / 10, 2, MOST_ROUNDS)
+    return int(np.clip(STEP_WORK / _work(model), 1, wanted))
 
 
 def _effort(model: Components) -> tuple[int, int]:
-    """The warm-up and the cap, which shrink as a step's cost grows, so that a default run ends in minutes."""
-    cost = model.count * (len(model.problem.values) + model.waves.size + 8000)
-    if cost > 3e6:
-        return 6, 12
-    cap = int(np.clip(round(1.0e7 / cost, -1), 30, 200))
-    return int(np.clip(cap // 4, 12, 60)), cap
+    """The warm-up and the cap, which shrink as a step's cost grows."""
+    cap = int(np.clip(CHAIN_WORK / (_work(model) * (_rounds(model) + OTHER_ROUNDS)), FEWEST_DRAWS, MOST_DRAWS))
+    return max(cap // 3, FEWEST_DRAWS // 2), cap

@@ -22,6 +22,7 @@ from fgp_explorer.samplers.mixture_hmc import MixtureHmc, MixtureState
 from fgp_explorer.samplers.mixture_mode import MixtureMode
 from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.projection import GridProjection
 
 SITES = 14
 CASES = [(3, "uniform"), (2, "misaligned")]
@@ -29,7 +30,8 @@ CASES = [(3, "uniform"), (2, "misaligned")]
 
 @pytest.fixture(autouse=True)
 def few_reflections(monkeypatch):
-    monkeypatch.setattr(mixture_borders, "REFLECTIONS", 5)
+    monkeypatch.setattr(mixture_borders, "REFLECTIONS", 4)
+    monkeypatch.setattr(mixture_borders, "NEAR_BORDER", 1.0)  # so that some sites are not
 
 
 def summaries(model, state):
@@ -59,7 +61,8 @@ def sticks_parameters(target):
     moves = target.mode.borders
 
     def move(state, rng):
-        theta, likelihoods = state.theta.copy(), ReflectedFields(moves.model, moves._field_rows, state).likelihoods()
+        theta = state.theta.copy()
+        likelihoods = ReflectedFields(moves.model, moves._field_rows, state).likelihoods(np.arange(SITES))
         for stick in rng.integers(moves.model.count - 1, size=5):
             moves.move_psi(theta, stick, rng)
             chances = moves.sharpen(theta, stick, likelihoods, rng)
@@ -79,12 +82,16 @@ def gibbs(target):
     return lambda state, rng: sampler.sweep(sampler.sweep(state, rng), rng)
 
 
-def changes(kind, count, noise, replicates):
+def changes(kind, count, noise, replicates, layout="scattered"):
     """What one move does to the summaries, in a row for each replicate."""
     dimensions = 1 if noise == "uniform" else 2
-    stationary, theta = wave_model(Covariance("matern32", dimensions), "scattered", noise, SITES, 1, limit=2)
+    stationary, theta = wave_model(
+        Covariance("matern32", dimensions), layout, noise, SITES, 1, limit=2 if layout == "scattered" else 3
+    )
     theta[:3] += [1.0, 1.0, -1.0]  # a field well above the noise, so that the values tell the labels apart
     model = components_of(stationary, theta, count)
+    if layout == "grid":
+        model.projection = GridProjection(model.waves, model.problem.sites)
     problem, rng, unit = model.problem, np.random.default_rng(0), np.eye(model.own_size)
     centre = np.append(model.prior.centre, np.zeros(model.size - model.head_size))
     own = centre[: model.own_size]
@@ -116,6 +123,16 @@ def test_a_move_keeps_the_joint_distribution(kind, watched, count, noise):
     assert_kept(rows)
 
 
+def test_borders_keep_it_where_the_imaginary_rows_are_a_grids_empty_cells(monkeypatch):
+    monkeypatch.setitem(globals(), "SITES", 10)  # these fall on different cells
+
+    def on_cells(target):
+        assert target.mode.borders._field_rows.count == target.solves.model.waves.lattice.cells
+        return borders(target)
+
+    assert_kept(changes(on_cells, 3, "known", 200, "grid"))
+
+
 def wrapped(method, change):
     return lambda *given: change(method(*given))
 
@@ -127,12 +144,17 @@ FAULTS = {
         "draw_auxiliary",
         wrapped(LabelledPosterior.draw_auxiliary, lambda auxiliary: replace(auxiliary, z=np.zeros(SITES))),
     ),
-    "labels that ignore the values": (borders, ReflectedFields, "misfit", lambda self, labels, sites: 0.0 * sites),
-    "labels that ignore the sticks": (
+    "labels that ignore the values": (
+        borders,
+        ReflectedFields,
+        "likelihoods",
+        wrapped(ReflectedFields.likelihoods, np.ones_like),
+    ),
+    "momenta for other labels": (
         borders,
         ReflectedSticks,
-        "_positive",
-        wrapped(ReflectedSticks._positive, np.logical_not),
+        "_draw_momenta",
+        lambda self, rows, labels, rng, draw=ReflectedSticks._draw_momenta: draw(self, rows, 0 * labels, rng),
     ),
     "coefficients with no prior": (sticks_parameters, Sticks, "log_density", lambda *given: 0.0),
     "no energy in the dropped frequencies": (
