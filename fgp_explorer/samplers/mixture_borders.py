@@ -146,7 +146,7 @@ class ReflectedFields:
 
 
 class ReflectedSticks:
-    """The sticks' coefficients, and at every row η_k, e_k, and the sign that the label asks of L_k or 0, (K − 1, rows)."""
+    """The sticks' coefficients, and at every row η_k, e_k, and the sign that L_k must have or 0, (K − 1, rows)."""
 
     def __init__(
         self, model: Components, rows: CompletedRows, theta: Array, labels: Array, rng: np.random.Generator
