@@ -31,7 +31,7 @@ MOST_STICK_COEFFICIENTS = 2400  # in all
 MOST_ROUNDS = 8  # of the borders' moves in a step: they then take most of its time
 # Work is counted in values that one component transforms on a grid.
 OVERHEAD, SCATTERED_WORK = 8000, 5  # of the interpreter; and for each value, if transforms are non-uniform
-STEP_WORK, CHAIN_WORK = 1e6, 8e7  # in rounds × work: a default run then ends in about three minutes on two cores
+STEP_WORK, CHAIN_WORK = 1e6, 7e7  # in rounds × work: a default run then ends in about three minutes on two cores
 OTHER_ROUNDS = 3  # the rest of a step takes as long as this many rounds
 FEWEST_DRAWS, MOST_DRAWS = 12, 300
 
