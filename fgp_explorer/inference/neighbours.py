@@ -18,6 +18,7 @@ from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.neighbours.lags import lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
 from fgp_explorer.models.pilot import Estimate, invert_curvature, maximise
+from fgp_explorer.models.solvers.choice import choose_solver
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.progress import report_progress
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
@@ -49,7 +50,8 @@ def neighbour_engine(plan: Plan) -> Engine:
     report_progress("solving for the map")
     plan = replace(plan, estimate=mode, settings=plan.settings.replace(algebra="split"))
     model = WaveModel(problem, plan.waves)
-    sampler = WithMaps(engine.sampler, MarginalPosterior(model, mode.theta), mode.theta)
+    posterior = MarginalPosterior(model, mode.theta, choose_solver(model, mode.theta, maps_only=True))
+    sampler = WithMaps(engine.sampler, posterior, mode.theta)
     grid = PredictionGrid.of(plan, model.waves, model.prediction_grid.shape, sampler.render)
     return replace(engine, sampler=sampler, prediction_grid=grid, warnings=partial(_warnings, plan, checked))
 

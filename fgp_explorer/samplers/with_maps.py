@@ -15,9 +15,9 @@ from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.wave_model import WaveDraw
 from fgp_explorer.samplers.sampler import Draw, Sampler
 
-# Up to so many sites, the steps to a map. A usual run then has 240, 120 or 48, and an sd good to 5, 6 or 10 %.
-STEPS_TO_A_MAP = {20_000: 2, 100_000: 4, np.inf: 10}
-FIRST_MAPS = 4  # in each chain, so that a short run has some
+# Up to so many sites, the steps to a map. A usual run then has 240, 120 or 44, and an sd good to 5, 6 or 11 %.
+STEPS_TO_A_MAP = {20_000: 2, 100_000: 4, np.inf: 12}
+FIRST_MAPS = 2  # in each chain, so that a short run has some
 
 
 class WithMaps(Sampler):

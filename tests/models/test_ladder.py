@@ -18,7 +18,7 @@ def ladder_field(model, position, rungs=None, cells=48, period=20.0):
         tuple(model.problem.sites.min(axis=0) - 4), *((v,) * count for v in (period / cells, cells, False))
     )
     field = LadderField(model, position, Waves.within(lattice), np.empty(0), rungs, 16)
-    field.tolerance = 1e-9
+    field._solver._map_variance *= 1e-6
     return field
 
 

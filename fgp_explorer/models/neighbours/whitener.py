@@ -16,7 +16,7 @@ from fgp_explorer.models.problem import Problem
 from fgp_explorer.threads import side_by_side
 
 SINGLE_PRECISION_FROM = 10_000  # sites: any fixed R is valid, and a rounded one takes half the memory and the time
-JOINED = 100  # groups of blocks that are applied at once
+JOINED = 400  # groups of blocks that are applied at once
 
 
 def whitening_blocks(sites: Array, scales: Array) -> list[Blocks]:
@@ -31,7 +31,9 @@ class Whitener:
         self._scale, self._pieces = float(own_rows(blocks[0])[0, -1, -1]), []  # it keeps R within single precision
         for group in blocks[:1], *(blocks[start : start + JOINED] for start in range(1, len(blocks), JOINED)):
             roots = side_by_side(lambda some: (own_rows(some) / self._scale).astype(dtype), group)
-            self._pieces.append((np.concatenate([some.rows for some in group]), np.concatenate(list(roots))))
+            self._pieces.append(
+                (np.concatenate([some.rows for some in group], dtype=np.intp), np.concatenate(list(roots)))
+            )
 
     @classmethod
     def of(cls, problem: Problem, blocks: list[Blocks], theta: Array, nugget: Array) -> "Whitener":
@@ -55,6 +57,6 @@ class Whitener:
     def __call__(self, values: Array) -> Array:
         result, values = np.zeros(len(values)), (values * self._scale).astype(self._pieces[0][1].dtype)
         for rows, roots in self._pieces:
-            white = roots @ values[rows][..., None]
-            np.add.at(result, rows.ravel(), (white.swapaxes(1, 2) @ roots).ravel().astype(float))
+            white = roots @ values.take(rows)[..., None]
+            result += np.bincount(rows.ravel(), (white.swapaxes(1, 2) @ roots).ravel(), len(result))
         return result * self._scale

@@ -24,7 +24,6 @@ from fgp_explorer.spectral.projection import project
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
 
-SOLVE_ERROR = 1e-3  # the mean square error that a solve may leave in the field, as a share of a prediction's
 MISFIT_FROM, MISFIT_STEPS = 1.2, 12  # yᵀS⁻¹y over its expectation: less would narrow an interval by under a tenth
 MOST_COMPONENT_VALUES = 4_000_000  # beyond, each rung's own map is not kept
 
@@ -74,8 +73,7 @@ class LadderField:
         )
         self.projection = project(waves, problem.sites, transform_tolerance(variance.max(), nugget))
         self._dtype = transform_dtype(self.projection, problem.values, innovation / 4)
-        self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], preconditioner)
-        self.tolerance = SOLVE_ERROR * len(problem.values) * innovation / variance.mean()
+        self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], preconditioner, innovation)
         per_cell = len(problem.values) / np.prod(np.ptp(problem.sites, axis=0) / waves.lattice.spacing + 1)
         level = reference[model.slices[0]]
         # A wave is hidden by the noise; and where cells outnumber sites, by the waves that the sites confuse with it.
@@ -113,7 +111,7 @@ class LadderField:
             self.misfit += (excess - 1) * (alpha @ values) / (alpha @ alpha)
             known = np.full(len(values), self.misfit) + (0 if problem.noise.known is None else problem.noise.known)
             whitener = replace(model, problem=replace(problem, noise=Noise(known))).whitener(position)
-            self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], whitener)
+            self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], whitener, whitener.innovation)
 
     def rungs(self, position: Array) -> Array:
         """(K, p): each rung's θ, with the other terms and the noise at their overall levels."""
@@ -149,7 +147,7 @@ class LadderField:
         def multiply(vector: Array) -> Array:
             return sum((other(vector) for other in others), first(vector))
 
-        return self._solver.solve(multiply, values, start, self.tolerance)[0]
+        return self._solver.solve(multiply, values, start)[0]
 
     def simulate(self, solved: Solved, rng: np.random.Generator) -> tuple[Array, Array]:
         """A prior draw of each Y, and S⁻¹ times data that are simulated from it."""

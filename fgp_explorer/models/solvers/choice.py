@@ -25,8 +25,8 @@ TOLERABLE_RATIO = 1.0
 NEIGHBOURS = {30_000: (30, 45), 300_000: (24, 40), np.inf: (16, 30)}
 
 
-def choose_solver(model: WaveModel, theta: Array) -> Solver:
-    """The quicker solver near `theta`."""
+def choose_solver(model: WaveModel, theta: Array, maps_only: bool = False) -> Solver:
+    """The quicker solver near `theta`. A map needs fewer digits than a likelihood."""
     problem, reference = model.problem, model.variances(theta)
     density = crowding(model.waves, problem.sites)
     ratios = np.sort(signal_to_noise(model, reference, density))[::-1]
@@ -40,7 +40,8 @@ def choose_solver(model: WaveModel, theta: Array) -> Solver:
     if problem.noise.uniform and left_over <= affordable:
         return WeightSpaceSolver(model, reference, density)
     blocks = whitening_blocks(problem.sites, nearness(problem.covariance, theta, model.waves.lattice))
-    return FunctionSpaceSolver(model, reference, Whitener.of(problem, blocks, theta, reference.nugget))
+    whitener = Whitener.of(problem, blocks, theta, reference.nugget)
+    return FunctionSpaceSolver(model, reference, whitener, whitener.innovation * maps_only)
 
 
 def neighbour_count(sites: Array, ratios: Array, rebuilt: bool = False) -> int:

@@ -24,8 +24,12 @@ def conjugate_gradients(
     start: Array | None = None,
     tolerance: float = TOLERANCE,
     most_iterations: int = MOST_ITERATIONS,
+    most_residual: float = np.inf,
 ) -> tuple[Array, Array, int]:
-    """Solve A x = target. Returns x, the residual target − A x, and the number of iterations."""
+    """Solve A x = target. Returns x, the residual target − A x, and the number of iterations.
+
+    The residual's mean square must also fall below `most_residual`.
+    """
     solution = np.zeros_like(target) if start is None else start.copy()
     residual = target.copy() if start is None else target - apply(start)
     direction = precondition(residual)
@@ -38,7 +42,7 @@ def conjugate_gradients(
         solution, residual = daxpy(direction, solution, a=step), daxpy(image, residual, a=-step)  # in place
         # Each step lowers the squared error by exactly this much (Hestenes and Stiefel, 1952).
         gains.append(step * size)
-        if _error_left(gains) < tolerance:
+        if _error_left(gains) < tolerance and residual @ residual <= most_residual * len(residual):
             break
         if len(gains) >= most_iterations or not step > 0:
             raise np.linalg.LinAlgError("conjugate gradients did not converge")

@@ -15,12 +15,16 @@ from fgp_explorer.models.solvers.site_product import site_product
 from fgp_explorer.models.wave_model import Variances, WaveModel
 from fgp_explorer.spectral.projection import GridProjection, Projection, project
 
+MAP_ERROR = 2e-3  # the mean square error that a solve may leave in a map, as a share of a prediction's variance
+
 
 class TrendFreeSolver:
     """Conjugate gradients among the vectors that are orthogonal to the trend, whose orthonormal `basis` is given."""
 
-    def __init__(self, basis: Array, preconditioner: Callable[[Array], Array]) -> None:
+    def __init__(self, basis: Array, preconditioner: Callable[[Array], Array], map_variance: float = 0.0) -> None:
+        """With `map_variance`, a typical prediction's, it solves only as closely as a map needs. That is far sooner."""
         self._basis, self._preconditioner = np.ascontiguousarray(basis.T), preconditioner
+        self._map_variance = map_variance
         self._smoothed = np.array([preconditioner(row) for row in self._basis]).reshape(self._basis.shape)
         self._inverse = np.linalg.inv(self._smoothed @ basis)
 
@@ -29,8 +33,17 @@ class TrendFreeSolver:
     ) -> tuple[Array, float, int]:
         """α, valuesᵀα and the number of iterations, for the covariance that `multiply` applies."""
         values = self._detrend(values)
+        # The residual is the map's error at the sites, and the energy holds its error between them.
+        limits = (
+            (MAP_ERROR / 4 * len(values), MAP_ERROR * self._map_variance) if self._map_variance else (tolerance, np.inf)
+        )
         alpha, residual, iterations = conjugate_gradients(
-            lambda vector: self._detrend(multiply(vector)), self._precondition, values, start, tolerance
+            lambda vector: self._detrend(multiply(vector)),
+            self._precondition,
+            values,
+            start,
+            limits[0],
+            most_residual=limits[1],
         )
         # Adding the residual makes the error second order.
         return alpha, float(alpha @ (values + residual)), iterations
@@ -43,12 +56,19 @@ class TrendFreeSolver:
 
 
 class FunctionSpaceSolver:
-    def __init__(self, model: WaveModel, reference: Variances, preconditioner: Callable[[Array], Array]) -> None:
+    def __init__(
+        self,
+        model: WaveModel,
+        reference: Variances,
+        preconditioner: Callable[[Array], Array],
+        map_variance: float = 0.0,
+    ) -> None:
+        """`map_variance` is that of `TrendFreeSolver`."""
         self._values = model.problem.values
         tolerance = transform_tolerance(reference.wave_stack[0].sum(), reference.nugget.min())
         self._projection = project(model.waves, model.problem.sites, tolerance)
-        self.dtype = transform_dtype(self._projection, model.problem.values, reference.nugget.min())
-        self._solver = TrendFreeSolver(model.trend_basis[0], preconditioner)
+        self.dtype = transform_dtype(self._projection, model.problem.values, map_variance or reference.nugget.min())
+        self._solver = TrendFreeSolver(model.trend_basis[0], preconditioner, map_variance)
 
     def solve(self, variances: Variances, coefficients: Array, residual: Array) -> Solution:
         return self._solve(variances, self._projection.forward(coefficients) + residual, None)
