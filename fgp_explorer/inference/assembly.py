@@ -15,6 +15,7 @@ from fgp_explorer.inference.planning import Plan
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.surfaces.field_sums import FieldSums
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
+from fgp_explorer.results.surfaces.kriged_blend import KrigedBlend
 from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.samplers.diagnostics import divergence_warning
 from fgp_explorer.spectral.spectrum import Spectrum
@@ -32,9 +33,11 @@ def assemble_run(
         field = PosteriorField(regression, engine.surface(representative))
     else:
         grid, box = engine.prediction_grid.grid, np.array([plan.layout.low, plan.layout.low + plan.layout.extent])
+        scales = engine.prediction_grid.kriged_in
 
         def surface(sums: FieldSums) -> GridSurface:
-            return GridSurface(grid, plan.problem.covariance, box, sums.summary())
+            maps = grid, plan.problem.covariance, box, sums.summary()
+            return GridSurface(*maps) if scales is None else KrigedBlend(*maps, plan.problem, scales)
 
         sums = record.field_sums()
         field = PosteriorField(regression, surface(sums), surface(sums.likeliest) if sums.likeliest else None)
@@ -66,6 +69,8 @@ def assemble_run(
 def _report(engine: Engine, typical: Array) -> dict[str, Any]:
     covariance, settings = engine.plan.problem.covariance, engine.plan.settings
     algebra, reason = engine.plan.algebra
+    if engine.prediction_grid and engine.prediction_grid.kriged_in is not None:
+        algebra, reason = "neighbours", "the noise is so faint that the ladder's own error would show in the map"
     report: dict[str, Any] = {
         "model": settings.model,
         "method": engine.sampler.name,
@@ -77,7 +82,7 @@ def _report(engine: Engine, typical: Array) -> dict[str, Any]:
         "neighbours": engine.neighbours,
         **engine.sampler.report,
     }
-    if algebra == "neighbours":  # the lattice on which its spectrum is shown
+    if algebra == "neighbours" and engine.prediction_grid is None:  # the lattice on which its spectrum is shown
         report["lattice"] = _lattice_report(engine.plan, engine.plan.lattice, None) | {"error": 0.0}
     elif engine.prediction_grid is not None:
         waves = engine.prediction_grid.waves

@@ -15,6 +15,7 @@ from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.models.neighbours.whitener import whitening_blocks
 from fgp_explorer.models.nonstationary.ladder import MOST_RUNGS
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
+from fgp_explorer.models.nonstationary.ladder_maps import LadderMaps
 from fgp_explorer.models.nonstationary.local_report import IN_USE, LocalReport
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Problem
@@ -23,11 +24,17 @@ from fgp_explorer.samplers.local_mode import with_exact_long_ranges
 from fgp_explorer.samplers.sampler import Target
 
 EXTREMES = (0.02, 0.98)  # the shares of the places between whose ranges the lattice must serve
+MOST_SAMPLED_WORK = 200_000  # sites × parameters of the covariance: a gradient then takes about a second
+FAINT_NOISE = 1e-3  # of the variance: below it the ladder's error would show, so the field is kriged from neighbours
 
 
 def blend_engine(plan: Plan) -> Engine:
     fit: LocalFit = plan.local or learn(plan, "posterior")
     settings, mode, model = plan.settings, fit.mode, fit.mode.model
+    work = sum(blocks.own.size for blocks in model.blocks) * len(model.problem.roles)
+    too_slow = settings.method == "auto" and settings.draws is None and work > MOST_SAMPLED_WORK
+    if too_slow:
+        plan = replace(plan, settings=(settings := settings.replace(method="mode")))
     covariance = replace(model.problem.covariance, interaction=settings.interaction)
     problem = Problem.of(
         model.problem.sites, model.problem.values, model.problem.design, covariance, model.problem.noise
@@ -41,32 +48,45 @@ def blend_engine(plan: Plan) -> Engine:
     ranks = (np.array(EXTREMES) * len(theta)).astype(int)
     extremes = [theta[np.argsort(key)[ranks]] for key in (finest, covariance.log_range(theta))]
     waves = plan.waves_for(np.vstack(extremes))
-    every_site = replace(model, blocks=whitening_blocks(problem.sites, fit.scales))
     most = MOST_RUNGS if len(problem.values) <= MANY_SITES else MOST_RUNGS // 2
-    field = LadderField(every_site, mode.theta, waves, fit.interaction, settings.components, most)
-    if fit.stage == "posterior" and len(covariance.terms) > 1:
-        mode = with_exact_long_ranges(mode, field)
+    ladder = mode.theta, waves, fit.interaction, settings.components, most
+    must_solve = plan.wants_lattice or settings.components is not None
+    field: LadderMaps | None = None
+    if must_solve or np.median(theta[:, -1] - np.log(covariance.variance(theta))) > np.log(FAINT_NOISE):
+        field = LadderField(replace(model, blocks=whitening_blocks(problem.sites, fit.scales)), *ladder)
+        if fit.stage == "posterior" and len(covariance.terms) > 1 and (must_solve or not field.misfit):
+            mode = with_exact_long_ranges(mode, field)
+    if field is None or (field.misfit and not must_solve):
+        field = LadderMaps(model, *ladder, float(np.median(model.held_out(mode.theta)[1])) ** 2)
     report = LocalReport(field, fit.flat.model.problem.covariance.anisotropy)
     sampler = choose_sampler(settings, Target(mode, solves=field, seed=settings.seed))
+    grid = PredictionGrid.of(plan, waves, field.shape, partial(_render, field, mode.theta))
     return Engine(
         plan,
         Reporting(sampler, report),
         report.describe,
-        PredictionGrid.of(plan, waves, field.transform.shape, partial(_render, field, mode.theta)),
-        partial(_warnings, plan, field, report),
+        grid if field.solves else replace(grid, refine=np.asarray, kriged_in=fit.scales),
+        partial(_warnings, plan, field, report, too_slow),
         report(mode.theta) if settings.holds_mode else None,
         partial(report.describe_components, axis_names=plan.regression.axis_names),
     )
 
 
-def _render(field: LadderField, mode: Array, sample: FieldSample | None) -> FieldSample:
+def _render(field: LadderMaps, mode: Array, sample: FieldSample | None) -> FieldSample:
     """Samplers make their own maps, side by side. Until there is one, that at the mode stands in."""
     return sample or field.draw(field.at(mode), np.random.default_rng(0))
 
 
-def _warnings(plan: Plan, field: LadderField, report: LocalReport, reports: Array) -> list[RunWarning]:
-    of_rungs = component_warnings(plan, field.waves, partial(_in_use, report), reports)
-    return ladder_warnings(field.ladder, field.misfit) + of_rungs
+def _warnings(plan: Plan, field: LadderMaps, report: LocalReport, too_slow: bool, reports: Array) -> list[RunWarning]:
+    text = (
+        "With so many sites and fields, chains would take an hour or more, so the fields are held at their mode, and "
+        "their bands come from a Gaussian round it. Set method to hmc to sample them."
+    )
+    found = [RunWarning(text, "mode-only")] * too_slow
+    if field.solves:  # otherwise neither the lattice nor the ladder touches the map
+        found += ladder_warnings(field.ladder, field.misfit)
+        found += component_warnings(plan, field.waves, partial(_in_use, report), reports)
+    return found
 
 
 def _in_use(report: LocalReport, reports: Array) -> Array:

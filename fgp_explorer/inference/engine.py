@@ -34,6 +34,8 @@ class PredictionGrid:
     grid: Lattice
     render: Callable[[Any], FieldSample]
     refine: Callable[[Array], Array]
+    kriged_in: Array | None = None
+    """If the maps hold no field, the scales of nearness by which it is kriged."""
 
     @classmethod
     def of(

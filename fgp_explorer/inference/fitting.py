@@ -65,7 +65,7 @@ class Fit:
         started = time.perf_counter()
         with transform_threads(len(plan.problem.values)):
             self.engine = build_engine(plan)
-        self.settings = plan.settings
+        self.settings = self.engine.plan.settings
         self.goal = Goal.of(self.settings, self.engine.sampler)
         self.chains = new_chains(self.settings.seed, self.settings.chains)
         self.record = Record(self.engine.sampler.warmup, self.engine.prediction_grid)

@@ -32,7 +32,7 @@ from fgp_explorer.spectral.covariance import Covariance
 
 STAGES = ("stationary", "mode", "posterior")
 CHOOSING_SITES = 12_000  # on which the fields are chosen
-FITTING_SITES = 40_000  # on which they are then fitted: about a hundred for each coefficient of a field
+SITES_PER_UNKNOWN, FITTING_SITES = 50, 40_000  # on which they are then fitted, and at most
 MOST_MODES = {"range": 400, "sd": 400}  # the others are told less precisely, and get
 FEWER_MODES = 150
 FIRST_AMPLITUDE = 0.3
@@ -123,7 +123,8 @@ def all_fields(fit: LocalFit) -> LocalFit:
     if settings.components != 1:
         mode = _with_every_field(mode, settings)
     helped = _scores(mode, local_mode(flat.model, flat.theta, 4, "finding the stationary mode"), fit.tested)
-    whole = replace(mode.model, blocks=choose_blocks(problem.sites, fit.scales, FITTING_SITES))
+    most = int(np.clip(SITES_PER_UNKNOWN * len(mode.theta), CHOOSING_SITES, FITTING_SITES))
+    whole = replace(mode.model, blocks=choose_blocks(problem.sites, fit.scales, most))
     mode = local_mode(whole, mode.theta, 6 if len(problem.values) <= CHOOSING_SITES else 2, "refining the fields")
     return replace(fit, mode=mode, flat=flat, stage="posterior", helped=helped)
 

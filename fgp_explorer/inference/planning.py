@@ -113,6 +113,13 @@ class Plan:
         return self.previewed is not None or (surrogate and len(self.problem.values) <= PILOT_SITES[0])
 
     @property
+    def wants_lattice(self) -> bool:
+        """Whether the settings say how the lattice or its waves are to be."""
+        settings = self.settings
+        lattice_set = settings.spacing is not None or settings.margin is not None or settings.algebra == "spectral"
+        return lattice_set or settings.threshold > DEFAULT_THRESHOLD or settings.misaligned or settings.interaction
+
+    @property
     def dense(self) -> bool:
         return self.algebra[0] == "dense"
 
@@ -122,8 +129,9 @@ class Plan:
         settings, count = self.settings, len(self.problem.values)
         if settings.algebra != "auto":
             return settings.algebra, "it was asked for"
-        lattice_set = settings.spacing is not None or settings.margin is not None
-        if needs_lattice(settings) or lattice_set or settings.threshold > DEFAULT_THRESHOLD:
+        if settings.model != "stationary":
+            return "spectral", "its spectra share one set of waves"
+        if needs_lattice(settings) or self.wants_lattice:
             return "spectral", "the settings call for a lattice"
         if settings.only_by("factor"):
             return "dense", "the method needs the exact density"

@@ -26,6 +26,7 @@ from fgp_explorer.registry import KERNELS, LIKELIHOODS, PLUGINS, SAMPLERS
 from fgp_explorer.results.contents import RunContents
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
+from fgp_explorer.results.surfaces.kriged_blend import KrigedBlend
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
 from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.results.surfaces.surface import Surface
@@ -35,7 +36,6 @@ from fgp_explorer.spectral.waves import Lattice
 
 FORMAT_VERSION = 2
 MOST_BYTES = 8 * 2**30  # unpacked
-NEIGHBOUR_ARRAYS = ("theta", "scales", "trend_mean", "trend_root")
 
 
 class NewerFormat(InputError):
@@ -262,21 +262,29 @@ def _surface_group(surface: Surface) -> xr.Dataset:
     if isinstance(surface, DenseSurface):
         return _array_group({"thetas": surface.thetas, "shares": surface.shares}, kind="dense", noise=surface.noise)
     if isinstance(surface, NeighbourSurface):
-        return _array_group({name: getattr(surface, name) for name in NEIGHBOUR_ARRAYS}, kind="neighbours")
+        return _array_group(
+            {name: getattr(surface, name) for name in ("theta", "scales", "trend_mean", "trend_root")},
+            kind="neighbours",
+        )
     assert isinstance(surface, GridSurface)
-    return _array_group(surface.maps, kind="grid", grid=asdict(surface.grid), box=surface.box)
+    kind = {"kind": "kriged blend", "scales": surface.scales} if isinstance(surface, KrigedBlend) else {"kind": "grid"}
+    return _array_group(surface.maps, **kind, grid=asdict(surface.grid), box=surface.box)
 
 
 def _read_surface(group: Any, regression: Regression, covariance: Covariance) -> Surface:
     details, arrays = json.loads(group.attrs["details"]), _arrays(group)
-    if details["kind"] != "grid":
-        sites, values, design, noise = regression.arrays()
-        problem = Problem.of(sites, values, design, covariance, noise)
-        if details["kind"] == "neighbours":
-            return NeighbourSurface(problem, **{name: arrays[name] for name in NEIGHBOUR_ARRAYS})
-        return DenseSurface(problem, arrays["thetas"], arrays["shares"], details["noise"])
-    grid = Lattice(**{name: tuple(values) for name, values in details["grid"].items()})
-    return GridSurface(grid, covariance, np.array(details["box"]), arrays)
+    if "grid" in details:
+        grid = Lattice(**{name: tuple(values) for name, values in details["grid"].items()})
+        on_grid = grid, covariance, np.array(details["box"]), arrays
+        if details["kind"] == "grid":
+            return GridSurface(*on_grid)
+    sites, values, design, noise = regression.arrays()
+    problem = Problem.of(sites, values, design, covariance, noise)
+    if details["kind"] == "kriged blend":
+        return KrigedBlend(*on_grid, problem, np.array(details["scales"]))
+    if details["kind"] == "neighbours":
+        return NeighbourSurface(problem, arrays["theta"], arrays["scales"], arrays["trend_mean"], arrays["trend_root"])
+    return DenseSurface(problem, arrays["thetas"], arrays["shares"], details["noise"])
 
 
 def _truth_group(truth: Truth) -> xr.Dataset:

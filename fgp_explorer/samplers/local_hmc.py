@@ -33,7 +33,7 @@ class LocalState:
 
 
 class LocalHmc(Sampler):
-    """The target's `mode` is a `LocalMode`, and its `solves` a `LadderField`."""
+    """The target's `mode` is a `LocalMode`, and its `solves` a `LadderField` or just `LadderMaps`."""
 
     name, models, algebra = "hmc", ("blend",), "solves"
 
@@ -42,8 +42,10 @@ class LocalHmc(Sampler):
         # Few sites leave a posterior that needs more tuning and more draws, and they make both cheap.
         few, many = target.sites <= FEW_SITES, target.sites > MANY_SITES
         self.warmup, self.default_cap, self._mapped = (
-            (40, 1000, 20.0) if few else (8, 200, 0.5) if many else (12, 400, 6.0)
+            (40, 1000, 20.0) if few else (8, 200, 0.5) if many else (6, 400, 4.0)
         )
+        # Many sites leave the fields so little play that one solve of the data serves every map.
+        self._at_mode = target.solves.at(target.mode.theta) if many and target.solves.solves else None
 
     def start(self, rng: np.random.Generator) -> LocalState:
         """At a draw of the Gaussian: with hundreds of coefficients, a wider one lies far out in the tail."""
@@ -63,7 +65,9 @@ class LocalHmc(Sampler):
         here, angle, number = there if accepted else here, state.angle, state.iteration - self.warmup
         if number < 0:
             angle = min(TURN / 2, angle * math.exp((probability - TARGET_ACCEPTANCE) / (2 + state.iteration) ** 0.5))
-        field = self.target.solves.draw(self.target.solves.at(here.position), rng) if self._is_mapped(number) else None
+        solves, field = self.target.solves, None
+        if self._is_mapped(number):
+            field = solves.draw(self._at_mode or solves.at(here.position), rng, here.position)
         draw = Draw(here.position, here.position[self.model.slices[1]], field, probability, log_ratio == -math.inf)
         return LocalState(here.position, here.log_density, here.gradient, angle, state.iteration + 1), draw
 
@@ -72,6 +76,8 @@ class LocalHmc(Sampler):
 
     def _is_mapped(self, number: int) -> bool:
         """A map costs more than a step, and fewer maps will do: of a chain's first N draws, √(mapped × N) get one."""
+        if not self.target.solves.solves:
+            return number >= 0
         return number >= 0 and math.ceil(math.sqrt(self._mapped * (number + 1))) > math.ceil(
             math.sqrt(self._mapped * number)
         )

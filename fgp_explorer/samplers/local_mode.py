@@ -22,7 +22,7 @@ from fgp_explorer.progress import report_progress
 
 LEAST_EVIDENCE = 3.0  # a log Bayes factor that a flat field passes about once in a hundred fits
 LONGEST_STEP = 1.0  # in any local logarithm: the quadratic picture holds no further
-AMPLITUDES = (0.01, 3.0)  # below, a field is flat for any purpose; above, it would span ten orders of magnitude
+AMPLITUDES = (0.01, 2.0)  # below, a field is flat for any purpose; above, it follows outliers
 LENGTHS, SMOOTHNESSES = (0.03, 3.0), (0.5, 8.0)
 FORM_SD = 0.8  # of their logarithms, round a field's defaults
 LONGEST_LEAP = 0.9  # in a round, of the logarithm of any of the three

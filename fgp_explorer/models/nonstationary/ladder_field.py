@@ -13,15 +13,14 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.fields import FieldSample
-from fgp_explorer.models.nonstationary.ladder import Ladder
+from fgp_explorer.models.nonstationary.ladder_maps import LadderMaps
 from fgp_explorer.models.nonstationary.local_likelihood import LocalModel
 from fgp_explorer.models.problem import Noise
 from fgp_explorer.models.solvers.function_space import TrendFreeSolver, transform_dtype, transform_tolerance
 from fgp_explorer.models.solvers.site_product import site_product
 from fgp_explorer.models.trend import draw_trend
-from fgp_explorer.spectral.grid_transform import GridTransform, prediction_shape
+from fgp_explorer.spectral.grid_transform import GridTransform
 from fgp_explorer.spectral.projection import project
-from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
 
 MISFIT_FROM, MISFIT_STEPS = 1.2, 12  # yᵀS⁻¹y over its expectation: less would narrow an interval by under a tenth
@@ -49,53 +48,20 @@ class Solved:
     alpha: Array
 
 
-class LadderField:
-    """The ladder belongs to the term whose range is the shortest."""
+class LadderField(LadderMaps):
+    solves = True
 
     def __init__(
         self, model: LocalModel, reference: Array, waves: Waves, interaction: Array, rungs: int | None, most: int
     ) -> None:
-        """`model`'s blocks hold every site. `interaction` is any log c, and the rest is as for `Ladder.of`."""
-        problem, covariance = model.problem, model.problem.covariance
-        self.model, self.waves, self._interaction = replace(model, blocks=[]), waves, interaction
-        self.covariance = replace(covariance, interaction=bool(len(interaction)))
-        self.spectra = [Spectrum(replace(self.covariance, kernel=name), waves) for name in covariance.kernel.split("+")]
-        self._width, part = covariance.size // len(self.spectra), model.ladder_part
-        self._directions = np.array([f.direction for f in model.fields if f.direction[part][1:].any()]).reshape(
-            -1, len(problem.roles)
-        )
-        preconditioner = model.whitener(reference)
-        innovation = preconditioner.innovation
-        theta = model.theta(reference)
-        nugget, variance = (
-            np.median(model.noises(theta[-1, model.region.place_of], slice(None))[1]),
-            covariance.variance(theta.T),
-        )
-        self.projection = project(waves, problem.sites, transform_tolerance(variance.max(), nugget))
-        self._dtype = transform_dtype(self.projection, problem.values, innovation / 4)
-        self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], preconditioner, innovation)
-        per_cell = len(problem.values) / np.prod(np.ptp(problem.sites, axis=0) / waves.lattice.spacing + 1)
-        level = reference[model.slices[0]]
-        # A wave is hidden by the noise; and where cells outnumber sites, by the waves that the sites confuse with it.
-        noise = (
-            (innovation if per_cell < 0.5 else nugget)
-            / per_cell
-            * np.exp(level[part.start] - np.median(theta[part.start]))
-        )
-        directions = np.pad(self._directions[:, part], ((0, 0), (0, len(interaction))))
-        shapes = self._shapes(theta, level)[:, model.region.place_of[:: 1 + len(problem.values) // 20_000]]
-        self.ladder = Ladder.of(
-            self.spectra[model.ladder_term], self._own(level, model.ladder_term), directions, shapes, noise, rungs, most
-        )
-        space = len(model.region.basis.extent)
-        cycles = np.zeros(len(waves.limits))
-        # Weights widen the waves' band by about their own.
-        cycles[:space] = model.region.basis.intervals / 2 * waves.lattice.period[:space] / model.region.basis.extent
-        self.transform = GridTransform(waves, prediction_shape(waves, cycles * bool(model.fields)))
-        self._map_shape = (*self.transform.shape[:space], *[1] * (len(cycles) - space))
-        self._map_splines = model.region.basis.on_grid(waves.lattice.resampled(self.transform.shape).axes()[:space])
+        """`model`'s blocks hold every site."""
+        preconditioner, problem = model.whitener(reference), model.problem
+        super().__init__(model, reference, waves, interaction, rungs, most, preconditioner.innovation)
+        self.projection = project(waves, problem.sites, transform_tolerance(self.variances.max(), self.nugget))
+        self._dtype = transform_dtype(self.projection, problem.values, preconditioner.innovation / 4)
+        self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], preconditioner, preconditioner.innovation)
+        self.transform = GridTransform(waves, self.shape)
         self._start: Array | None = None
-        self.misfit = 0.0
         self._allow_for_misfit(model, reference)
 
     def _allow_for_misfit(self, model: LocalModel, position: Array) -> None:
@@ -112,20 +78,6 @@ class LadderField:
             known = np.full(len(values), self.misfit) + (0 if problem.noise.known is None else problem.noise.known)
             whitener = replace(model, problem=replace(problem, noise=Noise(known))).whitener(position)
             self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], whitener, whitener.innovation)
-
-    def rungs(self, position: Array) -> Array:
-        """(K, p): each rung's θ, with the other terms and the noise at their overall levels."""
-        thetas = np.tile(position[self.model.slices[0]], (len(self.ladder.offsets), 1))
-        thetas[:, self.model.ladder_part] += self.ladder.offsets[:, : self._width]
-        return self.with_interaction(thetas)
-
-    def with_interaction(self, thetas: Array) -> Array:
-        """From the local model's θ, (m, p), to that of `covariance` and the noise."""
-        return np.insert(thetas, [-1] * len(self._interaction), self._interaction, axis=1)
-
-    def weights(self, position: Array, theta: Array) -> tuple[Array, Array]:
-        """As `Ladder.weights`, where the local parameters are `theta`."""
-        return self.ladder.weights(self._shapes(theta, position[self.model.slices[0]]))
 
     def at(self, position: Array) -> Solved:
         """With the data solved there."""
@@ -205,36 +157,14 @@ class LadderField:
         for term, *both in zip(terms, means, whites, strict=True):
             for load, amplitude in zip(term.loads, term.amplitude[term.used], strict=True):
                 fields += load.reshape(self._map_shape) * self.transform.forward((amplitude * both).astype(self._dtype))
-        maps = self._maps(solved.position, theta, terms, solved.position if shown is None else shown)
+        maps = self._maps(solved.position, theta, solved.position if shown is None else shown)
+        maps["unresolved"] = _unresolved(terms).reshape(self._map_shape) + self.misfit
         if len(self.ladder.offsets) * fields[0].size <= MOST_COMPONENT_VALUES:
             waves = np.sum(
                 np.broadcast_arrays(*(term.amplitude * mean for term, mean in zip(terms, means, strict=True))), axis=0
             )
             maps["component_means"] = self.transform.forward(waves)
         return FieldSample(fields[0], trend, fields[1], trend_deviation, maps)
-
-    def _maps(self, position: Array, theta: Array, terms: list[Term], shown: Array) -> dict[str, Array | float]:
-        model, covariance = self.model, self.model.problem.covariance
-        seen, local = model.theta(position), model.theta(shown, self._map_splines)
-        logs = {
-            "log_range": covariance.log_range(local.T),
-            "log_sd": np.log(covariance.variance(local.T)) / 2,
-            "log_noise": local[-1],
-        }
-        grids = logs | {f"{name}_square": values**2 for name, values in logs.items()}
-        grids |= {
-            "noise": np.exp(theta[-1]),
-            "unresolved": _unresolved(terms) + self.misfit,
-            "weights": self.weights(position, theta)[0],
-        }
-        grids["local_theta"] = self.with_interaction(theta.T).T[:-1]
-        return {name: values.reshape(*values.shape[:-1], *self._map_shape) for name, values in grids.items()} | {
-            "far_variance": covariance.variance(seen.T).mean(),
-            "far_noise": np.exp(seen[-1]).mean(),
-            "theta": self.with_interaction(seen.mean(axis=1)[None])[0, :-1],
-            "shares": self.weights(position, seen)[0].mean(axis=1),
-            "component_theta": self.rungs(position),
-        }
 
     def _terms(self, position: Array, theta: Array) -> list[Term]:
         """With loads at the places of `theta`."""
@@ -250,12 +180,6 @@ class LadderField:
                 Term(weights[used] * (scale * sd), np.repeat(np.sqrt(powers), 2, axis=1), used, np.sqrt(remainders))
             )
         return terms
-
-    def _own(self, level: Array, number: int) -> Array:
-        return np.append(level[number * self._width : (number + 1) * self._width], self._interaction)
-
-    def _shapes(self, theta: Array, level: Array) -> Array:
-        return self._directions @ (theta - level[:, None]) / (self._directions**2).sum(axis=1, keepdims=True)
 
     def _to_sites(self, terms: list[Term], whites: Array) -> Array:
         field = np.zeros(len(self.model.problem.values))

@@ -10,6 +10,7 @@ is close wherever θ changes little within a range. Sums add, and a kernel in ti
 Sites come in blocks, (blocks, B, d), with θ as (p, blocks, B). Matrices are (blocks, B, B), as precise as the sites.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,8 @@ from fgp_explorer.spectral.covariance import Covariance, lags_between
 from fgp_explorer.spectral.stretch import StretchedKernel
 
 DIFFERENCE_STEP = 1e-5  # of a shear: it balances rounding against curvature
+Part = tuple[slice, slice]
+Pair = Callable[[np.ufunc, Array], Array]  # joins a value at the row's site with that at the column's
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +34,23 @@ class _Distance:
     derivatives: list[tuple[Array, Array]]
 
 
-def local_matrices(covariance: Covariance, theta: Array, sites: Array, gradient: bool = False) -> list[Array]:
-    """K; then, with `gradient`, for each parameter the derivative of K[j, k] by that parameter at site j alone."""
-    lags, terms, derivatives = lags_between(sites, sites), [], []
+def local_matrices(
+    covariance: Covariance, theta: Array, sites: Array, gradient: bool = False, part_of: Part = (slice(None),) * 2
+) -> list[Array]:
+    """K; then, with `gradient`, for each parameter the derivative of K[j, k] by that parameter at site j alone.
+
+    `part_of` picks rows and columns. The derivatives need them all.
+    """
+    lags, terms, derivatives = lags_between(sites[:, part_of[0]], sites[:, part_of[1]]), [], []
+
+    def pair(join: np.ufunc, values: Array) -> Array:
+        return join(values[:, part_of[0], None], values[:, None, part_of[1]])
+
     for variance, parts in covariance.unpack(np.moveaxis(theta, 0, -1)):
         sd = np.sqrt(variance).astype(sites.dtype)
-        scale, factors = sd[..., None] * sd[:, None], []
+        scale, factors = pair(np.multiply, sd), []
         for part, own in parts:
-            distances = _distances(part, np.moveaxis(own, -1, 0), lags, gradient)
+            distances = _distances(part, np.moveaxis(own, -1, 0), lags, pair, gradient)
             square = sum((distance.square for distance in distances[1:]), distances[0].square)
             for distance in distances:
                 scale *= distance.ratio
@@ -59,34 +71,34 @@ def local_matrices(covariance: Covariance, theta: Array, sites: Array, gradient:
     return [sum(terms[1:], terms[0]), *derivatives]
 
 
-def _distances(part: StretchedKernel, theta: Array, lags: list[Array], gradient: bool) -> list[_Distance]:
+def _distances(part: StretchedKernel, theta: Array, lags: list[Array], pair: Pair, gradient: bool) -> list[_Distance]:
     first = 3 if part.anisotropy == "rotated" else 0
-    sheared = [_sheared(theta[:3], lags[part.axes[0]], lags[part.axes[1]], gradient)] if first else []
+    sheared = [_sheared(theta[:3], lags[part.axes[0]], lags[part.axes[1]], pair, gradient)] if first else []
     spans = zip(theta[first:], part.spans[first:], strict=True)
-    return sheared + [_round(log_range, [lags[axis] for axis in span], gradient) for log_range, span in spans]
+    return sheared + [_round(log_range, [lags[axis] for axis in span], pair, gradient) for log_range, span in spans]
 
 
-def _round(log_range: Array, lags: list[Array], gradient: bool) -> _Distance:
+def _round(log_range: Array, lags: list[Array], pair: Pair, gradient: bool) -> _Distance:
     """Axes that share one range."""
     ranges = np.exp(log_range).astype(lags[0].dtype)
     squares, dimensions = ranges**2, len(lags)
-    inverse = 2 / (squares[..., None] + squares[:, None])
+    inverse = 2 / pair(np.add, squares)
     square = sum((lag * lag for lag in lags[1:]), lags[0] * lags[0]) * inverse
-    ratio = (ranges[..., None] * ranges[:, None] * inverse) ** (dimensions / 2)
+    ratio = (pair(np.multiply, ranges) * inverse) ** (dimensions / 2)
     if not gradient:
         return _Distance(square, ratio, [])
     inverse *= -squares[..., None]
     return _Distance(square, ratio, [(square * inverse, (1 + inverse) * (dimensions / 2))])
 
 
-def _sheared(theta: Array, x: Array, y: Array, gradient: bool) -> _Distance:
+def _sheared(theta: Array, x: Array, y: Array, pair: Pair, gradient: bool) -> _Distance:
     """Two axes with an ellipse of ranges."""
-    xx, xy, yy = (entry[..., None] + entry[:, None] for entry in (ellipse_metric(theta) / 2).astype(x.dtype))
+    xx, xy, yy = (pair(np.add, entry) for entry in (ellipse_metric(theta) / 2).astype(x.dtype))
     inverse = 1 / (xx * yy - xy * xy)
     xx, xy, yy = yy * inverse, -xy * inverse, xx * inverse
     u, v = xx * x + xy * y, xy * x + yy * y
     ranges = np.exp(theta[0]).astype(x.dtype)  # |M|^¼
-    distance = _Distance(u * x + v * y, ranges[..., None] * ranges[:, None] * np.sqrt(inverse), [])
+    distance = _Distance(u * x + v * y, pair(np.multiply, ranges) * np.sqrt(inverse), [])
     if gradient:
         uu, uv, vv = u * u, u * v, v * v
         for place, step in enumerate(DIFFERENCE_STEP * np.eye(3)[..., None, None]):

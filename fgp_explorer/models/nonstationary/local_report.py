@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.nonstationary.ladder_field import LadderField
+from fgp_explorer.models.nonstationary.ladder_maps import LadderMaps
 
 OVERALL = ("variance", "range", "noise", "range_low", "range_high", "sd_low", "sd_high")
 PROBES = 1500  # sites: more would not move a mean or a decile
@@ -17,7 +17,7 @@ DECILES = (0.1, 0.9)
 class LocalReport:
     """A report lists the `OVERALL` values, and then for each rung its share of the weight and its θ."""
 
-    def __init__(self, field: LadderField, anisotropy: str) -> None:
+    def __init__(self, field: LadderMaps, anisotropy: str) -> None:
         """Rungs are described as the setting `anisotropy` has them, whatever ellipses were learned."""
         self._field, region = field, field.model.region
         self._splines = region.splines[np.random.default_rng(0).permutation(region.place_of)[:PROBES]]

@@ -11,7 +11,7 @@ Sites are (n, d), and each result is (n,).
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
@@ -20,6 +20,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.factor import factor_blocks, factor_with
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
 from fgp_explorer.models.neighbours.tiles import Tiles
+from fgp_explorer.models.nonstationary.local_covariance import local_matrices
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.results.surfaces.surface import Moments
 from fgp_explorer.spectral.covariance import Covariance
@@ -40,6 +41,8 @@ class NeighbourSurface:
     trend_mean: Array
     trend_root: Array
     """Times its transpose, the trend's covariance."""
+    local_theta: Callable[[Array], Array] | None = None
+    """For a blend: from sites, (m, d), to θ at each, (p, m)."""
     draw_count = 1000
 
     @classmethod
@@ -57,10 +60,10 @@ class NeighbourSurface:
         columns = np.column_stack([self.problem.values, self.problem.design])
         explained, kriged = self._krige(sites, lambda rows: columns[rows])
         left = design - kriged[:, 1:]
-        variance = np.maximum(self.covariance.variance(self.theta) - explained, 0)
+        theta = self._theta_at(sites)
+        variance = np.maximum(self.covariance.variance(theta.T) - explained, 0)
         variance += ((left @ self.trend_root) ** 2).sum(axis=1)
-        noise = np.full(len(sites), np.exp(self.theta[self.covariance.size]))
-        return Moments(kriged[:, 0] + left @ self.trend_mean, variance, noise)
+        return Moments(kriged[:, 0] + left @ self.trend_mean, variance, np.exp(theta[self.covariance.size]))
 
     def draw(self, number: int, sites: Array, design: Array) -> Array:
         return self.draws([number], sites, design)[0]
@@ -80,7 +83,7 @@ class NeighbourSurface:
             len(problem.values),
             self.trend_mean + self.trend_root @ rng.standard_normal(len(self.trend_mean)),
         )
-        noise = np.sqrt(problem.noise_variances(self.theta)[0]) * rng.standard_normal(count)
+        noise = np.sqrt(self._noise) * rng.standard_normal(count)
         prior = random_field(
             self.covariance, self.theta, np.vstack([problem.sites, sites]) - problem.sites[0], rng, True
         )
@@ -89,37 +92,60 @@ class NeighbourSurface:
 
     def _krige(self, places: Array, columns: Callable[[Array], Array]) -> tuple[Array, Array]:
         """At each place: λᵀC(N, s), and λᵀ times the `columns` of those rows."""
-        problem, theta = self.problem, self.theta
-        noise = np.broadcast_to(problem.noise_variances(theta)[0], len(problem.values))
+        problem, theta = self.problem, self._theta_at(places)
         explained, kriged = np.empty(len(places)), np.empty((len(places), columns(np.arange(1)).shape[1]))
 
         def predict(tile: tuple[Array, Array]) -> None:
             members, rows = tile
-            near = problem.sites[rows]
-            lower = factor_blocks(self._upper_half, near[None], noise[rows], theta, self._single)[0][0]
+            near, own = problem.sites[rows], self._theta_of_sites[:, rows]
+            lower = factor_blocks(partial(self._upper_half, own), near[None], self._noise[rows], own, self._single)[0][
+                0
+            ]
             white = linalg.blas.dtrsm(1.0, lower.T, columns(rows), trans_a=True)
-            for own in np.array_split(members, 1 + len(members) // PLACES_AT_ONCE):
-                cross = self.covariance.between(theta, places[own], near)
+            for some in np.array_split(members, 1 + len(members) // PLACES_AT_ONCE):
+                both = np.hstack([own, theta[:, some]]), np.vstack([near, places[some]])[None]
+                cross = self._between(*both, (slice(len(rows), None), slice(len(rows))))[0]
                 cross = linalg.blas.dtrsm(1.0, lower.T, cross.T, trans_a=True, overwrite_b=True).T
-                explained[own], kriged[own] = np.vecdot(cross, cross), cross @ white
+                explained[some], kriged[some] = np.vecdot(cross, cross), cross @ white
 
         list(side_by_side(predict, list(self._tiles(places))))
         return explained, kriged
 
-    def _upper_half(self, sites: Array) -> list[Array]:
+    def _between(self, theta: Array, sites: Array, part: tuple[slice, slice]) -> Array:
+        """Some rows and columns of the covariance of `sites`, (1, m, d)."""
+        if self.local_theta:
+            return local_matrices(self.covariance, theta[:, None], sites, part_of=part)[0]
+        return self.covariance.between(self.theta, sites[:, part[0]], sites[:, part[1]])
+
+    def _upper_half(self, theta: Array, sites: Array) -> list[Array]:
         """Of their covariance matrix, which is all that the factor reads."""
         matrix = np.zeros((*sites.shape[:2], sites.shape[1]))
         for start in range(0, sites.shape[1], ROWS_AT_ONCE):
-            rows, columns = slice(start, start + ROWS_AT_ONCE), slice(start, None)
-            matrix[:, rows, columns] = self.covariance.between(self.theta, sites[:, rows], sites[:, columns])
+            part = slice(start, start + ROWS_AT_ONCE), slice(start, None)
+            matrix[:, *part] = self._between(theta, sites, part)
         return [matrix]
+
+    def _theta_at(self, sites: Array) -> Array:
+        return (
+            self.local_theta(sites)
+            if self.local_theta
+            else np.broadcast_to(self.theta, (len(sites), len(self.theta))).T
+        )
+
+    @cached_property
+    def _theta_of_sites(self) -> Array:
+        return self._theta_at(self.problem.sites)
+
+    @cached_property
+    def _noise(self) -> Array:
+        known = self.problem.noise.known
+        return np.exp(self._theta_of_sites[self.covariance.size]) + (0 if known is None else known)
 
     @cached_property
     def _single(self) -> bool:
         """Whether single precision is worth trying, to judge by one tile."""
-        problem, (_, rows) = self.problem, next(self._tiles(self.problem.sites[:1]))
-        noise = np.broadcast_to(problem.noise_variances(self.theta)[0], len(problem.values))[rows]
-        return factor_with(self._upper_half(problem.sites[None, rows])[0], noise)[1]
+        sites, (_, rows) = self.problem.sites, next(self._tiles(self.problem.sites[:1]))
+        return factor_with(self._upper_half(self._theta_of_sites[:, rows], sites[None, rows])[0], self._noise[rows])[1]
 
     @cached_property
     def _tiles(self) -> Tiles:

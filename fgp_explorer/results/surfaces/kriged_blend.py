@@ -1,0 +1,49 @@
+"""A blend whose field is kriged from neighbours, under `local_covariance.py` with the fields' posterior means.
+
+It serves where the noise is so faint that the ladder's own error would show, and the spectral solve would crawl. The
+maps of the local parameters and of the weights are those of any blend. Sites are (n, d). It is not in the paper.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.models.problem import Problem
+from fgp_explorer.results.surfaces.grid_surface import GridSurface
+from fgp_explorer.results.surfaces.interpolation import GridReader
+from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
+from fgp_explorer.results.surfaces.surface import Moments
+
+
+@dataclass(frozen=True, eq=False)
+class KrigedBlend(GridSurface):
+    problem: Problem
+    scales: Array
+
+    def moments(self, sites: Array, design: Array, components: bool = False) -> Moments:
+        local = super().moments(sites, design, True).local if components else {}
+        return replace(self._kriging.moments(sites, design), local=local)
+
+    def draw(self, number: int, sites: Array, design: Array) -> Array:
+        """A stationary field's deviation, scaled to the local sd. So its correlations are only the typical ones."""
+        flat = replace(self._kriging, local_theta=None)
+        own, typical = (surface.moments(sites, design) for surface in (self._kriging, flat))
+        scale = np.sqrt(own.field_variance / np.maximum(typical.field_variance, 1e-300))
+        return own.mean + scale * (flat.draw(number, sites, design) - typical.mean)
+
+    def _read_field(self, reader: GridReader, sites: Array, values: Array) -> tuple[Array, Array]:
+        """The grid holds no field."""
+        return np.zeros(len(sites)), np.zeros(len(sites))
+
+    @cached_property
+    def _kriging(self) -> NeighbourSurface:
+        def theta_at(sites: Array) -> Array:
+            """Beyond the data, a field stays as it is at their edge."""
+            reader = GridReader(self.grid, np.clip(sites, *self.box), self.covariance, self.theta)
+            return np.array([reader.read(own) for own in (*self.maps["local_theta"], np.log(self.maps["noise"]))])
+
+        variances, vectors = np.linalg.eigh(self.maps["trend_covariance"])
+        theta, root = np.append(self.theta, np.log(self.maps["far_noise"])), vectors * np.sqrt(np.maximum(variances, 0))
+        return NeighbourSurface(self.problem, theta, self.scales, self.trend_mean, root, theta_at)
