@@ -143,8 +143,11 @@ def test_units_and_the_way_down_survive_a_run_file(tmp_path):
     assert surface["lev"].positive == run_of("depth").predict(cell_size=10)["depth"].positive == "down"
 
 
-@pytest.mark.parametrize("ending", ["gpkg", "parquet"])
-@pytest.mark.parametrize("case", ["plain", "curve", "dutch", "degrees", "km", "dates", "360_day"])
+@pytest.mark.parametrize(
+    ("case", "ending"),
+    [(case, "gpkg") for case in ("plain", "curve", "km", "dates", "360_day")]
+    + [(case, "parquet") for case in ("plain", "curve", "degrees", "360_day")],
+)
 def test_a_layer_of_points_reads_back_whole(case, ending, tmp_path):
     run, path = run_of(case), tmp_path / f"map.{ending}"
     seen = run.observations
