@@ -49,7 +49,7 @@ def mixture_engine(plan: Plan) -> Engine:
         wider = components_for(plan, waves, model.sticks, count)
         model, first = wider, widen(model, wider, first)
     posterior = LabelledPosterior(model, first[: model.own_size], model.weights(first).argmax(axis=0), groups)
-    mode, posterior = find_mode(posterior, first, _rounds(model))
+    mode, posterior = find_mode(posterior, first, _rounds(model), settings.holds_mode)
     sampler = choose_sampler(settings, Target(mode, solves=posterior, seed=settings.seed))
     maps = ComponentMaps(model, mode.theta)
     sampler.warmup, sampler.default_cap = (0, min(160, sampler.default_cap)) if sampler.holds_mode else _effort(model)

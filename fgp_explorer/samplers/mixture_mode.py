@@ -20,6 +20,7 @@ from fgp_explorer.samplers.mode_search import scattered_start
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 
 EM_STEPS = 10  # the parameters settle in about five, and the rest are averaged
+STEPS_PER_ROUND = 4  # where the mode is the answer: borders that need more rounds also settle later
 REACH = 0.4  # the most that one step changes a logarithm, since the information holds only nearby
 PROBED_SITES = 1500  # with fewer, a gradient is cheap and vague, so it averages up to four draws of z
 
@@ -66,19 +67,22 @@ class MixtureAtMode(Sampler):
         return state, replace(draw, parameters=np.append(own, state.theta[len(own) :]))
 
 
-def find_mode(posterior: LabelledPosterior, first: Array, rounds: int) -> tuple[MixtureMode, LabelledPosterior]:
-    """From `first` and the posterior's labels. Returns the posterior given the last labels too."""
+def find_mode(
+    posterior: LabelledPosterior, first: Array, rounds: int, final: bool
+) -> tuple[MixtureMode, LabelledPosterior]:
+    """From `first` and the posterior's labels; `final` if no chain goes on from it. Returns the last posterior too."""
     model, rng = posterior.model, np.random.default_rng(0)
     borders, theta, path = BorderMoves(model), first, [first[: model.own_size]]
-    for step in range(EM_STEPS):
+    steps = max(EM_STEPS, STEPS_PER_ROUND * rounds) if final else EM_STEPS
+    for step in range(steps):
         report_progress(f"placing borders, step {step + 1}")
         point = posterior.at(path[-1])
-        if step % (EM_STEPS // 2) == 0:  # it costs a solve for each parameter
+        if step % (steps // 2) == 0:  # it costs a solve for each parameter
             information = posterior.information(point)
         path.append(scoring_step(posterior, point, information, rng))
         moved = borders.move(with_field(posterior, point, theta, rng)[0], rounds, rng)
         theta, posterior = moved.theta, posterior.relabelled(path[-1], moved.labels)
-    own = np.mean(path[-EM_STEPS // 2 :], axis=0)
+    own = np.mean(path[-steps // 2 :], axis=0)
     estimate = Estimate(own, posterior.covariance(own, information))
     return MixtureMode(estimate, information, np.append(own, theta[len(own) :]), first, borders, rounds), posterior
 
