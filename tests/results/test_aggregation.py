@@ -165,3 +165,11 @@ def test_a_raster_counts_where_it_has_values(tmp_path):
 def test_bad_requests_name_their_cause(options, cause):
     with pytest.raises(InputError, match=cause):
         run_of(algebra="dense").aggregate(**options)
+
+
+def test_a_kriged_blend_says_that_its_draws_ignore_the_local_range():
+    run = quick_fit(SITES, np.sin(SITES[:, 0] / 30), model="blend", kernel="se", chains=1, draws=4)
+    with pytest.warns(UserWarning) as caught:
+        mean = run.aggregate(shapely.box(20, 20, 80, 80), draws=5)["mean"].item()
+    assert any("typical range everywhere" in str(warning.message) for warning in caught)
+    assert mean == pytest.approx((np.cos(2 / 3) - np.cos(8 / 3)) / 2, abs=0.01)

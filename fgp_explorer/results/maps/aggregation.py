@@ -27,6 +27,7 @@ from fgp_explorer.results.maps.aggregate_settings import AggregateSettings
 from fgp_explorer.results.maps.map_grid import slices_of
 from fgp_explorer.results.maps.quadrature import Pieces
 from fgp_explorer.results.maps.regions import system_of
+from fgp_explorer.results.surfaces.kriged_blend import KrigedBlend
 from fgp_explorer.results.surfaces.posterior import PosteriorField
 
 MOST_ROWS = 20_000
@@ -80,7 +81,7 @@ def aggregate(
         labels.insert(labels.shape[1], third.name, np.tile(third, len(inside)), allow_duplicates=True)
     labels.columns = distinct_names(f"{name}_input" if name in table else name for name in labels.columns)
     crowded = np.repeat(inside > counts, len(levels))
-    return pd.concat([labels, table], axis=1), _warnings(found, draws, crowded, meets_data)
+    return pd.concat([labels, table], axis=1), _warnings(field, found, draws, crowded, meets_data)
 
 
 def _areas(seen: Observations, polygons: Any, size: float | None) -> tuple[Features, str | None]:
@@ -186,8 +187,15 @@ class _Sum:
         return np.bincount(self.owners, self.weights * values, len(self.area))
 
 
-def _warnings(found: pd.DataFrame, draws: int, crowded: Array, meets_data: bool) -> list[RunWarning]:
+def _warnings(
+    field: PosteriorField, found: pd.DataFrame, draws: int, crowded: Array, meets_data: bool
+) -> list[RunWarning]:
     texts = []
+    if isinstance(field.surface, KrigedBlend):
+        texts.append(
+            "This blend's draws have the typical range everywhere, so intervals are too narrow where the local range "
+            "is longer, and too wide where it is shorter. Compare with a stationary fit to the area's own data."
+        )
     if draws < DRAWS[0]:
         texts.append(
             f"The intervals rest on only {draws} draws of the field. They are widened for that, but each sd may be off "

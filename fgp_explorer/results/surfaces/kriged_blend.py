@@ -33,6 +33,10 @@ class KrigedBlend(GridSurface):
         scale = np.sqrt(own.field_variance / np.maximum(typical.field_variance, 1e-300))
         return own.mean + scale * (flat.draw(number, sites, design) - typical.mean)
 
+    def undrawn_detail(self, sites: Array) -> tuple[Array, float]:
+        """Kriged draws lack nothing."""
+        return np.zeros(len(sites)), 0.0
+
     def _read_field(self, reader: GridReader, sites: Array, values: Array) -> tuple[Array, Array]:
         """The grid holds no field."""
         return np.zeros(len(sites)), np.zeros(len(sites))
