@@ -51,7 +51,7 @@ class Checkpoint:
     def resume(self, fit: Fit) -> Run | None:
         """Bring a new fit to the saved step, if the file holds that fit.
 
-        One of format 1 is no run file. If it cannot be resumed, its draws are returned as a stopped run.
+        One of format 1 is no run file. It cannot go on, so its draws are returned as a stopped run.
         """
         if not self.exists:
             return None
@@ -63,9 +63,9 @@ class Checkpoint:
         except Exception:  # NetCDF, zipfile, NumPy and json each have their own errors for a broken file
             self._start_afresh("is damaged, or is no checkpoint")
             return None
-        if is_this_fit and self._go_on(fit, saved):
+        if is_this_fit and isinstance(saved, _Format2) and self._go_on(fit, saved):
             return None
-        if is_this_fit and isinstance(saved, Format1) and (stopped := saved.stopped_run(fit)):
+        if is_this_fit and isinstance(saved, Format1) and (stopped := saved.run):
             stopped.save(converted := self._free_name(".nc"))
             kept = self._path.rename(self._free_name())
             self._warn(
@@ -104,7 +104,7 @@ class Checkpoint:
     def remove(self) -> None:
         self._path.unlink(missing_ok=True)
 
-    def _go_on(self, fit: Fit, saved: "Format1 | _Format2") -> bool:
+    def _go_on(self, fit: Fit, saved: "_Format2") -> bool:
         """Whether the state suits this version's sampler and grid. If not, the fit is left as it was."""
         try:
             if not saved.agrees_with(resumed := _tried(fit, saved.state)):

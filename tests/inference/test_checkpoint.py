@@ -24,16 +24,22 @@ from fgp_explorer.samplers.sampler import Sampler
 from fgp_explorer.settings import FitSettings
 
 CURVE = {"preset": "paper-1d", "points": 60}
-SPECTRAL = {"algebra": "spectral"}
+PLANE = {"preset": "paper", "points": 300}
+HMC = {"method": "hmc", "anisotropy": "none"}
+SPECTRAL = HMC | {"algebra": "spectral"}
 CASES = {
-    "dense": (CURVE, {}),
+    "surrogate, corrected": (CURVE, {}),
+    "surrogate among waves": ({"preset": "paper-1d", "points": 300}, {"algebra": "spectral"}),
+    "neighbours": (PLANE, {"algebra": "neighbours"}),
+    "split": ({"preset": "paper-1d", "points": 300}, {"algebra": "split"}),
+    "dense": (CURVE, HMC),
     "dense mode": (CURVE, {"method": "mode"}),
     "few waves": ({"preset": "paper-1d"}, SPECTRAL),
     "few sites": ({"preset": "paper", "points": 60}, SPECTRAL),
-    "among waves": ({"preset": "paper", "points": 1200, "range": 4}, {}),
-    "among sites": ({"preset": "paper-matern32", "points": 1600, "layout": "grid"}, {"kernel": "matern12"}),
-    "spectral mode": ({"preset": "paper", "points": 1200, "range": 4}, {"method": "mode"}),
-    "space and time": ({"preset": "space-time", "columns": 16, "rows": 14, "times": 6}, {"time_kernel": "se"}),
+    "among waves": ({"preset": "paper", "points": 1200, "range": 4}, HMC),
+    "among sites": ({"preset": "paper-matern32", "points": 1600, "layout": "grid"}, HMC | {"kernel": "matern12"}),
+    "spectral mode": ({"preset": "paper", "points": 1200, "range": 4}, SPECTRAL | {"method": "mode"}),
+    "space and time": ({"preset": "space-time", "columns": 16, "rows": 14, "times": 6}, HMC | {"time_kernel": "se"}),
     "blend with fields": ({"preset": "chirp", "points": 150, "short_range": 1.5}, {"model": "blend"}),
     "gibbs": (CURVE, {"method": "gibbs"}),
     **{
@@ -77,7 +83,8 @@ def advance_to(fit, steps):
 def maps_of(run):
     """All that a surface is predicted from, which is quicker to compare than the prediction."""
     surfaces = filter(None, [run.field.surface, run.field.likeliest])
-    return [surface.maps if hasattr(surface, "maps") else [surface.thetas, surface.shares] for surface in surfaces]
+    names = "maps", "thetas", "shares", "theta", "scales", "trend_root"
+    return [[getattr(surface, name, None) for name in names] for surface in surfaces]
 
 
 def assert_same(run, expected):
@@ -211,7 +218,7 @@ class WalkState:
 class Walk(Sampler):
     """A user's sampler, which knows nothing of checkpoints."""
 
-    warmup = 2
+    name, warmup = "walk", 2
 
     def start(self, rng):
         return WalkState(self.target.mode.draw(rng), Tuning(0.1, {}))
@@ -265,11 +272,11 @@ def test_one_that_cannot_be_resumed_opens_as_a_stopped_run(later_version, tmp_pa
 
 def test_a_state_that_cannot_be_stored_still_leaves_the_draws(tmp_path, monkeypatch):
     monkeypatch.setattr(Metropolis, "save", lambda self, state: deque())
-    fit, messages = new_fit(), []
+    fit, messages = new_fit(**HMC), []
     fit.advance()
     checkpoint = Checkpoint(tmp_path / "saved", pytest.fail, messages.append)
     checkpoint.save(fit)
-    checkpoint.resume(new_fit())
+    checkpoint.resume(new_fit(**HMC))
     assert "a deque cannot be stored" in messages[0] and "cannot resume it" in messages[1]
     assert_same(fgp_explorer.load_run(tmp_path / "saved.1"), fit.result())
 

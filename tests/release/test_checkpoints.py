@@ -1,8 +1,9 @@
-"""Checkpoints of every released format resume to that release's draws, or open as stopped runs with theirs."""
+"""Checkpoints of every released format resume, or open as stopped runs, with that release's draws and maps."""
 
 import json
 import shutil
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 
 import fgp_explorer
 from fgp_explorer.cli import main
-from fgp_explorer.inference import checkpoint_format1
+from fgp_explorer.inference import planning
 from fgp_explorer.inference.checkpoint import FORMAT_VERSION, Checkpoint
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.settings import FitSettings
@@ -21,11 +22,7 @@ VARYING = [path for path in FILES if path.stem.startswith(("blend", "mixture"))]
 STATIONARY = [path for path in FILES if path not in VARYING]
 FIRST = [path for path in STATIONARY if path.parent.name == "checkpoint1"]
 ROUNDING = 1e-3  # another processor finds the mode a little elsewhere, and grids are solved in single precision
-THETA = [
-    4.0629526341922455,
-    1.5036779480095102,
-    0.0063835947177201535,
-]  # in dense.checkpoint's fingerprint
+LATER = [path for path in FILES if path.parent.name != "checkpoint1"]
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not converged", "ignore:An earlier version stopped")
 
@@ -57,25 +54,42 @@ def test_every_format_has_its_files():
     assert {path.parent.name for path in FILES} == {f"checkpoint{i + 1}" for i in range(FORMAT_VERSION)}
 
 
-@each_of(STATIONARY)
-def test_a_stationary_one_resumes_to_the_released_draws(path, tmp_path, monkeypatch):
-    monkeypatch.setattr(checkpoint_format1, "_fingerprint", lambda plan: "as on another processor")
+@each_of(LATER)
+def test_a_later_format_goes_on_from_the_released_draws_or_is_kept_as_a_run(path, tmp_path):
+    """It goes on if today's estimate leads to the same grid. Later draws follow today's tuning."""
     data, expected = case(path)
-    fit, _, message = resumed(path, tmp_path, data, expected["settings"])
-    assert message.endswith("at 2 draws a chain.")
-    assert_gives(fit.result(), expected["saved"])
-    assert_gives(fit.finish(), expected["finished"])
-
-
-def test_the_fingerprint_of_format_1_is_the_released_one():
-    data, expected = case(HERE / "checkpoint1" / "dense.checkpoint")
-    plan = Fit.of(data, FitSettings.from_dict(expected["settings"])).engine.plan
-    plan = replace(plan, estimate=replace(plan.estimate, theta=np.array(THETA)))
-    with np.load(HERE / "checkpoint1" / "dense.checkpoint") as archive:
-        assert checkpoint_format1._fingerprint(plan) == json.loads(archive["header"].tobytes())["fingerprint"]
+    fit, _, message = resumed(path, tmp_path, data, fgp_explorer.load_run(path).asked.to_dict())
+    assert fit.has_result or not path.stem.startswith("dense")
+    if fit.has_result:
+        assert message.endswith("at 2 draws a chain.")
+        run = fit.finish()
+        for name, draws in expected["saved"]["parameters"].items():
+            assert run.parameters[name].shape == (2, 8)
+            np.testing.assert_allclose(run.parameters[name][:, :2], draws, rtol=ROUNDING)
+    else:
+        assert "is of this fit" in message and "saved.1, which opens as a stopped run" in message
+        assert_gives(fgp_explorer.load_run(tmp_path / "saved.1"), expected["saved"])
 
 
 @each_of(FIRST)
+@pytest.mark.parametrize("kernel", ["named", "auto"])
+def test_a_stationary_one_of_format_1_opens_whatever_is_estimated_today(path, kernel, tmp_path, monkeypatch):
+    def astray(problem_for, first, settings, steps):
+        best = choose_kernels(problem_for, first, settings.replace(kernel=first.kernel), steps)
+        return replace(best, estimate=replace(best.estimate, theta=best.estimate.theta + 0.4))
+
+    choose_kernels, (data, expected) = planning.choose_kernels, case(path)
+    monkeypatch.setattr(planning, "choose_kernels", astray)
+    settings = expected["settings"] | ({"kernel": "auto"} if kernel == "auto" else {})
+    fit, stopped, message = resumed(path, tmp_path, data, settings)
+    assert "opened as a stopped run" in message and (tmp_path / "saved.1").read_bytes() == path.read_bytes()
+    assert (fit.engine.plan.problem.covariance.kernel == expected["settings"]["kernel"]) == (kernel == "named")
+    for run in (stopped, fgp_explorer.load_run(tmp_path / "saved.1.nc")):
+        assert_gives(run, expected["saved"])
+        assert run.summary()["kernel"] == expected["settings"]["kernel"] and run.summary()["stopped"]
+
+
+@each_of([path for path in FIRST if path.stem != "gibbs"])  # a Gibbs chain holds no density
 def test_one_of_format_1_is_not_resumed_if_one_value_differs(path, tmp_path):
     data, expected = case(path)
     edited = replace(data, values=data.values + (np.arange(len(data)) == 7) * data.values.std() / 2)
@@ -84,14 +98,20 @@ def test_one_of_format_1_is_not_resumed_if_one_value_differs(path, tmp_path):
     assert (tmp_path / "saved.1").read_bytes() == path.read_bytes()
 
 
-@pytest.mark.parametrize("name", ["dense", "dense-mode", "gibbs"])
 @pytest.mark.parametrize(
-    "change", [{"seed": 1}, {"priors": "paper"}, {"kernel": "matern52"}, {"draws": 9}, {"trend": "linear"}], ids=str
+    ("name", "change"),
+    [
+        *product(
+            ["dense", "dense-mode", "gibbs"], [{"seed": 1}, {"kernel": "matern52"}, {"draws": 9}, {"trend": "linear"}]
+        ),
+        *product(["dense", "dense-mode"], [{"priors": "paper"}]),  # a Gibbs chain holds nothing that tells its priors
+    ],
+    ids=str,
 )
 def test_one_of_format_1_is_not_resumed_with_other_settings(name, change, tmp_path):
     data, expected = case(path := HERE / "checkpoint1" / f"{name}.checkpoint")
-    fit, _, message = resumed(path, tmp_path, data, expected["settings"] | change)
-    assert "other settings" in message and not fit.has_result
+    fit, stopped, message = resumed(path, tmp_path, data, expected["settings"] | change)
+    assert "other settings" in message and not fit.has_result and stopped is None
 
 
 @each_of(VARYING)
@@ -108,8 +128,9 @@ def test_a_blend_or_mixture_of_format_1_opens_as_a_stopped_run(path, tmp_path):
         assert (each.field.likeliest is not None) == path.stem.startswith("mixture")
 
 
-def test_the_maps_of_other_data_are_not_opened(tmp_path):
-    data, expected = case(path := HERE / "checkpoint1" / "blend-mode.checkpoint")
+@pytest.mark.parametrize("name", ["blend-mode", "gibbs"])
+def test_the_maps_of_other_data_are_not_opened(name, tmp_path):
+    data, expected = case(path := HERE / "checkpoint1" / f"{name}.checkpoint")
     _, stopped, message = resumed(path, tmp_path, replace(data, values=data.values[::-1]), expected["settings"])
     assert stopped is None and "other data" in message
 
@@ -127,21 +148,8 @@ def test_the_command_opens_a_blend_of_format_1_and_then_starts_afresh(tmp_path, 
     assert [fgp_explorer.load_run(name).summary()["draws"] for name in ("run.nc.checkpoint.1.nc", "run.nc")] == [2, 8]
 
 
-@each_of([path for path in FILES if path.parent.name != "checkpoint1"])
+@each_of(LATER)
 def test_a_later_format_is_a_run_file(path):
     run = fgp_explorer.load_run(path)
     assert run.report["stopped"]
     assert_gives(run, case(path)[1]["saved"])
-
-
-@pytest.mark.parametrize("name", ["weight-space", "function-space"])
-def test_a_lattice_is_found_from_its_maps_on_a_plane_and_on_a_grid(name):
-    """These are stationary, so their lattice is known."""
-    data, expected = case(path := HERE / "checkpoint1" / f"{name}.checkpoint")
-    engine = Fit.of(data, FitSettings.from_dict(expected["settings"])).engine
-    maps = checkpoint_format1.Format1(path).state["maps"]
-    averages = {key: total / maps["count"] for key, total in maps["sums"].items()}
-    averages["noise"] = np.broadcast_to(averages["noise"], averages["mean"].shape)
-    found, known = checkpoint_format1._find_lattice(engine.plan, averages), engine.prediction_grid.waves.lattice
-    assert found.shape == known.shape
-    np.testing.assert_allclose([found.origin, found.spacing], [known.origin, known.spacing], rtol=ROUNDING)
