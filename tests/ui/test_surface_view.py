@@ -4,18 +4,20 @@ import numpy as np
 import pytest
 
 import fgp_explorer
+from fgp_explorer.results.maps import surface_view
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.surface_view import residuals, view_window
 from fgp_explorer.results.maps.window import Window, slices
+from fgp_explorer.ui.plots.surface import SurfaceRequest, surface_layers
 
 
-@pytest.fixture(scope="module")
-def run():
+@pytest.fixture(scope="module", params=["dense", "neighbours"])
+def run(request):
     rng = np.random.default_rng(0)
     x = rng.uniform(0, 80, 70)
     y = x / 2 * rng.random(70)  # a triangle, with nothing in the north-west
     data = fgp_explorer.read({"x": x, "y": y, "v": np.exp(np.sin(x / 9) + y / 20 + 0.1 * rng.standard_normal(70))})
-    return fgp_explorer.fit(data, transform="log", method="mode")
+    return fgp_explorer.fit(data, transform="log", method="mode", algebra=request.param)
 
 
 def test_the_view_agrees_with_predict(run):
@@ -37,6 +39,25 @@ def test_residuals_are_of_the_observations_in_the_window(run):
     assert len(shown) == (run.observations.sites[:, 0] >= 40).sum()
     table = run.predict({"x": shown.sites[:, 0], "y": shown.sites[:, 1]})
     np.testing.assert_allclose(misses, shown.values - table["mean"])
+
+
+def test_a_window_of_many_tiles_is_coarser_until_it_is_zoomed(run, monkeypatch):
+    monkeypatch.setattr(surface_view, "MOST_TILES", 36)
+    monkeypatch.setattr(surface_view, "SITES_TO_A_TILE", 1)
+    monkeypatch.setitem(surface_view.MOST_SITES, 2, 400)
+    whole, corner = Window.round(run.observations.sites), Window((0, 1), ((0, 20), (0, 10)), (0, 0))
+    far, near = (len(view_window(run, window, PredictSettings()).sites) for window in (whole, corner))
+    tiled = run.report["algebra"] == "neighbours"
+    assert near > 300 and (far < 50 if tiled else far > 300)
+    assert len(residuals(run, whole)[0]) == (36 if tiled else 70) and len(surface_view.observed(run, whole)) == 70
+
+
+def test_what_is_not_shown_is_not_kriged(run, monkeypatch):
+    monkeypatch.setattr(type(run.field.surface), "draw", None)
+    monkeypatch.setattr(type(run), "prediction_of", None)
+    window = Window.round(run.observations.sites)
+    request = SurfaceRequest(run, window, (40, 40), PredictSettings(), final=False, panels=("mean", "sd"))
+    assert set(surface_layers(request)) == {"mean", "sd", "extra"}
 
 
 @pytest.mark.parametrize("third", [np.tile([0.0, 1.0, 5.0], 10), np.random.default_rng(0).random(30)])

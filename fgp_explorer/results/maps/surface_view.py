@@ -18,9 +18,11 @@ from fgp_explorer.results.maps.window import Window
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
+from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
 
 MOST_SITES = {1: 1200, 2: 160**2}
 DENSE_OPERATIONS = 1.2e10
+MOST_TILES, SITES_TO_A_TILE = 64**2, 25  # of kriging from neighbours, where a tile takes about a millisecond
 MOST_POINTS = 500_000
 OUTLINE_FROM = 50_000
 OUTLINE_MARGIN = 0.035  # of the data's extent
@@ -37,10 +39,11 @@ class SurfaceView:
     sites: Array
     predictive: Predictive
     draw: Array
+    """No numbers, unless one was asked for."""
 
 
 def view_window(
-    run: Run, window: Window, settings: PredictSettings, draw: int = 0, detail: float = 1.0, outside: bool = True
+    run: Run, window: Window, settings: PredictSettings, draw: int | None = 0, detail: float = 1.0, outside: bool = True
 ) -> SurfaceView:
     """Covariates that are no rasters are unknown between the sites, so are held at their means. A caller must say so.
 
@@ -50,6 +53,7 @@ def view_window(
     if isinstance(surface := run.field.surface, DenseSurface):
         size = len(surface.problem.values)
         count = min(count, max(1024, int(DENSE_OPERATIONS / (len(surface.thetas) * size * (size + 400)))))
+    count = min(count, _affordable(run, window, detail))
     axes, sites = window.grid(int(count * (detail if len(window.bounds) > 1 else 1)))
     covariates = average_covariates(run, len(sites)) | run.observations.rasters_at(sites)
     wanted = True if outside or len(axes) == 1 else near_outline(run.observations.sites, sites, window.shown)
@@ -60,16 +64,22 @@ def average_covariates(run: Run, count: int) -> dict[str, Array]:
     return {name: np.full(count, column.mean()) for name, column in run.field.regression.training.covariates.items()}
 
 
-def view_points(run: Run, window: Window, points: Points, settings: PredictSettings, draw: int = 0) -> SurfaceView:
+def view_points(
+    run: Run, window: Window, points: Points, settings: PredictSettings, draw: int | None = 0
+) -> SurfaceView:
     """At those of the user's points that are in the window, each with its own covariates."""
-    rows = _thinned(window.holds(points.sites))
+    rows = _thinned(window.holds(points.sites), MOST_POINTS)
     covariates = {name: column[rows] for name, column in points.covariates.items()}
     return _view(run, points.sites[rows], covariates, settings, draw)
 
 
+def observed(run: Run, window: Window, most: int = MOST_POINTS) -> Observations:
+    return run.observations.subset(_thinned(window.holds(run.observations.sites), most))
+
+
 def residuals(run: Run, window: Window, rule: str = "weighted") -> tuple[Observations, Array]:
-    """The observations in the window, and each one less its predicted mean."""
-    shown = run.observations.subset(_thinned(window.holds(run.observations.sites)))
+    """The observations in the window, or a sample of very many, and each one less its predicted mean."""
+    shown = observed(run, window, _affordable(run, window))
     return shown, shown.values - run.prediction_of(shown, rule).mean if len(shown) else np.empty(0)
 
 
@@ -89,9 +99,16 @@ def near_outline(known: Array, sites: Array, axes: list[int]) -> Array:
     return ((sites[:, axes] - low) / extent @ sides[:, :2].T + sides[:, 2]).max(axis=1) <= OUTLINE_MARGIN
 
 
-def _thinned(chosen: Array) -> Array:
+def _affordable(run: Run, window: Window, detail: float = 1.0) -> int:
+    """The most places to predict. Places in one tile share its cost, so only a window of many tiles needs a limit."""
+    tiled = isinstance(run.field.surface, NeighbourSurface)
+    crowded = tiled and window.holds(run.observations.sites).sum() > detail * MOST_TILES * SITES_TO_A_TILE
+    return MOST_TILES if crowded else MOST_POINTS
+
+
+def _thinned(chosen: Array, most: int) -> Array:
     rows = np.flatnonzero(chosen)
-    return rows if len(rows) <= MOST_POINTS else np.random.default_rng(0).choice(rows, MOST_POINTS, replace=False)
+    return rows if len(rows) <= most else np.random.default_rng(0).choice(rows, most, replace=False)
 
 
 def _view(
@@ -99,7 +116,7 @@ def _view(
     sites: Array,
     covariates: dict[str, Array],
     settings: PredictSettings,
-    draw: int,
+    draw: int | None,
     wanted: Array | bool = True,
 ) -> SurfaceView:
     field, regression = run.field, run.field.regression
@@ -110,9 +127,11 @@ def _view(
         own = {name: column[kept] for name, column in covariates.items()}
         predictive = field.predictive(field.moments(sites[kept], own, settings.rule), not settings.field_only)
         centre[kept], scale[kept] = predictive.centre, predictive.scale
-        # One draw by its number, where `field.draws` would compute all those before it too.
-        design, number = regression.design(sites[kept], own), draw % field.surface.draw_count
-        sample[kept] = field.surface.draw(number, sites[kept][:, regression.axes], design) + design @ regression.offset
+        if draw is not None:  # one by its number, where `field.draws` would compute all those before it too
+            design, places = regression.design(sites[kept], own), sites[kept][:, regression.axes]
+            sample[kept] = (
+                field.surface.draw(draw % field.surface.draw_count, places, design) + design @ regression.offset
+            )
     likelihood = regression.likelihood
     return SurfaceView(None, sites, Predictive(centre, scale, likelihood), likelihood.inverse(sample))
 

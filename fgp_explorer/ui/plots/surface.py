@@ -13,7 +13,7 @@ from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.points import points_like
 from fgp_explorer.data.source import Source
 from fgp_explorer.results.maps.predict_settings import PredictSettings
-from fgp_explorer.results.maps.surface_view import TimeSeries, residuals, truth_at, view_points, view_window
+from fgp_explorer.results.maps.surface_view import TimeSeries, observed, residuals, truth_at, view_points, view_window
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.results.run import Run
 from fgp_explorer.ui.plots.figures import (
@@ -55,18 +55,21 @@ class SurfaceRequest:
     outside: bool = False
     place: tuple[float, ...] | None = None
     """Where a time series is wanted, on the shown axes."""
+    panels: tuple[str, ...] = ALL_MAPS
+    """A draw and the residuals each cost as much as the mean, so they are left out unless they are shown."""
 
 
 def surface_layers(request: SurfaceRequest) -> dict[str, Raster | Dots]:
     """By name: mean, sd, draw, extra, observed and residual; for a curve, lower and upper. It is slow."""
     run, window, settings = request.run, request.window, request.settings
+    draw = request.draw if "draw" in request.panels else None
     if request.points is None:
-        view = view_window(run, window, settings, request.draw, 1.0 if request.final else ROUGH_DETAIL, request.outside)
+        view = view_window(run, window, settings, draw, 1.0 if request.final else ROUGH_DETAIL, request.outside)
     else:
         points = points_like(run.observations, request.points)
-        view = view_points(run, window, points, settings, request.draw)
+        view = view_points(run, window, points, settings, draw)
     predictive, truth = view.predictive, run.observations.truth
-    values = {"mean": predictive.mean, "sd": predictive.sd, "draw": view.draw}
+    values = {"mean": predictive.mean, "sd": predictive.sd} | ({} if draw is None else {"draw": view.draw})
     if request.extra == "truth" and truth:
         values["extra"] = truth_at(truth, view.sites)
     elif request.extra == "quantile":
@@ -86,11 +89,13 @@ def surface_layers(request: SurfaceRequest) -> dict[str, Raster | Dots]:
         known = np.isfinite(layer)
         return shade_points(view.sites[known], layer[known], window, request.pixels)
 
-    seen, misses = residuals(run, window, settings.rule)
-    return {name: shade(layer) for name, layer in values.items()} | {
-        "observed": shade_points(seen.sites, seen.values, window, request.pixels),
-        "residual": shade_points(seen.sites, misses, window, request.pixels),
-    }
+    layers = {name: shade(layer) for name, layer in values.items()}
+    if "residual" in request.panels:
+        tested, misses = residuals(run, window, settings.rule)
+        seen = tested if curve else observed(run, window)  # a curve's dots share their places
+        layers["observed"] = shade_points(seen.sites, seen.values, window, request.pixels)
+        layers["residual"] = shade_points(tested.sites, misses, window, request.pixels)
+    return layers
 
 
 def wording(request: SurfaceRequest) -> tuple[dict[str, str], dict[str, str]]:

@@ -119,6 +119,7 @@ class SurfaceTab(Tab):
             result.final,
             settled.extrapolate,
             settled.mark_in(group.whole) if settled.show == "series" else None,
+            PANELS[settled.show] if self._mapped else ALL_MAPS,
         )
         if self.is_new("request", self._plots, result.run, window, store.prediction, choices):
             request = SurfaceRequest(result.run, window, group.pixels, store.prediction_for(result.run), *choices)
