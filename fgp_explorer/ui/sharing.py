@@ -29,6 +29,8 @@ def requested_query() -> dict[str, str]:
 class Sharing:
     def __init__(self, store: Store, query: Mapping[str, str]) -> None:
         self._link, problems = read_query(query)
+        if not query:  # the bare address is no link, so it has today's defaults
+            self._link = LinkState({**self._link.sections, "fit": store.settings})
         self._store, self.restoring = store, Restoring(store, self._link)
         self.restoring.problems += problems
         page = self._link.page

@@ -90,7 +90,7 @@ def test_a_changed_default_changes_no_link(monkeypatch):
     state, _ = read("v=1")
     assert (FitSettings().chains, state.sections["fit"].chains) == (2, 4)
     today = LinkState({**state.sections, "fit": FitSettings(kernel="se")})
-    assert write_query(today) == "v=1&fit.chains=2"
+    assert write_query(today) == "v=1&fit.anisotropy=auto&fit.method=auto&fit.chains=2"
 
 
 def test_the_format_has_a_default_for_every_setting_preset_and_example():

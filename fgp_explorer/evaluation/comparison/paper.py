@@ -103,14 +103,15 @@ TABLES = (
 
 
 def set_up_table(number: Any, settings: FitSettings) -> tuple[SimulationSettings, FitSettings]:
-    """The table's simulation with the fit's seed, and `settings` with its kernel and its kind of model."""
+    """The table's simulation with the fit's seed, and `settings` with its kernel, its isotropy and its model."""
     tables = [table for table in TABLES if str(table.number) == str(number)]
     if not tables:
         raise InputError(f"table cannot be {number!r}. Use 1 or 2.")
     for table in tables:
         if settings.kernel in ("auto", table.kernel):
             simulation = SimulationSettings.of(table.preset, seed=settings.seed)
-            return simulation, settings.replace(kernel=table.kernel, model=table.model)
+            anisotropy = "none" if settings.anisotropy == "auto" else settings.anisotropy
+            return simulation, settings.replace(kernel=table.kernel, model=table.model, anisotropy=anisotropy)
     kernels = " or ".join(table.kernel for table in tables)
     raise InputError(f"The paper's Table {number} has no {settings.kernel} kernel. Use {kernels}, or leave it out.")
 

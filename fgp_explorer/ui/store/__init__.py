@@ -24,7 +24,7 @@ from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset, Upload, run_from_bytes
 from fgp_explorer.ui.hosting import new_workers
 from fgp_explorer.ui.store.fitting import FitStore
-from fgp_explorer.ui.store.state import Result
+from fgp_explorer.ui.store.state import OPENING_ALGEBRA, Result
 
 __all__ = ["Result", "Store"]
 
@@ -59,6 +59,8 @@ class Store(FitStore):
         before = self.dataset.simulation if self.dataset else SimulationSettings.of()
         same_kind = before is not None and before.preset == self.simulation.preset
         defaults: dict[str, Any] = {"kernel": self.simulation.kernel}
+        if not same_kind and self.simulation.preset == SimulationSettings.of().preset:
+            defaults["algebra"] = OPENING_ALGEBRA
         if "time_range" in PRESETS[self.simulation.preset].applies:
             defaults["time_kernel"] = "se"
         if not (same_kind or PRESETS[self.simulation.preset].stationary):

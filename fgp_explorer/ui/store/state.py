@@ -23,6 +23,7 @@ from fgp_explorer.ui.dataset import Dataset, Upload
 
 # These leave a plan's first estimate and lattice as they were.
 AFTER_PLANNING = frozenset({"threshold", "chains", "ess", "draws", "max_draws"})
+OPENING_ALGEBRA = "spectral"  # the opening example shows the paper's construction, even where another is quicker
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class LabStore:
         self.upload: Upload | None = None
         """The file whose options are being chosen. It becomes the `dataset` only once it reads."""
         self.dataset: Dataset | None = None
-        self.settings = FitSettings(kernel=self.simulation.kernel)
+        self.settings = FitSettings(kernel=self.simulation.kernel, algebra=OPENING_ALGEBRA)
         self.message = ""
         """The latest thing that went wrong."""
 

@@ -110,7 +110,7 @@ class WeightsTab(Tab):
             self._drawn, self.canvas.object = plots, plots.layout
 
     def _fit(self) -> None:
-        algebra = "auto" if self.store.settings.algebra == "dense" else self.store.settings.algebra
+        algebra = "spectral" if self.store.settings.algebra == "spectral" else "auto"  # the others have no lattice
         self.store.configure(model=self.store.settings.varying_model, algebra=algebra)
         self.store.run()
 
