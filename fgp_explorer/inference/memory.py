@@ -21,6 +21,7 @@ from fgp_explorer.caps import current_caps
 from fgp_explorer.errors import InputError
 from fgp_explorer.inference.engine import MOST_HALF_CELLS
 from fgp_explorer.inference.planning import Plan
+from fgp_explorer.models.collapsed import can_collapse
 from fgp_explorer.results.surfaces.field_sums import KEPT_VALUES
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.grid_transform import prediction_shape
@@ -95,8 +96,9 @@ def _dense(plan: Plan) -> float:
 
 
 def _neighbours(plan: Plan) -> float:
-    """The trees and the tiles' rows, and the matrices of a few blocks on each core."""
-    return 30 * len(plan.problem.values) + 1e6 * len(plan.estimate.theta)
+    """The trees and the tiles' rows, the tables of lags, and the matrices of a few blocks on each core."""
+    sites = len(plan.problem.values)
+    return 30 * sites + 2000 * min(sites, 3000) + 1e6 * len(plan.estimate.theta)
 
 
 def _spectral(plan: Plan) -> float:
@@ -115,6 +117,9 @@ def _spectral(plan: Plan) -> float:
         weights = components * sites * (4 * settings.chains + 8 * running)
         sticks = min((components - 1) * np.clip(sites // 8, 24, 1200 if sites > 50_000 else 500), MOST_BLOCK_ROWS)
         total += weights + 4 * (components + 2) * cells + 8 * sticks**2
+    elif can_collapse(plan.problem, kept, True, settings.few_evaluations):  # each chain's factor, and its next one
+        basis = 0 if kept < sites and plan.problem.noise.uniform else 3 * sites * kept
+        total += basis + min(kept, sites) ** 2 * (2 + 2 * settings.chains)
     return float(total)
 
 

@@ -214,7 +214,7 @@ def test_space_and_time_are_kriged_with_the_product_of_their_kernels(layout):
     matrix = between(sites, sites, 4, 1.5, 2.0) + 0.05 * np.eye(len(sites))
     values, seen = np.linalg.cholesky(matrix) @ rng.standard_normal(len(sites)), rng.random(len(sites)) < 0.8
     table, targets = table_at(sites[seen], value=values[seen]), table_at(sites[~seen])
-    run = fit(table, algebra="spectral", kernel=kernel, time_kernel="matern32", draws=25)
+    run = fit(table, algebra="spectral", anisotropy="none", kernel=kernel, time_kernel="matern32", draws=25)
     joint = between(sites, sites, *(run.mode[name] for name in ("variance", "range", "range_time")))
     joint += run.mode["noise"] * np.eye(len(sites))
     blocks = (joint[np.ix_(first, second)] for first, second in [(seen, seen), (seen, ~seen), (~seen, ~seen)])

@@ -1,6 +1,7 @@
 """Data in space and time whose pattern outlasts the lattice, as a station's climate outlasts its record."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ def field_covariance(first, second, variance, length, duration):
 
 
 @cache
-def fitted():
+def fitted(algebra):
     """The range in time is 30 times the record."""
     rng = np.random.default_rng(0)
     sites = np.indices((70, 21)).reshape(2, -1).T.astype(float)
@@ -22,7 +23,11 @@ def fitted():
     matrix = field_covariance(sites, sites, 25, 3, 600) + 0.01 * np.eye(len(sites))
     values = np.linalg.cholesky(matrix) @ rng.standard_normal(len(sites))
     table = {"x": sites[:, 0], "time": sites[:, 1], "value": values}
-    return sites, values, quick_fit(table, coords="x,time", kernel="matern32", time_kernel="matern12", draws=100)
+    return (
+        sites,
+        values,
+        quick_fit(table, coords="x,time", kernel="matern32", time_kernel="matern12", draws=100, algebra=algebra),
+    )
 
 
 def matrix_at(sites, variance, length, duration, noise):
@@ -34,7 +39,7 @@ def estimate(run):
 
 
 def test_the_estimate_is_as_likely_as_the_truth_and_the_run_says_what_the_lattice_costs():
-    sites, values, run = fitted()
+    sites, values, run = fitted("spectral")
     found, true = (
         restricted_log_likelihood(matrix_at(sites, *parameters), values, np.ones((len(sites), 1)))
         for parameters in (estimate(run), (25, 3, 600, 0.01))
@@ -44,9 +49,12 @@ def test_the_estimate_is_as_likely_as_the_truth_and_the_run_says_what_the_lattic
     assert any("subtract each place's mean" in warning for warning in run.summary()["warnings"])
 
 
-@pytest.mark.parametrize("time", [-30, -4, 0, 7, 20, 21, 35, 60, 900])
-def test_maps_and_forecasts_are_krigings(time):
-    sites, values, run = fitted()
+# Forty records ahead, a tile of neighbours is wider than the sites that predict it, and only the lattice is this near.
+@pytest.mark.parametrize(
+    ("time", "algebra"), [*product([-30, -4, 0, 7, 20, 21, 35, 60], ["spectral", "auto"]), (900, "spectral")]
+)
+def test_maps_and_forecasts_are_krigings(time, algebra):
+    sites, values, run = fitted(algebra)
     targets, parameters = np.column_stack([np.arange(70.0), np.full(70, time)]), estimate(run)
     mean, covariance = universal_kriging(
         matrix_at(sites, *parameters),

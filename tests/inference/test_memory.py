@@ -13,8 +13,8 @@ from fgp_explorer.inference.planning import plan_fit
 from fgp_explorer.settings import FitSettings
 
 
-def plan(points=2500, **settings):
-    data = fgp_explorer.simulate("paper", points=points, layout="grid")
+def plan(points=2500, range=5, **settings):
+    data = fgp_explorer.simulate("paper", points=points, layout="grid", range=range)
     return plan_fit(data, FitSettings.from_dict({"kernel": "se"} | settings))
 
 
@@ -46,7 +46,10 @@ def test_the_free_memory_is_the_default_limit(monkeypatch):
         Fit(plan(algebra="dense"))
 
 
-@pytest.mark.parametrize("settings", [{"points": 400}, {"points": 40_000, "trend": "quadratic"}])
+@pytest.mark.parametrize(
+    "settings",
+    [{"points": 400}, {"points": 40_000, "trend": "quadratic", "method": "hmc"}, {"range": 8}, {"kernel": "matern12"}],
+)
 def test_the_estimate_is_near_what_a_fit_allocates(settings):
     chosen = plan(chains=2, draws=8, **settings)
     Fit(chosen).finish()  # so that imports and compiled loops are not counted

@@ -8,8 +8,8 @@ from fgp_explorer.inference.planning import plan_fit
 from fgp_explorer.settings import FitSettings
 
 
-def plan_for(sites, values):
-    return plan_fit(fgp_explorer.read((sites, values)), FitSettings())
+def plan_for(sites, values, **settings):
+    return plan_fit(fgp_explorer.read((sites, values)), FitSettings(**settings))
 
 
 def matern32_field(x, length, rng):
@@ -24,8 +24,9 @@ def test_auto_adds_a_second_scale_only_where_there_is_one(long_sd, terms):
     assert len(plan_for(x[:, None], values).problem.covariance.terms) == terms
 
 
-def test_a_site_far_from_the_rest_sends_a_modest_fit_to_dense_algebra():
+@pytest.mark.parametrize(("method", "algebra"), [("hmc", "dense"), ("auto", "neighbours")])
+def test_a_site_far_from_the_rest_sends_a_modest_fit_off_the_lattice(method, algebra):
     data = fgp_explorer.simulate("paper-matern32", points=1200)
-    assert not plan_for(data.sites, data.values).dense
+    assert not plan_for(data.sites, data.values, method=method).dense
     stray = np.vstack([data.sites[1:], [[30_000.0, 20_000.0]]])
-    assert plan_for(stray, np.roll(data.values, -1)).dense
+    assert plan_for(stray, np.roll(data.values, -1), method=method).algebra[0] == algebra
