@@ -8,7 +8,7 @@ from dataclasses import fields
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import cube, mcycle, meuse, narccap, nonstationary, paper, satellite, scaling, truncation, weights_time
+from benchmarks import cube, defaults, mcycle, meuse, nonstationary, paper, scaling, stages, truncation
 from benchmarks.isolation import Unavailable
 from benchmarks.options import Options
 from benchmarks.rows import Row, append_row, markdown, read_rows
@@ -16,25 +16,28 @@ from benchmarks.rows import Row, append_row, markdown, read_rows
 Benchmark = Callable[[Options], Iterator[Row]]
 BENCHMARKS: dict[str, Benchmark] = {
     "paper": paper.beside_point_estimates,
+    "paper-defaults": defaults.paper,
+    "scattered": defaults.scattered,
+    "held-out": defaults.held_out,
     "hsgp": paper.beside_hsgp,
     "truncation": truncation.against_none,
     "meuse": meuse.beside_kriging,
     "many-rows": meuse.many_rows,
     "nonstationary": nonstationary.both_models,
     "stationary-data": nonstationary.on_stationary_data,
-    "weights-time": weights_time.both_models,
+    "stages": stages.on_the_papers_grid,
     "mcycle": mcycle.both_models,
     "cube": cube.stationary,
     "cube-blend": cube.blend,
-    "satellite": satellite.beside_gpboost,
-    "narccap": narccap.stationary,
-    "narccap-blend": narccap.blend,
+    "satellite": defaults.satellite,
+    "narccap": defaults.narccap,
+    "narccap-blend": stages.narccap,
     "scaling": scaling.both_layouts,
 }
+SURFACES = "pintore-holmes,pintore-holmes-scattered,two-regions,changing-variance,chirp"
 PARTS: dict[str, Benchmark] = {
     "blend": nonstationary.blend,
     "mixture": nonstationary.mixture,
-    "satellite-alone": satellite.alone,
     "fft-share": cube.fft_share,
 }
 """Parts of the above, which run only when named."""
@@ -99,8 +102,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--chains", type=int, metavar="N", help="Chains of the non-stationary and real-data accuracy rows.")
     add("--draws", type=int, metavar="N", help="Draws a chain of the same rows.")
     add("--jobs", type=int, default=1, metavar="N", help="Run so many fits side by side where none is timed.")
-    add("--seeds", type=int, default=3, metavar="N", help="Seeds of the non-stationary rows. Default: 3.")
-    add("--surfaces", default="pintore-holmes,painted", metavar="A,B", help="Their presets. Default: %(default)s.")
+    add("--seeds", type=int, default=5, metavar="N", help="Seeds of the non-stationary rows. Default: 5.")
+    add("--surfaces", default=SURFACES, metavar="A,B", help="Their presets. Default: %(default)s.")
     return parser
 
 

@@ -12,22 +12,20 @@ from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.simulation import SimulationSettings, simulate
 from fgp_explorer.data.simulation.simulator import local_range
 
-STATIONARY: dict[str, Any] = {"kernel": "se", "time_kernel": "se", "trend": "quadratic", "chains": 2, "ess": 100}
-BLEND: dict[str, Any] = STATIONARY | {"model": "blend"}
+STEPPING: dict[str, Any] = {"kernel": "se", "time_kernel": "se", "trend": "quadratic", "method": "hmc", "chains": 2}
 
 
 def stationary(options: Options) -> Iterator[Row]:
     data = _cube(options)
-    ours = isolated("jobs.fits:fit", train=data, settings=options.timed(STATIONARY), profile=True)
+    ours = isolated("jobs.fits:fit", train=data, settings=options.timed({}))
     row = Row("Cube, stationary: fit", ours["seconds"], "s", note=_note(data, ours))
-    yield row.at_most(15 * 60).provided(ours["ess"] >= 100, "ESS ≥ 100")
-    yield _memory_row("stationary", ours).at_most(2000)
+    yield row.at_most(45).provided(ours["ess"] >= 400, "ESS ≥ 400")
+    yield _memory_row("stationary", ours).at_most(1000)
     assert data.truth is not None
     for name, truth in data.truth.parameters.items():
         mean, sd = ours["parameters"][name]["mean"], ours["parameters"][name]["sd"]
         note = f"{mean:.5g} ± {sd:.2g} against {truth:g}"
         yield Row(f"Cube, stationary: {name} from the truth", abs(mean - truth) / sd, "sd", note=note).at_most(3)
-    yield from _step_rows(ours)
 
 
 def blend(options: Options) -> Iterator[Row]:
@@ -35,16 +33,25 @@ def blend(options: Options) -> Iterator[Row]:
     cube = _cube(options, "pintore-holmes-cube")
     back = np.random.default_rng(0).random(len(cube)) < (0.1 if options.quick else 0.005)
     data, test = cube.subset(~back), cube.subset(back)
-    ours = isolated("jobs.fits:fit", train=data, test=test, settings=options.untimed(BLEND))
-    yield Row("Cube, blend: fit", ours["seconds"], "s", note=_note(data, ours)).at_most(60 * 60)
-    yield _memory_row("blend", ours).at_most(3000)
+    ours = isolated(
+        "jobs.fits:staged",
+        train=data,
+        test=test,
+        settings=options.timed({"model": "blend"}),
+        r_hat=1.05,
+        most_seconds=660,
+    )
+    note = f"{len(data):,} values; {ours['how']}; first map after {ours['previews']['stationary']:.0f} s; {cost(ours)}"
+    yield Row("Cube, blend: R-hat ≤ 1.05", ours["reached"], "s", note=note).at_most(600)
+    yield Row("Cube, blend: longest wait for a Stop", ours["silence"], "s", note=ours["silent_after"]).at_most(1)
+    yield Row("Cube, blend: peak memory", ours["peak_mb"], "MB").at_most(2000)
     truth = local_range(SimulationSettings.of("pintore-holmes-cube"), test.sites)
     yield Row("Cube, blend: local range's correlation with the truth", np.corrcoef(ours["local_range"], truth)[0, 1])
     yield Row("Cube, blend: 95 % coverage", ours["coverage"], note=f"RMSE {ours['rmse']:.3f}")
 
 
 def fft_share(options: Options) -> Iterator[Row]:
-    yield from _step_rows(isolated("jobs.steps:steps", train=_cube(options), settings=STATIONARY))
+    yield from _step_rows(isolated("jobs.steps:steps", train=_cube(options), settings=STEPPING))
 
 
 def _cube(options: Options, preset: str = "paper-cube") -> Observations:

@@ -26,4 +26,4 @@ def both_models(options: Options) -> Iterator[Row]:
         checked = isolated("jobs.fits:cross_validate", data=data, folds=folds, settings=options.timed(settings))
         note = f"folds fitted at the mode; coverage {checked['coverage']:.3f}"
         row = Row(f"mcycle, {model}: {count}-fold CRPS", checked["crps"], note=note)
-        yield row.beside("stationary", stationary["crps"]).below_peer()
+        yield row.beside("stationary", stationary["crps"]).at_most_peer_times(0.9 if model == "blend" else 1)

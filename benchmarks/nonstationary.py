@@ -12,10 +12,9 @@ from benchmarks.options import Options
 from benchmarks.rows import Row
 from benchmarks.splits import Split, at_random
 from fgp_explorer.data.simulation import SimulationSettings, simulate
-from fgp_explorer.data.simulation.simulator import local_range
+from fgp_explorer.data.simulation.simulator import local_range, local_sd
 
 SETTINGS: dict[str, dict[str, Any]] = {"blend": {"model": "blend"}, "mixture": {"model": "mixture"}}
-LEAST_CORRELATION = {"blend": 0.9, "mixture": 0.8}
 
 
 def both_models(options: Options) -> Iterator[Row]:
@@ -50,27 +49,34 @@ def _accuracy(model: str, options: Options) -> Iterator[Row]:
         results = []
         for seed in seeds:
             results.append(case := next(cases))
-            figures = ", ".join(f"{key} {case[key]:.3f}" for key in ("oracle", "correlation", "coverage", "mad"))
+            figures = ", ".join(f"{key} {case[key]:.3f}" for key in ("oracle", "coverage", "bands"))
             row = Row(f"{surface}, {model}, seed {seed}: RMSE", case["rmse"], note=f"{figures}; {case['how']}")
             yield row.beside(f"stationary {case['stationary_kernel']}", case["stationary"])
-        keys = "rmse", "stationary", "oracle", "correlation", "coverage"
-        rmse, stationary, oracle, correlation, coverage = (float(np.mean([r[key] for r in results])) for key in keys)
+        keys = "rmse", "stationary", "oracle", "roughest", "smoothest", "bands"
+        rmse, stationary, oracle, roughest, smoothest, bands = (
+            float(np.mean([r[key] for r in results])) for key in keys
+        )
         work = f"{surface}, {model}, mean of {len(seeds)} seeds: "
         yield Row(work + "RMSE", rmse, note=f"oracle {oracle:.4g}").beside("stationary", stationary).below_peer()
         gap = Row(work + "share of the gap to the oracle closed", (stationary - rmse) / (stationary - oracle))
-        yield gap.at_least(0.7) if model == "blend" else gap
-        yield Row(work + "local range's correlation with the truth", correlation).at_least(LEAST_CORRELATION[model])
-        yield Row(work + "95 % coverage", coverage).between(0.92, 0.98)
+        yield gap.at_least(0.9) if model == "blend" else gap
+        yield Row(work + "95 % coverage in the roughest third", roughest).between(0.93, 0.97)
+        yield Row(work + "95 % coverage in the smoothest third", smoothest).between(0.93, 0.97)
+        held = Row(work + "places where the range's band holds the truth", bands)
+        yield held.at_least(0.85) if model == "blend" else held
 
 
 def _case(model: str, surface: str, seed: int, options: Options) -> dict[str, Any]:
-    split = _split(surface, seed, options)
-    truth = local_range(SimulationSettings.of(surface), split[1].sites)
-    if truth is None:
-        raise ValueError(f"The preset {surface} has one range everywhere.")
+    split, simulation = _split(surface, seed, options), SimulationSettings.of(surface)
+    truth = local_range(simulation, split[1].sites)
+    truth = np.full(len(split[1]), simulation.range) if truth is None else truth
     ours, stationary = _fit(model, split, options), _stationary(surface, seed, options)
+    covered = np.abs(ours["mean"] - split[1].values) < 1.96 * ours["sd"]
+    thirds = np.array_split(covered[np.argsort(truth / local_sd(simulation, split[1].sites), kind="stable")], 3)
     return ours | {
-        "correlation": np.corrcoef(ours["local_range"], truth)[0, 1],
+        "roughest": thirds[0].mean(),
+        "smoothest": thirds[-1].mean(),
+        "bands": np.mean((ours["local_range_lower"] < truth) & (truth < ours["local_range_upper"])),
         "oracle": _oracle_rmse(surface, seed, options),
         "stationary": stationary["rmse"],
         "stationary_kernel": stationary["how"].split(",")[0],

@@ -9,7 +9,7 @@ from benchmarks.options import Options
 from benchmarks.rows import Row
 from fgp_explorer.data.simulation import simulate
 
-SETTINGS = {"kernel": "se", "algebra": "spectral"}
+SETTINGS = {"kernel": "se", "algebra": "spectral", "method": "hmc"}
 
 
 def both_layouts(options: Options) -> Iterator[Row]:

@@ -27,13 +27,20 @@ def folds_for(data: Observations, count: int) -> np.ndarray:
 
 def real_split(name: str, options: Options) -> tuple[str, Split]:
     """A label, and the published split. The test file is opened only for the final score."""
-    train = read(options.file(f"{name}_train.nc"))
+    gridded = name in ("satellite", "narccap")
+    files = (
+        (f"{name}_train.nc", f"{name}_test.csv.gz")
+        if gridded
+        else (f"scattered/{name}_{part}.csv" for part in ("train", "test"))
+    )
+    train_file, test_file = map(options.file, files)
+    train = read(train_file)
     if options.quick:
         scaled = (train.sites - train.sites[len(train) // 2]) / np.ptp(train.sites, axis=0)
         train = train.subset(np.sort(np.argsort(np.abs(scaled).max(axis=1))[:QUICK_ROWS]))
     if options.quick or options.training_only:
         return f"{name} (a fifth of the training file held out)", at_random(train, len(train) // 5)
-    table = pd.read_csv(options.file(f"{name}_test.csv.gz"))
+    table = pd.read_csv(test_file)
     return name, (train, replace(train, sites=train.frame.to_sites(table), values=table[train.value_name].to_numpy()))
 
 

@@ -19,16 +19,15 @@ def against_none(options: Options) -> Iterator[Row]:
     for name, lattice in LATTICES.items():
         settings = options.timed({"kernel": "se", "algebra": "spectral", **lattice})
         cut, full = (
-            isolated(
-                "jobs.fits:fit", train=train, test=test, settings=settings | {"threshold": threshold}, profile=True
-            )
+            isolated("jobs.fits:fit", train=train, test=test, settings=settings | {"threshold": threshold})
             for threshold in (0.01, 0.0)
         )
         work = f"Truncation on {name}: "
         kept = f"{cut['lattice']['frequencies_kept']:,} against {full['lattice']['frequencies_kept']:,} frequencies"
         times = f"{cut['seconds']:.2f} s ({cut['how']}) against {full['seconds']:.2f} s ({full['how']})"
-        yield Row(work + "speed-up of the fit", full["seconds"] / cut["seconds"], "×", note=times).at_least(6)
-        yield Row(work + "speed-up of a step", full["step_seconds"] / cut["step_seconds"], "×", note=kept)
+        yield Row(
+            work + "speed-up of the fit", full["seconds"] / cut["seconds"], "×", note=f"{kept}; {times}"
+        ).at_least(6)
         pairs = [(cut["parameters"][key], exact) for key, exact in full["parameters"].items()]
         shift = max(abs(near["mean"] - exact["mean"]) / exact["sd"] for near, exact in pairs)
         sds = "ratios of the sds " + ", ".join(f"{near['sd'] / exact['sd']:.2f}" for near, exact in pairs)

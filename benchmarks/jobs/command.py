@@ -12,4 +12,16 @@ def run(arguments: list[str]) -> dict[str, Any]:
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         if status := main([*arguments, "--json"]):
             raise SystemExit(status)
-    return {"converged": json.loads(printed.getvalue())["converged"]}
+    summary = json.loads(printed.getvalue())
+    kernel = " × ".join(filter(None, [summary["kernel"], summary["time_kernel"]]))
+    turned = ", rotated" * any(name.startswith("angle") for name in summary["parameters"])
+    return {"converged": summary["converged"], "how": f"{kernel}{turned}, {summary['algebra']}"}
+
+
+def fit_and_predict(data: str, points: str, folder: str, flags: list[str]) -> dict[str, Any]:
+    """Both commands in one process, as a peer's script is."""
+    saved, table = f"{folder}/run.nc", f"{folder}/predicted.csv"
+    summary = run(["fit", data, "-o", saved, "-q", *flags])
+    if status := main(["predict", saved, "--at", points, "-o", table]):
+        raise SystemExit(status)
+    return summary | {"table": table}

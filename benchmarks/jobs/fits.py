@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 import fgp_explorer
-from benchmarks.jobs.steps import profile_steps
 from benchmarks.worker import cpu_seconds, peak_mb
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
+from fgp_explorer.execution.staged_fit import StagedFit
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.inference.memory import peak_bytes
+from fgp_explorer.inference.planning import plan_fit
+from fgp_explorer.progress import on_progress
 from fgp_explorer.registry import KERNELS
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.scores import score
 from fgp_explorer.settings import FitSettings
 
 
-def fit(
-    train: Observations, settings: dict[str, Any], test: Observations | None = None, profile: bool = False
-) -> dict[str, Any]:
+def fit(train: Observations, settings: dict[str, Any], test: Observations | None = None) -> dict[str, Any]:
     started = time.perf_counter()
     fitting = Fit.of(train, FitSettings.from_dict(settings))
     setup = fitting.seconds
@@ -31,9 +31,8 @@ def fit(
         result |= score(predictive, test.values) | {"mean": predictive.mean, "sd": predictive.sd}
         result["seconds_with_prediction"] = time.perf_counter() - started
         if run.settings.model != "stationary":
-            result["local_range"] = _local_range(run, test.sites)
-    result |= {"cpu": cpu_seconds(), "peak_mb": peak_mb(), "estimated_mb": peak_bytes(fitting.engine.plan) / 1e6}
-    return result | (profile_steps(fitting.engine, fitting.chains[0]) if profile else {})
+            result |= run.field.local_layers(test.sites)
+    return result | {"cpu": cpu_seconds(), "peak_mb": peak_mb(), "estimated_mb": peak_bytes(fitting.engine.plan) / 1e6}
 
 
 def best_stationary(train: Observations, test: Observations, settings: dict[str, Any]) -> dict[str, Any]:
@@ -49,25 +48,40 @@ def cross_validate(data: Observations, folds: Array, settings: dict[str, Any]) -
     return dict(fgp_explorer.cross_validate(data, folds=folds, **settings).scores)
 
 
-def watch_weights(train: Observations, settings: dict[str, Any], truth: Array, enough: float) -> dict[str, Any]:
-    """When the map of the local range first correlates `enough` with the `truth` at the sites."""
-    started, recognised = time.perf_counter(), None
-    fitting = Fit.of(train, FitSettings.from_dict(settings))
+def staged(
+    train: Observations,
+    settings: dict[str, Any],
+    test: Observations | None = None,
+    r_hat: float = 0.0,
+    ess: float = 0.0,
+    most_seconds: float = np.inf,
+) -> dict[str, Any]:
+    """As the page runs it, until it ends or has `reached` that R-hat and ESS. It can stop wherever it reports."""
+    started = heard = time.perf_counter()
+    result: dict[str, Any] = {"previews": {}, "reached": None, "silence": 0.0, "silent_after": ""}
+    latest = ""
 
-    def correlation(run: Run) -> float:
-        return float(np.corrcoef(_local_range(run, train.sites), truth)[0, 1])
+    def hear(news: str) -> None:
+        nonlocal heard, latest
+        if (silence := time.perf_counter() - heard) > result["silence"]:
+            result.update(silence=silence, silent_after=latest)
+        heard, latest = time.perf_counter(), news or latest
 
-    while not fitting.done:
-        fitting.advance()
-        if recognised is None and correlation(fitting.result()) >= enough:
-            recognised = time.perf_counter() - started
+    with on_progress(hear):
+        fitting = StagedFit(plan_fit(train, FitSettings.from_dict(settings)))
+        while not (fitting.done or result["reached"]) and time.perf_counter() - started < most_seconds:
+            hear("")
+            fitting.advance()
+            if fitting.preview:
+                result["previews"].setdefault(fitting.preview.report["stage"], time.perf_counter() - started)
+            diagnoses = fitting.progress().diagnoses.values()
+            if diagnoses and all(own.r_hat <= r_hat and own.ess_bulk >= ess for own in diagnoses):
+                result["reached"] = time.perf_counter() - started
     run = fitting.result()
-    seconds = time.perf_counter() - started
-    return _described(run) | {"seconds": seconds, "recognised": recognised, "correlation": correlation(run)}
-
-
-def _local_range(run: Run, sites: Array) -> Array:
-    return run.predict(run.observations.frame.to_table(sites))["local_range"].to_numpy()
+    result |= _described(run) | {"seconds": time.perf_counter() - started}
+    if test is not None:
+        result |= score(run.prediction_of(test), test.values) | run.field.local_layers(test.sites)
+    return result | {"seconds_with_prediction": time.perf_counter() - started}
 
 
 def _described(run: Run) -> dict[str, Any]:

@@ -14,13 +14,20 @@ COVARIANCES: dict[str, dict[str, Any]] = {
 }
 
 
-def fit(sites: NDArray, values: NDArray, test_sites: NDArray, kernel: str, linear: bool = False) -> dict[str, Any]:
+def fit(
+    sites: NDArray, values: NDArray, test_sites: NDArray, kernel: str, linear: bool = False, timed: bool = False
+) -> dict[str, Any]:
+    """With `timed`, the last coordinate is time, and has a range of its own."""
+    covariance = COVARIANCES[kernel] | ({"cov_function": "matern_space_time"} if timed else {})
+    if timed:
+        sites, test_sites = np.roll(sites, 1, axis=1), np.roll(test_sites, 1, axis=1)
+
     def design(at: NDArray) -> NDArray:
         derivatives = (at - sites.mean(axis=0)) / sites.std(axis=0)
         return np.column_stack([np.ones(len(at)), *(derivatives.T if linear else [])])
 
     started = time.perf_counter()
-    model = gpboost.GPModel(gp_coords=sites, gp_approx="vecchia", num_neighbors=20, **COVARIANCES[kernel])
+    model = gpboost.GPModel(gp_coords=sites, gp_approx="vecchia", num_neighbors=20, **covariance)
     model.fit(y=values, X=design(sites))
     seconds = time.perf_counter() - started
     predicted = model.predict(
@@ -28,6 +35,7 @@ def fit(sites: NDArray, values: NDArray, test_sites: NDArray, kernel: str, linea
     )
     return {
         "seconds": seconds,
+        "log_likelihood": -model.get_current_neg_log_likelihood(),
         "seconds_with_prediction": time.perf_counter() - started,
         "mean": predicted["mu"],
         "sd": np.sqrt(predicted["var"]),
