@@ -32,7 +32,8 @@ def blend_engine(plan: Plan) -> Engine:
     fit: LocalFit = plan.local or learn(plan, "posterior")
     settings, mode, model = plan.settings, fit.mode, fit.mode.model
     work = sum(blocks.own.size for blocks in model.blocks) * len(model.problem.roles)
-    too_slow = settings.method == "auto" and settings.draws is None and work > MOST_SAMPLED_WORK
+    may_choose = settings.few_evaluations and not settings.holds_mode
+    too_slow = may_choose and settings.draws is None and work > MOST_SAMPLED_WORK
     if too_slow:
         plan = replace(plan, settings=(settings := settings.replace(method="mode")))
     covariance = replace(model.problem.covariance, interaction=settings.interaction)

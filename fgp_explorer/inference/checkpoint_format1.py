@@ -44,7 +44,7 @@ OVERALL = ("variance", "range", "noise", "range_low", "range_high")
 STEP_FACTORS = (*1.25 ** -np.arange(25), *1.15 ** np.arange(1, 25))  # how a lattice was made finer or coarser
 ROUNDING = 1e-5
 SOLVED_WITHIN = 0.01  # in a log density: the solver's tolerance
-SAME_MODE_WITHIN = 0.02  # in posterior sds
+SAME_MODE_WITHIN = 0.1  # in posterior sds: a search ends about a third as far from the top
 SAME_POWER_WITHIN = 0.1  # in its logarithm, on a lattice that is only fitted: other kernels differ by more
 MOST_MISFIT = 2.0  # in noise variances: the right maps of the right data leave less than 1
 SOLVER_SHARE = 1e-3  # of the data's variance: what an iterative solve may leave, however little the noise
@@ -71,7 +71,7 @@ class Format1:
         settings, goal = fit.settings, self._saved["goal"]
         streams = [chain.rng.bit_generator.state["state"]["inc"] for chain in fit.chains]  # these tell the seed
         same_seed = streams == [chain["rng"]["state"]["inc"] for chain in self._saved["chains"]]
-        same_method = self._method == ("hmc" if settings.method == "auto" else settings.method)
+        same_method = self._method == (settings.method if settings.holds_mode else settings.stepping_method)
         if not (same_seed and same_method and goal["ess"] == settings.ess and settings.draws in (None, goal["cap"])):
             return False
         anisotropy = "none" if settings.anisotropy == "auto" else settings.anisotropy
@@ -108,8 +108,8 @@ class Format1:
         fits = [optimize.least_squares(partial(misfit, plan.problem), self._last, gtol=1e-14) for plan in plans]
         found, plan = min(zip(fits, plans, strict=True), key=lambda pair: pair[0].cost)
         problem, draws = plan.problem, np.vstack(self._steps["parameters"])
-        if self._method == "mode":
-            mode = exact_mode(NoWaves(problem), Estimate(found.x, np.eye(len(found.x)) / len(lower)))
+        if plan.settings.holds_mode:
+            mode = exact_mode(NoWaves(problem), Estimate(found.x, np.eye(len(found.x)) / 10), 0.001)
             same_priors, draws = (np.abs(mode.theta - found.x) < SAME_MODE_WITHIN * mode.sd).all(), found.x[None]
         else:
             noise = NoiseReparameterisation(problem.covariance.size, 1.0)

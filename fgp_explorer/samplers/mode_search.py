@@ -22,8 +22,8 @@ CURVATURE_STEP = 0.1  # in sds: far above rounding, and well within the peak
 LEAST_DECREMENT = 0.5  # a step's squared length in sds: shorter ones are lost in the gradient's own noise
 
 
-def exact_mode(likelihood: Collapsed, start: Estimate) -> Estimate:
-    """For a likelihood that can be evaluated, by finite differences in units of the start's uncertainty."""
+def exact_mode(likelihood: Collapsed, start: Estimate, within: float = 0.03) -> Estimate:
+    """For a likelihood that can be evaluated, by finite differences. They and `within` count in the start's sds."""
     prior, root = likelihood.problem.prior, np.linalg.cholesky(start.covariance)
     centre = np.clip(start.theta, prior.low, prior.high)
 
@@ -37,7 +37,7 @@ def exact_mode(likelihood: Collapsed, start: Estimate) -> Estimate:
         return fit + prior.log_density(theta)[0]
 
     base = density(0 * centre)
-    options = {"eps": 1e-3, "gtol": 0.03, "ftol": 1e-6, "maxiter": 40}
+    options = {"eps": 1e-3, "gtol": within, "ftol": 1e-6, "maxiter": 40}
     found = optimize.minimize(lambda step: base - density(step), 0 * centre, method="L-BFGS-B", options=options)
     top, steps = base - found.fun, CURVATURE_STEP * np.eye(len(centre))
 

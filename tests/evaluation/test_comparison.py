@@ -47,7 +47,7 @@ def test_the_exact_methods_agree_under_a_log_with_a_covariate_and_few_knots_do_w
 
 def test_a_row_is_the_fit_with_the_same_settings():
     row = fgp_explorer.compare(CURVE, methods="fgp", seed=3, **QUICK).summary()["methods"]["fgp"]
-    alone = fgp_explorer.fit(CURVE, algebra="spectral", chains=2, holdout=0.2, seed=3, **QUICK).summary()
+    alone = fgp_explorer.fit(CURVE, algebra="spectral", method="hmc", chains=2, holdout=0.2, seed=3, **QUICK).summary()
     assert (row["parameters"], row["rmse"]) == (alone["parameters"], alone["holdout"]["rmse"])
 
 

@@ -25,7 +25,7 @@ def test_the_built_in_classes_pass_their_own_tests_under_their_own_names():
     for registry in (KERNELS, LIKELIHOODS, SAMPLERS):
         for name in registry:
             for kind in registry.classes(name):
-                assert kind.name == name
+                assert kind.name in (("surrogate", "hmc") if name == "auto" else (name,))
                 kind.self_test()
 
 

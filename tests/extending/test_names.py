@@ -11,8 +11,8 @@ from fgp_explorer.registry import KERNELS, LIKELIHOODS, SAMPLERS
 
 PACKAGE = Path(fgp_explorer.__file__).parent
 NAMES = {*KERNELS, *LIKELIHOODS, *SAMPLERS}
-# "none" is also a trend and an anisotropy, so it counts only beside these words.
-SUBJECT = re.compile("transform|likelihood")
+# Other settings also have these values, so they count only beside these words.
+SUBJECTS = {"none": "transform|likelihood", "auto": "method"}
 # A lesson is about the particular kernels and samplers that it shows.
 LESSONS = ("teaching/demos/", "ui/lessons/")
 
@@ -37,7 +37,7 @@ def comparisons_of_names(source):
             case _:
                 continue
         found = set().union(*map(texts, operands))
-        if found & NAMES - {"none"} or "matern" in found or ("none" in found and SUBJECT.search(ast.unparse(node))):
+        if any(re.search(SUBJECTS.get(name, ""), ast.unparse(node)) for name in found & {*NAMES, "matern"}):
             yield ast.unparse(node)
 
 
@@ -47,6 +47,7 @@ def comparisons_of_names(source):
         'kernel == "se"',
         'settings.method in ("hmc", "gibbs")',
         'settings.transform != "none"',
+        'settings.method == "auto"',
         'name.startswith("matern")',
         '{"se": 3.2}[name]',
         'match method:\n case "mode": pass',

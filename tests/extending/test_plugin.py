@@ -235,7 +235,7 @@ def test_the_pages_menus_offer_them(plugin, monkeypatch):
     for kind in (SpectrumTab, FitTab):
         explorer.show_tab(kind)
         menus |= {menu.label: set(menu.values) for menu in explorer.tabs[kind].__panel__().select(Select)}
-    explorer.close(None)
+    explorer.store.close()
     assert {"quadratic", "se+quadratic"} <= menus["Kernel"]
     assert "quadratic" in menus["Kernel in time"]
     assert "logit" in menus["Transform"]

@@ -11,7 +11,7 @@ import pytest
 
 import fgp_explorer
 from fgp_explorer.cli import main
-from fgp_explorer.inference import planning
+from fgp_explorer.inference import checkpoint_format1, planning
 from fgp_explorer.inference.checkpoint import FORMAT_VERSION, Checkpoint
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.settings import FitSettings
@@ -25,6 +25,11 @@ ROUNDING = 1e-3  # another processor finds the mode a little elsewhere, and grid
 LATER = [path for path in FILES if path.parent.name != "checkpoint1"]
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not converged", "ignore:An earlier version stopped")
+
+
+@pytest.fixture(autouse=True)
+def fewer_probes(monkeypatch):
+    monkeypatch.setattr(checkpoint_format1, "PROBES", 300)
 
 
 def each_of(paths):

@@ -12,7 +12,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.execution.background import BackgroundFit, BackgroundRunner
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.inference.planning import plan_fit
-from fgp_explorer.samplers import mode_search
+from fgp_explorer.samplers import mode_search, surrogate
 from fgp_explorer.settings import FitSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not converged")
@@ -20,8 +20,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:Not converged")
 DATA = fgp_explorer.simulate("paper-1d", points=60)
 
 
-def start(draws):
-    return BackgroundFit(lambda: plan_fit(DATA, FitSettings(kernel="se", chains=2, draws=draws)))
+def start(draws, **settings):
+    return BackgroundFit(lambda: plan_fit(DATA, FitSettings(kernel="se", chains=2, draws=draws, **settings)))
 
 
 def reach(fit, state):
@@ -74,18 +74,19 @@ def test_a_fault_in_the_worker_is_published(monkeypatch):
     assert "ZeroDivisionError" in reach(start(10), "failed").error
 
 
-def test_closing_ends_the_search_for_the_mode(monkeypatch):
+@pytest.mark.parametrize(("method", "stage"), [("hmc", mode_search), ("auto", surrogate)])
+def test_closing_ends_the_work_before_the_first_step(method, stage, monkeypatch):
     arrived, may_go_on, reports = threading.Event(), threading.Event(), []
 
-    def hold():
+    def hold(*_):
         progress.report_progress("searching")
         reports.append(None)
         arrived.set()
         may_go_on.wait(60)
 
-    monkeypatch.setattr(mode_search, "report_progress", hold)
+    monkeypatch.setattr(stage, "report_progress", hold)
     before = set(threading.enumerate())
-    fit = start(10)
+    fit = start(10, method=method)
     (thread,) = (thread for thread in set(threading.enumerate()) - before if thread.name == "fit")
     assert arrived.wait(60)
     assert (fit.snapshot.state, fit.snapshot.news) == ("starting", "searching")

@@ -184,6 +184,17 @@ def test_the_same_link_gives_the_same_data_and_draws(opened):
         np.testing.assert_array_equal(second.store.result.run.parameters[name], draws)
 
 
+def test_the_bare_address_runs_the_spectral_construction_with_todays_defaults(opened):
+    page = opened("")
+    assert page.sharing.tools.query == "v=1&fit.anisotropy=auto&fit.method=auto&fit.algebra=spectral"
+    page.store.open_file("own.csv", TABLE)
+    rest(page)
+    assert page.store.settings.to_dict() == FitSettings().to_dict()
+    page.store.simulate(preset="paper")
+    rest(page)
+    assert page.store.settings.algebra == "spectral"
+
+
 def test_an_example_takes_the_reading_options_that_work(opened):
     page = opened("tab=export&example=boreholes&read.coords=X&read.value=nothing&fit.kernel=se&predict.hull=true")
     observations, [problem] = page.store.dataset.observations, page.sharing.restoring.problems
@@ -201,7 +212,7 @@ def test_a_file_stays_behind_and_its_settings_wait_for_it(opened):
     first.store.configure(transform="log")
     first.tick()
     query = first.sharing.tools.query
-    assert query == "v=1&tab=export&upload=true&read.value=b&fit.transform=log"
+    assert query == "v=1&tab=export&upload=true&read.value=b&fit.anisotropy=auto&fit.transform=log"
     assert "private.csv" in first.sharing.tools.left_out
 
     second = opened(query)

@@ -32,6 +32,7 @@ from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.threads import steady_numerics
 
 CHUNK_SECONDS = 1.0
+TOP_WITHIN = 0.01  # in sds: a table prints the estimate to three figures
 MOST_SEARCHES = 5
 FLAT_FROM = 1.5  # the sd of a logarithm
 CURVATURE_DRAWS = 20_000
@@ -236,7 +237,7 @@ class Baseline:
             longer = np.log([1, 2, 4, 8])[:, None] * (np.array(self.plan.problem.roles) == "range")
             found = replace(found, theta=max(found.theta + longer, key=self._log_posterior))
         for _ in range(MOST_SEARCHES):
-            start, found = found, exact_mode(self._likelihood, found)
+            start, found = found, exact_mode(self._likelihood, found, TOP_WITHIN)
             if (np.abs(found.theta - start.theta) < 3 * start.sd).all():
                 break
         return found

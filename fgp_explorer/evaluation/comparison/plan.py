@@ -126,11 +126,12 @@ def _settings_for(method: str, shared: FitSettings) -> FitSettings:
     model = METHODS[method].model
     assert shared.draws
     if METHODS[method].spectral:
+        own = shared.method if shared.holds_mode else shared.stepping_method  # every row then pays for each step
         return shared.replace(
             model=model,
             algebra="spectral",
             threshold=0 if method == "fgp-full" else shared.threshold or DEFAULT_THRESHOLD,
-            method=shared.method if shared.samplers(model) and shared.method != "auto" else "hmc",
+            method=own if shared.samplers(model) else "hmc",
             draws=shared.draws if model == "stationary" else shared.draws // 4,
         )
     if shared.misaligned or shared.interaction:

@@ -26,7 +26,7 @@ from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run import Data, Run
 from fgp_explorer.results.scores import crps
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
-from fgp_explorer.settings import takes_settings
+from fgp_explorer.settings import FitSettings, takes_settings
 
 # The chains are short by design, and the table gives their ESS and R-hat. Beyond these, a row is also warned of.
 ROUGH_ESS, ROUGH_R_HAT = 40, 1.05
@@ -100,7 +100,7 @@ def _description(method: str, run: Run) -> str:
     elif lattice:
         kept, whole = lattice["frequencies_kept"], lattice["frequencies"]
         words.append(f"all {kept:,} waves" if kept == whole else f"{kept:,} of {whole:,} waves")
-    if lattice and run.settings.method != "hmc":
+    if lattice and run.settings.method != FitSettings().stepping_method:
         words.append(run.settings.method)
     return ", ".join(words)
 
