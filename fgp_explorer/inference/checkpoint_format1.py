@@ -40,11 +40,12 @@ from fgp_explorer.spectral.waves import Lattice, Waves
 
 METHODS = {"position": "hmc", "trend": "gibbs"}  # by a name that only their states have
 KERNELS = ("matern32", "matern12", "matern52", "se")
+PRIORS = ("scaled", "paper")
 OVERALL = ("variance", "range", "noise", "range_low", "range_high")
 STEP_FACTORS = (*1.25 ** -np.arange(25), *1.15 ** np.arange(1, 25))  # how a lattice was made finer or coarser
 ROUNDING = 1e-5
 SOLVED_WITHIN = 0.01  # in a log density: the solver's tolerance
-SAME_MODE_WITHIN = 0.1  # in posterior sds: a search ends about a third as far from the top
+SAME_MODE_WITHIN = 0.03  # in posterior sds: about where a search ended
 SAME_POWER_WITHIN = 0.1  # in its logarithm, on a lattice that is only fitted: other kernels differ by more
 MOST_MISFIT = 2.0  # in noise variances: the right maps of the right data leave less than 1
 SOLVER_SHARE = 1e-3  # of the data's variance: what an iterative solve may leave, however little the noise
@@ -109,8 +110,8 @@ class Format1:
         found, plan = min(zip(fits, plans, strict=True), key=lambda pair: pair[0].cost)
         problem, draws = plan.problem, np.vstack(self._steps["parameters"])
         if plan.settings.holds_mode:
-            mode = exact_mode(NoWaves(problem), Estimate(found.x, np.eye(len(found.x)) / 10), 0.001)
-            same_priors, draws = (np.abs(mode.theta - found.x) < SAME_MODE_WITHIN * mode.sd).all(), found.x[None]
+            distances, draws = {name: _from_mode(problem, name, found.x) for name in PRIORS}, found.x[None]
+            same_priors = distances[plan.settings.priors] <= max(SAME_MODE_WITHIN, min(distances.values()))
         else:
             noise = NoiseReparameterisation(problem.covariance.size, 1.0)
             prior = noise.pull_back(chain["position"], *problem.prior.log_density(self._last))[0]
@@ -235,6 +236,13 @@ def _width(plan: Plan) -> int:
     if plan.settings.model == "stationary":
         return len(plan.problem.roles)
     return len(OVERALL) + (plan.settings.components or 3) * (plan.problem.covariance.size + 2)
+
+
+def _from_mode(problem: Problem, priors: str, theta: Array) -> float:
+    """In posterior sds."""
+    problem = Problem.of(problem.sites, problem.values, problem.design, problem.covariance, problem.noise, priors)
+    mode = exact_mode(NoWaves(problem), Estimate(theta, np.eye(len(theta)) / 10), SAME_MODE_WITHIN / 10)
+    return float((np.abs(mode.theta - theta) / mode.sd).max())
 
 
 def _read(outline: Any, arrays: Mapping[str, Array]) -> Any:

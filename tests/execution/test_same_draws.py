@@ -24,7 +24,9 @@ GRID = fgp_explorer.simulate("paper", points=144, extent=30.0, layout="grid")
 CASES = {
     "dense": (PLANE, {}),
     "spectral": (PLANE, {"algebra": "spectral"}),
-    "hmc": (fgp_explorer.simulate("paper", points=1100), {}),
+    "neighbours": (PLANE, {"algebra": "neighbours"}),
+    "split": (fgp_explorer.simulate("paper-1d", points=300), {"algebra": "split"}),
+    "hmc": (fgp_explorer.simulate("paper", points=1100), {"method": "hmc", "anisotropy": "none", "draws": 4}),
     "blend": (LINE, {"model": "blend", "components": 2}),
 }
 

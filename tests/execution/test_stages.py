@@ -78,7 +78,7 @@ def test_a_preview_says_what_it_is_and_saves_and_predicts_like_any_run(results, 
     summary = run.summary()
     assert (summary["stage"], summary["stopped"], summary["converged"]) == (("stationary", "mode")[place], True, None)
     assert summary["warning_codes"][0] == "preview" and "sd is rough" in summary["warnings"][0]
-    assert (run.settings.model, run.settings.method) == ("blend", "hmc")
+    assert (run.settings.model, run.settings.method) == ("blend", "auto")
     assert run.predict(draws=2).equals(results[place].predict(draws=2))
     assert bool(run.components) == bool(place)
     fgp_explorer.export(run, tmp_path / "map.nc")

@@ -114,6 +114,7 @@ def test_a_worker_without_a_nanny_is_never_ended(endless, tmp_path, monkeypatch,
 def test_the_long_loops_heed_the_flag(tmp_path):
     data = fgp_explorer.simulate("paper", points=60, extent=20.0)
     run = fgp_explorer.fit(data, kernel="se", method="mode", draws=10)
+    tiled = fgp_explorer.fit(data, kernel="se", method="mode", draws=10, algebra="neighbours")
     groups = neighbourhoods(data.sites, np.ones(2), 3)
     for work in (
         lambda: fgp_explorer.simulate("paper", points=60),
@@ -122,6 +123,7 @@ def test_the_long_loops_heed_the_flag(tmp_path):
         lambda: Vecchia(groups, lambda rows: np.ones((len(rows), 4, 4)), np.ones(1)),
         lambda: run.prediction_of(data),
         run.predict,
+        tiled.predict,
         lambda: write_csv(data.to_dataframe(), tmp_path / "table.csv"),
     ):
         with in_job(JobContext(abandoned=lambda: True)), pytest.raises(Cancelled):
