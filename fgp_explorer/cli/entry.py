@@ -5,11 +5,13 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from difflib import get_close_matches
 from importlib import import_module
 from typing import NoReturn
 
 from fgp_explorer.cli.messages import INTERRUPTED, tell
+from fgp_explorer.cli.start_up import lean_process
 from fgp_explorer.errors import InputError
 from fgp_explorer.registry import load_plugins
 
@@ -37,7 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # not every terminal has Greek letters
     try:
-        status = _run(list(sys.argv[1:] if arguments is None else arguments))
+        with lean_process(sys.argv[1:]) if arguments is None else nullcontext():
+            status = _run(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
         return status
     except InputError as error:

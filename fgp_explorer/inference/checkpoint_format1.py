@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage, optimize
+import scipy
+from scipy import fft
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import UNCONVERGED, RunWarning
@@ -106,7 +107,7 @@ class Format1:
             matrix[np.arange(len(rows)), rows] += np.broadcast_to(problem.noise_variances(theta)[0], len(lower))[rows]
             return np.ravel(matrix - stored) / stored.max()
 
-        fits = [optimize.least_squares(partial(misfit, plan.problem), self._last, gtol=1e-14) for plan in plans]
+        fits = [scipy.optimize.least_squares(partial(misfit, plan.problem), self._last, gtol=1e-14) for plan in plans]
         found, plan = min(zip(fits, plans, strict=True), key=lambda pair: pair[0].cost)
         problem, draws = plan.problem, np.vstack(self._steps["parameters"])
         if plan.settings.holds_mode:
@@ -283,12 +284,12 @@ def _find_lattice(plan: Plan, maps: Mapping[str, Array], volume: float | None = 
     problem, layout, aligned = plan.problem, plan.layout, np.array(plan.lattice.aligned)
     rows = np.random.default_rng(0).permutation(len(problem.values))[:PROBES]
     sites, values = problem.sites[rows], (problem.values - problem.design @ maps["trend"])[rows]
-    spline = ndimage.spline_filter(maps["mean"], mode="grid-wrap")
+    spline = scipy.ndimage.spline_filter(maps["mean"], mode="grid-wrap")
 
     def read(grid: Array, torus: Array, order: int) -> Array:
         origin, period = torus.reshape(2, -1)
         places = ((sites - origin) / period * grid.shape).T
-        return ndimage.map_coordinates(grid, places, order=order, mode="grid-wrap", prefilter=False)
+        return scipy.ndimage.map_coordinates(grid, places, order=order, mode="grid-wrap", prefilter=False)
 
     def misfit(torus: Array) -> float:
         return float(np.mean((values - read(spline, torus, 3)) ** 2))
@@ -324,7 +325,7 @@ def _find_lattice(plan: Plan, maps: Mapping[str, Array], volume: float | None = 
     _, torus, shape = min(map(best_with, STEP_FACTORS if free.any() else [1.0]), key=lambda found: found[0])
     if np.ptp(ranges[free] if free.any() else 0):  # the steps then followed ranges that were not saved
         unit = np.tile(free * layout.extent / 100, 2)
-        torus = torus + unit * optimize.minimize(lambda move: cost(torus + unit * move), 0 * unit).x
+        torus = torus + unit * scipy.optimize.minimize(lambda move: cost(torus + unit * move), 0 * unit).x
     origin, period = torus.reshape(2, -1)
     noise = read(np.broadcast_to(maps["noise"] + maps["unresolved"], spline.shape), torus, 1).mean()
     noise += SOLVER_SHARE * values.var() + (0 if problem.noise.known is None else problem.noise.known.mean())

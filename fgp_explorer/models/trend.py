@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
+import scipy
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import InputError
@@ -99,8 +99,9 @@ def imitate(gram: Gram, projected: Array, power: Array, nugget: float) -> Array:
     """
     amplitude = np.sqrt(power)
     shape = (len(power), len(power))
-    system = LinearOperator(shape, lambda u: nugget * u + amplitude * gram(amplitude * u), dtype=float)
+    operator, cg = scipy.sparse.linalg.LinearOperator, scipy.sparse.linalg.cg
+    system = operator(shape, lambda u: nugget * u + amplitude * gram(amplitude * u), dtype=float)
     diagonal = nugget + power * gram.counts.sum() / 2
-    scaling = LinearOperator(shape, lambda u: u / diagonal, dtype=float)
+    scaling = operator(shape, lambda u: u / diagonal, dtype=float)
     rows = [amplitude * cg(system, amplitude * rhs, M=scaling, rtol=1e-6, maxiter=100)[0] for rhs in projected]
     return np.array(rows).reshape(projected.shape)

@@ -12,7 +12,8 @@ at c = 0 (the Savage-Dickey ratio), with the posterior taken as Gaussian.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
+from scipy import linalg
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
@@ -143,7 +144,7 @@ def _ascend(model: LocalModel, start: Array, root: Array) -> tuple[Array, float,
         return unit**2 + 1, 0 * step
 
     options = {"maxfun": STEPS, "maxls": 4, "gtol": 0.0, "ftol": 0.0}
-    optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", options=options, callback=stop_near_the_top)
+    scipy.optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", options=options, callback=stop_near_the_top)
     best, value, position, _ = max(visited, key=lambda entry: entry[0])
     return position, value, best - base
 
@@ -174,12 +175,12 @@ def _follow_evidence(field: Field, basis: FieldBasis, top: Array, root: Array) -
         white = inverse @ (sds * score)
         costs.append(np.log(lower.diagonal()).sum() + (offset @ offset - white @ white) / 2)
         by_variance = ((white @ inverse) ** 2 + (inverse**2).sum(axis=0) - 1) / 2
-        return costs[-1], offset / FORM_SD - by_variance @ optimize.approx_fprime(logs, log_variances, 1e-6)
+        return costs[-1], offset / FORM_SD - by_variance @ scipy.optimize.approx_fprime(logs, log_variances, 1e-6)
 
     start = np.log([field.amplitude, field.length, field.smoothness])
     low, high = np.log([AMPLITUDES, LENGTHS, SMOOTHNESSES]).T
-    bounds = optimize.Bounds(np.maximum(low, start - LONGEST_LEAP), np.minimum(high, start + LONGEST_LEAP))
+    bounds = scipy.optimize.Bounds(np.maximum(low, start - LONGEST_LEAP), np.minimum(high, start + LONGEST_LEAP))
     options = {"gtol": 0.3, "maxfun": 8}
-    found = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    found = scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     amplitude, length, smoothness = np.exp(found.x).tolist()
     return replace(field, amplitude=amplitude, length=length, smoothness=smoothness), -found.fun, costs[0] - found.fun

@@ -7,7 +7,7 @@ It is an estimate by itself, the centre of the chains' starts, and the source of
 """
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.collapsed import Collapsed
@@ -38,7 +38,7 @@ def exact_mode(likelihood: Collapsed, start: Estimate, within: float = 0.03) -> 
 
     base = density(0 * centre)
     options = {"eps": 1e-3, "gtol": within, "ftol": 1e-6, "maxiter": 40}
-    found = optimize.minimize(lambda step: base - density(step), 0 * centre, method="L-BFGS-B", options=options)
+    found = scipy.optimize.minimize(lambda step: base - density(step), 0 * centre, method="L-BFGS-B", options=options)
     top, steps = base - found.fun, CURVATURE_STEP * np.eye(len(centre))
 
     def curvature(direction: Array) -> float:

@@ -11,7 +11,6 @@ import threading
 from dataclasses import dataclass
 from typing import Any
 
-import finufft
 import numpy as np
 
 from fgp_explorer.arrays import Array
@@ -37,9 +36,11 @@ class NonuniformFft:
     def adjoint(self, values: Array) -> Array:
         return self._plan().execute_adjoint(values * self._shift.conj())
 
-    def _plan(self) -> finufft.Plan:
+    def _plan(self) -> Any:
         """Each thread has its own plan, on one thread, so that sums run in a fixed order."""
         if not hasattr(self._local, "plan"):
+            import finufft
+
             few_points = len(self._shift) < 2 * math.prod(self._modes) and self._tolerance >= 1e-8
             oversampling = 1.25 if few_points else 2.0
             plan = finufft.Plan(

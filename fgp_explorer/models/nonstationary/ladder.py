@@ -13,7 +13,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, optimize
+import scipy
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.progress import report_progress
@@ -69,7 +69,9 @@ class Ladder:
         def fit(chosen: list[int], among: Array) -> list[tuple[Array, float]]:
             report_progress()
             own = amplitudes[chosen].T
-            return [optimize.nnls(own * scales[i, :, None], amplitudes[i] * scales[i], maxiter=1000) for i in among]
+            return [
+                scipy.optimize.nnls(own * scales[i, :, None], amplitudes[i] * scales[i], maxiter=1000) for i in among
+            ]
 
         # Each new rung is the shape that the others fit worst, with a little regard for how common it is.
         used, chosen = np.flatnonzero(shares), [int(np.argmin(((nodes - shares @ nodes) ** 2).sum(axis=1)))]
@@ -101,7 +103,9 @@ class Ladder:
         """The weights, (K, m), scaled to sum to 1; and the sum that they had, (m,)."""
         if len(shapes):
             places = _in_table(self.box, self.table.shape[1], shapes)
-            read = np.array([ndimage.map_coordinates(layer, places, order=1, mode="nearest") for layer in self.table])
+            read = np.array(
+                [scipy.ndimage.map_coordinates(layer, places, order=1, mode="nearest") for layer in self.table]
+            )
         else:
             read = np.repeat(self.table[:, None], shapes.shape[1], axis=1)
         return read[:-1], np.exp(read[-1])

@@ -17,8 +17,8 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from fgp_explorer.arrays import Array
 
@@ -70,7 +70,7 @@ class FieldBasis:
         """Beyond the data, a field stays as it is at their edge."""
         count = self.intervals[axis]
         position = np.clip((coordinates - self.low[axis]) / self.extent[axis], 0, 1) * count
-        return BSpline.design_matrix(position, np.arange(-DEGREE, count + DEGREE + 1.0), DEGREE)
+        return scipy.interpolate.BSpline.design_matrix(position, np.arange(-DEGREE, count + DEGREE + 1.0), DEGREE)
 
 
 def _beam_modes(size: int) -> Array:

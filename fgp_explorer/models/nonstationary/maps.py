@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.fields import FieldSample
@@ -112,7 +112,7 @@ class ComponentMaps:
         """The order that pairs components by where they hold, and unused ones by their parameters."""
         reference_own, reference_weights = self._reference
         apart = np.abs(reference_weights[:, None] - weights).mean(axis=-1)
-        return linear_sum_assignment(apart + 0.1 * np.abs(reference_own[:, None] - own).mean(axis=-1))[1]
+        return scipy.optimize.linear_sum_assignment(apart + 0.1 * np.abs(reference_own[:, None] - own).mean(axis=-1))[1]
 
     def _probe_weights(self, theta: Array) -> Array:
         return stick_weights(self.model.split(theta)[2] @ self._probes.T)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
+import scipy
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.dense import DenseGP
@@ -39,7 +39,8 @@ class DenseSurface:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # an empty group does no harm
                 standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-12)
-                labels = kmeans2(standard, standard[:: len(draws) // groups][:groups], minit="matrix")[1]
+                starts = standard[:: len(draws) // groups][:groups]
+                labels = scipy.cluster.vq.kmeans2(standard, starts, minit="matrix")[1]
         found, counts = np.unique(labels, return_counts=True)
         return cls(
             problem, np.array([draws[labels == label].mean(axis=0) for label in found]), counts / len(draws), noise

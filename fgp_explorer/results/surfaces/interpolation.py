@@ -7,7 +7,7 @@ interpolates them, by splines or by ordinary kriging from the nearest cells.
 import itertools
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.covariance import Covariance
@@ -43,9 +43,11 @@ class GridReader:
             return np.full(len(self._cells), values.item())
         order, changes = 1 if self._coarse else 3, np.array(values.shape) > 1
         if values.size < self._grid.cells:
-            return ndimage.map_coordinates(values.squeeze(), self._everywhere.T[changes], float, order, "grid-wrap")
+            return scipy.ndimage.map_coordinates(
+                values.squeeze(), self._everywhere.T[changes], float, order, "grid-wrap"
+            )
         if values.shape != self._grid.shape:  # made by `HalfCells`
-            return ndimage.map_coordinates(values, 2 * self._everywhere.T, float, 1, "grid-wrap")
+            return scipy.ndimage.map_coordinates(values, 2 * self._everywhere.T, float, 1, "grid-wrap")
         return self._spline(values, order)
 
     def read_field(self, values: Array) -> tuple[Array, Array]:
@@ -62,7 +64,7 @@ class GridReader:
     def _spline(self, values: Array, order: int) -> Array:
         result = values.take(self._cells).astype(float)
         if len(self._between):
-            result[self._between] = ndimage.map_coordinates(values, self._positions.T, float, order, "grid-wrap")
+            result[self._between] = scipy.ndimage.map_coordinates(values, self._positions.T, float, order, "grid-wrap")
         return result
 
     def _krige(self, values: Array, positions: Array) -> tuple[Array, Array]:
@@ -89,7 +91,7 @@ class HalfCells:
 
     def __call__(self, field: Array) -> Array:
         for axis, weights in enumerate(self._filters):
-            halves = ndimage.correlate1d(field, weights, axis, mode="wrap", origin=-1)
+            halves = scipy.ndimage.correlate1d(field, weights, axis, mode="wrap", origin=-1)
             shape = (*field.shape[:axis], -1, *field.shape[axis + 1 :])
             field = np.stack([field, halves], axis=axis + 1).reshape(shape)
         return field
