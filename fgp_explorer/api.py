@@ -125,6 +125,7 @@ def fit(
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
     **options: Any,
 ) -> Run:
     """Fit a Gaussian process. Ctrl-C returns the best result so far.
@@ -141,6 +142,8 @@ def fit(
         A file that is saved every minute, from which the same call resumes. It is removed when the run has finished.
     scheduler
         The address of a Dask scheduler, on whose workers the work then runs, with the same results.
+    time_limit
+        Seconds after which the best result so far is returned, with a warning. If there is none yet, the first is.
 
     Returns
     -------
@@ -163,7 +166,7 @@ def fit(
         saves = Checkpoint(checkpoint, lambda news: print(news, file=sys.stderr), lambda warning: _warn([warning], 4))
     observations = _observations(data, values, for_reading)
     with workers_at(scheduler) as workers:
-        run, interrupted = fit_in_foreground(observations, settings, _shows_bar(progress), saves, workers)
+        run, interrupted = fit_in_foreground(observations, settings, _shows_bar(progress), saves, workers, time_limit)
     if saves and not interrupted:
         saves.remove()
     _warn(run.warnings)

@@ -5,6 +5,7 @@ from typing import Self
 
 UNCONVERGED = "not-converged"
 PREVIEW = "preview"
+TIME_LIMIT = "time-limit"
 
 
 class InputError(ValueError):

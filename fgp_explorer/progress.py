@@ -3,10 +3,23 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Self
 
 Listener = Callable[[str], None]
 
 _listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=())
+
+
+class Step(str):
+    """News that one of a `task`'s equal steps begins. With this one, about so many are `left`."""
+
+    task: str
+    left: float
+
+    def __new__(cls, task: str, number: int, left: float) -> Self:
+        step = super().__new__(cls, f"{task} {number}")
+        step.task, step.left = task, left
+        return step
 
 
 def report_progress(stage: str = "") -> None:

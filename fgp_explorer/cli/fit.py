@@ -6,6 +6,7 @@ from fgp_explorer.cli.files import add_data_arguments, check_output, read_data
 from fgp_explorer.cli.flags import add_flags, add_scheduler_argument, given
 from fgp_explorer.cli.messages import INTERRUPTED, tell, warn
 from fgp_explorer.cli.reports import as_json, summary_text
+from fgp_explorer.errors import TIME_LIMIT
 from fgp_explorer.settings import FitSettings
 
 
@@ -13,6 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="RUN.nc", help="The run file to write.")
     parser.add_argument("--json", action="store_true", help="Print the summary as JSON.")
     parser.add_argument("-q", "--quiet", action="store_true", help="Show no progress bar.")
+    limit = "Stop after so many seconds of fitting, and save the best result so far."
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help=limit)
     add_scheduler_argument(parser, "the chains")
     add_data_arguments(parser)
     add_flags(parser, "fitting", FitSettings)
@@ -30,7 +33,9 @@ def run(options: argparse.Namespace) -> int:
 
     checkpoint = Checkpoint(checkpoint_path, tell, lambda warning: warn([warning]))
     with workers_at(options.scheduler) as workers:
-        fitted, interrupted = fit_in_foreground(observations, settings, not options.quiet, checkpoint, workers)
+        fitted, interrupted = fit_in_foreground(
+            observations, settings, not options.quiet, checkpoint, workers, options.time_limit
+        )
     fitted.save(options.output)
     if interrupted:
         then = "goes on from here" if checkpoint.exists else "starts afresh"
@@ -40,4 +45,5 @@ def run(options: argparse.Namespace) -> int:
         tell(f"Saved {options.output}.")
     warn(fitted.warnings)
     print((as_json if options.json else summary_text)(fitted.summary()))
-    return INTERRUPTED if interrupted else 0
+    as_asked = any(warning.code == TIME_LIMIT for warning in fitted.warnings)
+    return INTERRUPTED if interrupted and not as_asked else 0

@@ -89,6 +89,8 @@ def _algebra(summary: Mapping[str, Any]) -> str:
 def _effort(summary: Mapping[str, Any]) -> str:
     stopped = ", stopped early" * summary["stopped"]
     if PREVIEW in summary["warning_codes"]:
+        if summary["settings"]["model"] == "stationary":
+            return f"preview at the first estimate{stopped}"
         return f"preview of a {summary['settings']['model']} at the {summary['stage']} stage{stopped}"
     if summary["converged"] is None:
         return f"posterior mode{stopped}"

@@ -1,7 +1,7 @@
 """Less fixed cost for a command that has its process to itself.
 
-The engine does its part by naming SciPy's rarer packages in full, as in `scipy.optimize.minimize`: SciPy then loads each
-at its first use.
+The engine does its part by naming SciPy's rarer packages in full, as in `scipy.optimize.minimize`: SciPy then loads
+each at its first use.
 """
 
 import gc
@@ -13,9 +13,7 @@ from contextlib import contextmanager
 from fgp_explorer.registry import PLUGINS
 
 BRIEF_COMMANDS = ("fit", "predict", "summary", "aggregate")
-YOUNG_OBJECTS = (
-    20_000  # between collections: at Python's own 700, a sixth of the imports' time goes on finding no garbage
-)
+YOUNG_OBJECTS = 20_000  # between collections: at Python's own 700, imports keep searching for garbage
 
 
 @contextmanager

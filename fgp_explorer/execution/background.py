@@ -21,6 +21,7 @@ from fgp_explorer.progress import on_progress
 from fgp_explorer.results.run import Run
 
 RESULT_EVERY_SECONDS = 1.0
+TICK_SECONDS = 0.5
 MOST_SHARE_ON_RESULTS = 0.1
 FIRST_CHUNKS = 2  # these go ahead of others' work: one draws a trace, and the next moves it
 
@@ -152,6 +153,15 @@ class BackgroundFit:
     @property
     def has_result(self) -> bool:
         return bool((fit := self._fit) and fit.has_result)
+
+    def tick(self) -> None:
+        """Move the progress on during the long steps before the chains start."""
+        with self._lock:
+            fit, shown = self._fit, self.snapshot.progress
+            if fit and shown and self.snapshot.active and self.working and not fit.sampling:
+                outlook = fit.outlook()
+                if outlook.seconds > shown.seconds + TICK_SECONDS:
+                    self.snapshot = replace(self.snapshot, progress=outlook)
 
     def pause(self) -> None:
         """The step in hand is finished first."""

@@ -2,10 +2,13 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 
 from fgp_explorer.errors import InputError
+from fgp_explorer.execution.countdown import Countdown
 from fgp_explorer.execution.workers import HERE, Advancing, Workers
+from fgp_explorer.inference.duration import SLOW_SECONDS, forecast, rough_duration
 from fgp_explorer.inference.fitting import NO_RESULT, Progress
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.stages import as_preview, next_plan, stages_of
@@ -24,17 +27,23 @@ class StagedFit:
         self, plan: Plan, workers: Workers = HERE, start_last: Callable[[Plan], Advancing] | None = None
     ) -> None:
         self._settings, self._workers, self._start_last = plan.settings, workers, start_last or workers.start
-        self._previews = list(stages_of(plan.settings)[:-1])
+        self._previews = list(stages_of(plan)[:-1])
         self._plan, self._planned = plan, not self._previews
         self._fit: Advancing | None = None
         self.preview: Run | None = None
         """The result, for as long as that is a preview."""
-        self._earlier_seconds = 0.0
+        self._asked, self._earlier_seconds = plan, 0.0
+        self._countdown: Countdown | None = None
 
     @property
     def stage(self) -> str:
         """The one that is being worked on."""
-        return self._previews[0] if self._previews else self._settings.last_stage
+        return next(iter(self._previews), self._settings.last_stage)
+
+    @property
+    def sampling(self) -> bool:
+        """Whether the last stage has its chains."""
+        return not self._previews and self._fit is not None
 
     @property
     def done(self) -> bool:
@@ -50,6 +59,13 @@ class StagedFit:
 
     def advance(self) -> None:
         """Plan a stage, or build its fit, or take one chunk of that."""
+        # A small fit is not worth another trip to a cluster.
+        if self._countdown is None and (self._previews or not self._workers.remote):
+            self._countdown = Countdown(self._workers.call(forecast, self._asked))
+        with self._countdown.running() if self._countdown and not self.sampling else nullcontext():
+            self._advance()
+
+    def _advance(self) -> None:
         if not self._planned:
             started = time.perf_counter()
             self._plan = self._workers.call(next_plan, self._plan, self.stage if self._previews else "posterior")
@@ -64,6 +80,8 @@ class StagedFit:
             self.preview = as_preview(self._timed(self._fit.result()), self.stage, self._settings)
             self._earlier_seconds, self._fit, self._planned = self.seconds, None, False
             del self._previews[0]
+            if self._settings.model == "stationary":  # its preview learns nothing, and this plan has its waves
+                self._plan, self._planned = self._asked, True
         elif self.preview and not self._previews:
             draws = self._fit.progress().draws * self._settings.chains
             self.preview = None if self.done or draws >= DRAWS_TO_REPLACE_A_PREVIEW else self.preview
@@ -73,10 +91,27 @@ class StagedFit:
             self._fit.extend()
 
     def progress(self) -> Progress:
-        """Only the last stage has traces, and knows how long it will take."""
+        """Only the last stage has traces, and then times its own steps."""
         if self._previews or self._fit is None:
-            return Progress({}, 0, 0, 0, {}, 0.0, self.seconds, None, False, stage=self.stage)
-        return replace(self._fit.progress(), seconds=self.seconds, stage=self.stage)
+            return self.outlook()
+        own, before = self._fit.progress(), self._countdown.fraction if self._countdown else 0.0
+        fraction, slow = 1 - (1 - before) * (1 - own.fraction), self._slow(self.seconds, own.seconds_left)
+        return replace(own, fraction=fraction, seconds=self.seconds, stage=self.stage, slow=slow)
+
+    def outlook(self) -> Progress:
+        """The progress until the fit is `sampling`. Any thread may ask, even during an `advance`."""
+        if (countdown := self._countdown) is None:
+            return Progress({}, 0, 0, 0, {}, 0.0, self._earlier_seconds, None, False, stage=self.stage)
+        spent, left = countdown.seconds, countdown.seconds_left()
+        slow = self._slow(spent, left)
+        return Progress({}, 0, 0, 0, {}, countdown.fraction, spent, left, False, stage=self.stage, slow=slow)
+
+    def _slow(self, spent: float, left: float | None) -> str:
+        if not left or spent + left <= SLOW_SECONDS or left < spent:  # when half is done, starting again gains nothing
+            return ""
+        quicker = self._countdown and self._countdown.forecast.quicker
+        remedy = f" It would be quicker with {quicker}." if quicker else ""
+        return f"This fit may take about {rough_duration(spent + left)}.{remedy}"
 
     def result(self) -> Run:
         if self.preview:

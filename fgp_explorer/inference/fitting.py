@@ -56,6 +56,8 @@ class Progress:
     """Those that the fit keeps."""
     stage: str = ""
     """Of a `StagedFit`: the one that is being worked on."""
+    slow: str = ""
+    """Of a `StagedFit` that takes over a minute: how long, and what would be quicker."""
 
 
 class Fit:

@@ -14,8 +14,9 @@ from fgp_explorer.models.collapsed import Collapsed
 from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate, invert_curvature, step_within
 from fgp_explorer.models.priors import Prior
-from fgp_explorer.progress import report_progress
+from fgp_explorer.progress import Step, report_progress
 
+USUAL_STEPS = 8  # of Fisher scoring, for the time left
 INFORMATION_HOLDS = 0.1  # while no logarithm moves further
 DEEPEST_IN_A_WALL = 0.9  # many sites can push a range this far, which is just short of what a prior allows
 CURVATURE_STEP = 0.1  # in sds: far above rounding, and well within the peak
@@ -64,7 +65,7 @@ def fisher_scoring(
     theta, point, trust = np.clip(start, *limits), None, _TrustRegion()
     informed_at, information = start + np.inf, np.zeros(())
     for number in range(most_steps):
-        report_progress(f"finding the mode, step {number + 1}")
+        report_progress(Step("finding the mode, step", number + 1, max(USUAL_STEPS - number, 2)))
         point, rng = posterior.at(theta, point), np.random.default_rng(0)
         gradients = [posterior.log_density(point, posterior.draw_auxiliary(point, rng))[1] for _ in range(probes)]
         gradient = np.mean(gradients, axis=0)

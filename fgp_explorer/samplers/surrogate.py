@@ -18,7 +18,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.collapsed import Conditioned
 from fgp_explorer.models.dense import FittedTrend
-from fgp_explorer.progress import report_progress
+from fgp_explorer.progress import Step, report_progress
 from fgp_explorer.samplers.emulator import Emulator
 from fgp_explorer.samplers.mode_search import scattered_start
 from fgp_explorer.samplers.proposal import Proposal, fit_proposal
@@ -27,6 +27,7 @@ from fgp_explorer.threads import side_by_side
 
 TOLERANCE = 0.3  # the sd of the log weights before the last round is learned, which about halves it
 ROUND, MOST_ROUNDS = 3, 25  # evaluations in a round, for each parameter
+USUAL_ROUNDS = 4  # for the time left
 FLATTENING = 0.7  # the power of the posterior from which they are drawn, to try its tails too
 ALWAYS_EXACT_UP_TO = 240  # sites: the truth then costs little more than the copy
 TRIES = 32  # proposals that a step chooses among
@@ -53,7 +54,7 @@ class Surrogate(Sampler):
         rng, size = np.random.default_rng([target.seed, 2]), len(target.mode.theta)
         proposal = Proposal(np.ones(1), target.mode.theta[None], np.linalg.cholesky(target.mode.covariance)[None])
         for number in range(MOST_ROUNDS):
-            report_progress(f"learning the likelihood, round {number + 1}")
+            report_progress(Step("learning the likelihood, round", number + 1, max(USUAL_ROUNDS - number, 2)))
             proposal = self._refit(proposal, FLATTENING, rng)
             positions = proposal.draw(rng, 10 * ROUND * size)
             logs = FLATTENING * self._log_densities(positions) - proposal.log_density(positions)

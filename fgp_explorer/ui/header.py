@@ -4,12 +4,11 @@ from collections.abc import Callable
 
 import panel as pn
 
-from fgp_explorer.inference.stages import stages_of
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import FONT, GOLD
 from fgp_explorer.ui.widgets.controls import button
 from fgp_explorer.ui.widgets.text import Html, Text, tag
-from fgp_explorer.ui.wording import PREVIEW_NAMES, duration
+from fgp_explorer.ui.wording import duration, preview_name
 
 # The header's type follows the window's width, since nine tabs leave no room for a projector's.
 HEADER_TYPE = "clamp(13px, 1.12vw, 0.95rem)"
@@ -35,7 +34,7 @@ def status(store: Store) -> tuple[str, str]:
     if snapshot is None or store.fitted is None:
         return "Ready", f"{len(store.dataset.observations):,} observations" if store.dataset else ""
     word, progress = snapshot.state.capitalize(), snapshot.progress
-    if store.fitting and progress and progress.traces:
+    if store.fitting and progress and (progress.traces or progress.seconds_left):
         left = "" if progress.seconds_left is None else f", about {duration(progress.seconds_left)} left"
         return word, f"{progress.fraction:.0%}{left}".replace("%", " %")
     if store.fitting:
@@ -47,15 +46,15 @@ def status(store: Store) -> tuple[str, str]:
         warnings = f", with {count} warning{'s' * (count > 1)}" if count else ""
         return word, f"in {duration(snapshot.run.report['seconds'])}{warnings}"
     if snapshot.run and snapshot.run.is_preview:
-        return word, f"at {PREVIEW_NAMES[snapshot.run.report['stage']]}"
+        return word, f"at {preview_name(snapshot.run)}"
     draws = progress.draws if progress and progress.traces else snapshot.run and snapshot.run.acceptance.shape[1]
     return word, "" if draws is None else f"{draws:,} draws a chain"
 
 
 def stage(store: Store) -> str:
-    """Of a running fit that has several."""
+    """Of a running non-stationary fit."""
     progress = store.snapshot and store.snapshot.progress
-    several = store.fitted and len(stages_of(store.fitted[1])) > 1
+    several = store.fitted and store.fitted[1].model != "stationary"
     return progress.stage if store.fitting and several and progress else ""
 
 

@@ -24,6 +24,7 @@ from fgp_explorer.ui.tabs.spectrum import SpectrumTab
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.warm_up import warm_up
 from fgp_explorer.ui.widgets.controls import button
+from fgp_explorer.ui.widgets.notices import slow_note
 from fgp_explorer.ui.widgets.screen import Room, Screen
 from fgp_explorer.ui.widgets.text import Text, note
 
@@ -131,7 +132,8 @@ class Explorer(pn.viewable.Viewer):
                 if not store.message.startswith("Something went wrong"):
                     store.report(explain(error))
             self._bar.refresh()
-            self._message.say(self.sharing.notice, note(store.message, kind="error") if store.message else "")
+            error = note(store.message, kind="error") if store.message else ""
+            self._message.say(self.sharing.notice, error, slow_note(store))
             self._banner.visible = self._message.visible
         return store.busy
 

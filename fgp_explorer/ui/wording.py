@@ -7,10 +7,15 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
+from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
 
 SYMBOLS = {"variance": "φ", "range": "ρ", "noise": "σ²", "kappa": "κ"}
 PREVIEW_NAMES = {"stationary": "the stationary map", "mode": "the mode"}
+
+
+def preview_name(run: Run) -> str:
+    return "the first estimate" if run.asked.model == "stationary" else PREVIEW_NAMES[run.report["stage"]]
 
 
 def number(value: float | None, digits: int = 3) -> str:

@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 
 import pytest
 
-from fgp_explorer.errors import PREVIEW, UNCONVERGED
+from fgp_explorer.errors import PREVIEW, TIME_LIMIT, UNCONVERGED
 
 TOP = Path(__file__).parents[2]
 PACKAGE = TOP / "fgp_explorer"
@@ -86,4 +86,6 @@ def test_every_warnings_code_is_listed():
     literal = {code.value for code in codes if isinstance(code, ast.Constant)}
     assert len(literal) > 5
     for page in ("names.md", "usage.md"):
-        assert literal | {UNCONVERGED, PREVIEW} <= set(re.findall(r"`([\w-]+)`", prose(TOP / "docs" / page)))
+        assert literal | {UNCONVERGED, PREVIEW, TIME_LIMIT} <= set(
+            re.findall(r"`([\w-]+)`", prose(TOP / "docs" / page))
+        )

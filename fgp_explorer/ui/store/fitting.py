@@ -71,6 +71,8 @@ class FitStore(LabStore):
     def _follow_fit(self) -> None:
         if self._run_when_loaded and not self.loading:
             self.run()
+        if self._fit:
+            self._fit.tick()
         if self._fit and self.fitted and (snapshot := self._fit.snapshot) is not self.snapshot:
             self.snapshot = snapshot
             self.message = snapshot.error or self.message
@@ -100,7 +102,9 @@ def _begin(workers: Workers, plan: Plan) -> StagedFit | None:
     if current_job().abandoned():
         return None
     fit = StagedFit(plan, workers)
-    for _ in range(3):  # the mode, and two chunks
+    while not fit.sampling:
+        fit.advance()
+    for _ in range(2):  # a line needs two points
         fit.advance()
     return None if fit.done else fit
 

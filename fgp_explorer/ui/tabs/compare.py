@@ -10,11 +10,12 @@ import panel_material_ui as pmui
 import param
 
 from fgp_explorer.evaluation.comparison.paper import TABLES, PaperTable, set_up_table
-from fgp_explorer.evaluation.comparison.plan import ComparisonPlan, plan_comparison, rough_duration
+from fgp_explorer.evaluation.comparison.plan import ComparisonPlan, plan_comparison
 from fgp_explorer.evaluation.comparison.running import ComparisonProgress, run_comparison
 from fgp_explorer.evaluation.comparison.settings import METHODS, OVERRULED, CompareSettings
 from fgp_explorer.evaluation.comparison.shared_grid import SharedGrid
 from fgp_explorer.evaluation.comparison.table import Comparison, PairedComparison
+from fgp_explorer.inference.duration import rough_duration
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.plots.comparison import (

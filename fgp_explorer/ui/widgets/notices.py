@@ -10,7 +10,7 @@ from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.store import Result, Store
 from fgp_explorer.ui.widgets.controls import button
 from fgp_explorer.ui.widgets.text import Html, Text, hint, join, note, table, tag
-from fgp_explorer.ui.wording import PREVIEW_NAMES, number, percent, range_span
+from fgp_explorer.ui.wording import number, percent, preview_name, range_span
 
 
 def first_look(result: Result) -> Html:
@@ -19,8 +19,14 @@ def first_look(result: Result) -> Html:
         return Html()
     if not result.run.is_preview:
         return note("The chains are still running, so these maps are a first look.")
-    name = PREVIEW_NAMES[result.run.report["stage"]]
-    return note(tag("b", f"Preview: {name}. "), "Its sd is rough. The next stage will replace it.")
+    return note(tag("b", f"Preview: {preview_name(result.run)}. "), "Its sd is rough. The next stage will replace it.")
+
+
+def slow_note(store: Store) -> Html:
+    progress = store.snapshot and store.snapshot.progress
+    if not (store.fitting and progress and progress.slow):
+        return Html()
+    return note(f"{progress.slow} Stop keeps the best result so far.")
 
 
 def stale_note(store: Store, dataset: Dataset, settings: FitSettings, remedy: str = "Press Run to fit again.") -> Html:
