@@ -40,6 +40,7 @@ class Countdown:
                 yield
         finally:
             self._clock = self.seconds, None
+            self.seconds_left()
 
     def _hear(self, news: str) -> None:
         if isinstance(news, Step):

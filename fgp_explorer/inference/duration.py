@@ -6,10 +6,13 @@ Times come from counts of operations. The rates are those of one ordinary core, 
 from dataclasses import dataclass, replace
 
 from fgp_explorer.errors import InputError
+from fgp_explorer.inference.blend import MOST_SAMPLED_WORK
+from fgp_explorer.inference.local_fit import FITTING_SITES
 from fgp_explorer.inference.memory import check_memory
 from fgp_explorer.inference.neighbours import MOST_SITES
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.models.collapsed import can_collapse
+from fgp_explorer.samplers.mode import DRAWS
 from fgp_explorer.samplers.surrogate import ROUND, USUAL_ROUNDS
 from fgp_explorer.threads import steady_numerics
 
@@ -20,8 +23,12 @@ NEIGHBOUR_SITES_A_SECOND = 1.7e5  # through one evaluation, for each kernel
 WARM_UP = 25
 MODE_STEPS = 20  # the search for the mode costs as much as this many steps of HMC,
 MODE_EVALUATIONS = 8  # or this many evaluations for each parameter
+BLEND_SITES_A_SECOND = 3e4  # through one step of a blend's chain
+BLEND_MODE_STEPS = 55  # its mode costs as many of those,
+BLEND_MAP_STEPS = 100  # and its maps at the mode as many steps on the lattice
+MIXTURE_DRAWS = 40  # its chains mostly end at their cap, which is about this
 SLOW_SECONDS = 60
-REMEDIES = {
+REMEDIES: dict[str, dict[str, str | None]] = {
     "the method auto": {"method": "auto"},
     "the method mode, which leaves out the parameters' uncertainty": {"method": "mode"},
     "the stationary model": {"model": "stationary", "components": None},
@@ -59,6 +66,8 @@ def _forecast(plan: Plan) -> Forecast:
     settings, problem, algebra = plan.settings, plan.problem, plan.algebra[0]
     sites, kernels = len(problem.values), sum(map(len, problem.covariance.terms))
     draws = settings.draws or _usual_draws(plan)
+    if settings.model == "blend":
+        return _blend(plan, draws)
     if algebra == "dense":
         each = factor_seconds(kernels * sites**2 // 2, sites**3 // 3)
     elif algebra != "spectral":
@@ -78,12 +87,22 @@ def _forecast(plan: Plan) -> Forecast:
 
 
 def _usual_draws(plan: Plan) -> float:
-    """In each chain. A stationary fit's are worth about half their number, and the others run to their cap."""
+    """In each chain. They are worth about half their number."""
     settings = plan.settings
-    cap = settings.samplers()[-1].default_cap
     if settings.holds_mode:
-        return cap / settings.chains
-    return min(settings.max_draws or cap, 2 * settings.ess / settings.chains if settings.model == "stationary" else cap)
+        return next(draws for most, draws in DRAWS.items() if len(plan.problem.values) <= most) / settings.chains
+    usual = MIXTURE_DRAWS if settings.model == "mixture" else 2 * settings.ess / settings.chains
+    return min(usual, settings.max_draws or usual)
+
+
+def _blend(plan: Plan, draws: float) -> Forecast:
+    """Its likelihood is that of neighbours, so only its maps cost what the lattice costs."""
+    settings, sites = plan.settings, min(len(plan.problem.values), FITTING_SITES)
+    step = 3e-3 + sites / BLEND_SITES_A_SECOND
+    too_slow = settings.few_evaluations and not settings.draws and sites * len(plan.estimate.theta) > MOST_SAMPLED_WORK
+    if settings.holds_mode or too_slow:
+        return Forecast(BLEND_MODE_STEPS * step, BLEND_MAP_STEPS * _step_seconds(plan))
+    return Forecast(BLEND_MODE_STEPS * step, settings.chains * (WARM_UP + draws) * step)
 
 
 def factor_seconds(kernel_values: int, operations: int) -> float:

@@ -132,8 +132,8 @@ class Explorer(pn.viewable.Viewer):
                 if not store.message.startswith("Something went wrong"):
                     store.report(explain(error))
             self._bar.refresh()
-            error = note(store.message, kind="error") if store.message else ""
-            self._message.say(self.sharing.notice, error, slow_note(store))
+            fault = note(store.message, kind="error") if store.message else ""
+            self._message.say(self.sharing.notice, fault, slow_note(store))
             self._banner.visible = self._message.visible
         return store.busy
 
