@@ -128,7 +128,7 @@ class Plan:
         """The setting's value, and why. It rests on counts, not timings, so a seed fixes the draws."""
         settings, count = self.settings, len(self.problem.values)
         if settings.algebra != "auto":
-            return settings.algebra, "it was asked for"
+            return settings.algebra, "it is the quickest for a preview" if self.previewed else "it was asked for"
         if settings.model != "stationary":
             return "spectral", "its spectra share one set of waves"
         if needs_lattice(settings) or self.wants_lattice:
