@@ -95,6 +95,8 @@ class StagedFit:
         if self._previews or self._fit is None:
             return self.outlook()
         own, before = self._fit.progress(), self._countdown.fraction if self._countdown else 0.0
+        if self._countdown and not own.traces:  # no step has been timed yet
+            own = replace(own, seconds_left=self._countdown.forecast.sampling)
         fraction, slow = 1 - (1 - before) * (1 - own.fraction), self._slow(self.seconds, own.seconds_left)
         return replace(own, fraction=fraction, seconds=self.seconds, stage=self.stage, slow=slow)
 

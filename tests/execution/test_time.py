@@ -42,6 +42,7 @@ def test_a_large_stationary_fit_has_a_preview_that_changes_no_draw(settings, lar
     preview = fit.result()
     while not fit.done:
         fit.advance()
+        assert fit.progress().seconds_left is not None
         fractions.append(fit.progress().fraction)
     assert preview.is_preview and "first estimate" in preview.warnings[0] and not fit.result().is_preview
     assert fractions[0] > 0 and fractions[-1] == 1
