@@ -22,7 +22,7 @@ from fgp_explorer.registry import KERNELS
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.covariance import Covariance
 
-SECOND_SCALE_PENALTY = 10.0  # in log likelihood: far more than two idle parameters gain, since a sum is slower to fit
+SECOND_SCALE_PENALTY = 10.0  # in log likelihood for two more parameters: far more than chance, as a sum is slower
 SECOND_SCALE_FROM = 1000  # sites: fewer seldom tell two scales apart
 ANISOTROPY_PENALTY = 4.0  # two idle parameters gain as much once in fifty fits
 WORTHWHILE_GAIN = 0.01  # for each site: less narrows a prediction by under 1 %, which does not repay a slower fit
@@ -95,7 +95,7 @@ def choose_kernels(
         shorter = {single.kernel: 0, max(single.kernel, usual, key=lambda name: KERNELS[name].smoothness): 0}
         sums = [fit(replace(single, kernel=f"{short}+{usual}"), starts) for short in shorter]
         summed = max(sums, key=lambda candidate: candidate.log_likelihood)
-        return summed if summed.log_likelihood - best.log_likelihood > SECOND_SCALE_PENALTY else best
+        return summed if summed.log_likelihood - best.log_likelihood > SECOND_SCALE_PENALTY * single.size / 2 else best
     return best
 
 

@@ -114,7 +114,7 @@ def all_fields(fit: LocalFit) -> LocalFit:
     settings, mode, flat = fit.settings, fit.mode, fit.flat
     problem = mode.model.problem
     if settings.kernel == "auto" and mode.model.fields:  # one spectrum for all places had to be rough
-        refit = partial(_with_kernel, settings=settings)
+        refit = partial(with_kernel, settings=settings)
         mode = walk_smoothness(mode, problem.covariance.kernel, refit, lambda fitted: fitted.log_density)
     if settings.kernel == "auto" and len(problem.values) > SECOND_SCALE_FROM and not settings.interaction:
         summed = _with_second_scale(mode, settings)
@@ -177,7 +177,7 @@ def _recast(
     return replace(model, fields=fields), np.append(level, mode.theta[old.slices[1].start :])
 
 
-def _with_kernel(mode: LocalMode, kernel: str, settings: FitSettings) -> LocalMode:
+def with_kernel(mode: LocalMode, kernel: str, settings: FitSettings) -> LocalMode:
     old = mode.model.problem.covariance
     new = replace(old, kernel=kernel)
     return _refit(mode, new, recast(mode.theta[mode.model.slices[0]], old, new), settings, f"trying {kernel}")

@@ -8,7 +8,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.inference.engine import Engine, PredictionGrid, Reporting, choose_sampler
 from fgp_explorer.inference.kernel_choice import walk_smoothness
-from fgp_explorer.inference.local_fit import _with_kernel, learn, local_values
+from fgp_explorer.inference.local_fit import learn, local_values, with_kernel
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.stationary import refine_lattice
 from fgp_explorer.inference.warnings import component_warnings
@@ -68,7 +68,7 @@ def with_fields(plan: Plan) -> Plan:
     """The plan with its first fields, and under `auto` the kernel that suits them: one spectrum had to be rough."""
     fit, old, settings = learn(plan, "mode"), plan.problem, plan.settings
     if settings.kernel == "auto" and fit.mode.model.fields:
-        refit = partial(_with_kernel, settings=settings)
+        refit = partial(with_kernel, settings=settings)
         fit = replace(fit, mode=walk_smoothness(fit.mode, old.covariance.kernel, refit, lambda mode: mode.log_density))
     covariance = replace(old.covariance, kernel=fit.mode.model.problem.covariance.kernel)
     if covariance == old.covariance:

@@ -11,6 +11,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import RunWarning
+from fgp_explorer.inference.chains import advance_chain, new_chains
 from fgp_explorer.inference.engine import Engine, PredictionGrid
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import lattice_warnings, neighbour_warnings, range_warnings
@@ -28,6 +29,7 @@ from fgp_explorer.samplers.with_maps import WithMaps
 BLOCK_SIZES = {3000: (96, 144), 12_000: (32, 64), np.inf: (32, 48)}
 MOST_SITES = 16_000  # whose values count: more would narrow the parameters' intervals, and change no map
 FEW_SITES = 3000  # for a preview, and for the check with more neighbours
+FEW_DRAWS = 60  # whose mean the spectral map is made at
 
 
 def neighbour_engine(plan: Plan) -> Engine:
@@ -48,6 +50,11 @@ def neighbour_engine(plan: Plan) -> Engine:
     if plan.algebra[0] == "neighbours":
         return replace(engine, surface=partial(NeighbourSurface.of, likelihood, plan.scales))
     report_progress("solving for the map")
+    if not plan.settings.holds_mode:
+        draws = advance_chain(engine.sampler, new_chains(plan.settings.seed, 1)[0], engine.sampler.warmup + FEW_DRAWS)[
+            1
+        ]
+        mode = replace(mode, theta=problem.typical(np.array([draw.parameters for draw in draws[-FEW_DRAWS:]])))
     plan = replace(plan, estimate=mode, settings=plan.settings.replace(algebra="split"))
     model = WaveModel(problem, plan.waves)
     posterior = MarginalPosterior(model, mode.theta, choose_solver(model, mode.theta, maps_only=True))

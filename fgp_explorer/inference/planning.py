@@ -34,7 +34,7 @@ DENSE_IF_NEEDED_UP_TO = 2500  # slower, but better than a lattice that misses th
 DENSE_AT_MOST = 5000  # one matrix is then 200 MB, and every step factors it
 MOST_ACROSS = 0.05  # the correlation of opposite edges across the margin: half that at which a run warns
 MOST_LISTED = 4_000_000  # frequencies
-CROWDED_FROM = 40  # sites to a wave that stands out from the noise: a block of neighbours then spans only a few waves
+CROWDED_FROM = 12  # sites to a wave that stands out from the noise: a tile of neighbours then spans only a few waves
 # The margin allows for a range this many sds above the first estimate, and at most this much in its logarithm.
 RANGE_SDS, MOST_RANGE_ALLOWANCE = 1.5, 0.5
 
@@ -143,30 +143,32 @@ class Plan:
             return "spectral", "the method takes many steps, and on a lattice each is cheap"
         if (self.layout.steps > 0).sum() == 3 and not self.previewed:
             return "split", "on a grid in three dimensions the spectral solve is cheap, and a few neighbours miss much"
-        if (flaw := self.lattice_flaw) is not None:
-            return "neighbours", flaw
-        if can_collapse(self.problem, self.waves.size, False, True):
+        if not self._lattice_holds_the_detail:
+            return "neighbours", "the sites show finer detail than an affordable lattice holds"
+        power = Spectrum(self.problem.covariance, self.waves).split(self.estimate.theta)[0][0]
+        crowded = count > CROWDED_FROM * (power * count > self.noise).sum()
+        if (crowded or self.lattice_is_sound) and can_collapse(self.problem, self.waves.size, False, True):
             return "spectral", "the field needs so few waves that their exact likelihood is cheap"
-        strong = (
-            Spectrum(self.problem.covariance, self.waves).split(self.estimate.theta)[0][0] * count > self.noise
-        ).sum()
-        if count > CROWDED_FROM * strong:
-            return "spectral", "many sites share each wave, so a few neighbours would say too little"
+        if crowded:
+            return "split", "many sites share each wave, so a map from a few neighbours would be noisy"
+        if not self.lattice_is_sound:
+            return "neighbours", "the range is so long that a lattice would join opposite edges"
         return "neighbours", "the field has many waves, and a site's neighbours say nearly all that the others can"
 
     @cached_property
-    def lattice_flaw(self) -> str | None:
-        """What an affordable lattice would get wrong, if anything."""
+    def lattice_is_sound(self) -> bool:
+        """Whether the waves' model is the kernel's, with no wrapping round and no detail lost."""
+        covariance, theta = self.problem.covariance, self.estimate.theta
+        across = covariance.at(theta, list(np.diag(self.lattice.period - self.layout.extent))).max()
+        return bool(across < MOST_ACROSS * covariance.variance(theta)) and self._lattice_holds_the_detail
+
+    @cached_property
+    def _lattice_holds_the_detail(self) -> bool:
         covariance, theta, lattice = self.problem.covariance, self.estimate.theta, self.lattice
-        across = covariance.at(theta, list(np.diag(lattice.period - self.layout.extent))).max()
-        if across > MOST_ACROSS * covariance.variance(theta):
-            return "the range is so long that a lattice would join opposite edges"
         limits = cycles_needed(lattice, covariance, theta, self.settings.threshold * self.noise)
         if np.prod(np.minimum(2 * np.array(limits, float) + 1, lattice.shape)) > MOST_LISTED:
-            return "the field is so rough that a lattice would need millions of waves"
-        if Spectrum(covariance, self.waves).split(theta)[1][0] > TOLERABLE_REMAINDER * self.noise:
-            return "the sites show finer detail than an affordable lattice holds"
-        return None
+            return False
+        return bool(Spectrum(covariance, self.waves).split(theta)[1][0] < TOLERABLE_REMAINDER * self.noise)
 
     @cached_property
     def _lattice_misses_the_field(self) -> bool:

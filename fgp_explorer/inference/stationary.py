@@ -70,7 +70,7 @@ def refine_lattice(
         posterior: Collapsed | MarginalPosterior
         if settings.only_by("factor") or can_collapse(plan.problem, model.waves.size, broad, settings.few_evaluations):
             posterior, whole = collapse(model), not (needs_lattice(settings) or settings.threshold > 1)
-            near = plan.starts_near_enough and whole and not plan.lattice_flaw
+            near = plan.starts_near_enough and whole and plan.lattice_is_sound
             mode = plan.estimate if near else exact_mode(posterior, plan.estimate)
         else:
             posterior = MarginalPosterior(model, start)

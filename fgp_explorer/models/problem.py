@@ -100,6 +100,12 @@ class Problem:
         """The harmonic mean, which the most precise observations dominate."""
         return float(1 / np.mean(1 / self.noise_variances(theta)[0]))
 
+    def typical(self, draws: Array) -> Array:
+        """The mean of draws of θ, (m, p). The noise adds to a variance, so it is averaged, and not its logarithm."""
+        theta, noise = draws.mean(axis=0), self.covariance.size
+        theta[noise] = np.log(np.exp(draws[:, noise]).mean())
+        return theta
+
     def on(self, lattice: Lattice) -> "Problem":
         """With ranges kept below half the torus, beyond which it cannot tell them apart.
 

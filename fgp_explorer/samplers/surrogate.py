@@ -10,8 +10,11 @@ is corrected by a Metropolis test (Christen and Fox, 2005), which is slower and 
 A *position*, (p,), is θ before the emulator has multiplied its variances. That has a Jacobian of 1.
 """
 
+import copy
+import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +22,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.collapsed import Conditioned
 from fgp_explorer.models.dense import FittedTrend
 from fgp_explorer.progress import Step, report_progress
-from fgp_explorer.samplers.emulator import Emulator
+from fgp_explorer.samplers.emulator import FAR_DROP, Emulator
 from fgp_explorer.samplers.mode_search import scattered_start
 from fgp_explorer.samplers.proposal import Proposal, fit_proposal
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target, accepts
@@ -27,9 +30,13 @@ from fgp_explorer.threads import side_by_side
 
 TOLERANCE = 0.3  # the sd of the log weights before the last round is learned, which about halves it
 ROUND, MOST_ROUNDS = 3, 25  # evaluations in a round, for each parameter
-USUAL_ROUNDS = 4  # for the time left
-FLATTENING = 0.7  # the power of the posterior from which they are drawn, to try its tails too
-ALWAYS_EXACT_UP_TO = 240  # sites: the truth then costs little more than the copy
+USUAL_ROUNDS = 5  # for the time left
+FLATTENING = 0.6  # the power of the posterior from which they are drawn, to try its tails too
+EXPLORING_CAUTION = 0.4  # of the emulator's usual, so that they also go where it is vague
+# A broad posterior often levels off into a tail that no draw would find, so rounds look so far along it, in turn.
+TAIL_SDS, BROAD_SD = (2.5, 4.0), 0.2
+MISSED_TAIL = 0.002  # of the top density: a tail so high, where the copy had under half of it, calls for another round
+ALWAYS_EXACT_UP_TO, SMALL_ROUNDS = 240, 6  # sites: the truth then costs little more than the copy
 TRIES = 32  # proposals that a step chooses among
 STEPS_TO_A_FACTOR = 40  # among the waves, where a factor costs as much as that many maps, and θ is well known
 
@@ -49,22 +56,27 @@ class Surrogate(Sampler):
     def __init__(self, target: Target) -> None:
         assert target.factor is not None
         self.target, self._likelihood, self._emulator = target, target.factor, Emulator(target.factor, target.mode)
-        self._trends: list[FittedTrend] = []
+        self._trends: list[tuple[Array, FittedTrend]] = []
         self.evaluations, self.error = 0, math.inf
         rng, size = np.random.default_rng([target.seed, 2]), len(target.mode.theta)
         proposal = Proposal(np.ones(1), target.mode.theta[None], np.linalg.cholesky(target.mode.covariance)[None])
-        for number in range(MOST_ROUNDS):
+        for number in itertools.count():
             report_progress(Step("learning the likelihood, round", number + 1, max(USUAL_ROUNDS - number, 2)))
-            proposal = self._refit(proposal, FLATTENING, rng)
-            positions = proposal.draw(rng, 10 * ROUND * size)
-            logs = FLATTENING * self._log_densities(positions) - proposal.log_density(positions)
-            # Without replacement, by Gumbel's trick.
-            error = self._learn(positions[np.argsort(-logs - rng.gumbel(size=len(logs)))[: ROUND * size]])
-            self.error = error if number else math.inf
-            if self.error < TOLERANCE or (number > 2 and target.sites <= ALWAYS_EXACT_UP_TO):
+            proposal = self._refit(proposal, self._explored, rng)
+            positions = _resample(proposal, self._explored, ROUND * size, rng)
+            last = number + 1 == (MOST_ROUNDS if target.sites > ALWAYS_EXACT_UP_TO else SMALL_ROUNDS)
+            tails = _tails(proposal, TAIL_SDS[number % len(TAIL_SDS)])
+            tails = tails[self._explored(tails) > self._explored(positions).max() - FLATTENING * FAR_DROP]
+            checked, error = copy.copy(self._emulator), self._learn(positions, tails)
+            if number < 1 + bool(len(tails)) or not (error < TOLERANCE or last):
+                continue
+            # The check was of the copy before it learned. It holds if that changed little, wherever chains will go.
+            self._proposal = self._refit(proposal, self._log_densities, rng)
+            positions = _resample(self._proposal, self._log_densities, 100, rng)
+            self.error = max(error, float(np.std(self._emulator(positions)[1] - checked(positions)[1])))
+            if self.error < TOLERANCE or last:
                 break
         self.exact = not self.error < TOLERANCE or target.sites <= ALWAYS_EXACT_UP_TO
-        self._proposal = self._refit(proposal, 1.0, rng)
 
     @property
     def report(self) -> dict[str, object]:
@@ -93,11 +105,7 @@ class Surrogate(Sampler):
             trial = self._factored(positions[chosen], positions[chosen], iteration)
             state = trial if trial.conditioned else state
         state = SurrogateState(positions[chosen], state.factored_at, iteration, state.conditioned)
-        drawn = (
-            state.conditioned
-            if self.exact or not self._trends
-            else self._trends[self._emulator.nearest(thetas[chosen])]
-        )
+        drawn = state.conditioned if self.exact or not self._trends else self._trend_at(thetas[chosen])
         assert drawn is not None
         return state, Draw(thetas[chosen], *drawn.draw(rng), probability)
 
@@ -107,20 +115,36 @@ class Surrogate(Sampler):
     def restore(self, saved: tuple[Array, Array, int]) -> SurrogateState:
         return self._factored(*saved)
 
-    def _learn(self, positions: Array) -> float:
-        """Returns the sd of the errors, weighted by whichever posterior is the higher, the copy or the truth."""
-        (thetas, copies), densities = self._emulator(positions), self._log_densities(positions)
+    def _learn(self, drawn: Array, tails: Array) -> float:
+        """Returns the sd of the errors at the `drawn` positions, weighted by the higher posterior: copy or truth."""
+        positions = np.vstack([drawn, tails])
+        (thetas, copies), densities = (
+            self._emulator(positions, EXPLORING_CAUTION),
+            self._explored(positions) / FLATTENING,
+        )
         results = list(side_by_side(self._summary, list(thetas)))
-        possible, found = [own is not None for own in results], [own for own in results if own is not None]
-        if len(found) <= len(results) // 2:
+        possible, found = np.flatnonzero([own is not None for own in results]), [own for own in results if own]
+        if (judged := possible < len(drawn)).sum() <= len(drawn) // 2:
             raise np.linalg.LinAlgError("the likelihood cannot be evaluated round its mode")
         self._emulator.learn(thetas[possible], found)
-        self._trends += [own for own in found if own.trend_root.ndim]
+        self._trends += [
+            (theta, own) for theta, own in zip(thetas[possible], found, strict=True) if own.trend_root.ndim
+        ]
         self.evaluations += len(results)
         errors = np.array([own.log_likelihood for own in found]) - copies[possible]
-        errors -= np.median(errors)
-        logs = (1 - FLATTENING) * densities[possible] + np.clip(errors, 0, 3)
-        return math.sqrt(np.cov(errors, aweights=np.maximum(np.exp(logs - logs.max()), 1e-3)))
+        errors, densities = errors - np.median(errors[judged]), densities[possible] - densities[possible[judged]].max()
+        if ((errors > math.log(2)) & (densities + errors > math.log(MISSED_TAIL)))[~judged].any():
+            return 1.0
+        logs = ((1 - FLATTENING) * densities + np.clip(errors, 0, 3))[judged]
+        return math.sqrt(np.cov(errors[judged], aweights=np.maximum(np.exp(logs - logs.max()), 1e-3)))
+
+    def _trend_at(self, theta: Array) -> FittedTrend:
+        """That of the nearest θ that was evaluated, with its spread scaled to this one's variance."""
+        (near, fitted), variance = (
+            self._trends[self._emulator.nearest(theta)],
+            self._likelihood.problem.covariance.variance,
+        )
+        return replace(fitted, trend_root=fitted.trend_root * np.sqrt(variance(theta) / variance(near)))
 
     def _summary(self, theta: Array) -> FittedTrend | None:
         """A factor among the waves is too large to keep."""
@@ -137,7 +161,7 @@ class Surrogate(Sampler):
 
     def _factored(self, position: Array, factored_at: Array, iteration: int) -> SurrogateState:
         if self._trends and not self.exact:
-            return SurrogateState(position, factored_at, iteration, self._trends[0])
+            return SurrogateState(position, factored_at, iteration, self._trends[0][1])
         return SurrogateState(
             position, factored_at, iteration, self._condition(self._emulator(factored_at[None])[0][0])
         )
@@ -152,6 +176,26 @@ class Surrogate(Sampler):
         thetas, copies = self._emulator(positions)
         return copies + self._log_prior(thetas)
 
-    def _refit(self, proposal: Proposal, power: float, rng: np.random.Generator) -> Proposal:
-        centre, root = proposal.centres[0], proposal.roots[0]
-        return fit_proposal(lambda positions: power * self._log_densities(positions), centre, root @ root.T, rng)[0]
+    def _explored(self, positions: Array) -> Array:
+        """Flatter, and less cautious, so that the truth is also tried where the copy may have a tail too short."""
+        thetas, copies = self._emulator(positions, EXPLORING_CAUTION)
+        return FLATTENING * (copies + self._log_prior(thetas))
+
+    def _refit(self, proposal: Proposal, log_densities: Callable[[Array], Array], rng: np.random.Generator) -> Proposal:
+        return fit_proposal(log_densities, proposal.centres[0], proposal.roots[0] @ proposal.roots[0].T, rng)[0]
+
+
+def _resample(
+    proposal: Proposal, log_densities: Callable[[Array], Array], count: int, rng: np.random.Generator
+) -> Array:
+    """Nearly draws from a density: the proposal's, chosen by their weights without replacement, by Gumbel's trick."""
+    positions = proposal.draw(rng, 10 * count)
+    logs = log_densities(positions) - proposal.log_density(positions) + rng.gumbel(size=len(positions))
+    return positions[np.argsort(-logs)[:count]]
+
+
+def _tails(proposal: Proposal, distance: float) -> Array:
+    """Positions so many sds out, both ways along each of the posterior's broad directions."""
+    directions, sds, _ = np.linalg.svd(proposal.roots[0])
+    axes = (directions * sds).T[sds > BROAD_SD]
+    return proposal.centres[0] + distance * np.vstack([axes, -axes])

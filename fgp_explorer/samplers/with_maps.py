@@ -1,6 +1,6 @@
 """Maps by the exact spectral solve (paper, section 2.4), for a sampler whose likelihood has no waves.
 
-The data are solved once, at the mode: with so many sites, the spread of θ adds next to nothing to a map. Each map then
+The data are solved once, at a typical θ: with so many sites, its spread adds next to nothing to a map. Each map then
 costs one more solve, as in `models/marginal.py`, which is far more than a step, so only some draws get one.
 """
 

@@ -47,8 +47,7 @@ class NeighbourSurface:
 
     @classmethod
     def of(cls, likelihood: NeighbourLikelihood, scales: Array, draws: Array) -> "NeighbourSurface":
-        theta, noise = draws.mean(axis=0), likelihood.problem.covariance.size
-        theta[noise] = np.log(np.exp(draws[:, noise]).mean())  # it adds to a variance, and its logarithm is skewed
+        theta = likelihood.problem.typical(draws)
         fitted = likelihood.condition(theta)
         return cls(likelihood.problem, theta, scales, fitted.trend, fitted.trend_root)
 
@@ -98,9 +97,8 @@ class NeighbourSurface:
         def predict(tile: tuple[Array, Array]) -> None:
             members, rows = tile
             near, own = problem.sites[rows], self._theta_of_sites[:, rows]
-            lower = factor_blocks(partial(self._upper_half, own), near[None], self._noise[rows], own, self._single)[0][
-                0
-            ]
+            matrix = partial(self._upper_half, own)
+            (lower,), _ = factor_blocks(matrix, near[None], self._noise[rows], own, self._single)
             white = linalg.blas.dtrsm(1.0, lower.T, columns(rows), trans_a=True)
             for some in np.array_split(members, 1 + len(members) // PLACES_AT_ONCE):
                 both = np.hstack([own, theta[:, some]]), np.vstack([near, places[some]])[None]
