@@ -73,7 +73,7 @@ SAMPLERS = Registry(
     "sampler",
     "fgp_explorer.samplers",
     auto=(
-        "chains on a checked copy of the likelihood wherever that is quicker, and else hmc",
+        "chains on a surrogate, a checked copy of the likelihood, wherever that is quicker, and else hmc",
         "surrogate:Surrogate",
         "hmc:Hmc",
         "local_hmc:LocalHmc",

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 import param
 
 from fgp_explorer.errors import InputError
-from fgp_explorer.registry import KERNELS, LIKELIHOODS, SAMPLERS, Registry
+from fgp_explorer.registry import KERNELS, LIKELIHOODS, PLUGINS, SAMPLERS, Registry
 
 DEFAULT_THRESHOLD = 0.01  # the paper's, from its section 2.2
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,7 +38,8 @@ class Settings(param.Parameterized):
                     raise ValueError(plain)
                 setattr(settings, name, plain)
             except (ValueError, TypeError):
-                raise InputError(f"{name} cannot be {plain!r}. Use {_allowed(cls.param[name])}.") from None
+                own = f" For one of your own, name its file in {PLUGINS}." * hasattr(cls.param[name], "registry")
+                raise InputError(f"{name} cannot be {plain!r}. Use {_allowed(cls.param[name])}.{own}") from None
         return settings
 
     def to_dict(self) -> dict[str, Any]:
@@ -250,7 +251,7 @@ class FitSettings(Settings):
         objects=["auto", "spectral", "dense", "neighbours", "split"],
         label="Algebra",
         doc="spectral: waves on a lattice. dense: the exact n³ Gaussian process, for small data. "
-        "neighbours: every frequency, with each site conditioned on those near it, for rough fields. "
+        "neighbours: every frequency, with each site conditioned on those near it, for fields that need many waves. "
         "split: the parameters from neighbours, and the map from waves. "
         "auto takes the quickest that suits the data, and spectral if the lattice or a higher threshold is set.",
     )

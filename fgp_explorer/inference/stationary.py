@@ -5,7 +5,8 @@
 2. `refine_lattice` builds the `WaveModel` on those waves, and finds the posterior mode. If that is far from the
    estimate, it chooses the lattice and the waves again. They are then fixed, as Theorem 3 requires.
 3. `stationary_engine` gives the posterior to a sampler, as a Cholesky factor if that is cheap and else as iterative
-   solves. Small data skip the lattice, and use the exact dense GP. Rough fields go to `neighbours.py`.
+   solves. Small data skip the lattice, and use the exact dense GP. Fields that need many waves go to
+   `neighbours.py`.
 
 `fitting.py` then calls the sampler's `step` in a loop. The model's `render` turns each draw into maps, `field_sums.py`
 averages them, and `grid_surface.py` predicts from the averages (section 2.4).
@@ -40,6 +41,7 @@ def stationary_engine(plan: Plan) -> Engine:
 
 def _spectral(plan: Plan) -> Engine:
     plan, model, posterior, mode = refine_lattice(plan)
+    # The Gibbs sampler draws its maps by solves, however cheap a factor is.
     if plan.settings.only_by("solves") and not isinstance(posterior, MarginalPosterior):
         posterior = MarginalPosterior(model, mode.theta)
     grid = PredictionGrid.of(plan, model.waves, model.prediction_grid.shape, model.render)
@@ -60,6 +62,7 @@ def refine_lattice(
     settings, count = plan.settings, len(plan.problem.values)
     probes = int(np.clip(PROBED_SITES // count, 1, MOST_PROBES))
     probes *= 4 if plan.settings.holds_mode and count < MORE_PROBES_UP_TO else 1
+    # A broad posterior makes HMC slow, which favours a Cholesky factor.
     broad = count <= DENSE_BY_DEFAULT_UP_TO or bool(plan.estimate.sd.max() > SAME_LATTICE_WITHIN)
     for rounds_left in (2, 1, 0):
         model = WaveModel(plan.problem, plan.waves)
@@ -69,10 +72,12 @@ def refine_lattice(
             start = np.clip(start, prior.low, prior.high)
         posterior: Collapsed | MarginalPosterior
         if settings.only_by("factor") or can_collapse(plan.problem, model.waves.size, broad, settings.few_evaluations):
+            # Few waves or few sites: the likelihood has a value. If the waves hold the whole kernel, the first estimate
+            # was of this same model, and a surrogate can start there.
             posterior, whole = collapse(model), not (needs_lattice(settings) or settings.threshold > 1)
             near = plan.starts_near_enough and whole and plan.lattice_is_sound
             mode = plan.estimate if near else exact_mode(posterior, plan.estimate)
-        else:
+        else:  # only solves are affordable, which give a gradient and no value
             posterior = MarginalPosterior(model, start)
             mode = fisher_scoring(posterior, start, probes, EARLY_STEPS if rounds_left else LAST_STEPS, near_enough)
         if plan.settings.threshold > 1 and mode.converged:  # a cut into the signal biases the mode, so it is no guide

@@ -102,7 +102,7 @@ class MarginalPosterior:
         return self.model.with_trend(point.variances, mean, auxiliary.deviation, rng)
 
     def information(self, point: Point) -> Array:
-        """The average of the observed and expected information, ½ (∂ᵢS α)ᵀ R (∂ⱼS α), at one solve a parameter."""
+        """The average of the observed and expected information, ½ (∂ᵢS α)ᵀ S⁻¹ (∂ⱼS α), at one solve a parameter."""
         variances, projection = point.variances, self.model.projection
         alpha = self.solver.at_sites(variances, point.solution)
         changes = [

@@ -12,6 +12,7 @@ the field's variance does not depend on the truncation. β has a flat prior.
 
 Shapes: θ is (p,), values are (n,), X is (n, terms), and c and power are (size,). The nugget is (n,), or (1,) if it is
 the same everywhere. A stack has a value in row 0 and its derivatives after it, as in `spectrum.py`.
+Here θ ends with the noise's parameters, which the spectrum's lacks.
 """
 
 from dataclasses import dataclass

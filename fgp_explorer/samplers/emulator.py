@@ -9,10 +9,10 @@ The data pin u* down, so the posterior is a thin, bent sheet. But the profile an
 Gaussian process. Many θ at once are (m, p).
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
@@ -21,6 +21,7 @@ from fgp_explorer.models.collapsed import Collapsed, Conditioned
 from fgp_explorer.models.pilot import Estimate
 
 KERNEL_PRIOR = (1.0, 2.0), (-2.0, 1.0)  # the mean and sd of the logarithm of a process's sd, and of 1 / each range
+KERNEL_STEPS = 8
 ROUNDING, ROUGH_SHARE = 0.02, 0.03  # the error allowed in a true value, and in its distance from the Gaussian
 FAR_DROP = 12.0  # from the best profile: beyond it a value needs to be copied only roughly
 MOST_RISE = 3.0  # above the best profile so far: a higher one would be an overshoot
@@ -72,7 +73,7 @@ class Emulator:
         self._levels = np.median(self._known[:, 1:], axis=0)
         residuals = (self._known[:, 1:] - self._levels).T
         errors = ROUNDING + ROUGH_SHARE * np.abs(residuals) + (drop / FAR_DROP) ** 2 / 10
-        each = zip(residuals, errors, self._processes or [None, None], strict=True)
+        each = itertools.zip_longest(residuals, errors, self._processes)
         self._processes = [_Process(self._shapes, values, own, self._whitening, last) for values, own, last in each]
 
     def nearest(self, theta: Array) -> int:
@@ -96,6 +97,7 @@ class _Process:
     """Kriging with a quadratic in the whitened shape, plus a rational quadratic kernel with a range for each axis."""
 
     def __init__(self, shapes: Array, values: Array, errors: Array, whitening: Array, last: "_Process | None") -> None:
+        self.logs: Array
         self._shapes, self._whitening, self._unit = shapes, whitening, np.std(shapes, axis=0) + 1e-12
         self._white = self._whiten(shapes)
         fixed = self._polynomial(self._white @ self._white.T) + np.diag(errors**2)
@@ -113,14 +115,18 @@ class _Process:
             points, shape, pivots = factor(logs)
             excess = (np.outer(self._weights, self._weights) - self._inverse.T @ self._inverse) * shape
             by_sd, excess, offset = excess.sum(), excess * shape, (logs - centre) / sds
-            by_range = 2 * (np.vecdot(points, excess @ points, axis=0) - excess.sum(axis=1) @ points**2)
+            by_range = 2 * ((points * (excess @ points)).sum(axis=0) - excess.sum(axis=1) @ points**2)
             value = np.log(pivots).sum() + (values @ self._weights + offset @ offset) / 2
             return value, offset / sds - np.exp(2 * logs[0]) * np.append(by_sd, by_range)
 
-        start, bounds = last.logs if last else centre, scipy.optimize.Bounds(centre - 3 * sds, centre + 3 * sds)
-        factor(
-            scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 8}).x
-        )
+        # Steps by the gradient's sign, each halved when that turns (Rprop). The next round goes on from the best.
+        logs, strides, signs, tried = last.logs if last else centre, np.full(len(centre), 0.5), 0 * centre, []
+        for _ in range(KERNEL_STEPS):
+            value, gradient = cost(logs)
+            tried.append((value, logs))
+            strides, signs = strides * np.where(signs * gradient < 0, 0.5, 1.0), np.sign(gradient)
+            logs = np.clip(logs - strides * signs, centre - 3 * sds, centre + 3 * sds)
+        factor(min(tried, key=lambda entry: entry[0])[1])
 
     def __call__(self, shapes: Array, with_sd: bool) -> tuple[Array, Array]:
         scale, variance, white = np.exp(self.logs[1:]) / self._unit, np.exp(2 * self.logs[0]), self._whiten(shapes)

@@ -27,7 +27,7 @@ from fgp_explorer.samplers.mode_search import scattered_start
 from fgp_explorer.samplers.reparameterisation import Reparameterisation, reparameterise
 from fgp_explorer.samplers.sampler import AuxiliaryPosterior, Draw, Sampler, Target, accepts
 
-# Given z, θ is drawn towards its last value. A trajectory of nearly π ends on the far side, which undoes that.
+# Given z, θ is pulled towards its last value. A trajectory of nearly π ends on the far side, which undoes that.
 TRAJECTORY = 2.8
 TARGET_ACCEPTANCE = 0.78  # a little above the usual 0.65, since a refusal wastes several solves
 # Steps vary a little, against resonance. An occasional short one frees a chain from where the usual one is refused.

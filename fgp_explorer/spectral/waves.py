@@ -134,7 +134,7 @@ class Waves:
     def basis(self, sites: Array) -> Array:
         """The matrix, (n, size), that takes coefficients to values at `sites`. For small problems and for tests."""
         phases = (sites - np.array(self.lattice.origin)) @ self.frequencies
-        return np.exp(-1j * phases).view(float)
+        return np.exp(-1j * phases).view(float)  # cos and −sin side by side: Re((a + ib) e^iφ) = a cos − b sin
 
 
 def box_round(numbers: Array) -> tuple[Array, tuple[int, ...], Array]:

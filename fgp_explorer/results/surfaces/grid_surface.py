@@ -6,7 +6,8 @@ Given the waves, a new observation is normal round Q √G Y (equation 7). Averag
     variance = Var[field] + 2 xᵀCov[β, field] + xᵀVar[β] x + remainder + noise
 
 `field_sums.py` has kept these averages on a grid, and `moments` reads them at the sites. The remainder, here
-`unresolved`, is the variance that no kept wave carries.
+`unresolved`, is the variance that no kept wave carries. `cross` is Cov[β, field], and `lost` the variance of the detail
+between the cells of gridded data. The other members serve non-stationary models.
 
 The paper's field repeats beyond the lattice. Here the torus is trusted as far as most of its margin, and nothing wraps
 round. Further out, the field at that edge is multiplied by `memory`, which falls from 1 to 0 as the kernel does, until

@@ -125,6 +125,11 @@ class Kernel(ABC):
             )
         for dimensions, wave in enumerate([np.cos, j0, lambda x: np.sinc(x / math.pi)], start=1):
             density = kernel.density(squares, dimensions)
+            if np.isnan(density[0]):
+                raise InputError(
+                    f"In {dimensions}-D the density of {cls.name} must be a number at w2 = 0, and is nan. "
+                    "Return its limit there, or add 1e-30 to w2."
+                )
             if not (density[0] < math.inf and density[-1] >= 0 and (np.diff(density) <= 1e-12 * density[0]).all()):
                 raise InputError(
                     f"In {dimensions}-D the density of {cls.name} must be a number at w2 = 0, and fall towards 0 "
