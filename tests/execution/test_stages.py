@@ -88,7 +88,8 @@ def test_a_preview_says_what_it_is_and_saves_and_predicts_like_any_run(results, 
     ("settings", "last"),
     [({"method": "mode"}, "mode"), ({"model": "stationary"}, "posterior"), ({"model": "mixture"}, "posterior")],
 )
-def test_a_finished_run_is_no_preview(settings, last):
+def test_a_finished_run_is_no_preview(settings, last, monkeypatch):
+    monkeypatch.setattr("fgp_explorer.inference.mixture._effort", lambda model: (2, 12))
     results = results_in_turn(StagedFit(plan(**settings)))
     run = results[-1]
     assert results[0].is_preview == (run.settings.model != "stationary")
