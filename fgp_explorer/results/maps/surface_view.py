@@ -19,6 +19,7 @@ from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
+from fgp_explorer.threads import steady_numerics
 
 MOST_SITES = {1: 1200, 2: 160**2}
 DENSE_OPERATIONS = 1.2e10
@@ -111,6 +112,7 @@ def _thinned(chosen: Array, most: int) -> Array:
     return rows if len(rows) <= most else np.random.default_rng(0).choice(rows, most, replace=False)
 
 
+@steady_numerics()
 def _view(
     run: Run,
     sites: Array,
