@@ -19,6 +19,7 @@ from fgp_explorer.models.collapsed import can_collapse
 from fgp_explorer.models.neighbours.blocks import distance_scales
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Noise, Problem
+from fgp_explorer.progress import report_progress
 from fgp_explorer.registry import SAMPLERS
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 from fgp_explorer.spectral.covariance import Covariance
@@ -192,6 +193,7 @@ def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
         could = _has_time(regression, settings.replace(time_kernel="se")) if sites.shape[1] > 1 else False
         other = ", or name a time_kernel if the last coordinate is time" if could else ""
         raise InputError(f"A space-time interaction needs data in space and time. Turn it off{other}.")
+    report_progress()
     layout = Layout.of(sites)
     scales = np.full(sites.shape[1], layout.extent[: sites.shape[1] - timed].max())
     scales[-1] = layout.extent[-1] if timed else scales[-1]

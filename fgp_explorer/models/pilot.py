@@ -14,6 +14,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
 from fgp_explorer.models.problem import Problem
+from fgp_explorer.progress import report_progress
 
 MOST_SD = 2.5  # in a logarithm: that of the vaguest default prior
 MOST_STEPS = 40  # a search takes about six, and more only along a bent ridge
@@ -92,6 +93,7 @@ def likeliest(likelihood: NeighbourLikelihood, thetas: list[Array]) -> Array:
 
 def guess(problem: Problem, shortest: Array, levels: Array, noise_share: float) -> Array:
     """A term's level runs from 0 for a range of `shortest`, by axis, to 1 for half the extent, in logarithms."""
+    report_progress()
     extent, total = np.ptp(problem.sites, axis=0), np.mean(problem.values**2)
     roles, theta = np.array(problem.roles), problem.prior.centre.copy()
     terms = np.cumsum(roles == "variance") - 1

@@ -15,8 +15,9 @@ import numpy as np
 from scipy import fft
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.progress import report_progress
 from fgp_explorer.spectral.grid_transform import GridTransform, product_shape
-from fgp_explorer.spectral.projection import ScatteredProjection
+from fgp_explorer.spectral.projection import CELLS_PER_SITE, ScatteredProjection
 from fgp_explorer.spectral.waves import Waves
 
 
@@ -24,6 +25,7 @@ class Gram:
     """Qᵀ diag(weights) Q = Fᵀ diag(counts) F, for the grid transform F."""
 
     def __init__(self, waves: Waves, sites: Array, weights: Array | None = None) -> None:
+        report_progress()
         self.waves = waves
         self.transform = GridTransform(waves, product_shape(waves))
         self.counts = _equivalent_counts(waves, self.transform.shape, sites, weights)
@@ -54,17 +56,24 @@ class Gram:
 def _equivalent_counts(waves: Waves, shape: tuple[int, ...], sites: Array, weights: Array | None) -> Array:
     lattice = waves.lattice
     weights = np.ones(len(sites)) if weights is None else weights
-    if lattice.gridded and shape == lattice.shape:
+    counts = None
+    if lattice.gridded and (shape == lattice.shape or lattice.cells <= CELLS_PER_SITE * len(sites)):
         indices = np.rint(lattice.positions(sites)).astype(int)
-        cells = np.ravel_multi_index(tuple(indices.T), shape, mode="wrap")
-        return np.bincount(cells, weights, lattice.cells).reshape(shape)
+        cells = np.ravel_multi_index(tuple(indices.T), lattice.shape, mode="wrap")
+        counts = np.bincount(cells, weights, lattice.cells).reshape(lattice.shape)
+        if shape == lattice.shape:
+            return counts
     coarse = lattice.resampled(shape)
     numbers = [
         np.arange(size) - (size - 1) // 2 if aligned else np.arange(-2 * limit, 2 * limit + 1)
         for size, aligned, limit in zip(shape, coarse.aligned, waves.limits, strict=True)
     ]
     doubled = Waves(coarse, np.stack(np.meshgrid(*numbers, indexing="ij")).reshape(len(shape), -1))
-    placed = lattice.place(sites)
     sums = np.zeros(shape, complex)
-    sums[tuple(doubled.numbers)] = ScatteredProjection(doubled, placed, 1e-13).adjoint(weights).view(complex)
+    report_progress()
+    if counts is None:
+        found = ScatteredProjection(doubled, lattice.place(sites), 1e-13).adjoint(weights).view(complex)
+    else:
+        found = fft.fftn(counts)[tuple(doubled.numbers)]
+    sums[tuple(doubled.numbers)] = found
     return fft.ifftn(sums, norm="forward").real / math.prod(shape)

@@ -101,6 +101,7 @@ def _cluster(points: Array, rows: Array, firsts: Array, own: int, rng: np.random
 
 def _with_neighbours(points: Array, firsts: Array, own: int, given: int) -> Iterator[Array]:
     """For the cluster that starts at each of `firsts`: the earlier points nearest to any of its own, and then those."""
+    report_progress()
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     for first in firsts:
         report_progress()

@@ -12,6 +12,7 @@ from pandas import factorize
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.blocks import GIVEN, OWN, Blocks, choose_blocks
+from fgp_explorer.progress import report_progress
 from fgp_explorer.threads import side_by_side
 
 ENTRIES_TOGETHER = 250_000  # of the matrices: more share more lags, and leave the cache
@@ -49,4 +50,5 @@ def lag_tables(
         index = codes.astype(np.int32).reshape(count, -1).take(place, axis=1)
         return LagTable(blocks, [along[first] - along[second] for along in sites.T], index)
 
+    report_progress()
     return list(side_by_side(table, choose_blocks(sites, scales, most, own, given, ENTRIES_TOGETHER)))

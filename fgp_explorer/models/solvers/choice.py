@@ -16,6 +16,7 @@ from fgp_explorer.models.solvers.interface import Solver
 from fgp_explorer.models.solvers.wave_preconditioners import MOST_STRONG_WAVES, STRONG, Kronecker
 from fgp_explorer.models.solvers.weight_space import WeightSpaceSolver, signal_to_noise
 from fgp_explorer.models.wave_model import WaveModel
+from fgp_explorer.progress import report_progress
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.waves import Lattice, Waves
 
@@ -27,7 +28,9 @@ NEIGHBOURS = {30_000: (30, 45), 300_000: (24, 40), np.inf: (16, 30)}
 
 def choose_solver(model: WaveModel, theta: Array, maps_only: bool = False) -> Solver:
     """The quicker solver near `theta`. A map needs fewer digits than a likelihood."""
+    report_progress()
     problem, reference = model.problem, model.variances(theta)
+    report_progress()
     density = crowding(model.waves, problem.sites)
     ratios = np.sort(signal_to_noise(model, reference, density))[::-1]
     left_over = ratios[MOST_STRONG_WAVES] if len(ratios) > MOST_STRONG_WAVES else 0.0

@@ -11,6 +11,7 @@ from scipy import fft, linalg
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.wave_model import Variances, WaveModel
+from fgp_explorer.progress import report_progress
 from fgp_explorer.spectral.grid_transform import GridTransform
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
@@ -59,6 +60,7 @@ class Kronecker:
         peak = Spectrum(model.problem.covariance, constant).g(reference.theta)[0, 0] / waves.lattice.cells
         strengths, self._bases = np.array(peak * len(sites) / reference.nugget[0]), []
         for axis, size in enumerate(self._transform.shape):
+            report_progress()
             values, vectors = np.linalg.eigh(_axis_matrix(model, reference.theta, axis, size))
             strengths = np.multiply.outer(strengths, np.maximum(values, 0))
             self._bases.append(vectors.astype(np.float32))

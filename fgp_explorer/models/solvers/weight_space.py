@@ -17,6 +17,7 @@ from fgp_explorer.models.solvers.conjugate_gradients import conjugate_gradients
 from fgp_explorer.models.solvers.interface import Solution
 from fgp_explorer.models.solvers.wave_preconditioners import DenseBlock, Kronecker
 from fgp_explorer.models.wave_model import Variances, WaveModel
+from fgp_explorer.progress import report_progress
 from fgp_explorer.spectral.projection import project
 
 MOST_SEPARABLE_ITERATIONS = 40  # if a trial takes more, the sites do not fill their box evenly enough
@@ -47,10 +48,12 @@ class WeightSpaceSolver:
         """With `separable`, the Kronecker preconditioner is tried. LinAlgError says that it converges too slowly."""
         self._model, self._reference = model, reference
         self._rough_projection = project(model.waves, model.problem.sites, 1e-6)
+        report_progress()
         ratios = signal_to_noise(model, reference, density)
         self._ratios = np.repeat(ratios, 2)
         single = model.gram.counts.size > SINGLE_FROM_CELLS and ratios.max() < SINGLE_UP_TO_RATIO
         self.dtype: type = np.float32 if single else np.float64
+        report_progress()
         self._preconditioner = self._kronecker() if separable else DenseBlock(model, reference, ratios)
         # Twice, since in single precision the first fit is right only to that precision of the data.
         fitted, values = np.zeros(model.waves.size), model.problem.values
