@@ -8,6 +8,8 @@ from fgp_explorer.threads import steady_numerics
 SLOW = re.compile(
     r"test_checkpoint\.py|test_joint_distribution\.py|test_lasting_patterns\.py|exact_posterior\[.*gibbs"
     r"|no_invented_structure|sixteen_components|recovers_the_interaction|fifty_thousand|what_a_fit_allocates"
+    r"|test_models_and_methods\.py.*mixture|rough_region|odd_data|extreme_ranges|reads_back_whole|whatever_the_chunks"
+    r"|few waves-9000|test_aggregation\.py.*(block_kriging|logarithms)|exact_posterior\[(paper|volume|known|gaps).*hmc"
 )
 
 

@@ -124,7 +124,7 @@ def sampler_errors(name, kind, count):
         ("paper's priors", "hmc among waves", 500),
         ("paper's priors", "few sites", 1000),
         ("paper's priors, walled", "gibbs", 300),
-        ("scaled priors", "few waves", 1500),
+        ("scaled priors", "few waves", 9000),  # the chain enters this funnel's neck only now and then
         ("volume", "hmc among waves", 400),
     ],
 )

@@ -44,7 +44,7 @@ def test_a_rotated_kernel_is_long_at_its_angle_anticlockwise_from_x(angle):
     sites = sites_on(torus((9, 6), "scattered"), 10, np.random.default_rng(0))
     expected = correlations("matern32", sites, sites, [3.0, 0.8], angle)
     np.testing.assert_allclose(covariance.between(theta, sites, sites), expected, atol=1e-12)
-    named = {"variance": 1.0, "range_major": 3.0, "range_minor": 0.8, "angle": angle}
+    named = {"variance": 1.0, "range": np.sqrt(3.0 * 0.8), "range_major": 3.0, "range_minor": 0.8, "angle": angle}
     assert covariance.describe(theta, "xy") == pytest.approx(named)
 
 
