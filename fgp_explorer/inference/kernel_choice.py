@@ -25,6 +25,7 @@ from fgp_explorer.spectral.covariance import Covariance
 SECOND_SCALE_PENALTY = 10.0  # in log likelihood for two more parameters: far more than chance, as a sum is slower
 SECOND_SCALE_FROM = 1000  # sites: fewer seldom tell two scales apart
 ANISOTROPY_PENALTY = 4.0  # two idle parameters gain as much once in fifty fits
+CLEAR_FROM_ERRORS = 1.645  # standard errors of a gain: one-sided, at 5 %
 WORTHWHILE_GAIN = 0.01  # for each site: less narrows a prediction by under 1 %, which does not repay a slower fit
 PILOT_SHARE, PILOT_SITES = 0.1, (2500, 6000)  # larger data repay a more careful choice
 SMALL_GAIN = 0.15  # in log density: far below any penalty
@@ -66,6 +67,11 @@ def choose_kernels(
     def merit(candidate: Candidate) -> float:
         return candidate.estimate.log_density
 
+    def clearly_gains(richer: Candidate, plain: Candidate) -> bool:
+        """Vuong's (1989) test. With heavy tails, a few sites can give a large gain that new ones would not repeat."""
+        new, old = (NeighbourLikelihood(own.problem, tables).log_scores(own.estimate.theta) for own in (richer, plain))
+        return bool((new - old).sum() > CLEAR_FROM_ERRORS * np.std(new - old) * len(new) ** 0.5)
+
     if (terms := len(first.terms)) > 1:
         orders = np.linspace(0.1, 0.7, terms), np.linspace(0.7, 0.1, terms)
         best = max((fit(first, [guess(problem, steps, levels, 0.02)]) for levels in orders), key=merit)
@@ -78,7 +84,8 @@ def choose_kernels(
         variance, log_range, *others = best.estimate.theta
         ranges = [log_range * (role == "range") for role in stretched.terms[0][0].roles]
         tried, seen = fit(stretched, [np.array([variance, *ranges, *others])]), sum(t.blocks.own.size for t in tables)
-        best = tried if merit(tried) - merit(best) > max(ANISOTROPY_PENALTY, WORTHWHILE_GAIN * seen) else best
+        if merit(tried) - merit(best) > max(ANISOTROPY_PENALTY, WORTHWHILE_GAIN * seen) and clearly_gains(tried, best):
+            best = tried
     first = best.problem.covariance
     if len(tables) > 1 and (space < first.dimensions or first.anisotropy != "none"):  # nearness is now better known
         tables = _sample(problem, distance_scales(first, best.estimate.theta, steps))
@@ -95,7 +102,9 @@ def choose_kernels(
         shorter = {single.kernel: 0, max(single.kernel, usual, key=lambda name: KERNELS[name].smoothness): 0}
         sums = [fit(replace(single, kernel=f"{short}+{usual}"), starts) for short in shorter]
         summed = max(sums, key=lambda candidate: candidate.log_likelihood)
-        return summed if summed.log_likelihood - best.log_likelihood > SECOND_SCALE_PENALTY * single.size / 2 else best
+        gain = summed.log_likelihood - best.log_likelihood
+        if gain > SECOND_SCALE_PENALTY * single.size / 2 and clearly_gains(summed, best):
+            return summed
     return best
 
 

@@ -109,6 +109,14 @@ def test_anisotropy_is_chosen_when_the_data_have_it_and_range_stays(ranges, keys
     assert np.log(found["range"]) == pytest.approx(np.log(ranges).mean(), abs=0.7)
 
 
+def test_a_few_wild_values_in_a_row_are_not_taken_for_anisotropy():
+    sites = np.random.default_rng(3).uniform(0, 8, (200, 2))
+    sites[:4] = np.outer([3.0, 3.3, 3.6, 3.9], [1, 1])
+    table = table_of(sites, "matern32", 1.0, 0.05)
+    table.loc[:3, "value"] += 8
+    assert "angle" not in fgp_explorer.fit(table, value="value", method="mode").mode
+
+
 def test_only_a_clear_and_large_change_with_more_neighbours_is_warned_of():
     plan = plan_fit(default_fit("smooth")[2].observations, FitSettings(kernel="se", anisotropy="none"))
     theta = plan.estimate.theta

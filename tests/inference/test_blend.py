@@ -141,12 +141,13 @@ def test_odd_data_get_a_map_that_follows_them(case):
     assert len(run.summary()["components"]) == options.get("components", run.settings.components)
 
 
-def test_nearly_noiseless_data_get_honest_intervals_and_a_warning():
+@pytest.mark.parametrize("algebra", ["auto", "spectral"])
+def test_nearly_noiseless_data_get_honest_intervals_and_on_the_waves_a_warning(algebra):
     table = chirp(420, noise=1e-3)
-    run = blend(table[:120], draws=20)
+    run = blend(table[:120], draws=20, algebra=algebra)
     found = run.predict(table[120:])
     assert found["value"].between(found["lower"], found["upper"]).mean() > 0.9
-    assert "coarse-ladder" in run.summary()["warning_codes"]
+    assert ("coarse-ladder" in run.summary()["warning_codes"]) == (algebra == "spectral")
 
 
 def test_too_few_rungs_get_a_warning():

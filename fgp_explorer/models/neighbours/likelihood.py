@@ -44,20 +44,12 @@ class NeighbourLikelihood:
         return sum(table.blocks.own.size for table in self.tables)
 
     def condition(self, theta: Array) -> FittedTrend:
-        noise = self._noise(theta)
+        return self._whitened(theta)[0]
 
-        def sums(table: LagTable) -> tuple[float, Array]:
-            blocks, (values,) = table.blocks, self._kernel(table, theta, False)
-            lower, columns = factor_with(values.take(table.index), noise[0, blocks.rows])[0], self._columns(blocks)
-            solved = [
-                linalg.lapack.dtrtrs(own.T, some, trans=True)[0] for own, some in zip(lower, columns, strict=True)
-            ]
-            white = np.concatenate(np.array(solved)[:, blocks.given :])
-            volume = np.log(np.einsum("bii->bi", lower)[:, blocks.given :]).sum()
-            return volume, white.T @ white
-
-        volumes, grams = zip(*side_by_side(sums, self.tables), strict=True)
-        return self._fitted(sum(volumes), np.sum(grams, axis=0))
+    def log_scores(self, theta: Array) -> Array:
+        """The log density of each site that counts, given those before it, with the trend at its estimate."""
+        fitted, log_sds, white = self._whitened(theta)
+        return -log_sds - (white @ np.append(-fitted.trend, 1)) ** 2 / 2
 
     def score(self, theta: Array) -> Score:
         noise = self._noise(theta)
@@ -84,6 +76,22 @@ class NeighbourLikelihood:
         weights = np.outer(residual, residual) + np.pad(fitted.trend_root @ fitted.trend_root.T, (0, 1))
         gradient = (by_gram * weights).sum(axis=(1, 2)) - by_volume
         return Score(fitted.log_likelihood, gradient, (information + information.T) / 2)
+
+    def _whitened(self, theta: Array) -> tuple[FittedTrend, Array, Array]:
+        """With the own sites' log L_ii, and their rows of Z."""
+        noise = self._noise(theta)
+
+        def own_rows(table: LagTable) -> tuple[Array, Array]:
+            blocks, (values,) = table.blocks, self._kernel(table, theta, False)
+            lower, columns = factor_with(values.take(table.index), noise[0, blocks.rows])[0], self._columns(blocks)
+            solved = [
+                linalg.lapack.dtrtrs(own.T, some, trans=True)[0] for own, some in zip(lower, columns, strict=True)
+            ]
+            own = slice(blocks.given, None)
+            return np.log(np.einsum("bii->bi", lower)[:, own]).ravel(), np.concatenate(np.array(solved)[:, own])
+
+        log_sds, white = map(np.concatenate, zip(*side_by_side(own_rows, self.tables), strict=True))
+        return self._fitted(log_sds.sum(), white.T @ white), log_sds, white
 
     def _fitted(self, volume: float, gram: Array) -> FittedTrend:
         lower = np.linalg.cholesky(gram)
