@@ -176,6 +176,7 @@ ARGUMENTS = {
     "covariance.first": (lambda bad: fgp.exact_covariance()(bad, data().sites), NO_SITES),
     "covariance.second": (lambda bad: fgp.exact_covariance()(data().sites, bad), NO_SITES),
     "fit.checkpoint": (lambda bad: fgp.fit(data(), checkpoint=bad), NO_PATH),
+    "fit.time_limit": (lambda bad: fgp.fit(data(), time_limit=bad), [0, -1, float("nan"), "soon", [1]]),
     "load_run.path": (fgp.load_run, [*NO_PATH, None, "table.csv"]),
     "load_run.name": (lambda bad: fgp.load_run("table.csv", name=bad), NO_USE),
     "export.run": (lambda bad: fgp.export(bad, "out.csv"), [*NO_USE, None, "run.nc"]),

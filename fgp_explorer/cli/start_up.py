@@ -22,7 +22,8 @@ def lean_process(arguments: list[str]) -> Iterator[None]:
         yield
         return
     gc.set_threshold(YOUNG_OBJECTS)
-    if not (os.environ.get(PLUGINS) or any(word.startswith("--scheduler") for word in arguments)):
+    may_need_dask = os.environ.get(PLUGINS) or any(word.startswith("--scheduler") for word in arguments)
+    if not may_need_dask and "xarray" not in sys.modules:  # once loaded, it remembers that Dask was there
         # xarray loads all of Dask if it can, only to learn that no array is Dask's. None marks a module as absent.
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     yield
