@@ -25,7 +25,7 @@ from fgp_explorer.inference.stationary import refine_lattice
 from fgp_explorer.models.neighbours.blocks import Blocks, choose_blocks
 from fgp_explorer.models.nonstationary.local_likelihood import Field, LocalModel, Region
 from fgp_explorer.models.problem import Noise, Problem
-from fgp_explorer.registry import LIKELIHOODS
+from fgp_explorer.registry import KERNELS, LIKELIHOODS
 from fgp_explorer.samplers.local_mode import LocalMode, local_mode
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.covariance import Covariance
@@ -117,7 +117,10 @@ def all_fields(fit: LocalFit) -> LocalFit:
         refit = partial(with_kernel, settings=settings)
         mode = walk_smoothness(mode, problem.covariance.kernel, refit, lambda fitted: fitted.log_density)
     if settings.kernel == "auto" and len(problem.values) > SECOND_SCALE_FROM and not settings.interaction:
-        summed = _with_second_scale(mode, settings)
+        shorter = [mode]
+        if KERNELS[mode.model.problem.covariance.kernel].smoothness < KERNELS[usual_kernel()].smoothness:
+            shorter.append(with_kernel(mode, usual_kernel(), settings))  # it may have won only as a compromise
+        summed = max((_with_second_scale(own, settings) for own in shorter), key=lambda own: own.log_density)
         if summed.log_density > mode.log_density + SECOND_SCALE_PENALTY:
             mode, flat = summed, _with_second_scale(flat, settings)
     if settings.components != 1:

@@ -150,6 +150,7 @@ def _ascend(model: LocalModel, start: Array, root: Array) -> tuple[Array, float,
 
 
 def _root(model: LocalModel, position: Array, information: Array) -> Array:
+    report_progress()
     precision = information + np.diag(model.log_prior(position)[2] + RIDGE * information.diagonal())
     return linalg.lapack.dtrtri(linalg.cholesky(precision, overwrite_a=True, check_finite=False), overwrite_c=True)[0]
 

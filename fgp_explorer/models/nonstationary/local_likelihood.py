@@ -20,6 +20,7 @@ from fgp_explorer.models.nonstationary.block_algebra import FactoredBlocks
 from fgp_explorer.models.nonstationary.local_covariance import local_matrices
 from fgp_explorer.models.nonstationary.local_fields import FieldBasis
 from fgp_explorer.models.problem import Problem
+from fgp_explorer.progress import report_progress
 from fgp_explorer.threads import Value, side_by_side
 
 
@@ -166,6 +167,7 @@ class LocalModel:
             for total, places, part in parts:
                 np.add.at(total, places, part)
         for (f, g), total in sums.items():
+            report_progress()
             first, second = (np.flatnonzero(turns[parameter].any(axis=0)) for parameter in (f, g))
             part = turns[f][:, first].T @ total.reshape(len(turns[f]), -1) @ turns[g][:, second]
             information[np.ix_(first, second)] += part
