@@ -14,11 +14,13 @@ OURS, PEER = "#1f6fb2", "#b0b0b0"
 
 def plot_rows(rows: Sequence[Row], path: Path) -> None:
     timed = [row for row in rows if row.unit == "s" and row.measured and not row.series]
-    figure = Figure(figsize=(11, 4.5 + 0.45 * len(timed)), layout="constrained")
-    above, below = figure.subfigures(2, squeeze=False, height_ratios=[1 + 0.45 * len(timed), 3.5])[:, 0]
-    _times(above.subplots(), timed)
-    for axes, unit, title in zip(below.subplots(1, 2), ("s", "MB"), ("Seconds a step", "Memory, MB"), strict=True):
-        _growth(axes, [row for row in rows if row.series and row.unit == unit], title)
+    growing, height = any(row.series for row in rows), 1 + 0.45 * len(timed)
+    figure = Figure(figsize=(11, height + 3.5 * growing), layout="constrained")
+    parts = figure.subfigures(1 + growing, squeeze=False, height_ratios=[height, 3.5][: 1 + growing])[:, 0]
+    _times(parts[0].subplots(), timed)
+    for below in parts[1:]:
+        for axes, unit, title in zip(below.subplots(1, 2), ("s", "MB"), ("Seconds a step", "Memory, MB"), strict=True):
+            _growth(axes, [row for row in rows if row.series and row.unit == unit], title)
     figure.savefig(path, dpi=130)
 
 
