@@ -15,22 +15,22 @@ DRAWS = {10_000: 400, 200_000: 120, np.inf: 48}
 
 
 class AtMode(Sampler):
-    """The state is the Cholesky factor, or the data's solution, at the mode. It never changes."""
+    """The state is the data's solution at the mode, which never changes. A Cholesky factor serves all the chains."""
 
     name, algebra, holds_mode, few_evaluations, warmup = "mode", None, True, True, 0
 
     def __init__(self, target: Target) -> None:
         self.target = target
         self.default_cap = next(draws for most, draws in DRAWS.items() if target.sites <= most)
+        self._factored: Any = None if target.factor is None else target.factor.condition(target.mode.theta)
 
     def start(self, rng: np.random.Generator) -> Any:
-        factor, theta = self.target.factor, self.target.mode.theta
-        return self.target.solves.at(theta) if factor is None else factor.condition(theta)
+        return self.target.solves.at(self.target.mode.theta) if self._factored is None else ()
 
     def step(self, state: Any, rng: np.random.Generator) -> tuple[Any, Draw]:
         solves, mode = self.target.solves, self.target.mode
         if solves is None:
-            return state, Draw(mode.draw(rng), *state.draw(rng))
+            return state, Draw(mode.draw(rng), *self._factored.draw(rng))
         _, trend, field = solves.draw(state, solves.draw_auxiliary(state, rng), rng)
         return state, Draw(mode.draw(rng), trend, field)
 

@@ -38,6 +38,7 @@ TAIL_SDS, BROAD_SD = (2.5, 4.0), 0.2
 MISSED_TAIL = 0.002  # of the top density: a tail so high, where the copy had under half of it, calls for another round
 ALWAYS_EXACT_UP_TO, SMALL_ROUNDS = 240, 6  # sites: the truth then costs little more than the copy
 TRIES = 32  # proposals that a step chooses among
+ONE_FACTOR_FROM = 1000  # sites: θ's spread then adds next to nothing to a map, and a factor is too large for a state
 STEPS_TO_A_FACTOR = 40  # among the waves, where a factor costs as much as that many maps, and θ is well known
 
 
@@ -77,6 +78,10 @@ class Surrogate(Sampler):
             if self.error < TOLERANCE or last:
                 break
         self.exact = not self.error < TOLERANCE or target.sites <= ALWAYS_EXACT_UP_TO
+        self._shared: Conditioned | None = None
+        if not (self.exact or self._trends) and target.sites > ONE_FACTOR_FROM:
+            thetas = self._emulator(_resample(self._proposal, self._log_densities, 200, rng))[0]
+            self._shared = self._likelihood.condition(self._likelihood.problem.typical(thetas))
 
     @property
     def report(self) -> dict[str, object]:
@@ -85,7 +90,8 @@ class Surrogate(Sampler):
     def start(self, rng: np.random.Generator) -> SurrogateState:
         position = scattered_start(self.target.mode, self._likelihood.problem.prior, rng)
         state = self._factored(position, position, 0)
-        return state if state.conditioned else self._factored(self.target.mode.theta, self.target.mode.theta, 0)
+        mode = self.target.mode.theta
+        return state if state.conditioned or self._shared else self._factored(mode, mode, 0)
 
     def step(self, state: SurrogateState, rng: np.random.Generator) -> tuple[SurrogateState, Draw]:
         # The chain's place competes with fresh proposals, which keeps the copy's posterior (Andrieu and others, 2010).
@@ -106,6 +112,7 @@ class Surrogate(Sampler):
             state = trial if trial.conditioned else state
         state = SurrogateState(positions[chosen], state.factored_at, iteration, state.conditioned)
         drawn = state.conditioned if self.exact or not self._trends else self._trend_at(thetas[chosen])
+        drawn = drawn or self._shared
         assert drawn is not None
         return state, Draw(thetas[chosen], *drawn.draw(rng), probability)
 
@@ -160,6 +167,8 @@ class Surrogate(Sampler):
             return None
 
     def _factored(self, position: Array, factored_at: Array, iteration: int) -> SurrogateState:
+        if self._shared:
+            return SurrogateState(position, factored_at, iteration)
         if self._trends and not self.exact:
             return SurrogateState(position, factored_at, iteration, self._trends[0][1])
         return SurrogateState(
