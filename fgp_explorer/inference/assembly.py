@@ -83,17 +83,17 @@ def _report(engine: Engine, typical: Array) -> dict[str, Any]:
         **engine.sampler.report,
     }
     if algebra == "neighbours" and engine.prediction_grid is None:  # the lattice on which its spectrum is shown
-        report["lattice"] = _lattice_report(engine.plan, engine.plan.lattice, None) | {"error": 0.0}
+        report["lattice"] = lattice_report(engine.plan, engine.plan.lattice, None) | {"error": 0.0}
     elif engine.prediction_grid is not None:
         waves = engine.prediction_grid.waves
-        report["lattice"] = _lattice_report(engine.plan, waves.lattice, waves.frequency_count)
+        report["lattice"] = lattice_report(engine.plan, waves.lattice, waves.frequency_count)
         if settings.model == "stationary":
             power, remainder = (part[0].sum() for part in Spectrum(covariance, waves).split(typical))
             report["lattice"]["error"] = float(np.sqrt(remainder / (power + remainder)))
     return report | (engine.plan.local.report if engine.plan.local and settings.model == "blend" else {})
 
 
-def _lattice_report(plan: Plan, lattice: Lattice, kept: int | None) -> dict[str, Any]:
+def lattice_report(plan: Plan, lattice: Lattice, kept: int | None) -> dict[str, Any]:
     return {
         "shape": list(lattice.shape),
         "spacing": list(lattice.spacing),

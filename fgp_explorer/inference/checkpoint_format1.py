@@ -18,6 +18,7 @@ from scipy import fft
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import UNCONVERGED, RunWarning
+from fgp_explorer.inference.assembly import lattice_report
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.state import restored_sums
@@ -37,7 +38,7 @@ from fgp_explorer.samplers.reparameterisation import NoiseReparameterisation
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import truncate
-from fgp_explorer.spectral.waves import Lattice, Waves
+from fgp_explorer.spectral.waves import Lattice
 
 METHODS = {"position": "hmc", "trend": "gibbs"}  # by a name that only their states have
 KERNELS = ("matern32", "matern12", "matern52", "se")
@@ -265,14 +266,7 @@ def _read(outline: Any, arrays: Mapping[str, Array]) -> Any:
 def _described(lattice: Lattice, plan: Plan, maps: Mapping[str, Array]) -> dict[str, Any]:
     """The kept frequencies are those that a map holds."""
     amplitudes = np.abs(fft.fftn(maps["component_means"][0] if "component_means" in maps else maps["mean"]))
-    return {
-        "shape": list(lattice.shape),
-        "spacing": list(lattice.spacing),
-        "margin": ((lattice.period - plan.layout.extent) / 2).tolist(),
-        "gridded": lattice.gridded,
-        "frequencies": Waves.most_frequencies(lattice),
-        "frequencies_kept": int((amplitudes > 1e-13 * amplitudes.max()).sum()),
-    }
+    return lattice_report(plan, lattice, int((amplitudes > 1e-13 * amplitudes.max()).sum()))
 
 
 def _find_lattice(plan: Plan, maps: Mapping[str, Array], volume: float | None = None) -> Lattice | None:
