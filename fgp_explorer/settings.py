@@ -141,6 +141,15 @@ class FitSettings(Settings):
         doc="The spectra of a mixture, or the rungs of a blend's ladder. By default a mixture has 3, and a blend "
         "as many as its local spectra need.",
     )
+    discount = param.Number(
+        default=None,
+        bounds=(0, 0.9),
+        step=0.05,
+        allow_None=True,
+        label="Pitman-Yor discount",
+        doc="Gives a mixture Pitman-Yor sticks in place of the paper's. 0 is the Dirichlet process, and a larger "
+        "discount leaves more weight to the later components. The other models have no sticks.",
+    )
     kernel = KernelName(
         default="auto",
         label="Kernel",

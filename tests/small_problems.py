@@ -102,10 +102,10 @@ def solver_for(model, theta, among):
     return FunctionSpaceSolver(model, reference, Vecchia(neighbours_of(problem), covariances, reference.nugget))
 
 
-def components_of(model, theta, count):
+def components_of(model, theta, count, discount=None):
     """The mixture on the same data, with normal priors round `theta` that do not depend on the values."""
     problem, size = model.problem, model.problem.covariance.size + 1
-    sticks = Sticks(Layout.of(problem.sites), problem.covariance.time_kernel is not None, 6)
+    sticks = Sticks(Layout.of(problem.sites), problem.covariance.time_kernel is not None, 6, discount=discount)
     sticks.prior = Prior.normal(sticks.prior.centre, np.full(len(sticks.prior.centre), 0.5))
     factor = 1.0 if problem.noise.moved is None else 1 + np.exp(theta[-1]) * problem.noise.moved
     return Components(problem, model.waves, sticks, count, Prior.normal(theta[:size], np.full(size, 0.5)), factor)
@@ -114,8 +114,9 @@ def components_of(model, theta, count):
 def prior_draw(model, rng):
     head = model.prior.centre + rng.standard_normal(model.head_size) / np.sqrt(model.prior.precision)
     theta = np.append(head, rng.standard_normal(model.size - model.head_size))
-    for psi, coefficients in zip(*model.split(theta)[1:], strict=True):
-        coefficients *= np.sqrt(model.sticks.power(psi)[0])
+    for stick, (psi, coefficients) in enumerate(zip(*model.split(theta)[1:], strict=True)):
+        power = model.sticks.power(psi)[0]
+        coefficients[:] = model.sticks.centre(stick, psi, power) + coefficients * np.sqrt(power)
     return theta
 
 

@@ -48,6 +48,7 @@ def mixture_engine(plan: Plan) -> Engine:
     if count > model.count:
         wider = components_for(plan, waves, model.sticks, count)
         model, first = wider, widen(model, wider, first)
+    model.sticks.level_with(*model.split(first)[1:])
     posterior = LabelledPosterior(model, first[: model.own_size], model.weights(first).argmax(axis=0), groups)
     mode, posterior = find_mode(posterior, first, _rounds(model), settings.holds_mode)
     sampler = choose_sampler(settings, Target(mode, solves=posterior, seed=settings.seed))
@@ -103,7 +104,7 @@ def sticks_for(plan: Plan) -> Sticks:
     wanted = {1: np.clip(sites // 4, 24, 100), 2: np.clip(sites // 8, 80, 400), 3: np.clip(sites // 20, 150, 600)}
     size = int(wanted[covariance.dimensions] * (2 if sites > 50_000 else 1))
     size = min(size, MOST_STICK_COEFFICIENTS // max(1, (plan.settings.components or 3) - 1))
-    return Sticks(plan.layout, covariance.time_kernel is not None, size, STICK_VARIANCE)
+    return Sticks(plan.layout, covariance.time_kernel is not None, size, STICK_VARIANCE, plan.settings.discount)
 
 
 def components_for(plan: Plan, waves: Waves, sticks: Sticks, count: int) -> Components:

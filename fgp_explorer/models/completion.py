@@ -51,6 +51,11 @@ class Completion:
             projected, at_sites @ at_sites + np.vdot(imputed, imputed), len(at_sites) + self._imputed.sum()
         )
 
+    def less(self, completed: Completed, coefficients: Array) -> Completed:
+        """Z less the field of these coefficients."""
+        left = completed.projected - self.precision * coefficients
+        return Completed(left, completed.energy - coefficients @ (completed.projected + left), completed.count)
+
     def log_likelihood(self, completed: Completed, power: Array, nugget: float) -> float:
         """Of Z with the waves integrated out: Whittle's likelihood, exact here."""
         total = nugget + power * self.precision

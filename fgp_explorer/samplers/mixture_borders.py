@@ -13,6 +13,7 @@ sticks would seldom offer. Only a site whose label changes loses its e.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -50,7 +51,7 @@ class BorderMoves:
             self._field_rows = CompletedRows(Gram(model.waves, sites), model.projection, len(sites))
             self._stick_rows = CompletedRows(sticks.gram, sticks.projection, len(sites))
             derivatives = sticks.power(sticks.prior.centre)[1]
-            self._psi_step = proposal_scale_for(derivatives @ derivatives.T / 2 + np.diag(sticks.prior.precision))
+            self._psi_step = proposal_scale_for(derivatives @ derivatives.T / 2 + sticks.curvature)
 
     def move(self, state: Configuration, rounds: int, rng: np.random.Generator) -> Configuration:
         """Each round moves one stick's psi, draws the labels and the momenta afresh, and then reflects."""
@@ -76,9 +77,8 @@ class BorderMoves:
     def move_psi(self, theta: Array, stick: int, rng: np.random.Generator) -> None:
         """A stick's variance and range given its coefficients. In place."""
         sticks, (_, psis, coefficients) = self.model.sticks, self.model.split(theta)
-        psis[stick] = walk(
-            psis[stick], lambda psi: sticks.log_density(psi, coefficients[stick]), sticks.prior, self._psi_step, rng
-        )
+        density = partial(sticks.log_density, stick, coefficients=coefficients[stick])
+        psis[stick] = walk(psis[stick], density, sticks.prior, self._psi_step, rng)
 
     def sharpen(self, theta: Array, stick: int, likelihoods: Array, rng: np.random.Generator) -> Array:
         """Scale a stick's η and its sd alike, which leaves its borders where they are, with the labels summed out.
@@ -91,7 +91,7 @@ class BorderMoves:
 
         def evaluate(psi: Array, own: Array) -> tuple[float, Array]:
             chances = stick_weights(latent) * likelihoods + LEAST_CHANCE
-            prior = sticks.prior.log_density(psi)[0] + sticks.log_density(psi, own)
+            prior = sticks.prior.log_density(psi)[0] + sticks.log_density(stick, psi, own)
             return prior + np.log(chances.sum(axis=0)).sum(), chances
 
         before, chances = evaluate(psis[stick], coefficients[stick])
@@ -152,7 +152,9 @@ class ReflectedSticks:
         self, model: Components, rows: CompletedRows, theta: Array, labels: Array, rng: np.random.Generator
     ) -> None:
         (_, psis, coefficients), dtype, self._rows = model.split(theta), model.dtype, rows
-        self._shrinkage: Array = np.array([1 / model.sticks.power(psi)[0] for psi in psis], dtype)
+        powers = np.array([model.sticks.power(psi)[0] for psi in psis])
+        self._shrinkage: Array = (1 / powers).astype(dtype)
+        self._centres: Array = np.array(list(map(model.sticks.centre, range(len(psis)), psis, powers)), dtype)
         self._stride = (2 / (rows.precision + self._shrinkage)).astype(dtype)
         self.coefficients: Array = coefficients.astype(dtype)
         self._latent = rows.forward(self.coefficients)
@@ -162,8 +164,8 @@ class ReflectedSticks:
 
     def reflect(self) -> None:
         """The coefficients about their mean given L, and then each L about η, unless that would change its label."""
-        rows, before = self._rows, self._latent
-        self.coefficients += self._stride * (rows.adjoint(self._momenta) - self._shrinkage * self.coefficients)
+        rows, before, offsets = self._rows, self._latent, self.coefficients - self._centres
+        self.coefficients += self._stride * (rows.adjoint(self._momenta) - self._shrinkage * offsets)
         self._latent = rows.forward(self.coefficients)
         self._momenta = self._latent - before - self._momenta
         np.negative(self._momenta, out=self._momenta, where=self._signs * (self._latent + self._momenta) < 0)

@@ -44,7 +44,7 @@ class MixtureGibbs(Sampler):
             information = self._sticks.information(
                 np.vstack([power, derivatives * power])[:, ::2], np.eye(1, len(psi) + 1)[0]
             )
-            self._stick_proposal_scales.append(proposal_scale_for(information + np.diag(model.sticks.prior.precision)))
+            self._stick_proposal_scales.append(proposal_scale_for(information + model.sticks.curvature))
 
     def start(self, rng: np.random.Generator) -> Configuration:
         return self._mode.scattered(self._labelled, rng)
@@ -91,18 +91,22 @@ class MixtureGibbs(Sampler):
         for k, (psi, coefficients) in enumerate(zip(*self.model.split(theta)[1:], strict=True)):
             if k > labels.max():
                 psi[:] = walk(psi, lambda _: 0.0, sticks.prior, np.eye(len(psi)), rng)
-                coefficients[:] = np.sqrt(sticks.power(psi)[0]) * rng.standard_normal(len(coefficients))
+                power = sticks.power(psi)[0]
+                coefficients[:] = rng.normal(sticks.centre(k, psi, power), np.sqrt(power))
                 continue
             latent, sign = sticks.projection.forward(coefficients), np.where(labels == k, 1.0, -1.0)
             bound = np.where(labels >= k, log_ndtr(sign * latent), 0.0)
             noisy = latent - sign * ndtri_exp(bound - rng.standard_exponential(len(labels)))
             lattice = self._sticks.complete(noisy, coefficients, 1.0, rng)
 
-            def evidence(trial: Array, lattice: Completed = lattice) -> float:
-                return self._sticks.log_likelihood(lattice, sticks.power(trial)[0], 1.0)
+            def evidence(trial: Array, lattice: Completed = lattice, k: int = k) -> float:
+                power = sticks.power(trial)[0]
+                centred = self._sticks.less(lattice, sticks.centre(k, trial, power))
+                return self._sticks.log_likelihood(centred, power, 1.0)
 
             psi[:] = walk(psi, evidence, sticks.prior, self._stick_proposal_scales[k], rng)
-            coefficients[:] = self._sticks.draw_waves(lattice, sticks.power(psi)[0], 1.0, rng)
+            centre = sticks.centre(k, psi, power := sticks.power(psi)[0])
+            coefficients[:] = centre + self._sticks.draw_waves(self._sticks.less(lattice, centre), power, 1.0, rng)
 
     def _draw_noises(
         self, theta: Array, spectra: Spectra, residuals: Array, labels: Array, rng: np.random.Generator

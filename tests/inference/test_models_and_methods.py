@@ -177,3 +177,12 @@ def test_gibbs_with_sixteen_components_empties_most():
     shares = quick_fit(two_regions(), value="value", kernel="se", **options).components["share"].mean(axis=(0, 1))
     assert len(shares) == 16 and shares.sum() == pytest.approx(1)
     assert 2 <= (shares > 0.02).sum() <= 6
+
+
+@pytest.mark.parametrize("components", [1, 6])
+def test_a_discount_reaches_the_sticks_and_the_run_file(components, tmp_path):
+    options = {"model": "mixture", "kernel": "se", "components": components, "chains": 1, "draws": 4}
+    runs = [quick_fit(two_regions()[:60], value="value", discount=discount, **options) for discount in (0, 0.9)]
+    runs[1].save(tmp_path / "run.nc")
+    assert load_run(tmp_path / "run.nc").summary()["settings"]["discount"] == 0.9
+    assert np.allclose(*(run.components["share"] for run in runs)) == (components == 1)

@@ -26,6 +26,8 @@ from fgp_explorer.models.nonstationary.labelled import LabelledAuxiliary, Labell
 from fgp_explorer.models.nonstationary.maps import ComponentDraw, ComponentMaps
 from fgp_explorer.models.nonstationary.mixture import draw_labels
 from fgp_explorer.models.nonstationary.preconditioner import labelled_vecchia
+from fgp_explorer.models.nonstationary.sticks import stick_weights
+from fgp_explorer.models.priors import Prior
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.solvers.vecchia import neighbourhoods
 from fgp_explorer.spectral.completed_rows import CompletedRows
@@ -148,6 +150,16 @@ def test_theorem_5_the_implied_covariance_is_positive_definite_and_that_of_simul
 
     fields = np.array([simulate() for _ in range(4000)])
     assert_agree(independent_errors(fields[:, :, None] * fields[:, None], expected))
+
+
+@pytest.mark.parametrize("discount", [0.0, 0.3, 0.9])
+def test_pitman_yor_sticks_have_the_expected_weights_of_that_process(discount):
+    model, rng = components_of(*wave_model(PLANE, count=3), 5, discount), np.random.default_rng(0)
+    model.prior = Prior.joined([model.component_prior] * 5 + [Prior.normal([1, 0, 0], [0.5, 0.5, 1])] * 4)
+    basis = wave_basis(model.sticks.waves, model.problem.sites)
+    weights = np.array([stick_weights(model.split(prior_draw(model, rng))[2] @ basis[0]) for _ in range(1500)])
+    shares = np.append((1 - discount) / (2 + discount * np.arange(4)), 1)
+    assert_agree(independent_errors(weights, shares * np.cumprod([1, *(1 - shares[:-1])])))
 
 
 @EACH_DIMENSION

@@ -82,14 +82,14 @@ def gibbs(target):
     return lambda state, rng: sampler.sweep(sampler.sweep(state, rng), rng)
 
 
-def changes(kind, count, noise, replicates, layout="scattered"):
+def changes(kind, count, noise, replicates, layout="scattered", discount=None):
     """What one move does to the summaries, in a row for each replicate."""
     dimensions = 1 if noise == "uniform" else 2
     stationary, theta = wave_model(
         Covariance("matern32", dimensions), layout, noise, SITES, 1, limit=2 if layout == "scattered" else 3
     )
     theta[:3] += [1.0, 1.0, -1.0]  # a field well above the noise, so that the values tell the labels apart
-    model = components_of(stationary, theta, count)
+    model = components_of(stationary, theta, count, discount)
     if layout == "grid":
         model.projection = GridProjection(model.waves, model.problem.sites)
     problem, rng, unit = model.problem, np.random.default_rng(0), np.eye(model.own_size)
@@ -121,6 +121,11 @@ def test_a_move_keeps_the_joint_distribution(kind, watched, count, noise):
     rows = changes(kind, count, noise, 250)
     assert np.mean(rows[:, watched] != 0) > 0.4
     assert_kept(rows)
+
+
+@pytest.mark.parametrize("kind", [borders, gibbs])
+def test_a_move_keeps_it_under_pitman_yor_sticks(kind):
+    assert_kept(changes(kind, 3, "uniform", 200, discount=0.6))
 
 
 def test_borders_keep_it_where_the_imaginary_rows_are_a_grids_empty_cells(monkeypatch):

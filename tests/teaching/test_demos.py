@@ -183,6 +183,13 @@ def test_the_combined_field_has_the_variance_that_is_drawn_round_it(model, share
     assert abs(np.mean(squares) - 1) < 4 * stats.sem(squares)
 
 
+def test_the_discount_gives_each_break_its_mean_pitman_yor_share():
+    settings = many_spectra.ManySpectraSettings(discount=0.6, first_border=50, second_border=50, model="mixture")
+    first, second = stats.beta.mean(0.4, [1.6, 2.2])
+    np.testing.assert_allclose(settings.weights_at(np.array([50]))[:2, 0], [first, (1 - first) * second])
+    assert settings.in_explorer()[1].discount == 0.6
+
+
 @pytest.mark.parametrize(("kernel", "tolerance"), [("se", 1e-3), ("matern32", 1e-2)])
 def test_both_timed_methods_solve_the_same_task(kernel, tolerance):
     problem, new_sites = scaling.task(kernel, 500)

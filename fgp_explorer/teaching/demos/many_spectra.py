@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import param
+from scipy.special import ndtri
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.simulation import SimulationSettings
-from fgp_explorer.models.nonstationary.sticks import stick_weights
+from fgp_explorer.models.nonstationary.sticks import pitman_yor_shapes, stick_weights
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.grid_transform import GridTransform
 from fgp_explorer.teaching.demos import controls
@@ -30,6 +31,13 @@ class ManySpectraSettings(DemoSettings):
     softness = param.Number(
         default=5.0, bounds=(0.5, 30), step=0.5, label="Softness", doc="The distance over which each η falls by 1."
     )
+    discount = param.Number(
+        default=0.0,
+        bounds=(0, 0.9),
+        step=0.05,
+        label="Discount",
+        doc="Pitman-Yor's. Each component then takes less than half at its break, and leaves more to later ones.",
+    )
     short_range = controls.range_(1.0, 0.5, 9, "Shortest range")
     model: Any = param.Selector(
         default="blend",
@@ -44,15 +52,21 @@ class ManySpectraSettings(DemoSettings):
     def ranges(self) -> Array:
         return np.geomspace(self.short_range, 9.0, 3)
 
+    def shares(self, count: int) -> Array:
+        """What each of the first Pitman-Yor sticks takes, on average, of what is left."""
+        taken, left = pitman_yor_shapes(self.discount, np.arange(count))
+        return np.asarray(taken / (taken + left))
+
     def weights_at(self, places: Array) -> Array:
-        return stick_weights((np.array([[self.first_border], [self.second_border]]) - places) / self.softness)
+        slopes = (np.array([[self.first_border], [self.second_border]]) - places) / self.softness
+        return stick_weights(slopes + ndtri(self.shares(2))[:, None])
 
     def in_explorer(self) -> ExplorerState:
         """A map whose range changes from west to east as this line's does."""
         local = np.exp(np.log(self.ranges) @ self.weights_at(np.arange(5, SIDE, 10))).round(1)
         painted = [[range_] * 10 for range_ in local.tolist()]
         simulation = SimulationSettings.of("painted", range_map=painted, seed=self.seed, layout="grid", points=4096)
-        return simulation, FitSettings(kernel="se", model=self.model, components=3)
+        return simulation, FitSettings(kernel="se", model=self.model, components=3, discount=self.discount or None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,7 @@ class FitTab(Tab):
         self._notices, self._angle, self._report = Notices(self.store), Text(), Text()
         return [
             self._notices,
-            *form.fields("model", "components", "kernel", "time_kernel", "interaction", "anisotropy"),
+            *form.fields("model", "components", "discount", "kernel", "time_kernel", "interaction", "anisotropy"),
             self._angle,
             *form.fields("trend", "transform", "method"),
             Fold("Sampling", lambda: form.fields("chains", "ess", "draws", "max_draws", "priors", "holdout", "seed")),
@@ -91,6 +91,7 @@ def _not_applying(settings: FitSettings, observations: Observations | None) -> s
     timed = bool(observations and observations.frame.has_time) or settings.time_kernel != "auto"
     rules = {
         "components": settings.model == "stationary",
+        "discount": settings.model != "mixture",
         "time_kernel": dimensions == 1 or (dimensions == 2 and not timed),
         "interaction": not (settings.interaction or (timed and dimensions > 1)),  # it can always be turned off
         "anisotropy": dimensions - timed < 2,

@@ -54,4 +54,5 @@ class ManySpectra(Picture):
         weights = ", ".join(f"{weight:.2f}" for weight in combined.weights[:, at])
         ranges = ", ".join(f"{range_:.2g}" for range_ in self.settings.ranges)
         there = f"the weights are {weights}, and the variance is {combined.variance[at]:.2f}"
-        return f"Ranges {ranges}. At the first break {there}."
+        tail = f"Ten such sticks would leave {np.prod(1 - self.settings.shares(10)):.1%} to later components."
+        return f"Ranges {ranges}. At the first break {there}. {tail}"
