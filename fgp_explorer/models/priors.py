@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.spectral.kernels.kernel import Parameter
 
 WALL_WIDTH = 0.1  # in a logarithm: a bound holds to about 10 %
 LEAST_NOISE = 1e-7  # of the data's variance: below it the algebra loses its digits
@@ -79,18 +80,28 @@ class Prior:
         return self.rate / values, self.growth * values
 
 
-def make_prior(kind: str, roles: Sequence[str], lengths: Sequence[float], variance: float) -> Prior:
-    """`scaled` follows the data's `variance` and each parameter's length scale; `paper` is IG(0.1, 0.1), U(0, 1000)."""
-    rows = []
+def make_prior(
+    kind: str, roles: Sequence[str], lengths: Sequence[float], variance: float, shapes: Sequence[Parameter] = ()
+) -> Prior:
+    """`scaled` follows the data's `variance` and each parameter's length scale; `paper` is IG(0.1, 0.1), U(0, 1000).
+
+    A kernel's own parameters, the `shapes`, bring their priors, with lengths counted in the range's median.
+    """
+    rows, waiting = [], iter(shapes)
     for role, length in zip(roles, lengths, strict=True):
-        centre, sd, low, high = {  # the median, the sd of the logarithm, and the walls
+        priors = {  # the median, the sd of the logarithm, and the walls
             "variance": (variance, 2.0, 1e-9 * variance, 1e6 * variance),
             "noise": (0.05 * variance, 2.5, LEAST_NOISE * variance, 1e2 * variance),
             "range": (0.1 * length, 2.0, 1e-8 * length, 1e2 * length),
             "shear": (1.0, 0.6, math.exp(-3), math.exp(3)),
             "interaction": (1.0, 2.5, 1e-200, 1e200),  # `Problem.centred` moves it once the ranges are known
             "kappa": (1 / length, 1.5, 1e-4 / length, 1e4 / length),
-        }[role]
+        }
+        if role == "shape":
+            own = next(waiting)
+            unit = priors["range"][0] if own.length else 1.0
+            priors[role] = own.median * unit, own.sd, own.low * unit, own.high * unit
+        centre, sd, low, high = priors[role]
         precision, tilt, rate = sd**-2, 0.0, 0.0
         if kind == "paper" and role in ("variance", "noise"):
             precision, tilt, rate, high = 0.0, -0.1, 0.1, max(high, 1e4)

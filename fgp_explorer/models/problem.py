@@ -86,7 +86,9 @@ class Problem:
         lengths = [float(np.linalg.norm(extent[list(span)])) or 1.0 for span in covariance.spans] + [1.0]
         if noise.moved is not None:
             lengths.append(float(noise.moved.mean()) or 1.0)
-        prior = make_prior(priors, covariance.roles + noise.roles, lengths, float(np.mean(values**2)))
+        prior = make_prior(
+            priors, covariance.roles + noise.roles, lengths, float(np.mean(values**2)), covariance.shapes
+        )
         return cls(sites, values, design, covariance, noise, prior)
 
     @cached_property

@@ -16,6 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.spectral.kernels.kernel import Parameter
 from fgp_explorer.spectral.stretch import StretchedKernel
 
 
@@ -42,7 +43,7 @@ class Covariance:
 
     @cached_property
     def roles(self) -> list[str]:
-        """For each parameter: variance, range, shear or interaction."""
+        """For each parameter: variance, range, shear, shape or interaction."""
         own = [role for term in self.terms for role in ["variance", *(r for part in term for r in part.roles)]]
         return own + ["interaction"] * self._interactions
 
@@ -51,6 +52,11 @@ class Covariance:
         """For each parameter, the axes that it acts on."""
         own = [span for term in self.terms for span in [(), *(s for part in term for s in part.spans)]]
         return own + [(axis, self.dimensions - 1) for axis in range(self._interactions)]
+
+    @cached_property
+    def shapes(self) -> list[Parameter]:
+        """The kernels' own parameters, which have the role `shape`."""
+        return [parameter for term in self.terms for part in term for parameter in part.kernel.parameters]
 
     @property
     def _interactions(self) -> int:
@@ -115,7 +121,7 @@ class Covariance:
         """The range of each term along each axis, (terms, d); or the distance that each term reaches."""
         return np.array(
             [
-                np.concatenate([p.axis_ranges(own) * (p.kernel.reach if in_reaches else 1) for p, own in parts])
+                np.concatenate([p.axis_ranges(own) * (p.kernel_at(own).reach if in_reaches else 1) for p, own in parts])
                 for _, parts in self.unpack(theta)
             ]
         )
@@ -124,21 +130,24 @@ class Covariance:
         """One log range in space for the whole covariance: averaged over axes, and over terms by their variance."""
         total = np.zeros(theta.shape[:-1])
         for variance, [(part, own), *_] in self.unpack(theta):
-            shares = [len(span) * (role == "range") for span, role in zip(part.spans, part.roles, strict=True)]
-            total += variance * (own @ shares) / len(part.axes)
+            total += variance * part.log_range(own)
         return total / self.variance(theta)
 
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
         """The parameters by name, in the data's units, with a sum's overall ones first. `theta` is (..., p)."""
         named: dict[str, Array] = {}
-        theta = self._sorted(theta)
+        theta, shapes = self._sorted(theta), [own.name for space, *_ in self.terms for own in space.kernel.parameters]
+        plain = {name for name in shapes if shapes.count(name) == 1}  # the one `period` of a sum needs no number
         if len(self.terms) > 1:
             named = {"variance": self.variance(theta), "range": np.exp(self.log_range(theta))}
         for number, (variance, [(space, own), *time]) in enumerate(self.unpack(theta), start=1):
             term = {"variance": variance, **space.describe(own, axis_names)}
-            if time:
-                term["range_time"] = np.exp(time[0][1][..., 0])
-            named |= {f"{name}_{number}" if len(self.terms) > 1 else name: value for name, value in term.items()}
+            term |= space.describe_shape(own)
+            for part, its in time:
+                in_time = part.describe(its, axis_names) | part.describe_shape(its)
+                term |= {f"{name}_time": value for name, value in in_time.items()}
+            suffix = f"_{number}" * (len(self.terms) > 1)
+            named |= {name + suffix * (name not in plain): value for name, value in term.items()}
         first = self.size - self._interactions
         return named | {f"c_{axis_names[axis]}": np.exp(theta[..., first + axis]) for axis in range(self._interactions)}
 
@@ -152,10 +161,12 @@ class Covariance:
         names = self.kernel.split("+")
         if len(set(names)) == len(names):
             return theta
-        width, theta = (self.size - self._interactions) // len(names), theta.copy()
-        single = replace(self, kernel=names[0], interaction=False)
+        starts, theta = np.flatnonzero(np.array(self.roles) == "variance"), theta.copy()
         for name in {name for name in names if names.count(name) > 1}:
-            places = np.flatnonzero(np.array(names) == name)[:, None] * width + np.arange(width)
+            single = replace(self, kernel=name, interaction=False)
+            if any(parameter.length for parameter in single.shapes):  # each term keeps to a period of its own
+                continue
+            places = starts[np.array(names) == name, None] + np.arange(single.size)
             order = np.argsort(single.log_range(theta[..., places]), axis=-1)
             theta[..., places] = np.take_along_axis(theta[..., places], order[..., None], axis=-2)
         return theta

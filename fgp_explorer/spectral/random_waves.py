@@ -29,10 +29,8 @@ def random_field(
     for variance, parts in covariance.unpack(theta):
         pieces, weights = [], np.full(WAVES_PER_TERM, 2 * variance / WAVES_PER_TERM)
         for part, own in parts:
-            asked = rng, WAVES_PER_TERM, len(part.axes)
-            unit, weight = (
-                part.kernel.spread_frequencies(*asked) if detailed else (part.kernel.draw_frequencies(*asked), 1)
-            )
+            kernel, asked = part.kernel_at(own), (rng, WAVES_PER_TERM, len(part.axes))
+            unit, weight = kernel.spread_frequencies(*asked) if detailed else (kernel.draw_frequencies(*asked), 1)
             pieces.append(unit @ np.linalg.cholesky(part.metric(-own)[0]).T)
             weights *= weight
         frequencies, amplitudes = np.hstack(pieces), np.sqrt(weights)

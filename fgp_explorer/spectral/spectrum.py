@@ -100,7 +100,7 @@ class Spectrum:
         A lasting pattern then keeps its variance and its rate of change. For a kernel that falls, some power is left.
         """
         aliased = self._aliased(part, theta, gradient)
-        if not self.covariance.in_time(part):
+        if not self._lasts(part):
             return aliased
         excess = self._on_torus(part, theta, gradient) - _unit(theta, gradient)
         return aliased - np.multiply.outer(excess * self.waves.lattice.period[-1], self._box[-1] == 0)
@@ -131,7 +131,7 @@ class Spectrum:
                 turn = 2 * math.pi / lattice.spacing[axis]
                 rings = np.arange(1, ALIAS_RINGS[len(part.axes)] + 1)
                 nearest = (rings * turn - np.abs(box[axis]).max()) * shortest
-                matters = part.kernel.density(nearest**2, len(part.axes)) > NEGLIGIBLE_DENSITY
+                matters = part.kernel_at(theta).ceiling(nearest**2, len(part.axes)) > NEGLIGIBLE_DENSITY
                 shifts[axis] += [sign * ring * turn for ring in rings[matters] for sign in (1, -1)]
         aliases = np.array(list(itertools.product(*shifts))).reshape(-1, len(shifts), *[1] * len(shifts))
         if len(aliases) == 1:
@@ -144,13 +144,17 @@ class Spectrum:
         return functools.reduce(operator.iadd, pieces)
 
     def _variance(self, part: StretchedKernel, theta: Array, gradient: bool) -> Array:
-        return _unit(theta, gradient) if self.covariance.in_time(part) else self._on_torus(part, theta, gradient)
+        return _unit(theta, gradient) if self._lasts(part) else self._on_torus(part, theta, gradient)
+
+    def _lasts(self, part: StretchedKernel) -> bool:
+        """Whether it may outlast the torus. A cycle's excess is not the same at every lag, so it cannot go."""
+        return self.covariance.in_time(part) and not part.kernel.parameters
 
     def _on_torus(self, part: StretchedKernel, theta: Array, gradient: bool) -> Array:
         """The sum of the power over all frequencies: by Poisson's formula, the correlation summed over whole turns."""
         period = self.waves.lattice.period
         turns = np.zeros(len(period), int)
-        far = NEGLIGIBLE_REACHES * part.kernel.reach * part.axis_ranges(theta)
+        far = NEGLIGIBLE_REACHES * part.kernel_at(theta).reach * part.axis_ranges(theta)
         most = MOST_TURNS_IN_TIME if self.covariance.in_time(part) else MOST_TURNS_IN_SPACE
         turns[list(part.axes)] = np.minimum(far / period[list(part.axes)], most)
         if not turns.any():

@@ -10,6 +10,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class StretchedKernel:
     - `rotated`: (c, a, b), with M = exp(2 [[c + a, b], [b, c − a]]) on the first two axes, then a log range for a
       third. Unlike an angle, these stay smooth where the field is nearly isotropic.
 
+    The logarithms of the kernel's own parameters follow, with the role `shape`. Lengths are in the data's units.
+
     Methods return a stack: the value, then, with `gradient`, its derivative by each parameter.
     """
 
@@ -39,17 +42,43 @@ class StretchedKernel:
 
     @property
     def kernel(self) -> Kernel:
+        """For what holds at any `theta`. To evaluate it, take `kernel_at`."""
         return KERNELS[self.name]
+
+    def kernel_at(self, theta: Array) -> Kernel:
+        """With the values of its own parameters, if it has any."""
+        if not self.kernel.parameters:
+            return self.kernel
+        logs = theta[len(self._stretches) :] - self._lengths * self.log_range(theta)
+        return self.kernel.shaped(tuple(np.exp(logs).tolist()), len(self.axes))
 
     @property
     def roles(self) -> list[str]:
-        if self.anisotropy == "rotated":
-            return ["range", "shear", "shear", "range"][: len(self.axes) + 1]
-        return ["range"] * (1 if self.anisotropy == "none" else len(self.axes))
+        rotated = ["range", "shear", "shear", "range"][: len(self._stretches)]
+        stretching = rotated if self.anisotropy == "rotated" else ["range"] * len(self._stretches)
+        return stretching + ["shape"] * len(self.kernel.parameters)
 
     @property
     def spans(self) -> list[tuple[int, ...]]:
         """The axes that each parameter acts on."""
+        return self._stretches + [self.axes] * len(self.kernel.parameters)
+
+    def log_range(self, theta: Array) -> Array:
+        """Averaged over the axes. `theta` is (..., p)."""
+        return theta[..., : len(self._stretches)] @ self._volumes / len(self.axes)
+
+    @cached_property
+    def _volumes(self) -> list[int]:
+        """The derivative of log √|M| by each parameter of M."""
+        return [len(span) * (role == "range") for span, role in zip(self._stretches, self.roles, strict=False)]
+
+    @cached_property
+    def _lengths(self) -> Array:
+        return np.array([parameter.length for parameter in self.kernel.parameters], float)
+
+    @cached_property
+    def _stretches(self) -> list[tuple[int, ...]]:
+        """The axes of each parameter of M."""
         if self.anisotropy == "rotated":
             return [self.axes[:2]] * 3 + [(axis,) for axis in self.axes[2:]]
         return [self.axes] if self.anisotropy == "none" else [(axis,) for axis in self.axes]
@@ -57,8 +86,8 @@ class StretchedKernel:
     def metric(self, theta: Array) -> Array:
         """M and its derivatives. M⁻¹ is the metric at −theta."""
         size = len(self.axes)
-        stack = np.zeros((1 + len(theta), size, size))
-        for row, (value, span) in enumerate(zip(theta, self.spans, strict=True), start=1):
+        stack = np.zeros((1 + len(self._stretches), size, size))
+        for row, (value, span) in enumerate(zip(theta, self._stretches, strict=False), start=1):
             for place in map(self.axes.index, span):
                 stack[0, place, place] = math.exp(2 * value)
                 stack[row, place, place] = 2 * math.exp(2 * value)
@@ -73,36 +102,43 @@ class StretchedKernel:
     def correlation(self, theta: Array, lags: Sequence[Array], gradient: bool = False) -> Array:
         """At `lags`: one array for each axis of the data, which broadcast together."""
         forms = quadratic_forms(self.metric(-theta), [lags[axis] for axis in self.axes], gradient)
-        value = self.kernel.correlation(forms[0])
+        value = (kernel := self.kernel_at(theta)).correlation(forms[0])
         if not gradient:
             return value[None]
-        derivative = -self.kernel.correlation_derivative(forms[0])
-        return np.stack([value, *(derivative * form for form in forms[1:])])
+        derivative = -kernel.correlation_derivative(forms[0])
+        stack = np.stack([value, *(derivative * form for form in forms[1:])])
+        return self._with_shape(stack, kernel.correlation_gradient(forms[0])) if kernel.parameters else stack
 
     def density(self, theta: Array, frequencies: Sequence[Array], gradient: bool = False) -> Array:
         """The spectral density at angular `frequencies`, given like lags."""
-        size = len(self.axes)
-        volume_gradient = [len(span) * (role == "range") for span, role in zip(self.spans, self.roles, strict=True)]
+        size, kernel = len(self.axes), self.kernel_at(theta)
         forms = quadratic_forms(self.metric(theta), [frequencies[axis] for axis in self.axes], gradient)
-        value = math.exp(np.dot(volume_gradient, theta)) * np.maximum(
-            self.kernel.density(forms[0], size), LEAST_DENSITY
-        )
+        value = math.exp(size * self.log_range(theta)) * np.maximum(kernel.density(forms[0], size), LEAST_DENSITY)
         if not gradient:
             return value[None]
-        derivative = self.kernel.log_density_derivative(forms[0], size)
-        return np.stack(
-            [value, *(value * (v + derivative * f) for v, f in zip(volume_gradient, forms[1:], strict=True))]
-        )
+        slope = kernel.log_density_derivative(forms[0], size)
+        stack = np.stack([value, *(value * (v + slope * f) for v, f in zip(self._volumes, forms[1:], strict=True))])
+        if not kernel.parameters:
+            return stack
+        return self._with_shape(stack, value * kernel.log_density_gradient(forms[0], size))
+
+    def _with_shape(self, stack: Array, by_shape: Array) -> Array:
+        """The kernel counts its lengths in ranges, so a longer range makes them shorter."""
+        stack[1:] -= np.multiply.outer(self._volumes, np.tensordot(self._lengths, by_shape, 1)) / len(self.axes)
+        return np.concatenate([stack, by_shape])
+
+    def describe_shape(self, theta: Array) -> dict[str, Array]:
+        """The kernel's own parameters by name. `theta` is (..., p)."""
+        own = enumerate(self.kernel.parameters, start=len(self._stretches))
+        return {parameter.name: np.exp(theta[..., place]) for place, parameter in own if parameter.name}
 
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
         """Ranges, their geometric mean first, and an angle in degrees anticlockwise from x. `theta` is (..., p)."""
-        shares = [len(span) * (role == "range") for span, role in zip(self.spans, self.roles, strict=True)]
-        overall = {"range": np.exp(theta @ shares / len(self.axes))}
+        overall = {"range": np.exp(self.log_range(theta))}
         if self.anisotropy == "none":
             return overall
-        named = {
-            f"range_{axis_names[span[0]]}": np.exp(theta[..., i]) for i, span in enumerate(self.spans) if len(span) == 1
-        }
+        alone = [(place, span[0]) for place, span in enumerate(self._stretches) if len(span) == 1]
+        named = {f"range_{axis_names[axis]}": np.exp(theta[..., place]) for place, axis in alone}
         if self.anisotropy == "axes":
             return overall | named
         centre, shear = theta[..., 0], theta[..., 1] + 1j * theta[..., 2]

@@ -59,7 +59,7 @@ def _density_bound(lattice: Lattice, covariance: Covariance, theta: Array, axis:
             volume = math.sqrt(np.linalg.det(part.metric(own)[0]))
             along = part.axes.index(axis) if axis in part.axes else None
             least = 0 * frequency if along is None else frequency**2 / part.metric(-own)[0, along, along]
-            density = volume * part.kernel.density(least, len(part.axes))
+            density = volume * part.kernel_at(own).ceiling(least, len(part.axes))
             # In time, one wave carries the whole variance at most.
             term = term * (np.minimum(density, lattice.period[-1]) if covariance.in_time(part) else density)
         total += term

@@ -141,7 +141,9 @@ class NeighbourSurface:
 
     @cached_property
     def _single(self) -> bool:
-        """Whether single precision is worth trying, to judge by one tile."""
+        """Whether single precision is worth trying, to judge by one tile. It would blur the phase of a long cycle."""
+        if self.covariance.shapes:
+            return False
         sites, (_, rows) = self.problem.sites, next(self._tiles(self.problem.sites[:1]))
         return factor_with(self._upper_half(self._theta_of_sites[:, rows], sites[None, rows])[0], self._noise[rows])[1]
 

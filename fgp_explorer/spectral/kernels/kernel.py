@@ -4,13 +4,15 @@ With r = distance / range, in d = 1, 2 or 3 dimensions, the two are a Fourier pa
 
     correlation(r²) = (2π)^−d ∫ density(‖ω‖², d) exp(i ω·r) dω
 
-Both take an array of any shape, and give one of that shape. `stretch.py` puts in the ranges.
+Both take an array of any shape, and give one of that shape. `stretch.py` puts in the ranges. A kernel may
+also have `parameters` of its own, such as a period: `shaped` gives it their values.
 """
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import ClassVar
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import j0
@@ -24,6 +26,19 @@ CORRELATION_AT_REACH = 0.02  # a fifth of that at which a run warns that opposit
 DIFFERENCE_STEP = 1e-5  # relative: it balances rounding against curvature, each near 1e-10
 PAIR_TOLERANCE = 0.01  # a wrong constant is out by far more, and the check's own integral by far less
 _RADII = np.geomspace(1e-5, 1e5, 20_001)  # of frequencies and of distances, in units of the range
+
+
+class Parameter(NamedTuple):
+    """A positive number with a log-normal prior, between walls. One without a name is fitted, and not reported."""
+
+    name: str
+    median: float
+    sd: float
+    """Of its logarithm."""
+    low: float
+    high: float
+    length: bool = False
+    """Whether it is a distance. The kernel then counts it in ranges, and a run reports it in the data's units."""
 
 
 class Kernel(ABC):
@@ -53,6 +68,23 @@ class Kernel(ABC):
     """Whether, in time, the latest value tells all that the past can. Forecasts are then exact at any range."""
     penalty: ClassVar[float | None] = None
     """The log likelihood that it must gain for `auto` to choose it. With None, `auto` never does."""
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
+    """Its own, which are fitted with the variance and the ranges."""
+    dimensions: int = 1
+    Parameter: ClassVar = Parameter
+
+    @cached_property
+    def values(self) -> tuple[float, ...]:
+        """Of its `parameters`: those that `shaped` was given, or else their medians."""
+        return tuple(parameter.median for parameter in self.parameters)
+
+    @classmethod
+    @lru_cache(64)  # a matrix is filled piece by piece, and some shapes are dear to prepare
+    def shaped(cls, values: tuple[float, ...], dimensions: int) -> "Kernel":
+        """The kernel with these `values` of its parameters, in so many `dimensions`."""
+        kernel = cls()
+        kernel.values, kernel.dimensions = values, dimensions
+        return kernel
 
     @abstractmethod
     def correlation(self, r2: Array) -> Array:
@@ -66,7 +98,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def density(self, w2: Array, dimensions: int) -> Array:
-        """∫ correlation exp(−i ω·r) dr. It must not rise with `w2`: truncation keeps the lowest frequencies.
+        """∫ correlation exp(−i ω·r) dr. If it ever rises with `w2`, also give a `ceiling`.
 
         Parameters
         ----------
@@ -75,6 +107,10 @@ class Kernel(ABC):
         dimensions
             1, 2 or 3.
         """
+
+    def ceiling(self, w2: Array, dimensions: int) -> Array:
+        """A bound on the density at this frequency and all higher ones, by which truncation knows where to stop."""
+        return self.density(w2, dimensions)
 
     @cached_property
     def reach(self) -> float:
@@ -95,10 +131,18 @@ class Kernel(ABC):
         )
         return np.log(above / below) / (2 * DIFFERENCE_STEP * np.maximum(w2, 1e-200))
 
+    def correlation_gradient(self, r2: Array) -> Array:
+        """d correlation / d log value, (parameters, ...)."""
+        return self._differences(lambda kernel: kernel.correlation(np.asarray(r2, float)))
+
+    def log_density_gradient(self, w2: Array, dimensions: int) -> Array:
+        """d log density / d log value, (parameters, ...)."""
+        return self._differences(lambda kernel: np.log(np.maximum(kernel.density(w2, dimensions), LEAST_DENSITY)))
+
     def draw_frequencies(self, rng: np.random.Generator, count: int, dimensions: int) -> Array:
         """Random frequencies, (count, dimensions), in proportion to the density."""
         shells, directions = self._shells(dimensions), rng.standard_normal((count, dimensions))
-        radii = rng.choice(_RADII, (count, 1), p=shells / shells.sum())
+        radii = rng.choice(self._radii, (count, 1), p=shells / shells.sum())
         return radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
     def spread_frequencies(self, rng: np.random.Generator, count: int, dimensions: int) -> tuple[Array, Array]:
@@ -106,7 +150,7 @@ class Kernel(ABC):
         shells, directions = self._shells(dimensions), rng.standard_normal((count, dimensions))
         shares = np.maximum(shells, 0) ** 0.25 / (np.maximum(shells, 0) ** 0.25).sum()
         chosen = np.searchsorted(shares.cumsum()[:-1], (rng.permutation(count) + rng.random(count)) / count)
-        lengths = _RADII[chosen] / np.linalg.norm(directions, axis=1)
+        lengths = self._radii[chosen] / np.linalg.norm(directions, axis=1)
         return lengths[:, None] * directions, shells[chosen] / shells.sum() / shares[chosen]
 
     def scale_mixture(self) -> tuple[Array, Array] | None:
@@ -116,27 +160,29 @@ class Kernel(ABC):
     @classmethod
     def self_test(cls) -> None:
         """A density that is not the correlation's transform would give wrong maps that look right."""
-        kernel, squares = cls(), np.append(0, _RADII**2)
-        correlation = kernel.correlation(squares)
+        medians, squares = cls().values, np.append(0, _RADII**2)
+        correlation = cls.shaped(medians, 1).correlation(squares)
         if not (abs(correlation[0] - 1) < 1e-9 and np.isfinite(correlation).all()):
             raise InputError(
                 f"The correlation of {cls.name} must be 1 at r2 = 0, and a number at every distance. "
                 f"It is {correlation[0]:.3g} at 0, and {correlation[-1]:.3g} far away."
             )
         for dimensions, wave in enumerate([np.cos, j0, lambda x: np.sinc(x / math.pi)], start=1):
-            density = kernel.density(squares, dimensions)
+            kernel = cls.shaped(medians, dimensions)
+            density, ceiling = kernel.density(squares, dimensions), kernel.ceiling(squares, dimensions)
             if np.isnan(density[0]):
                 raise InputError(
                     f"In {dimensions}-D the density of {cls.name} must be a number at w2 = 0, and is nan. "
                     "Return its limit there, or add 1e-30 to w2."
                 )
-            if not (density[0] < math.inf and density[-1] >= 0 and (np.diff(density) <= 1e-12 * density[0]).all()):
+            falls = ceiling[0] < math.inf and (np.diff(ceiling) <= 1e-12 * ceiling[0]).all()
+            if not (falls and density.min() >= 0 and (density <= 1.01 * ceiling).all()):
                 raise InputError(
                     f"In {dimensions}-D the density of {cls.name} must be a number at w2 = 0, and fall towards 0 "
-                    "from there. Correct its formula."
+                    "from there, or stay under a ceiling that does. Correct its formula."
                 )
             distances = kernel.reach * np.array([0, 0.05, 0.2, 0.5, 1])
-            implied = wave(np.outer(distances, _RADII)) @ kernel._shells(dimensions)
+            implied = wave(np.outer(distances, kernel._radii)) @ kernel._shells(dimensions)
             for r, found, stated in zip(distances, implied, kernel.correlation(distances**2), strict=True):
                 if not abs(found - stated) < PAIR_TOLERANCE:
                     raise InputError(
@@ -145,11 +191,23 @@ class Kernel(ABC):
                         "Make it ∫ correlation exp(−i ω·r) dr, with ω in radians."
                     )
 
+    def _differences(self, evaluate: Callable[["Kernel"], Array]) -> Array:
+        def at(step: Array) -> Array:
+            return evaluate(self.shaped(tuple(self.values * np.exp(step)), self.dimensions))
+
+        steps = DIFFERENCE_STEP * np.eye(len(self.values))
+        return np.array([at(step) - at(-step) for step in steps]) / (2 * DIFFERENCE_STEP)
+
+    @property
+    def _radii(self) -> Array:
+        """Rising frequencies, close enough to follow the density."""
+        return _RADII
+
     def _shells(self, dimensions: int) -> Array:
         """The variance in a thin shell of frequencies at each radius."""
         sphere = 2 * math.pi ** (dimensions / 2) / math.gamma(dimensions / 2)
-        volumes = sphere * (_RADII / (2 * math.pi)) ** dimensions * math.log(_RADII[1] / _RADII[0])
-        return self.density(_RADII**2, dimensions) * volumes
+        volumes = sphere * (self._radii / (2 * math.pi)) ** dimensions * np.gradient(np.log(self._radii))
+        return self.density(self._radii**2, dimensions) * volumes
 
 
 def decay(x: Array) -> Array:
