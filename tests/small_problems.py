@@ -4,13 +4,13 @@ import numpy as np
 from dense_algebra import correlations, wave_basis, wave_covariance
 from scipy.stats import norm
 
+from fgp_explorer.models.neighbours.whitener import Whitener, whitening_blocks
 from fgp_explorer.models.nonstationary.components import Components
 from fgp_explorer.models.nonstationary.sticks import Sticks
 from fgp_explorer.models.priors import Prior
 from fgp_explorer.models.problem import Noise, Problem
 from fgp_explorer.models.solvers.choice import crowding
 from fgp_explorer.models.solvers.function_space import FunctionSpaceSolver
-from fgp_explorer.models.solvers.vecchia import Vecchia, neighbourhoods
 from fgp_explorer.models.solvers.weight_space import WeightSpaceSolver
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.spectral.covariance import Covariance
@@ -86,7 +86,7 @@ def model_matrix(model, theta):
 
 
 def neighbours_of(problem):
-    return neighbourhoods(problem.sites, np.ones(problem.covariance.dimensions), 8)
+    return whitening_blocks(problem.sites, np.ones(problem.covariance.dimensions))
 
 
 def solver_for(model, theta, among):
@@ -95,11 +95,7 @@ def solver_for(model, theta, among):
         return WeightSpaceSolver(
             model, reference, crowding(model.waves, problem.sites), separable=among == "separable waves"
         )
-
-    def covariances(rows):
-        return problem.covariance.between(theta, problem.sites[rows], problem.sites[rows])
-
-    return FunctionSpaceSolver(model, reference, Vecchia(neighbours_of(problem), covariances, reference.nugget))
+    return FunctionSpaceSolver(model, reference, Whitener.of(problem, neighbours_of(problem), theta, reference.nugget))
 
 
 def components_of(model, theta, count, discount=None):

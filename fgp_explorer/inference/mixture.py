@@ -12,14 +12,12 @@ from fgp_explorer.inference.local_fit import learn, local_values, with_kernel
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.stationary import refine_lattice
 from fgp_explorer.inference.warnings import component_warnings
+from fgp_explorer.models.neighbours.whitener import whitening_blocks
 from fgp_explorer.models.nonstationary.components import Components, component_prior
 from fgp_explorer.models.nonstationary.labelled import LabelledPosterior
 from fgp_explorer.models.nonstationary.maps import ComponentMaps
 from fgp_explorer.models.nonstationary.sticks import Sticks
 from fgp_explorer.models.problem import Problem
-from fgp_explorer.models.solvers.choice import crowding, nearness, neighbour_count
-from fgp_explorer.models.solvers.vecchia import neighbourhoods
-from fgp_explorer.models.solvers.weight_space import signal_to_noise
 from fgp_explorer.samplers.mixture_mode import find_mode
 from fgp_explorer.samplers.mixture_start import Regions, first_components, widen
 from fgp_explorer.samplers.sampler import Target
@@ -39,17 +37,18 @@ FEWEST_DRAWS, MOST_DRAWS = 12, 300
 def mixture_engine(plan: Plan) -> Engine:
     plan = with_fields(plan)
     settings, count, local = plan.settings, plan.settings.components or 3, local_values(plan)
-    plan, groups = stationary_start(plan)
-    stationary = plan.estimate.theta
+    plan, _, _, estimate = refine_lattice(plan, near_enough=0.1)  # the components part further than that
+    plan, stationary = replace(plan, estimate=estimate), estimate.theta
+    blocks = whitening_blocks(plan.problem.sites, plan.scales)
     regions = Regions.of(plan.problem, stationary, local, min(count, WARM_COMPONENTS))
     waves = plan.waves if count == 1 else waves_round(plan, regions.own)
     model = components_for(plan, waves, sticks_for(plan), len(regions.own))
-    first = first_components(model, regions, stationary, groups)
+    first = first_components(model, regions, stationary, blocks)
     if count > model.count:
         wider = components_for(plan, waves, model.sticks, count)
         model, first = wider, widen(model, wider, first)
     model.sticks.level_with(*model.split(first)[1:])
-    posterior = LabelledPosterior(model, first[: model.own_size], model.weights(first).argmax(axis=0), groups)
+    posterior = LabelledPosterior(model, first[: model.own_size], model.weights(first).argmax(axis=0), blocks)
     mode, posterior = find_mode(posterior, first, _rounds(model), settings.holds_mode)
     sampler = choose_sampler(settings, Target(mode, solves=posterior, seed=settings.seed))
     maps = ComponentMaps(model, mode.theta)
@@ -79,16 +78,6 @@ def with_fields(plan: Plan) -> Plan:
     problem = Problem.of(old.sites, old.values, old.design, covariance, old.noise, settings.priors)
     problem, theta = problem.centred(theta)
     return replace(plan, local=fit, problem=problem, estimate=replace(plan.estimate, theta=theta))
-
-
-def stationary_start(plan: Plan) -> tuple[Plan, Array]:
-    """The plan at the stationary mode, and the sites' neighbourhoods for preconditioning."""
-    plan, model, _, mode = refine_lattice(plan, near_enough=0.1)  # the components part further than that
-    sites, lattice = plan.problem.sites, model.waves.lattice
-    ratios = signal_to_noise(model, model.variances(mode.theta), crowding(model.waves, sites))
-    neighbours = neighbour_count(sites, ratios, rebuilt=True)
-    groups = neighbourhoods(sites, nearness(plan.problem.covariance, mode.theta, lattice), neighbours)
-    return replace(plan, estimate=mode), groups
 
 
 def waves_round(plan: Plan, own: Array) -> Waves:

@@ -23,6 +23,7 @@ from typing import Any
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.samplers.leapfrog import Evaluated, trajectory
 from fgp_explorer.samplers.mode_search import scattered_start
 from fgp_explorer.samplers.reparameterisation import Reparameterisation, reparameterise
 from fgp_explorer.samplers.sampler import AuxiliaryPosterior, Draw, Sampler, Target, accepts
@@ -32,7 +33,6 @@ TRAJECTORY = 2.8
 TARGET_ACCEPTANCE = 0.78  # a little above the usual 0.65, since a refusal wastes several solves
 # Steps vary a little, against resonance. An occasional short one frees a chain from where the usual one is refused.
 USUAL_JITTER, SHORT_JITTER, USUAL_SHARE = (0.92, 1.02), (0.3, 0.7), 0.92
-DIVERGENT_ERROR = 1000  # in the energy, as in Stan
 NARROW_SD = 0.05  # a posterior as narrow as this is nearly Gaussian, and needs less warm-up
 LEAST_MASS = 0.2  # of the prior's curvature, so that a flat direction takes no boundless step
 
@@ -73,17 +73,16 @@ class Hmc(Sampler):
         jitter = rng.uniform(*USUAL_JITTER) if rng.random() < USUAL_SHARE else rng.uniform(*SHORT_JITTER)
         steps = max(2, round(TRAJECTORY / state.angle))
         momentum = rng.standard_normal(len(state.position))
-        position, point, log_ratio = self._trajectory(
-            state, auxiliary, momentum, jitter * TRAJECTORY / steps, min(steps, self.most_steps)
+        here, size = self._evaluated(auxiliary, state.position, state.point), jitter * TRAJECTORY / steps
+        there, log_ratio = trajectory(
+            partial(self._try, auxiliary), here, self.root, momentum, size, min(steps, self.most_steps)
         )
         accepted, probability = accepts(log_ratio, rng)
-        if not accepted:
-            position, point = state.position, state.point
-        angle = state.angle
+        here, angle = there if accepted else here, state.angle
         if state.iteration < self.warmup:
             angle *= math.exp((probability - TARGET_ACCEPTANCE) / (2 + state.iteration) ** 0.5)
         draw = Draw(*drawn, probability, divergent=log_ratio == -math.inf)
-        return HmcState(position, point, min(angle, TRAJECTORY / 2), state.iteration + 1), draw
+        return HmcState(here.position, here.detail, min(angle, TRAJECTORY / 2), state.iteration + 1), draw
 
     def save(self, state: HmcState) -> dict[str, Any]:
         tuning = {"angle": state.angle, "iteration": state.iteration}
@@ -96,25 +95,12 @@ class Hmc(Sampler):
             position = self.reparameterisation.position(theta)
         return HmcState(position, self.posterior.restore(saved), saved["angle"], saved["iteration"])
 
-    def _trajectory(
-        self, state: HmcState, auxiliary: Any, momentum: Array, angle: float, steps: int
-    ) -> tuple[Array, Any, float]:
-        """Leapfrog with drift sin(angle) and kick tan(angle/2), which is exact for a Gaussian of the mass's shape."""
-        position, point = state.position, state.point
-        value, gradient = self.reparameterisation.pull_back(position, *self.posterior.log_density(point, auxiliary))
-        before = value - momentum @ momentum / 2
-        for _ in range(steps):
-            momentum = momentum + math.tan(angle / 2) * (gradient @ self.root)
-            position = position + math.sin(angle) * (self.root @ momentum)
-            theta = self.reparameterisation.theta(position)
-            if not self.posterior.allows(theta):
-                return position, point, -math.inf
-            try:
-                point = self.posterior.at(theta, point)
-            except np.linalg.LinAlgError:
-                return position, point, -math.inf
-            value, gradient = self.reparameterisation.pull_back(position, *self.posterior.log_density(point, auxiliary))
-            momentum = momentum + math.tan(angle / 2) * (gradient @ self.root)
-            if not value - momentum @ momentum / 2 - before > -DIVERGENT_ERROR:
-                return position, point, -math.inf
-        return position, point, value - momentum @ momentum / 2 - before
+    def _try(self, auxiliary: Any, position: Array, nearby: Evaluated) -> Evaluated | None:
+        theta = self.reparameterisation.theta(position)
+        if not self.posterior.allows(theta):
+            return None
+        return self._evaluated(auxiliary, position, self.posterior.at(theta, nearby.detail))
+
+    def _evaluated(self, auxiliary: Any, position: Array, point: Any) -> Evaluated:
+        density = self.reparameterisation.pull_back(position, *self.posterior.log_density(point, auxiliary))
+        return Evaluated(position, *density, point)

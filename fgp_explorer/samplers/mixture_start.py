@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.models.neighbours.blocks import Blocks
 from fgp_explorer.models.nonstationary.components import Components
 from fgp_explorer.models.nonstationary.labelled import LabelledPosterior
 from fgp_explorer.models.problem import Problem
@@ -54,7 +55,7 @@ class Regions:
         return cls(roughness, cuts, own + members @ offsets / np.maximum(members.sum(axis=1), 1)[:, None] @ roles)
 
 
-def first_components(model: Components, regions: Regions, stationary: Array, groups: Array) -> Array:
+def first_components(model: Components, regions: Regions, stationary: Array, blocks: list[Blocks]) -> Array:
     """A `theta` with sticks that follow the regions' borders, and one component fitted to each region."""
     theta, prior = np.append(model.prior.centre, np.zeros(model.size - model.head_size)), model.component_prior
     own, psis, coefficients = model.split(theta)
@@ -69,7 +70,7 @@ def first_components(model: Components, regions: Regions, stationary: Array, gro
         psis[:, 0] = 2 * np.log(SHARPNESS)
         start = np.clip(regions.own, prior.low, prior.high).ravel()
         fitted, information = _refit(
-            LabelledPosterior(model, start, model.weights(theta).argmax(axis=0), groups), start
+            LabelledPosterior(model, start, model.weights(theta).argmax(axis=0), blocks), start
         )
         # Wald's test, with a wide allowance because the regions were chosen from the same data.
         if (fitted - plain) @ information @ (fitted - plain) > ALLOWANCE * model.own_size * (1 - 1 / model.count):

@@ -18,7 +18,7 @@ from fgp_explorer.execution.job_context import Cancelled, JobContext, current_jo
 from fgp_explorer.execution.remote import ClusterWorkers
 from fgp_explorer.execution.tasks import Tasks
 from fgp_explorer.inference.planning import plan_fit
-from fgp_explorer.models.solvers.vecchia import Vecchia, neighbourhoods
+from fgp_explorer.models.neighbours.whitener import Whitener, whitening_blocks
 from fgp_explorer.progress import report_progress
 from fgp_explorer.results.exports import write_csv
 from fgp_explorer.settings import FitSettings
@@ -115,12 +115,12 @@ def test_the_long_loops_heed_the_flag(tmp_path):
     data = fgp_explorer.simulate("paper", points=60, extent=20.0)
     run = fgp_explorer.fit(data, kernel="se", method="mode", draws=10)
     tiled = fgp_explorer.fit(data, kernel="se", method="mode", draws=10, algebra="neighbours")
-    groups = neighbourhoods(data.sites, np.ones(2), 3)
+    blocks = whitening_blocks(data.sites, np.ones(2))
     for work in (
         lambda: fgp_explorer.simulate("paper", points=60),
         lambda: plan_fit(data, FitSettings()),
-        lambda: neighbourhoods(data.sites, np.ones(2), 3),
-        lambda: Vecchia(groups, lambda rows: np.ones((len(rows), 4, 4)), np.ones(1)),
+        lambda: whitening_blocks(np.arange(300.0)[:, None], np.ones(1)),
+        lambda: Whitener(blocks, lambda some: np.eye(60)[None]),
         lambda: run.prediction_of(data),
         run.predict,
         tiled.predict,

@@ -25,11 +25,10 @@ from small_problems import (
 from fgp_explorer.models.nonstationary.labelled import LabelledAuxiliary, LabelledCovariance, LabelledPosterior
 from fgp_explorer.models.nonstationary.maps import ComponentDraw, ComponentMaps
 from fgp_explorer.models.nonstationary.mixture import draw_labels
-from fgp_explorer.models.nonstationary.preconditioner import labelled_vecchia
 from fgp_explorer.models.nonstationary.sticks import stick_weights
 from fgp_explorer.models.priors import Prior
 from fgp_explorer.models.problem import Problem
-from fgp_explorer.models.solvers.vecchia import neighbourhoods
+from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.spectral.completed_rows import CompletedRows
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.gram import Gram
@@ -92,12 +91,13 @@ def test_the_preconditioner_with_every_neighbour_inverts_the_covariance_of_a_sha
     """Its closed form is exact for `se`, on a torus that is wide and fine enough."""
     rng, covariance = np.random.default_rng(0), Covariance("se", 2, anisotropy)
     sites, labels = rng.uniform(6, 10, (12, 2)), rng.integers(3, size=12)
-    own = np.array([np.append(some_theta(covariance, rng), 0) for _ in range(3)])
+    own = np.array([np.append(some_theta(covariance, rng), np.log(0.1)) for _ in range(3)])
     waves = Waves.within(Lattice((0.0, 0.0), (0.25, 0.25), (97, 97), (False, False)))
     powers = np.array([Spectrum(covariance, waves).split(row[:-1])[0][0] for row in own])
     loading = wave_basis(waves, sites) * np.repeat(np.sqrt(powers[labels]), 2, axis=1)
     problem = Problem.of(sites, np.ones(12), np.ones((12, 1)), covariance)
-    inverse = labelled_vecchia(problem, own, labels, np.full(12, 0.1), neighbourhoods(sites, np.ones(2), 11))
+    model = components_of(WaveModel(problem, waves), own[0], 3)
+    inverse = LabelledCovariance(model, own.ravel(), labels).whitener(neighbours_of(problem))
     np.testing.assert_allclose([inverse(row) for row in loading @ loading.T + 0.1 * np.eye(12)], np.eye(12), atol=1e-5)
 
 

@@ -20,7 +20,6 @@ from fgp_explorer.models.marginal import Auxiliary, MarginalPosterior
 from fgp_explorer.models.neighbours.lags import lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
 from fgp_explorer.models.problem import Problem
-from fgp_explorer.models.solvers import vecchia
 from fgp_explorer.models.solvers.wave_preconditioners import Kronecker
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.spectral.covariance import Covariance
@@ -104,12 +103,6 @@ def test_z_is_right_on_faint_waves_whose_power_a_later_step_may_raise(among):
     z = trend_free_inverse(model_matrix(model, theta), model.problem.design) @ (basis @ waves + noise)
     found = solver_for(model, theta - 0.3, among).solve(variances, waves, noise).waves
     assert np.linalg.norm(found - z @ basis) < 0.1 * np.linalg.norm(z @ basis)
-
-
-def test_the_compiled_vecchia_preconditioner_changes_no_answer(monkeypatch):
-    monkeypatch.setattr(vecchia, "COMPILED_FROM", 0)
-    model, theta = wave_model(PLANE, noise="known", count=60)
-    assert_solves(solver_for(model, theta + 0.2, "sites"), model, theta)
 
 
 @pytest.mark.parametrize("among", ["waves", "sites"])

@@ -8,14 +8,17 @@ The parameters here are `own`: the components' covariances and log noises, (K ×
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.models.neighbours.blocks import Blocks
+from fgp_explorer.models.neighbours.factor import factor_blocks, inverted
+from fgp_explorer.models.neighbours.whitener import Whitener
 from fgp_explorer.models.nonstationary.components import Components, Spectra
+from fgp_explorer.models.nonstationary.local_covariance import local_matrices
 from fgp_explorer.models.nonstationary.maps import ComponentDraw
-from fgp_explorer.models.nonstationary.preconditioner import labelled_vecchia
 from fgp_explorer.models.pilot import invert_curvature
 from fgp_explorer.models.solvers.function_space import TrendFreeSolver
 from fgp_explorer.models.solvers.site_product import site_product
@@ -58,6 +61,18 @@ class LabelledCovariance:
         """From v to S v."""
         model = self.model
         return site_product(model.projection, self.members, self.spectra.amplitude, self.nugget, model.dtype)
+
+    def whitener(self, blocks: list[Blocks]) -> Whitener:
+        """Nearly S⁻¹, from the closed form of a covariance whose θ at each site is that of its label."""
+        problem, nugget, thetas = self.model.problem, self.nugget, self.own.reshape(self.model.count, -1).T
+
+        def own_rows(some: Blocks) -> Array:
+            theta = thetas[:, self.labels[some.rows]]
+            matrices = partial(local_matrices, problem.covariance, theta)
+            lower = factor_blocks(matrices, problem.sites[some.rows], nugget[some.rows], theta, len(blocks) > 1)[0]
+            return inverted(lower)[:, some.given :]
+
+        return Whitener(blocks, own_rows)
 
     def quadratic(self, vector: Array) -> tuple[float, Array, Array]:
         """vᵀSv/2, its gradient by `own`, and Bᵀv."""
@@ -102,18 +117,16 @@ class LabelledAuxiliary:
 class LabelledPosterior:
     """Its methods are those of `MarginalPosterior`."""
 
-    def __init__(self, model: Components, own: Array, labels: Array, groups: Array) -> None:
-        """The solver is tuned near `own`, and right for any. `groups` are the sites' Vecchia neighbourhoods."""
-        self.model, self.labels, self._groups = model, labels, groups
+    def __init__(self, model: Components, own: Array, labels: Array, blocks: list[Blocks]) -> None:
+        """The solver is tuned near `own`, and right for any. `blocks` are its preconditioner's."""
+        self.model, self.labels, self._blocks = model, labels, blocks
         self.prior = model.prior.select(slice(model.own_size))
-        problem, own = model.problem, own.reshape(model.count, -1)
-        nugget = np.broadcast_to(model.nuggets(model.spectra(own)), (model.count, len(labels)))
-        vecchia = labelled_vecchia(problem, own, labels, nugget[labels, np.arange(len(labels))], groups)
-        self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], vecchia)
+        whitener = LabelledCovariance(model, own, labels).whitener(blocks)
+        self._solver = TrendFreeSolver(np.linalg.qr(model.problem.design)[0], whitener)
 
     def relabelled(self, own: Array, labels: Array) -> "LabelledPosterior":
         """With a new preconditioner: one that misplaces a few labels takes several times the iterations."""
-        return LabelledPosterior(self.model, own, labels, self._groups)
+        return LabelledPosterior(self.model, own, labels, self._blocks)
 
     def allows(self, theta: Array) -> bool:
         return self.prior.allows(theta)

@@ -22,8 +22,6 @@ from fgp_explorer.spectral.waves import Lattice, Waves
 
 # The waves outside the dense block may be this strong before the sites' solver is the quicker.
 TOLERABLE_RATIO = 1.0
-# The usual count and the larger one, below so many sites. Memory grows as sites × neighbours, so large data get fewer.
-NEIGHBOURS = {30_000: (30, 45), 300_000: (24, 40), np.inf: (16, 30)}
 
 
 def choose_solver(model: WaveModel, theta: Array, maps_only: bool = False) -> Solver:
@@ -45,18 +43,6 @@ def choose_solver(model: WaveModel, theta: Array, maps_only: bool = False) -> So
     blocks = whitening_blocks(problem.sites, nearness(problem.covariance, theta, model.waves.lattice))
     whitener = Whitener.of(problem, blocks, theta, reference.nugget)
     return FunctionSpaceSolver(model, reference, whitener, whitener.innovation * maps_only)
-
-
-def neighbour_count(sites: Array, ratios: Array, rebuilt: bool = False) -> int:
-    """More where the sites far outnumber the strong waves: noise then blurs what a few neighbours say of the field.
-
-    Fewer for a preconditioner that is often `rebuilt`, but in three dimensions too few would not surround the site.
-    """
-    count, dimensions = sites.shape
-    oversampled = count > 4 * 2 * (ratios > STRONG).sum()
-    usual, more = next(pair for most, pair in NEIGHBOURS.items() if count < most)
-    wanted = (more if oversampled else usual) * (3 if rebuilt else 4) // 4
-    return max(wanted, 30 if oversampled else 20) if dimensions == 3 else wanted
 
 
 def nearness(covariance: Covariance, theta: Array, lattice: Lattice) -> Array:

@@ -1,4 +1,4 @@
-"""The inner loops of `site_product.py` and `vecchia.py`, compiled. They are not in the paper.
+"""The inner loops of `site_product.py`, compiled. They are not in the paper.
 
 They are imported only for large problems, since compiling takes longer than a small fit. Values are (n,), and K
 components' fields are (K, cells).
@@ -17,17 +17,6 @@ def _compiled(loop: Callable[..., None]) -> Callable[..., None]:
         return numba.njit(loop, nogil=True, cache=True)
     except RuntimeError:  # neither can be written
         return numba.njit(loop, nogil=True)
-
-
-@_compiled
-def add_normal_product(weights: Array, columns: Array, values: Array, result: Array) -> None:
-    """result += UᵀU values, for a sparse U with equally long rows, in one pass over U."""
-    for row in range(weights.shape[0]):
-        total = 0.0
-        for place in range(weights.shape[1]):
-            total += weights[row, place] * values[columns[row, place]]
-        for place in range(weights.shape[1]):
-            result[columns[row, place]] += weights[row, place] * total
 
 
 @_compiled
