@@ -1,14 +1,15 @@
 """Assembling a blend's engine: the fields' mode, a lattice and a ladder that serve every place, and the sampler."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.engine import Engine, PredictionGrid, Reporting, choose_sampler
-from fgp_explorer.inference.local_fit import LocalFit, learn
+from fgp_explorer.inference.local_fit import learn
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import component_warnings, ladder_warnings
 from fgp_explorer.models.fields import FieldSample
@@ -16,7 +17,7 @@ from fgp_explorer.models.neighbours.whitener import whitening_blocks
 from fgp_explorer.models.nonstationary.ladder import MOST_RUNGS
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
 from fgp_explorer.models.nonstationary.ladder_maps import LadderMaps
-from fgp_explorer.models.nonstationary.local_report import IN_USE, LocalReport
+from fgp_explorer.models.nonstationary.report import ReportReader
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.samplers.local_hmc import MANY_SITES
@@ -29,7 +30,7 @@ FAINT_NOISE = 1e-3  # of the variance: below it the ladder's error would show, s
 
 
 def blend_engine(plan: Plan) -> Engine:
-    fit: LocalFit = plan.local or learn(plan, "posterior")
+    fit = plan.local or learn(plan, "posterior")
     settings, mode, model = plan.settings, fit.mode, fit.mode.model
     work = sum(blocks.own.size for blocks in model.blocks) * len(model.problem.roles)
     may_choose = settings.few_evaluations and not settings.holds_mode
@@ -50,46 +51,49 @@ def blend_engine(plan: Plan) -> Engine:
     extremes = [theta[np.argsort(key)[ranks]] for key in (finest, covariance.log_range(theta))]
     waves = plan.waves_for(np.vstack(extremes))
     most = MOST_RUNGS if len(problem.values) <= MANY_SITES else MOST_RUNGS // 2
-    ladder = mode.theta, waves, fit.interaction, settings.components, most
+    maps = LadderMaps(model, mode.theta, waves, fit.interaction, settings.components, most)
+    field: LadderMaps | LadderField = maps
     must_solve = plan.wants_lattice or settings.components is not None
-    field: LadderMaps | None = None
     if must_solve or np.median(theta[:, -1] - np.log(covariance.variance(theta))) > np.log(FAINT_NOISE):
-        field = LadderField(replace(model, blocks=whitening_blocks(problem.sites, fit.scales)), *ladder)
-        if fit.stage == "posterior" and len(covariance.terms) > 1 and (must_solve or not field.misfit):
-            mode = with_exact_long_ranges(mode, field)
-    if field is None or (field.misfit and not must_solve):
-        field = LadderMaps(model, *ladder, float(np.median(model.held_out(mode.theta)[1])) ** 2)
-    report = LocalReport(field, fit.flat.model.problem.covariance.anisotropy)
+        solved = LadderField(maps, whitening_blocks(problem.sites, fit.scales), mode.theta)
+        if must_solve or solved.fits:  # only a solve can tell
+            (field := solved).allow_for_misfit(mode.theta)
+            if fit.stage == "posterior" and len(covariance.terms) > 1:
+                mode = with_exact_long_ranges(mode, solved)
+    reader = ReportReader(maps.covariance, len(maps.ladder.offsets), fit.flat.model.problem.covariance.anisotropy)
     sampler = choose_sampler(settings, Target(mode, solves=field, seed=settings.seed))
-    grid = PredictionGrid.of(plan, waves, field.shape, partial(_render, field, mode.theta))
+    grid = PredictionGrid.of(plan, waves, maps.shape, partial(_render, cache(partial(_map_at, field, mode.theta))))
     return Engine(
         plan,
-        Reporting(sampler, report),
-        report.describe,
+        Reporting(sampler, maps, fit.probes(plan.regression.offset)),
+        reader.describe,
         grid if field.solves else replace(grid, refine=np.asarray, kriged_in=fit.scales),
-        partial(_warnings, plan, field, report, too_slow),
-        report(mode.theta) if settings.holds_mode else None,
-        partial(report.describe_components, axis_names=plan.regression.axis_names),
+        partial(_warnings, plan, field, reader, too_slow),
+        maps.report(mode.theta) if settings.holds_mode else None,
+        partial(reader.describe_components, axis_names=plan.regression.axis_names),
     )
 
 
-def _render(field: LadderMaps, mode: Array, sample: FieldSample | None) -> FieldSample:
-    """Samplers make their own maps, side by side. Until there is one, that at the mode stands in."""
-    return sample or field.draw(field.at(mode), np.random.default_rng(0))
+def _map_at(field: LadderMaps | LadderField, position: Array) -> FieldSample:
+    return field.draw(field.at(position), np.random.default_rng(0))
 
 
-def _warnings(plan: Plan, field: LadderMaps, report: LocalReport, too_slow: bool, reports: Array) -> list[RunWarning]:
+def _render(stand_in: Any, sample: FieldSample | None) -> FieldSample:
+    """Samplers make their own maps, side by side. Until there is one, the cached map at the mode stands in."""
+    if sample:
+        stand_in.cache_clear()
+    return sample or stand_in()
+
+
+def _warnings(
+    plan: Plan, field: LadderMaps | LadderField, reader: ReportReader, too_slow: bool, reports: Array
+) -> list[RunWarning]:
     text = (
         "With so many sites and fields, chains would take an hour or more, so the fields are held at their mode, and "
         "their bands come from a Gaussian round it. Set method to hmc to sample them."
     )
     found = [RunWarning(text, "mode-only")] * too_slow
-    if field.solves:  # otherwise neither the lattice nor the ladder touches the map
-        found += ladder_warnings(field.ladder, field.misfit)
-        found += component_warnings(plan, field.waves, partial(_in_use, report), reports)
+    if isinstance(field, LadderField):  # otherwise neither the lattice nor the ladder touches the map
+        found += ladder_warnings(field.maps.ladder, field.misfit)
+        found += component_warnings(plan, field.waves, reader.in_use, reports)
     return found
-
-
-def _in_use(report: LocalReport, reports: Array) -> Array:
-    rungs = np.median(report.rungs(reports), axis=0)
-    return rungs[rungs[:, 0] >= IN_USE, 1:]

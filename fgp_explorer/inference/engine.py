@@ -16,6 +16,9 @@ from fgp_explorer.inference.planning import Plan
 from fgp_explorer.models.collapsed import Collapsed
 from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.models.marginal import MarginalPosterior
+from fgp_explorer.models.nonstationary.ladder_maps import LadderMaps
+from fgp_explorer.models.nonstationary.maps import ComponentMaps
+from fgp_explorer.models.nonstationary.probes import Probes
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.results.surfaces.interpolation import HalfCells
 from fgp_explorer.results.surfaces.surface import Surface
@@ -93,16 +96,24 @@ def choose_sampler(settings: FitSettings, target: Target) -> Sampler:
 class Reporting(Sampler):
     """A sampler whose draws report a few numbers that the data identify, in place of every coefficient."""
 
-    def __init__(self, sampler: Sampler, report: Callable[[Array], Array]) -> None:
-        self.sampler, self._of, self.warmup, self.default_cap = sampler, report, sampler.warmup, sampler.default_cap
+    def __init__(self, sampler: Sampler, model: ComponentMaps | LadderMaps, probes: Probes) -> None:
+        self.sampler, self._model, self._probes = sampler, model, probes
+        self.warmup, self.default_cap = sampler.warmup, sampler.default_cap
         self.name = sampler.name  # type: ignore[misc]
+
+    @property
+    def report(self) -> dict[str, object]:
+        return {} if self.sampler.holds_mode else {"probes": self._probes.places.tolist()}
 
     def start(self, rng: np.random.Generator) -> Any:
         return self.sampler.start(rng)
 
     def step(self, state: Any, rng: np.random.Generator) -> tuple[Any, Draw]:
         state, draw = self.sampler.step(state, rng)
-        return state, replace(draw, parameters=self._of(draw.parameters))
+        predictions = (
+            [] if self.sampler.holds_mode else self._model.predict(self._probes, draw.parameters, draw.field, rng)
+        )
+        return state, replace(draw, parameters=np.append(self._model.report(draw.parameters), predictions))
 
     def save(self, state: Any) -> Any:
         return self.sampler.save(state)

@@ -5,9 +5,8 @@ fields says whether non-stationarity helped.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from fgp_explorer.inference.kernel_choice import (
     usual_kernel,
     walk_smoothness,
 )
+from fgp_explorer.inference.learned import LocalFit
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.stationary import refine_lattice
 from fgp_explorer.models.neighbours.blocks import Blocks, choose_blocks
@@ -38,42 +38,13 @@ FEWER_MODES = 150
 FIRST_AMPLITUDE = 0.3
 
 
-@dataclass(frozen=True, eq=False)
-class LocalFit:
-    """What one stage hands to the next."""
-
-    settings: FitSettings
-    """The user's, which a preview's plan overrules."""
-    scales: Array
-    """For each axis, a distance over which the field changes by as much."""
-    interaction: Array
-    tested: list[Blocks]
-    """The held-out sites of the later blocks, which have about as many neighbours as a new site would."""
-    flat: LocalMode
-    mode: LocalMode
-    stage: str = "stationary"
-    helped: dict[str, float] | None = None
-
-    @property
-    def report(self) -> dict[str, Any]:
-        varies = dict.fromkeys(field.name.partition(":")[0] for field in self.mode.model.fields)
-        return {"varies": list(varies), "helped": self.helped} if self.stage != "stationary" else {}
-
-
 def learn(plan: Plan, stage: str) -> LocalFit:
     """As far as one of the `STAGES`, from wherever the plan has come. A mixture needs only the first fields."""
-    fit: LocalFit = plan.local or flat_fit(plan)
+    fit = plan.local or flat_fit(plan)
     steps = (first_fields, all_fields)[: 1 if fit.settings.model == "mixture" else 2]
     for step in steps[STAGES.index(fit.stage) : STAGES.index(stage)]:
         fit = step(fit)
     return fit
-
-
-def local_values(plan: Plan) -> tuple[Array, Array, Array]:
-    """The log range, log variance and log noise at each site, from which a mixture starts."""
-    mode = learn(plan, "mode").mode
-    covariance, theta = mode.model.problem.covariance, mode.model.theta(mode.theta)[:, mode.model.region.place_of].T
-    return covariance.log_range(theta), np.log(covariance.variance(theta)), theta[:, -1]
 
 
 def flat_fit(plan: Plan) -> LocalFit:

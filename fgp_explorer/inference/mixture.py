@@ -8,7 +8,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.inference.engine import Engine, PredictionGrid, Reporting, choose_sampler
 from fgp_explorer.inference.kernel_choice import walk_smoothness
-from fgp_explorer.inference.local_fit import learn, local_values, with_kernel
+from fgp_explorer.inference.local_fit import learn, with_kernel
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.stationary import refine_lattice
 from fgp_explorer.inference.warnings import component_warnings
@@ -16,6 +16,7 @@ from fgp_explorer.models.neighbours.whitener import whitening_blocks
 from fgp_explorer.models.nonstationary.components import Components, component_prior
 from fgp_explorer.models.nonstationary.labelled import LabelledPosterior
 from fgp_explorer.models.nonstationary.maps import ComponentMaps
+from fgp_explorer.models.nonstationary.report import ReportReader
 from fgp_explorer.models.nonstationary.sticks import Sticks
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.samplers.mixture_mode import find_mode
@@ -36,11 +37,11 @@ FEWEST_DRAWS, MOST_DRAWS = 12, 300
 
 def mixture_engine(plan: Plan) -> Engine:
     plan = with_fields(plan)
-    settings, count, local = plan.settings, plan.settings.components or 3, local_values(plan)
+    settings, count, fit = plan.settings, plan.settings.components or 3, learn(plan, "mode")
     plan, _, _, estimate = refine_lattice(plan, near_enough=0.1)  # the components part further than that
     plan, stationary = replace(plan, estimate=estimate), estimate.theta
     blocks = whitening_blocks(plan.problem.sites, plan.scales)
-    regions = Regions.of(plan.problem, stationary, local, min(count, WARM_COMPONENTS))
+    regions = Regions.of(plan.problem, stationary, fit.at_sites(), min(count, WARM_COMPONENTS))
     waves = plan.waves if count == 1 else waves_round(plan, regions.own)
     model = components_for(plan, waves, sticks_for(plan), len(regions.own))
     first = first_components(model, regions, stationary, blocks)
@@ -51,16 +52,17 @@ def mixture_engine(plan: Plan) -> Engine:
     posterior = LabelledPosterior(model, first[: model.own_size], model.weights(first).argmax(axis=0), blocks)
     mode, posterior = find_mode(posterior, first, _rounds(model), settings.holds_mode)
     sampler = choose_sampler(settings, Target(mode, solves=posterior, seed=settings.seed))
-    maps = ComponentMaps(model, mode.theta)
+    maps, covariance = ComponentMaps(model, mode.theta), model.problem.covariance
+    reader = ReportReader(covariance, count, covariance.anisotropy)
     sampler.warmup, sampler.default_cap = (0, min(160, sampler.default_cap)) if sampler.holds_mode else _effort(model)
     return Engine(
         plan,
-        Reporting(sampler, maps.report),
-        maps.describe,
+        Reporting(sampler, maps, fit.probes(plan.regression.offset)),
+        reader.describe,
         PredictionGrid.of(plan, model.waves, maps.prediction_grid.shape, maps.render),
-        partial(component_warnings, plan, model.waves, maps.typical_components),
+        partial(component_warnings, plan, model.waves, reader.in_use),
         maps.report(mode.theta) if settings.holds_mode else None,
-        partial(maps.describe_components, axis_names=plan.regression.axis_names),
+        partial(reader.describe_components, axis_names=plan.regression.axis_names),
     )
 
 

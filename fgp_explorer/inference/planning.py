@@ -6,7 +6,6 @@ estimates them first, with no lattice. `_snap` moves the sites for the misaligne
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.regression import Regression
 from fgp_explorer.errors import InputError
 from fgp_explorer.inference.kernel_choice import PILOT_SITES, choose_kernels, usual_kernel
+from fgp_explorer.inference.learned import LocalFit
 from fgp_explorer.models.collapsed import can_collapse
 from fgp_explorer.models.neighbours.blocks import distance_scales
 from fgp_explorer.models.pilot import Estimate
@@ -47,8 +47,8 @@ class Plan:
     problem: Problem
     layout: Layout
     estimate: Estimate
-    local: Any = None
-    """The `LocalFit` of a non-stationary model, as far as it has come."""
+    local: LocalFit | None = None
+    """Of a non-stationary model."""
     previewed: FitSettings | None = None
     """The user's settings, while `settings` are those of a preview."""
 

@@ -10,8 +10,10 @@ import xarray as xr
 from map_cases import quick_fit
 from surveys import CORNER, assert_kriges, field_at, kriged, places, survey, table_at
 
-from fgp_explorer import InputError, load_run
+from fgp_explorer import InputError, load_run, read, simulate
+from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.results.run_file import FORMAT_VERSION
+from fgp_explorer.settings import FitSettings
 
 WAYS = {
     "dense hmc": {"algebra": "dense", "method": "hmc"},
@@ -68,6 +70,31 @@ def test_the_trend_and_its_uncertainty_are_those_of_generalised_least_squares(wa
         slope = run.coefficients[name]
         assert slope.mean() == pytest.approx({"beta_x": 0.3, "beta_depth": -2}[name], abs=4.5 * sd[far] / there)
         assert abs(np.log(slope.std() * there / sd[far])) < 0.45
+
+
+@pytest.mark.parametrize("way", ["blend hmc", "mixture hmc", "mixture gibbs"])
+def test_the_predictions_that_are_judged_are_those_of_the_map(way):
+    run, table = fitted(way), trending_table().sort_values("x")
+    summary, along = run.summary(), np.ravel(run.summary()["probes"])
+    at = {"x": along, "depth": np.interp(along, table["x"], table["depth"])}
+    # Its two sites are next to each other on the line, so its covariate is theirs, interpolated.
+    expected, draws = run.predict(at, field_only=True), np.array([run.parameters[f"prediction_{k}"] for k in "12345"])
+    np.testing.assert_allclose((draws.mean(axis=(1, 2)) - expected["mean"]) / expected["sd"], 0, atol=0.5)
+    np.testing.assert_allclose(draws.std(axis=(1, 2)) / expected["sd"], 1, atol=0.3)
+    assert summary["parameters"]["prediction_5"]["r_hat"] < 1.2
+
+
+def test_chains_that_disagree_only_about_a_prediction_have_not_converged():
+    fit = Fit.of(read(two_regions()[:40]), FitSettings(model="blend", kernel="se", chains=2, draws=400))
+    fit.advance(0)
+    rng, width = np.random.default_rng(0), fit.record.parameters().shape[-1]
+    fit.record.rows = {name: rows * (fit.record.warmup + 399) for name, rows in fit.record.rows.items()}
+    reports = fit.record.rows["parameters"] + 1e-3 * rng.standard_normal((fit.record.steps, 2, width))
+    reports[:, 1] += fit.record.rows["parameters"][0][0] - fit.record.rows["parameters"][0][1]
+    reports[:, 1, -1] += 1e-2
+    fit.record.rows["parameters"] = list(reports)
+    assert "disagree about prediction_5" in fit.finish().warnings[0]
+    assert [name for name, diagnosis in fit.diagnoses.items() if not diagnosis.reaches(100)] == ["prediction_5"]
 
 
 @EVERY_WAY
@@ -170,6 +197,14 @@ def test_the_rough_region_gets_the_short_range_and_the_wide_intervals(model):
     west, east = (run.predict(table_at(CORNER[0] + start + np.arange(30.0)[:, None])) for start in (5, 55))
     assert 2 * west["local_range"].median() < east["local_range"].median()
     assert west["sd"].median() > east["sd"].median()
+
+
+def test_a_mixture_at_its_mode_does_not_pass_its_borders_off_as_noise():
+    """Borders that are held where they start give 0.33."""
+    data = simulate("pintore-holmes", noise=0.25)
+    corner = data.subset((data.sites[:, 0] < 30) & (data.sites[:, 1] > 70))
+    run = quick_fit(corner, kernel="se", model="mixture", chains=1, draws=4)
+    assert run.mode["noise"] == pytest.approx(0.25, rel=0.15)
 
 
 def test_gibbs_with_sixteen_components_empties_most():

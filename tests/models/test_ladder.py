@@ -8,6 +8,7 @@ from monte_carlo import assert_agree, independent_errors
 from small_problems import label
 
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
+from fgp_explorer.models.nonstationary.ladder_maps import LadderMaps
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.waves import Lattice, Waves
 
@@ -17,7 +18,10 @@ def ladder_field(model, position, rungs=None, cells=48, period=20.0):
     lattice = Lattice(
         tuple(model.problem.sites.min(axis=0) - 4), *((v,) * count for v in (period / cells, cells, False))
     )
-    field = LadderField(model, position, Waves.within(lattice), np.empty(0), rungs, 16)
+    field = LadderField(
+        LadderMaps(model, position, Waves.within(lattice), np.empty(0), rungs, 16), model.blocks, position
+    )
+    field.allow_for_misfit(position)
     field._solver._map_variance *= 1e-6
     return field
 
@@ -48,14 +52,14 @@ def test_the_ladder_gives_the_local_covariance(covariance, varying):
     errors /= np.sqrt(np.outer(*[expected.diagonal()] * 2))
     flat = local_covariance(covariance, np.tile(theta.mean(axis=1, keepdims=True), 60), model.problem.sites)
     assert np.abs(errors).max() < 0.1 and errors.std() < 0.015 and np.abs(flat - expected).max() > 0.5
-    weights = field.weights(position, theta)[0]
+    weights = field.maps.weights(position, theta)[0]
     assert weights.min() >= 0 and weights.sum(axis=0) == pytest.approx(1)
 
 
 def test_two_rungs_lie_to_each_side_of_the_typical_range():
     model, position = local_model(Covariance("se", 1), count=60)
     ranges = model.theta(position)[1]
-    short, long = ladder_field(model, position, rungs=2).rungs(position)[:, 1]
+    short, long = ladder_field(model, position, rungs=2).maps.rungs(position)[:, 1]
     assert short < np.quantile(ranges, 0.2) and long > np.quantile(ranges, 0.8)
 
 

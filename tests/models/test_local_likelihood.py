@@ -13,6 +13,7 @@ from small_problems import COVARIANCES, label
 
 from fgp_explorer.models.neighbours.blocks import Blocks, choose_blocks
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
+from fgp_explorer.models.nonstationary.ladder_maps import LadderMaps
 from fgp_explorer.models.nonstationary.local_covariance import local_matrices
 from fgp_explorer.samplers.local_hmc import LocalHmc
 from fgp_explorer.samplers.local_mode import local_mode
@@ -153,7 +154,11 @@ def test_the_mode_and_the_chain_are_those_of_the_dense_posterior():
     assert 1 / (weights @ weights) > 1000 and np.abs((mode.theta - top) / sd).max() < 0.1
 
     waves = Waves.within(Lattice((30.0,), (1.0,), (40,), (False,)))
-    sampler = LocalHmc(Target(mode, solves=LadderField(model, mode.theta, waves, np.empty(0), 3, 3)))
+    sampler = LocalHmc(
+        Target(
+            mode, solves=LadderField(LadderMaps(model, mode.theta, waves, np.empty(0), 3, 3), model.blocks, mode.theta)
+        )
+    )
     state, draws = sampler.start(rng), []
     for _ in range(sampler.warmup + 600):
         state, draw = sampler.step(state, rng)

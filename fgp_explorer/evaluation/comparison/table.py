@@ -19,7 +19,7 @@ from fgp_explorer.evaluation.comparison.paper import PaperTable
 from fgp_explorer.evaluation.comparison.settings import METHODS, CompareSettings
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import DENSE_HINT
-from fgp_explorer.models.nonstationary.local_report import IN_USE
+from fgp_explorer.models.nonstationary.report import IN_USE
 from fgp_explorer.results.maps.layers import LATER_LAYERS
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.predictive import Predictive

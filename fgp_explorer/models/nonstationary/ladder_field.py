@@ -13,17 +13,17 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.fields import FieldSample
+from fgp_explorer.models.neighbours.blocks import Blocks
 from fgp_explorer.models.nonstationary.ladder_maps import LadderMaps
-from fgp_explorer.models.nonstationary.local_likelihood import LocalModel
 from fgp_explorer.models.problem import Noise
 from fgp_explorer.models.solvers.function_space import TrendFreeSolver, transform_dtype, transform_tolerance
 from fgp_explorer.models.solvers.site_product import site_product
 from fgp_explorer.models.trend import draw_trend
 from fgp_explorer.spectral.grid_transform import GridTransform
 from fgp_explorer.spectral.projection import project
-from fgp_explorer.spectral.waves import Waves
 
-MISFIT_FROM, MISFIT_STEPS = 1.2, 12  # yᵀS⁻¹y over its expectation: less would narrow an interval by under a tenth
+MISFIT_FROM, MISFIT_LEFT = 1.2, 1.05  # yᵀS⁻¹y over its expectation: less would narrow an interval by under a tenth
+MISFIT_STEPS = 12
 MOST_COMPONENT_VALUES = 4_000_000  # beyond, each rung's own map is not kept
 
 
@@ -48,36 +48,43 @@ class Solved:
     alpha: Array
 
 
-class LadderField(LadderMaps):
-    solves = True
+class LadderField:
+    solves, misfit = True, 0.0
 
-    def __init__(
-        self, model: LocalModel, reference: Array, waves: Waves, interaction: Array, rungs: int | None, most: int
-    ) -> None:
-        """`model`'s blocks hold every site."""
-        preconditioner, problem = model.whitener(reference), model.problem
-        super().__init__(model, reference, waves, interaction, rungs, most, preconditioner.innovation)
-        self.projection = project(waves, problem.sites, transform_tolerance(self.variances.max(), self.nugget))
-        self._dtype = transform_dtype(self.projection, problem.values, preconditioner.innovation / 4)
-        self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], preconditioner, preconditioner.innovation)
-        self.transform = GridTransform(waves, self.shape)
-        self._start: Array | None = None
-        self._allow_for_misfit(model, reference)
+    def __init__(self, maps: LadderMaps, blocks: list[Blocks], reference: Array) -> None:
+        """The `blocks` hold every site, and precondition solves near the position `reference`."""
+        self.maps, self.model, self.waves = maps, maps.model, maps.waves
+        problem, tolerance = self.model.problem, transform_tolerance(maps.variances.max(), maps.nugget)
+        self.projection = project(self.waves, problem.sites, tolerance)
+        self.transform = GridTransform(self.waves, maps.shape)
+        self._blocks, self._start = blocks, np.zeros(len(problem.values))
+        self._tune(reference)
 
-    def _allow_for_misfit(self, model: LocalModel, position: Array) -> None:
+    @property
+    def fits(self) -> bool:
+        """Whether the ladder's own error is lost in the noise."""
+        return self._excess < (MISFIT_LEFT if self.misfit else MISFIT_FROM)
+
+    def allow_for_misfit(self, reference: Array) -> None:
         """Where the noise is tiny, the ladder's own error is not. It is then taken as white, and as unresolved.
 
         Its variance is the one that brings yᵀS⁻¹y down to its expectation, by Newton's steps on the reciprocal.
         """
-        problem, values = model.problem, model.problem.values
         for _ in range(MISFIT_STEPS):
-            self._start = alpha = self.at(position).alpha
-            if (excess := alpha @ values / len(values)) < (1.05 if self.misfit else MISFIT_FROM):
-                break
-            self.misfit += (excess - 1) * (alpha @ values) / (alpha @ alpha)
-            known = np.full(len(values), self.misfit) + (0 if problem.noise.known is None else problem.noise.known)
-            whitener = replace(model, problem=replace(problem, noise=Noise(known))).whitener(position)
-            self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], whitener, whitener.innovation)
+            if not self.fits:
+                self.misfit += (self._excess - 1) * self._excess / np.mean(self._start**2)
+                self._tune(reference)
+
+    def _tune(self, reference: Array) -> None:
+        """A preconditioner for the present misfit, and the data's solution, from which later solves start."""
+        problem = self.model.problem
+        known = np.full(len(problem.values), self.misfit) + (0 if problem.noise.known is None else problem.noise.known)
+        model = replace(self.model, problem=replace(problem, noise=Noise(known)), blocks=self._blocks)
+        whitener = model.whitener(reference)
+        self._dtype = transform_dtype(self.projection, problem.values, whitener.innovation / 4)
+        self._solver = TrendFreeSolver(np.linalg.qr(problem.design)[0], whitener, whitener.innovation)
+        self._start = self.at(reference).alpha
+        self._excess = float(np.mean(self._start * problem.values))
 
     def at(self, position: Array) -> Solved:
         """With the data solved there."""
@@ -126,12 +133,12 @@ class LadderField(LadderMaps):
         """
         solved, gradient, changes = self.at(position), [], []
         z = self.simulate(solved, rng)[1]
-        for number, (spectrum, term) in enumerate(zip(self.spectra, solved.terms, strict=True)):
+        for number, (spectrum, term) in enumerate(zip(self.maps.spectra, solved.terms, strict=True)):
             if number != self.model.ladder_term:
-                power, remainder = spectrum.split(self._own(position[self.model.slices[0]], number), gradient=True)
+                power, remainder = spectrum.split(self.maps.own(position[self.model.slices[0]], number), gradient=True)
                 (data,), (noise,) = (self.to_waves([term], vector)[0] for vector in (solved.alpha, z))
                 for by_power, by_remainder in zip(
-                    np.repeat(power[1:] / power[0], 2, axis=1), remainder[1 : 1 + self._width], strict=False
+                    np.repeat(power[1:] / power[0], 2, axis=1), remainder[1 : 1 + self.maps.width], strict=False
                 ):
                     by_nugget = by_remainder * term.loads[0] ** 2
                     gradient.append((by_power @ (data**2 - noise**2) + by_nugget @ (solved.alpha**2 - z**2)) / 2)
@@ -152,14 +159,16 @@ class LadderField(LadderMaps):
         whites -= [parts.sum(axis=0) for parts in self.to_waves(solved.terms, z)]
         at_sites = np.array([self._to_sites(solved.terms, own) for own in (np.array(means), whites)])
         trend, trend_deviation = draw_trend(model.problem, solved.nugget, at_sites, rng)
-        theta = model.theta(solved.position, self._map_splines)
+        theta = model.theta(solved.position, self.maps.map_splines)
         terms, fields = self._terms(solved.position, theta), np.zeros((2, *self.transform.shape))
         for term, *both in zip(terms, means, whites, strict=True):
             for load, amplitude in zip(term.loads, term.amplitude[term.used], strict=True):
-                fields += load.reshape(self._map_shape) * self.transform.forward((amplitude * both).astype(self._dtype))
-        maps = self._maps(solved.position, theta, solved.position if shown is None else shown)
-        maps["unresolved"] = _unresolved(terms).reshape(self._map_shape) + self.misfit
-        if len(self.ladder.offsets) * fields[0].size <= MOST_COMPONENT_VALUES:
+                fields += load.reshape(self.maps.map_shape) * self.transform.forward(
+                    (amplitude * both).astype(self._dtype)
+                )
+        maps = self.maps.local_maps(solved.position, theta, solved.position if shown is None else shown)
+        maps["unresolved"] = _unresolved(terms).reshape(self.maps.map_shape) + self.misfit
+        if len(self.maps.ladder.offsets) * fields[0].size <= MOST_COMPONENT_VALUES:
             waves = np.sum(
                 np.broadcast_arrays(*(term.amplitude * mean for term, mean in zip(terms, means, strict=True))), axis=0
             )
@@ -169,11 +178,14 @@ class LadderField(LadderMaps):
     def _terms(self, position: Array, theta: Array) -> list[Term]:
         """With loads at the places of `theta`."""
         level, terms = position[self.model.slices[0]], []
-        for number, spectrum in enumerate(self.spectra):
-            own, sd = self._own(level, number), np.exp((theta[number * self._width] - level[number * self._width]) / 2)
+        for number, spectrum in enumerate(self.maps.spectra):
+            own, sd = (
+                self.maps.own(level, number),
+                np.exp((theta[number * self.maps.width] - level[number * self.maps.width]) / 2),
+            )
             thetas, weights, scale = own[None], np.ones((1, len(sd))), np.ones(1)
             if number == self.model.ladder_term:
-                thetas, (weights, scale) = own + self.ladder.offsets, self.weights(position, theta)
+                thetas, (weights, scale) = own + self.maps.ladder.offsets, self.maps.weights(position, theta)
             powers, remainders = (np.concatenate(parts) for parts in zip(*map(spectrum.split, thetas), strict=True))
             used = np.asarray(weights.any(axis=1))
             terms.append(

@@ -1,6 +1,5 @@
 """From a mixture's draws to maps and numbers that do not depend on how components are labelled."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,8 @@ import scipy
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.fields import FieldSample
 from fgp_explorer.models.nonstationary.components import Components, Spectra
-from fgp_explorer.models.nonstationary.local_report import DECILES, IN_USE, OVERALL, PROBES
+from fgp_explorer.models.nonstationary.probes import Probes
+from fgp_explorer.models.nonstationary.report import SUMMARISED_SITES, overall
 from fgp_explorer.models.nonstationary.sticks import stick_weights
 from fgp_explorer.spectral.grid_transform import GridTransform, prediction_shape
 from fgp_explorer.spectral.waves import Lattice
@@ -32,10 +32,10 @@ class ComponentMaps:
     def __init__(self, model: Components, reference: Array) -> None:
         self.model = model
         sites, sticks = model.problem.sites, model.sticks
-        self._probes = sticks.waves.basis(sites[np.random.default_rng(0).permutation(len(sites))[:PROBES]])
+        self._at_sites = sticks.waves.basis(sites[np.random.default_rng(0).permutation(len(sites))[:SUMMARISED_SITES]])
         own = model.split(reference)[0]
         order = np.argsort(model.problem.covariance.log_range(own))
-        self._reference = own[order], self._probe_weights(reference)[order]
+        self._reference = own[order], self._site_weights(reference)[order]
         # Weights widen the waves' band by about twice their own.
         lattice = model.waves.lattice
         extra = 2 * np.array(sticks.waves.limits) * lattice.period / sticks.waves.lattice.period
@@ -44,37 +44,26 @@ class ComponentMaps:
         self._stick_axes = _stick_axes(model, self.grid)
 
     def report(self, theta: Array) -> Array:
-        """The `OVERALL` values, then for each component its share of the sites and its parameters."""
-        own, weights = self.model.split(theta)[0], self._probe_weights(theta)
-        variance, log_range, noise, _ = self._local(own, self.model.spectra(own), weights)
-        ranges = np.exp([log_range.mean(), *np.quantile(log_range, DECILES)])
-        sds = np.quantile(np.sqrt(variance), DECILES)
+        """As `report.py` lays it out."""
+        own, weights = self.model.split(theta)[0], self._site_weights(theta)
         matched = np.column_stack([weights.mean(axis=1), own])[self._match(own, weights)]
-        return np.concatenate([[variance.mean(), ranges[0], noise.mean()], ranges[1:], sds, matched.ravel()])
+        return np.append(overall(*self._local(own, self.model.spectra(own), weights)[:3]), matched)
 
-    def describe(self, reports: Array) -> dict[str, Array]:
-        # One component has one range and one sd, so their deciles say nothing new.
-        return {name: reports[..., i] for i, name in enumerate(OVERALL[: 3 if self.model.count == 1 else None])}
-
-    def describe_components(self, reports: Array, axis_names: Sequence[str]) -> dict[str, Array]:
-        each = reports[..., len(OVERALL) :].reshape(*reports.shape[:-1], self.model.count, -1)
-        covariance = self.model.problem.covariance
-        named = [covariance.describe(each[..., k, 1:], axis_names) for k in range(self.model.count)]
-        stacked = {name: np.stack([own[name] for own in named], axis=-1) for name in named[0]}
-        return {"share": each[..., 0], **stacked, "noise": np.exp(each[..., -1])}
-
-    def typical_components(self, reports: Array) -> Array:
-        """The median parameters of each component in use, from pooled reports."""
-        each = np.median(reports[:, len(OVERALL) :], axis=0).reshape(self.model.count, -1)
-        return each[each[:, 0] >= min(IN_USE, each[:, 0].max()), 1:]
+    def predict(self, probes: Probes, theta: Array, draw: ComponentDraw, rng: np.random.Generator) -> Array:
+        """The draw's weighted field, with its trend."""
+        model, (own, _, coefficients) = self.model, self.model.split(theta)
+        waves = model.spectra(own).amplitude * (draw.white + draw.white_deviation)
+        fields = waves @ model.waves.basis(probes.places).T
+        weights = stick_weights(coefficients @ model.sticks.waves.basis(probes.places).T)
+        return probes.with_trend((weights * fields).sum(axis=0), draw.trend + draw.trend_deviation)
 
     def render(self, draw: ComponentDraw) -> FieldSample:
-        own, probed = self.model.split(draw.theta)[0], self._probe_weights(draw.theta)
-        order = self._match(own, probed)
-        own, probed, weights = own[order], probed[order], self._grid_weights(draw.theta)[order]
-        spectra, shares = self.model.spectra(own), probed.mean(axis=1)
+        own, at_sites = self.model.split(draw.theta)[0], self._site_weights(draw.theta)
+        order = self._match(own, at_sites)
+        own, at_sites, weights = own[order], at_sites[order], self._grid_weights(draw.theta)[order]
+        spectra, shares = self.model.spectra(own), at_sites.mean(axis=1)
         maps = self._local_maps(own, spectra, weights)
-        variance, _, far_noise, _ = self._local(own, spectra, probed)
+        variance, _, far_noise, _ = self._local(own, spectra, at_sites)
         means, deviations = np.empty((2, *weights.shape))
         for k, amplitude in enumerate(spectra.amplitude):  # one at a time, to spare memory
             means[k], deviations[k] = (
@@ -114,8 +103,8 @@ class ComponentMaps:
         apart = np.abs(reference_weights[:, None] - weights).mean(axis=-1)
         return scipy.optimize.linear_sum_assignment(apart + 0.1 * np.abs(reference_own[:, None] - own).mean(axis=-1))[1]
 
-    def _probe_weights(self, theta: Array) -> Array:
-        return stick_weights(self.model.split(theta)[2] @ self._probes.T)
+    def _site_weights(self, theta: Array) -> Array:
+        return stick_weights(self.model.split(theta)[2] @ self._at_sites.T)
 
     def _grid_weights(self, theta: Array) -> Array:
         """The sticks lie on another torus, so they reach the grid by one small matrix along each axis."""

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.nonstationary.local_report import IN_USE
+from fgp_explorer.models.nonstationary.report import IN_USE
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
 from fgp_explorer.spectral.covariance import Covariance

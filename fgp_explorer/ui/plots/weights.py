@@ -9,7 +9,7 @@ from bokeh.models import ColumnDataSource, FixedTicker
 from bokeh.models.annotations.geometry import BoxAnnotation
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.nonstationary.local_report import IN_USE
+from fgp_explorer.models.nonstationary.report import IN_USE
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.results.run import Run
 from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
