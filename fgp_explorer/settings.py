@@ -19,6 +19,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class Settings(param.Parameterized):
     """Bounded, documented values that convert to and from plain dictionaries."""
 
+    def __init_subclass__(cls) -> None:
+        for parameter in vars(cls).values():
+            if isinstance(parameter, param.Parameter):
+                parameter.per_instance = False  # or setting a value would copy its whole declaration
+
     @classmethod
     def names(cls) -> list[str]:
         return [name for name in cls.param if name != "name"]
@@ -26,10 +31,10 @@ class Settings(param.Parameterized):
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Self:
         """Build settings from users' values, naming the first one that is not allowed."""
-        settings = cls()
+        settings, names = cls(), cls.names()
         for name, value in values.items():
-            if name not in cls.names():
-                raise InputError(f"There is no setting called {name!r}. Choose from: {', '.join(cls.names())}.")
+            if name not in names:
+                raise InputError(f"There is no setting called {name!r}. Choose from: {', '.join(names)}.")
             plain = value.item() if getattr(value, "shape", None) == () else value
             try:
                 # param would take True for 1, and a function or an array for a number.

@@ -1,7 +1,9 @@
+import gc
 import re
 
 import pytest
 
+from fgp_explorer.cli.start_up import YOUNG_OBJECTS
 from fgp_explorer.threads import steady_numerics
 
 # The engine's tests that take several seconds each. The quick command leaves them to the full one.
@@ -18,6 +20,16 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if SLOW.search(item.nodeid):
             item.add_marker("slow")
+    # An idle worker takes tests from the end of another's list, so these stay together, with one server and cluster.
+    items.sort(key=lambda item: (item.path.parent.name != "browser", item.path.parent.name != "execution"))
+
+
+def pytest_configure():
+    gc.set_threshold(YOUNG_OBJECTS)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # a search for garbage need not look through the libraries
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -44,6 +44,7 @@ if __name__ == "__main__":
     if "--quick" in sys.argv:
         sessions.CLOSED_MILLISECONDS = 200
         truncation_lab.SECONDS_EACH, truncation_lab.FEWEST_STEPS = 0, 2
+        truncation_lab.AFFORDABLE_FREQUENCIES = 0
     for kind in (Explorer, Store, Tab, Map, Fit):
         count_instances(kind)
     threading.Thread(target=answer, daemon=True).start()

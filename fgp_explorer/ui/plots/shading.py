@@ -1,11 +1,13 @@
 """From values at sites, or on a grid, to what a map draws. Datashader bounds what goes to the browser."""
 
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 
 import datashader as ds
 import holoviews as hv
 import numpy as np
+from datashader import resampling
 from holoviews.operation.datashader import rasterize
 
 from fgp_explorer.arrays import Array
@@ -88,7 +90,9 @@ def shade_points(sites: Array, values: Array, window: Window, pixels: tuple[int,
 
 
 def warm_up() -> None:
-    """Datashader compiles on first use, for a second or two."""
+    """Datashader compiles on first use, for several seconds. The dearer half can be kept for the next start."""
+    with suppress(RuntimeError):  # there is no folder to keep it in
+        resampling.UPSAMPLING_METHODS[resampling.US_LINEAR].enable_caching()
     axes, sites = Window((0, 1), ((0, 1), (0, 1)), (0.0, 0.0)).grid(64)
     shade_grid(axes, sites[:, 0], (16, 16))
     shade_points(sites, sites[:, 0], Window.round(sites), (16, 16))

@@ -14,7 +14,9 @@ def server():
 def profile():
     """One for all tests, so that Chromium fetches and compiles the libraries' scripts once."""
     with chromium() as browser:
-        yield browser.new_context()
+        profile = browser.new_context()
+        profile.new_page()  # it keeps the window open, which is dearer to make than a tab
+        yield profile
 
 
 @pytest.fixture

@@ -79,3 +79,29 @@ def test_a_plot_lays_out_no_more_than_its_isolated_layout(student):
     }}"""
     outermost, isolated, depth = student.page.evaluate(script)
     assert 0 < outermost <= isolated < depth - 1
+
+
+def test_a_layout_of_the_page_leaves_an_isolated_layout_alone(student):
+    script = f"""() => {{
+        const plot = {PLOT}
+        let count = 0, page = plot
+        while (page.model.class_name != "Page") page = page.parent
+        plot._update_layout = () => (count++, Object.getPrototypeOf(plot)._update_layout.call(plot))
+        const counts = [page, plot].map(view => (view.invalidate_layout(), count))
+        delete plot._update_layout
+        return counts
+    }}"""
+    assert student.page.evaluate(script) == [0, 1]
+
+
+def test_a_layout_writes_only_the_stylesheets_that_change(student):
+    script = f"""() => {{
+        const plot = {PLOT}, own = plot.model.min_width, writes = new MutationObserver(() => {{}})
+        writes.observe(plot.style.el, {{childList: true}})
+        return [own, 7, own].map(min_width => {{
+            plot.model.setv({{min_width}}, {{silent: true}})
+            plot.invalidate_layout()
+            return [writes.takeRecords().length, getComputedStyle(plot.el).minWidth == "7px"]
+        }})
+    }}"""
+    assert student.page.evaluate(script) == [[0, False], [1, True], [1, False]]
