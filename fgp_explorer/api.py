@@ -31,7 +31,7 @@ from fgp_explorer.execution.choice import workers_at
 from fgp_explorer.execution.foreground import fit_in_foreground, progress_bar
 from fgp_explorer.inference.checkpoint import Checkpoint
 from fgp_explorer.models.likelihoods.likelihood import Likelihood as Likelihood
-from fgp_explorer.registry import KERNELS
+from fgp_explorer.registry import FIXED_KERNELS
 from fgp_explorer.registry import register as register
 from fgp_explorer.results.exports import export_prediction
 from fgp_explorer.results.maps.predict_settings import PredictSettings
@@ -245,7 +245,7 @@ def rank_kernels(
     data: Data | Observations,
     values: ArrayLike | None = None,
     *,
-    kernels: str | Iterable[str] = KERNELS,
+    kernels: str | Iterable[str] = FIXED_KERNELS,
     progress: bool | Callable[[float], None] = False,
     scheduler: str | None = None,
     **options: Any,
@@ -259,7 +259,8 @@ def rank_kernels(
     values
         The values, (n,), if `data` holds only the sites.
     kernels
-        Their names, in a list or with commas between. Sums are allowed. By default, every registered kernel.
+        Their names, in a list or with commas between. Sums are allowed. By default, every kernel that has no
+        parameters of its own.
     progress
         True for a bar on standard error, or a function that is told the share done.
     scheduler

@@ -55,6 +55,11 @@ class Registry:
         self.added[name], self.summaries[name] = extension, (extension.__doc__ or "").strip().partition("\n")[0]
 
 
+_SHAPED = {
+    "matern": ("with its smoothness estimated", "free_matern:FreeMatern"),
+    "periodic": ("a cycle with harmonics, which drifts over its range", "periodic:Periodic"),
+    "spectral-mixture": ("two cycles on a rough background", "spectral_mixture:SpectralMixture"),
+}
 KERNELS = Registry(
     "kernel",
     "fgp_explorer.spectral.kernels",
@@ -62,7 +67,19 @@ KERNELS = Registry(
     matern52=("smooth", "matern:Matern52"),
     matern32=("rough", "matern:Matern32"),
     matern12=("the roughest", "matern:Matern12"),
+    **_SHAPED,
 )
+
+
+class FixedKernels:
+    """The names of those that have no parameters of their own, as they are when they are asked for."""
+
+    def __iter__(self) -> Iterator[str]:
+        shaped = {*_SHAPED, *(name for name, added in KERNELS.added.items() if added.parameters)}
+        return (name for name in KERNELS if name not in shaped)
+
+
+FIXED_KERNELS = FixedKernels()
 LIKELIHOODS = Registry(
     "likelihood",
     "fgp_explorer.models.likelihoods",

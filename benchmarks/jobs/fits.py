@@ -14,7 +14,7 @@ from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.inference.memory import peak_bytes
 from fgp_explorer.inference.planning import plan_fit
 from fgp_explorer.progress import on_progress
-from fgp_explorer.registry import KERNELS
+from fgp_explorer.registry import FIXED_KERNELS
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.scores import score
 from fgp_explorer.settings import FitSettings
@@ -41,7 +41,7 @@ def best_stationary(train: Observations, test: Observations, settings: dict[str,
     def error(kernel: str) -> float:
         return fgp_explorer.cross_validate(train, holdout=0.25, **settings, kernel=kernel).scores["rmse"]
 
-    return fit(train, settings | {"kernel": min(KERNELS, key=error)}, test)
+    return fit(train, settings | {"kernel": min(FIXED_KERNELS, key=error)}, test)
 
 
 def cross_validate(data: Observations, folds: Array, settings: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from fgp_explorer.cli.flags import add_scheduler_argument
 from fgp_explorer.cli.messages import warn
 from fgp_explorer.cli.reports import SCORE_HEADINGS, as_json, figure, table
 from fgp_explorer.cli.validate import add_validation_arguments, validation_settings
-from fgp_explorer.registry import KERNELS
+from fgp_explorer.registry import FIXED_KERNELS
 
 _HEADINGS = SCORE_HEADINGS | {"behind": "CRPS behind", "behind_se": "its s.e."}
 
@@ -15,7 +15,7 @@ _HEADINGS = SCORE_HEADINGS | {"behind": "CRPS behind", "behind_se": "its s.e."}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--kernels",
-        default=",".join(KERNELS),
+        default=",".join(FIXED_KERNELS),
         metavar="A,B",
         help="The kernels to try, sums such as se+matern12 included. Default: %(default)s.",
     )

@@ -24,7 +24,7 @@ from fgp_explorer.evaluation.validation_settings import ValidationSettings
 from fgp_explorer.execution.job_context import ClusterTrouble
 from fgp_explorer.execution.workers import HERE, Workers
 from fgp_explorer.progress import report_progress
-from fgp_explorer.registry import KERNELS, LIKELIHOODS
+from fgp_explorer.registry import FIXED_KERNELS, LIKELIHOODS
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.scores import calibration_curve, crps, score
@@ -163,7 +163,7 @@ def rank_kernels(
     settings: FitSettings,
     validation: ValidationSettings | None = None,
     *,
-    kernels: str | Iterable[str] = KERNELS,
+    kernels: str | Iterable[str] = FIXED_KERNELS,
     folds: Any = None,
     progress: Callable[[float], None] = lambda fraction: None,
     workers: Workers = HERE,
@@ -176,7 +176,7 @@ def rank_kernels(
     listed = ",".join(map(str, kernels)) if pd.api.types.is_list_like(kernels) else str(kernels)
     names = list(dict.fromkeys(listed.replace(",", " ").split()))
     if not names:
-        raise InputError(f"There are no kernels to rank. List some, such as {','.join(KERNELS)}.")
+        raise InputError(f"There are no kernels to rank. List some, such as {','.join(FIXED_KERNELS)}.")
     candidates = [settings.replace(kernel=name) for name in names]
     shares = dict.fromkeys(names, 0.0)
 

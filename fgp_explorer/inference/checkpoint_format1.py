@@ -27,6 +27,7 @@ from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.wave_model import WaveModel
+from fgp_explorer.registry import FIXED_KERNELS
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
@@ -222,9 +223,9 @@ def _with_each_kernel(plan: Plan) -> list[Plan]:
     settings, problem, today = plan.settings, plan.problem, plan.problem.covariance
     kernels, time_kernels = [today.kernel], [today.time_kernel]
     if settings.kernel == "auto":
-        kernels += [*KERNELS, *(f"{name}+matern32" for name in KERNELS if settings.model == "stationary")]
+        kernels += [*FIXED_KERNELS, *(f"{name}+matern32" for name in FIXED_KERNELS if settings.model == "stationary")]
     if today.time_kernel and settings.time_kernel == "auto":
-        time_kernels += KERNELS
+        time_kernels += FIXED_KERNELS
     arrays = problem.sites, problem.values, problem.design
     covariances = [
         Covariance(kernel, today.dimensions, settings.anisotropy, time_kernel, today.interaction)

@@ -15,6 +15,7 @@ from fgp_explorer.data.regression import Regression
 from fgp_explorer.errors import InputError
 from fgp_explorer.inference.kernel_choice import PILOT_SITES, choose_kernels, usual_kernel
 from fgp_explorer.inference.learned import LocalFit
+from fgp_explorer.inference.shape_choice import check_shapes, choose_shapes, stand_in
 from fgp_explorer.models.collapsed import can_collapse
 from fgp_explorer.models.neighbours.blocks import distance_scales
 from fgp_explorer.models.pilot import Estimate
@@ -34,6 +35,8 @@ DENSE_BY_DEFAULT_UP_TO = 1000  # sites: so few that n³ algebra is quicker than 
 DENSE_IF_NEEDED_UP_TO = 2500  # slower, but better than a lattice that misses the field
 DENSE_AT_MOST = 5000  # one matrix is then 200 MB, and every step factors it
 MOST_ACROSS = 0.05  # the correlation of opposite edges across the margin: half that at which a run warns
+MOST_SAMPLED_SHAPES, MOST_SHAPED_WORK = 12, 3000  # the second is sites × parameters: beyond, chains take minutes
+VAGUE_SHAPE_SD = 1.0  # in any logarithm
 MOST_LISTED = 4_000_000  # frequencies
 CROWDED_FROM = 12  # sites to a wave that stands out from the noise: a tile of neighbours then spans only a few waves
 # The margin allows for a range this many sds above the first estimate, and at most this much in its logarithm.
@@ -108,17 +111,27 @@ class Plan:
         return truncate_for_all(lattice, covariance, thetas, settings.threshold * noises)
 
     @property
+    def too_dear_to_sample(self) -> bool:
+        """For `auto`, which then holds the mode. A surrogate cannot learn many shapes, and exact steps are slow.
+
+        A vague cycle defeats it too: how well the period is known then depends on how long the cycle lasts.
+        """
+        settings, shapes = self.settings, len(self.problem.covariance.shapes)
+        dear = shapes > MOST_SAMPLED_SHAPES or len(self.problem.values) * len(self.problem.roles) > MOST_SHAPED_WORK
+        vague = bool(self.estimate.sd.max() > VAGUE_SHAPE_SD)
+        return settings.few_evaluations and not settings.holds_mode and shapes > 1 and (dear or vague)
+
+    @property
     def starts_near_enough(self) -> bool:
         """Whether the first estimate will do for the mode: in a preview, or for a surrogate if it saw every site."""
         surrogate = self.settings.few_evaluations and not self.settings.holds_mode
-        return self.previewed is not None or (surrogate and len(self.problem.values) <= PILOT_SITES[0])
+        shaped = len(self.problem.covariance.shapes) > 1  # its search had large blocks, and differences would be slow
+        return self.previewed is not None or ((surrogate or shaped) and len(self.problem.values) <= PILOT_SITES[0])
 
     @property
     def wants_lattice(self) -> bool:
         """Whether the settings say how the lattice or its waves are to be."""
-        settings = self.settings
-        lattice_set = settings.spacing is not None or settings.margin is not None or settings.algebra == "spectral"
-        return lattice_set or settings.threshold > DEFAULT_THRESHOLD or settings.misaligned or settings.interaction
+        return sets_lattice(self.settings)
 
     @property
     def dense(self) -> bool:
@@ -138,6 +151,10 @@ class Plan:
             return "dense", "the method needs the exact density"
         if count <= DENSE_BY_DEFAULT_UP_TO:
             return "dense", "with so few sites, exact algebra is the quickest"
+        if self.problem.covariance.periods:
+            return "neighbours", "a cycle that lasts would wrap round a lattice"
+        if settings.few_evaluations and len(self.problem.covariance.shapes) > MOST_SAMPLED_SHAPES:
+            return "neighbours", "they give the gradient by many parameters at once"
         if not settings.few_evaluations:
             if count <= DENSE_IF_NEEDED_UP_TO and self._lattice_misses_the_field:
                 return "dense", "no affordable lattice is both wide enough and fine enough"
@@ -211,7 +228,9 @@ def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
     )
     anisotropy = "none" if settings.anisotropy == "auto" else settings.anisotropy
     first = Covariance(kernel, sites.shape[1], anisotropy, time_kernel if timed else None, settings.interaction)
-    best = choose_kernels(problem_for, first, settings, steps)
+    check_shapes(first, settings)
+    best = choose_kernels(problem_for, stand_in(first), settings, steps)
+    best = choose_shapes(best, first, settings, steps, needs_lattice(settings) or sets_lattice(settings))
     problem, theta = best.problem.centred(best.estimate.theta)
     return Plan(settings, regression, problem, layout, replace(best.estimate, theta=theta))
 
@@ -225,6 +244,11 @@ def _has_time(regression: Regression, settings: FitSettings) -> bool:
         )
     timed = frame.has_time or settings.time_kernel != "auto"
     return timed and len(regression.axes) > 1 and regression.axes[-1] == len(frame.names) - 1
+
+
+def sets_lattice(settings: FitSettings) -> bool:
+    lattice_set = settings.spacing is not None or settings.margin is not None or settings.algebra == "spectral"
+    return lattice_set or settings.threshold > DEFAULT_THRESHOLD or settings.misaligned or settings.interaction
 
 
 def needs_lattice(settings: FitSettings) -> bool:

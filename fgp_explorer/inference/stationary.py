@@ -36,6 +36,8 @@ EARLY_STEPS, LAST_STEPS = 8, 20  # of Fisher scoring: few on a lattice that may 
 
 
 def stationary_engine(plan: Plan) -> Engine:
+    if plan.too_dear_to_sample:
+        plan = replace(plan, settings=plan.settings.replace(method="mode"))
     return {"spectral": _spectral, "dense": _dense}.get(plan.algebra[0], neighbour_engine)(plan)
 
 

@@ -72,6 +72,12 @@ class Prior:
         """False far beyond a wall, where the density is nil and the algebra may overflow."""
         return bool(((theta > self.low - 1) & (theta < self.high + 1)).all())
 
+    def about(self, places: Sequence[int], centre: Array | float, sd: Array | float) -> "Prior":
+        """With other normals at some places."""
+        centres, precision = self.centre.copy(), self.precision.copy()
+        centres[places], precision[places] = centre, np.power(sd, -2.0)
+        return replace(self, centre=centres, precision=precision)
+
     def capped(self, high: Array) -> "Prior":
         return replace(self, high=np.minimum(self.high, high))
 

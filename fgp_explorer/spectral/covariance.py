@@ -58,6 +58,12 @@ class Covariance:
         """The kernels' own parameters, which have the role `shape`."""
         return [parameter for term in self.terms for part in term for parameter in part.kernel.parameters]
 
+    @cached_property
+    def periods(self) -> list[int]:
+        """The places in `theta` of those among them that are periods."""
+        places = (place for place, role in enumerate(self.roles) if role == "shape")
+        return [place for place, own in zip(places, self.shapes, strict=True) if own.name.endswith("period")]
+
     @property
     def _interactions(self) -> int:
         return self.interaction * (self.dimensions - 1)
@@ -164,7 +170,7 @@ class Covariance:
         starts, theta = np.flatnonzero(np.array(self.roles) == "variance"), theta.copy()
         for name in {name for name in names if names.count(name) > 1}:
             single = replace(self, kernel=name, interaction=False)
-            if any(parameter.length for parameter in single.shapes):  # each term keeps to a period of its own
+            if single.periods:  # each term keeps to a period of its own
                 continue
             places = starts[np.array(names) == name, None] + np.arange(single.size)
             order = np.argsort(single.log_range(theta[..., places]), axis=-1)

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import fgp_explorer
-from fgp_explorer.registry import KERNELS, LIKELIHOODS, SAMPLERS
+from fgp_explorer.registry import FIXED_KERNELS, KERNELS, LIKELIHOODS, SAMPLERS
 from fgp_explorer.settings import FitSettings
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -57,7 +57,7 @@ def test_the_commands_run(folder):
 def test_the_tables_list_the_members_and_the_built_in_names(base):
     _, _, needed, _, built_in, _ = re.search(rf"\| `{base.__name__}` \|.*", PAGE)[0].split("|")
     assert set(re.findall(r"\w+", needed)) == base.__abstractmethods__
-    assert re.findall(r"\w+", built_in) == list(base.registry)
+    assert re.findall(r"[\w-]+", built_in) == list(base.registry)
     members = {name for name in vars(base) if not name.startswith("_")} - {"registry", "self_test", "standardise"}
     assert members - base.__abstractmethods__ <= set(re.findall(r"`(\w+)`", section(base)))
     for name, default in re.findall(r"^\| `(\w+)` \| `?(None|False|[\d.]+|\".*\")`?[ :]", section(base), re.MULTILINE):
@@ -66,7 +66,9 @@ def test_the_tables_list_the_members_and_the_built_in_names(base):
 
 def test_the_methods_figures_are_those_of_the_classes():
     text = " ".join((DOCS / "method.md").read_text(encoding="utf-8").split())
-    reaches, penalties = (sorted(getattr(KERNELS[name], member) for name in KERNELS) for member in ("reach", "penalty"))
+    reaches, penalties = (
+        sorted(getattr(KERNELS[name], member) for name in FIXED_KERNELS) for member in ("reach", "penalty")
+    )
     assert f"is {reaches[0]:g} to {reaches[-1]:g} ranges, by kernel" in text
     assert f"likelier by {penalties[1]:g} to {penalties[-1]:g} in the log likelihood" in text
     by_factor, by_solves = FitSettings(method="hmc").samplers()
@@ -77,5 +79,5 @@ def test_the_methods_figures_are_those_of_the_classes():
 
 @pytest.mark.parametrize("page", ["method.md", "names.md"])
 def test_the_docs_name_every_built_in_class(page):
-    named = set(re.findall(r"`(\w+)`", (DOCS / page).read_text(encoding="utf-8")))
+    named = set(re.findall(r"`([\w-]+)`", (DOCS / page).read_text(encoding="utf-8")))
     assert {*KERNELS, *LIKELIHOODS, *SAMPLERS} <= named

@@ -58,14 +58,12 @@ EXAMPLES = {
         description="A rising curve with a yearly cycle and some gaps, from 1958 to 2001.",
         credit="Keeling and Whorf (2004), from statsmodels; public domain.",
         filename="co2.csv",
-        fit_settings={"kernel": "matern52", "trend": "quadratic"},
     ),
     "sunspots": Example(
         title="Yearly sunspot activity",
         description="A cycle of about eleven years, which shows as a bump in the periodogram.",
         credit="NOAA National Geophysical Data Center, from statsmodels; public domain.",
         filename="sunspots.csv",
-        fit_settings={"kernel": "matern52"},
     ),
 }
 

@@ -91,8 +91,8 @@ def exact_covariance(preset: str = "paper", seed: int = 0, **settings: Any) -> C
         if first_ranges is not None and second_ranges is not None:
             correlation = smoothing.varying_correlation(*places, first_ranges, second_ranges)
         else:
-            squares = cdist(*places, "sqeuclidean")
-            correlation = KERNELS[chosen.kernel].correlation(squares / chosen.range**2)
+            squares, kernel = cdist(*places, "sqeuclidean"), KERNELS[chosen.kernel]
+            correlation = kernel.shaped(kernel.values, space).correlation(squares / chosen.range**2)
         if first.shape[1] > space:
             correlation *= np.exp(-0.5 * (np.subtract.outer(first[:, -1], second[:, -1]) / chosen.time_range) ** 2)
         return np.outer(local_sd(chosen, first), local_sd(chosen, second)) * correlation
@@ -174,7 +174,13 @@ def se_parts(kernel: str, range_: float, finest: float) -> list[tuple[float, flo
 
 def _by_random_waves(settings: SimulationSettings, sites: Array, timed: bool, rng: np.random.Generator) -> Array:
     covariance = Covariance(settings.kernel, sites.shape[1], time_kernel=SIMULATED_TIME_KERNEL if timed else None)
-    return random_field(covariance, np.log([1, settings.range, settings.time_range]), sites, rng)
+    theta = np.log([1, settings.range, *(value for _, value in _own_parameters(settings)), settings.time_range])
+    return random_field(covariance, theta, sites, rng)
+
+
+def _own_parameters(settings: SimulationSettings) -> list[tuple[str, float]]:
+    """A kernel that has any is simulated at their medians."""
+    return [(own.name, own.median * settings.range**own.length) for own in KERNELS[settings.kernel].parameters]
 
 
 def _truth(settings: SimulationSettings, axes: tuple[Array, ...], unit_surface: Array) -> Truth:
@@ -182,7 +188,8 @@ def _truth(settings: SimulationSettings, axes: tuple[Array, ...], unit_surface: 
     parameters = {"noise": settings.noise}
     if preset.stationary:
         in_time = {"range_time": settings.time_range} if "time_range" in preset.applies else {}
-        parameters = {"variance": settings.variance, "range": settings.range, **in_time, **parameters}
+        own = {name: value for name, value in _own_parameters(settings) if name}
+        parameters = {"variance": settings.variance, "range": settings.range, **own, **in_time, **parameters}
     ranges = local_range(settings, cells)
     if ranges is None and not preset.stationary:
         ranges = np.full(len(cells), float(settings.range))

@@ -77,7 +77,7 @@ def plan_comparison(
 ) -> ComparisonPlan:
     """It takes about a second. A fault of the data or the shared settings is raised, and not blamed on a method."""
     shared = shared_settings(settings, choices)
-    plan = plan_fit(observations, shared)
+    plan = plan_fit(observations, shared.replace(algebra="spectral"))  # the kernel must suit a lattice
     covariance = plan.problem.covariance
     kernels = {"kernel": covariance.kernel, "time_kernel": covariance.time_kernel or "auto"}
     plan, by_method = replace(plan, settings=shared.replace(**kernels)), {}

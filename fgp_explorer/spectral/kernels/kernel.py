@@ -25,6 +25,7 @@ LEAST_DENSITY = 1e-100  # solvers divide by a wave's power
 CORRELATION_AT_REACH = 0.02  # a fifth of that at which a run warns that opposite edges meet
 DIFFERENCE_STEP = 1e-5  # relative: it balances rounding against curvature, each near 1e-10
 PAIR_TOLERANCE = 0.01  # a wrong constant is out by far more, and the check's own integral by far less
+MEAN_WAVES = {1: np.cos, 2: j0, 3: lambda x: np.sinc(x / math.pi)}  # by dimension: cos(ω·r), averaged over directions
 _RADII = np.geomspace(1e-5, 1e5, 20_001)  # of frequencies and of distances, in units of the range
 
 
@@ -167,7 +168,7 @@ class Kernel(ABC):
                 f"The correlation of {cls.name} must be 1 at r2 = 0, and a number at every distance. "
                 f"It is {correlation[0]:.3g} at 0, and {correlation[-1]:.3g} far away."
             )
-        for dimensions, wave in enumerate([np.cos, j0, lambda x: np.sinc(x / math.pi)], start=1):
+        for dimensions, wave in MEAN_WAVES.items():
             kernel = cls.shaped(medians, dimensions)
             density, ceiling = kernel.density(squares, dimensions), kernel.ceiling(squares, dimensions)
             if np.isnan(density[0]):

@@ -16,6 +16,7 @@ from scipy import fft
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.progress import report_progress
+from fgp_explorer.spectral.periodogram import taper
 from fgp_explorer.spectral.projection import project
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Waves
@@ -155,30 +156,23 @@ class _Rings:
 def periodograms(lab: TruncationLab, waves: Waves) -> tuple[Array, Array]:
     """At each of `waves`: the data's periodogram, and the mean of those simulated from the first estimate."""
     problem, rng = lab.plan.problem, np.random.default_rng(0)
-    taper, to_waves = _taper(problem.sites), project(waves, problem.sites)
-    scale = (taper @ taper) * _sites_per_cell(lab)
+    weights, to_waves = taper(problem.sites), project(waves, problem.sites)
+    scale = (weights @ weights) * _sites_per_cell(lab)
     trend = np.linalg.qr(problem.design)[0]
 
     def periodogram(values: Array) -> Array:
-        sums = to_waves.adjoint(taper * (values - trend @ (values @ trend)))
+        sums = to_waves.adjoint(weights * (values - trend @ (values @ trend)))
         return (sums[0::2] ** 2 + sums[1::2] ** 2) / scale
 
     to_sites, amplitude = project(lab.waves, problem.sites), np.sqrt(np.repeat(lab.power, 2))
     white = np.sqrt(problem.noise_variances(lab.theta)[0] + lab.beyond_variance + lab.unheld_variance)
-    repeats = int(np.clip(400_000 // (len(taper) + len(lab.waves)), 1, 24))
+    repeats = int(np.clip(400_000 // (len(weights) + len(lab.waves)), 1, 24))
     expected = np.zeros(len(waves))
     for _ in range(repeats):
         report_progress()
         field = to_sites.forward(amplitude * rng.standard_normal(len(amplitude)))
         expected += periodogram(field + white * rng.standard_normal(len(field))) / repeats
     return periodogram(problem.values), expected
-
-
-def _taper(sites: Array) -> Array:
-    """Weights that fade over the outer fifth at each end, or the region's edges would leak power too."""
-    pad = 0.5 / len(sites) ** (1 / sites.shape[1])
-    place = ((sites - sites.min(axis=0)) / np.ptp(sites, axis=0) + pad) / (1 + 2 * pad)
-    return np.prod(np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / 0.2, 1)) ** 2, axis=1)
 
 
 def _sites_per_cell(lab: TruncationLab) -> float:

@@ -8,7 +8,7 @@ import panel as pn
 import panel_material_ui as pmui
 import param
 
-from fgp_explorer.registry import KERNELS
+from fgp_explorer.registry import FIXED_KERNELS, KERNELS
 from fgp_explorer.settings import KernelName, Settings, documentation
 
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (7, 12)}
@@ -16,11 +16,12 @@ _FLUSH = {"justifyContent": "flex-start", "minWidth": 0}
 
 
 def kernel_choices() -> dict[str, str]:
-    """By label: each kernel with a word on it, and then each sum of two."""
+    """By label: each kernel with a word on it, and then the usual sums of two."""
     known = [name for name in KERNELS if KERNELS[name].smoothness > 0]
     smoothest, *_, roughest = sorted(known, key=lambda name: -KERNELS[name].smoothness)
     notes = {"auto": " (the likeliest)", smoothest: " (smoothest)", roughest: " (roughest)"}
-    sums = {f"{a} + {b}": f"{a}+{b}" for a, b in itertools.combinations_with_replacement(KERNELS, 2)}
+    pairs = [*itertools.combinations_with_replacement(FIXED_KERNELS, 2), *((a, "periodic") for a in FIXED_KERNELS)]
+    sums = {f"{a} + {b}": f"{a}+{b}" for a, b in pairs}
     return {name + notes.get(name, ""): name for name in ["auto", *KERNELS]} | sums
 
 
