@@ -110,10 +110,10 @@ class Reporting(Sampler):
 
     def step(self, state: Any, rng: np.random.Generator) -> tuple[Any, Draw]:
         state, draw = self.sampler.step(state, rng)
-        predictions = (
-            [] if self.sampler.holds_mode else self._model.predict(self._probes, draw.parameters, draw.field, rng)
-        )
-        return state, replace(draw, parameters=np.append(self._model.report(draw.parameters), predictions))
+        report = self._model.report(draw.parameters)
+        if not self.sampler.holds_mode:
+            report = np.append(report, self._model.predict(self._probes, draw.parameters, draw.field, rng))
+        return state, replace(draw, parameters=report)
 
     def save(self, state: Any) -> Any:
         return self.sampler.save(state)
