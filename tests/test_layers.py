@@ -1,6 +1,7 @@
 """Each layer of the package imports only from those above it, and only the page imports the plotting libraries."""
 
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -15,8 +16,10 @@ LAYERS = """
 PLOTTING = {"panel", "panel_material_ui", "holoviews", "bokeh", "datashader"}
 
 
+@cache
 def imports():
     """(file, its layer, the imported name's parts) for every import, those inside functions included."""
+    found = []
     for path in sorted(PACKAGE.rglob("*.py")):
         parts = path.relative_to(PACKAGE).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
@@ -25,7 +28,8 @@ def imports():
                 if isinstance(node, ast.ImportFrom):
                     package = ".".join([PACKAGE.name, *parts[:-1]])
                     source = resolve_name("." * node.level + (node.module or ""), package).split(".")
-                yield from (("/".join(parts), parts[0], source + alias.name.split(".")) for alias in node.names)
+                found += [("/".join(parts), parts[0], source + alias.name.split(".")) for alias in node.names]
+    return found
 
 
 def test_every_module_belongs_to_a_layer():

@@ -102,9 +102,6 @@ class MapProjection:
 
 def choose_projection(lon: Array, lat: Array, geographic: str) -> tuple[MapProjection, list[str]]:
     """A projection centred on the sites, and what the user should know about it."""
-    from pyproj.crs import ProjectedCRS
-    from pyproj.crs.coordinate_operation import AzimuthalEquidistantConversion
-
     crs = parse_crs(geographic)
     middle = 180.0 if lon.max() > 180 else 0.0
     distinct = pd.unique(lon + 1j * lat)
@@ -119,8 +116,7 @@ def choose_projection(lon: Array, lat: Array, geographic: str) -> tuple[MapProje
 
     # Round a pole, the middle of the longitudes and latitudes is far from the middle of the data.
     centre = min(centre, _centroid(lon, lat), key=lambda candidate: _farthest_angle(lon, lat, candidate))
-    conversion = AzimuthalEquidistantConversion(round(centre[1], 4), round(centre[0], 4))
-    plane = ProjectedCRS(conversion, "Azimuthal equidistant", geodetic_crs=crs.geodetic_crs).to_wkt()
+    plane = _azimuthal(geographic, round(centre[0], 4), round(centre[1], 4))
     notes = [f"Projected to km, azimuthal equidistant about {_spelled(centre)}."]
     reach = _farthest_angle(lon, lat, centre)
     if (stretch := 1 / np.sinc(reach / np.pi) - 1) > _TOLERATED_STRETCH:
@@ -143,6 +139,15 @@ def _transformer(source: str, target: str) -> "pyproj.Transformer":
 def _geodetic_crs(plane: str) -> str:
     crs = parse_crs(plane)
     return (crs.geodetic_crs or crs).to_wkt()
+
+
+@lru_cache(maxsize=32)
+def _azimuthal(geographic: str, lon: float, lat: float) -> str:
+    from pyproj.crs import ProjectedCRS
+    from pyproj.crs.coordinate_operation import AzimuthalEquidistantConversion
+
+    base = parse_crs(geographic).geodetic_crs
+    return ProjectedCRS(AzimuthalEquidistantConversion(lat, lon), "Azimuthal equidistant", geodetic_crs=base).to_wkt()
 
 
 def _equirectangular(crs: "pyproj.CRS", lon: float, lat: float) -> str:

@@ -82,7 +82,7 @@ class Prior:
         return replace(self, high=np.minimum(self.high, high))
 
     def _exponentials(self, theta: Array) -> tuple[Array, Array]:
-        values = np.exp(np.clip(theta, -600, 600))
+        values = np.exp(np.minimum(np.maximum(theta, -600), 600))
         return self.rate / values, self.growth * values
 
 

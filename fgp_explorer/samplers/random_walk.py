@@ -34,7 +34,8 @@ def walk(
     """Each move adds `proposal_scale` times a standard normal vector, shortened at random in case it is too bold."""
     current = log_likelihood(theta) + prior.log_density(theta)[0]
     for _ in range(moves):
-        proposal = theta + rng.choice((1.0, 1.0, 0.3)) * (proposal_scale @ rng.standard_normal(proposal_scale.shape[1]))
+        boldness = (1.0, 1.0, 0.3)[rng.integers(3)]
+        proposal = theta + boldness * (proposal_scale @ rng.standard_normal(proposal_scale.shape[1]))
         if prior.allows(proposal):
             value = log_likelihood(proposal) + prior.log_density(proposal)[0]
             if accepts(value - current, rng)[0]:

@@ -13,7 +13,7 @@ def quick_restarts():
         return {}
     from multiprocessing import forkserver
 
-    forkserver.set_forkserver_preload(["fgp_explorer.execution.remote", "fgp_explorer.api", "arviz_stats.base"])
+    forkserver.set_forkserver_preload(["fgp_explorer.execution.remote", "fgp_explorer.api", "scipy.optimize"])
     forkserver.ensure_running()
     return {"distributed.worker.multiprocessing-method": "forkserver"}
 

@@ -1,6 +1,7 @@
 """The real server, on a free loopback port. For each line on standard input, it prints what it still holds.
 
-With --quick it waits less for a visitor who has left, and spends less on timing the thresholds.
+With --quick it waits less for a visitor who has left, spends less on timing the thresholds, begins only small fits
+ahead, and draws coarser maps.
 """
 
 import gc
@@ -11,12 +12,13 @@ import weakref
 from collections import Counter
 
 from fgp_explorer.inference.fitting import Fit
+from fgp_explorer.results.maps import surface_view
 from fgp_explorer.teaching.lab import truncation_lab
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.patches import sessions
 from fgp_explorer.ui.plots.maps import Map
 from fgp_explorer.ui.server import serve
-from fgp_explorer.ui.store import Store
+from fgp_explorer.ui.store import Store, fitting
 from fgp_explorer.ui.tabs.tab import Tab
 
 references = []
@@ -45,6 +47,8 @@ if __name__ == "__main__":
         sessions.CLOSED_MILLISECONDS = 200
         truncation_lab.SECONDS_EACH, truncation_lab.FEWEST_STEPS = 0, 2
         truncation_lab.AFFORDABLE_FREQUENCIES = 0
+        fitting.BEGUN_AHEAD_UP_TO = 400
+        surface_view.MOST_SITES[2] = 80**2
     for kind in (Explorer, Store, Tab, Map, Fit):
         count_instances(kind)
     threading.Thread(target=answer, daemon=True).start()
