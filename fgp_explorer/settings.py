@@ -262,9 +262,10 @@ class FitSettings(Settings):
     )
     algebra: Any = param.Selector(
         default="auto",
-        objects=["auto", "spectral", "dense", "neighbours", "split"],
+        objects=["auto", "spectral", "dense", "kronecker", "neighbours", "split"],
         label="Algebra",
         doc="spectral: waves on a lattice. dense: the exact n³ Gaussian process, for small data. "
+        "kronecker: the same, quickly, for a nearly full table of places by times and a single kernel. "
         "neighbours: every frequency, with each site conditioned on those near it, for fields that need many waves. "
         "split: the parameters from neighbours, and the map from waves. "
         "auto takes the quickest that suits the data, and spectral if the lattice or a higher threshold is set.",

@@ -75,6 +75,8 @@ def _figure(estimate: Mapping[str, float | None], key: str) -> str:
 def _algebra(summary: Mapping[str, Any]) -> str:
     if (lattice := summary["lattice"]) is None:
         return "dense algebra"
+    if summary["algebra"] == "kronecker":
+        return "every frequency, by Kronecker algebra"
     blocks, sample = summary.get("neighbours"), ""
     if blocks and blocks["sites"] < summary["observations"]:
         sample = f", parameters from {blocks['sites']:,} sites"

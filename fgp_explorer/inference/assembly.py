@@ -79,10 +79,11 @@ def _report(engine: Engine, typical: Array) -> dict[str, Any]:
         "algebra": algebra,
         "algebra_reason": reason,
         "lattice": None,
-        "neighbours": engine.neighbours,
+        "neighbours": None,
+        **engine.report,
         **engine.sampler.report,
     }
-    if algebra == "neighbours" and engine.prediction_grid is None:  # the lattice on which its spectrum is shown
+    if algebra != "dense" and engine.prediction_grid is None:  # the lattice on which its spectrum is shown
         report["lattice"] = lattice_report(engine.plan, engine.plan.lattice, None) | {"error": 0.0}
     elif engine.prediction_grid is not None:
         waves = engine.prediction_grid.waves

@@ -70,6 +70,8 @@ def _forecast(plan: Plan) -> Forecast:
         return _blend(plan, draws)
     if algebra == "dense":
         each = factor_seconds(kernels * sites**2 // 2, sites**3 // 3)
+    elif algebra == "kronecker":
+        each = factor_seconds(sum(side**2 for side in plan.table.shape), round(plan.table.operations))
     elif algebra != "spectral":
         each = kernels * min(sites, MOST_SITES) / NEIGHBOUR_SITES_A_SECOND
     elif (

@@ -4,7 +4,7 @@ It has no formula of its own. `stationary.py` builds one for the paper's section
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -67,8 +67,8 @@ class Engine:
     """Named values, (..., components), of a non-stationary model."""
     surface: Callable[[Array], Surface] | None = None
     """From draws of θ, (draws, p)."""
-    neighbours: dict[str, int] | None = None
-    """The blocks' sizes, under that algebra."""
+    report: dict[str, Any] = field(default_factory=dict)
+    """What it adds to the summary."""
 
     @classmethod
     def of(

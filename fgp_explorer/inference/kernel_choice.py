@@ -95,7 +95,8 @@ def choose_kernels(
     if first.time_kernel and settings.time_kernel == "auto":
         best = walk_smoothness(best, first.time_kernel, with_kernel("time_kernel"), merit)
     many, single = len(problem.values) > SECOND_SCALE_FROM, best.problem.covariance
-    if settings.kernel == "auto" and settings.model == "stationary" and many and not settings.interaction:
+    summable = not settings.interaction and settings.algebra != "kronecker"
+    if settings.kernel == "auto" and settings.model == "stationary" and many and summable:
         # With many sites, one kernel follows the finest detail, and then fills wide gaps with the trend alone.
         # A rougher kernel often wins only as a compromise between two smoother scales, so those are tried as well.
         usual, starts = usual_kernel(), second_scale_starts(single, best.estimate.theta)

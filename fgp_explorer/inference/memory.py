@@ -20,7 +20,7 @@ import psutil
 from fgp_explorer.caps import current_caps
 from fgp_explorer.errors import InputError
 from fgp_explorer.inference.engine import MOST_HALF_CELLS
-from fgp_explorer.inference.planning import Plan
+from fgp_explorer.inference.planning import MOST_LISTED, Plan
 from fgp_explorer.models.collapsed import can_collapse
 from fgp_explorer.results.surfaces.field_sums import KEPT_VALUES
 from fgp_explorer.settings import FitSettings
@@ -30,7 +30,6 @@ from fgp_explorer.spectral.truncation import cycles_needed
 
 GB = 1e9
 LIBRARY_BYTES = 200_000_000
-LISTED_UP_TO = 4_000_000  # frequencies: listing more to count the kept ones could itself fill the memory
 MOST_BLOCK_ROWS = 2400  # of the preconditioner's dense block, and of the sticks' mass
 # For each version of Linux's control groups: the folder, the limit, the use, and the cache that can be given back.
 _VERSIONS = {
@@ -84,15 +83,22 @@ def peak_bytes(plan: Plan) -> int:
     problem = plan.problem
     sites, terms = problem.design.shape
     data = sites * (5 * problem.sites.shape[1] + 4 * terms + 6)
-    return LIBRARY_BYTES + round(
-        8 * (data + {"dense": _dense, "neighbours": _neighbours}.get(plan.algebra[0], _spectral)(plan))
-    )
+    algebra = {"dense": _dense, "kronecker": _kronecker, "neighbours": _neighbours}.get(plan.algebra[0], _spectral)
+    return LIBRARY_BYTES + round(8 * (data + algebra(plan)))
 
 
 def _dense(plan: Plan) -> float:
     """The lags and the kernel's temporaries, and each chain's factor, with its next one for a part of the time."""
     sites, dimensions = plan.problem.sites.shape
     return sites**2 * (dimensions + 2 + 1.5 * plan.settings.chains)
+
+
+def _kronecker(plan: Plan) -> float:
+    """The first estimate's, and a factor on each core: its eigenvectors, its gaps, and the trend's tables."""
+    (places, times), gaps = plan.table.shape, plan.table.gap_count
+    factor = 8 * (places**2 + times**2) + 3 * gaps * (gaps + places)
+    factor += 5 * places * times * (plan.problem.design.shape[1] + 1)
+    return _neighbours(plan) + min(os.cpu_count() or 1, 8) * factor
 
 
 def _neighbours(plan: Plan) -> float:
@@ -129,7 +135,7 @@ def _sizes(plan: Plan) -> tuple[int, int, int]:
     limits = cycles_needed(lattice, plan.problem.covariance, plan.estimate.theta, plan.settings.threshold * plan.noise)
     check_size(lattice, limits)
     widths = np.minimum(2 * np.array(limits) + 1, lattice.shape)
-    if (box := math.prod(widths.tolist())) <= LISTED_UP_TO:
+    if (box := math.prod(widths.tolist())) <= MOST_LISTED:
         return plan.waves.size, box, math.prod(prediction_shape(plan.waves))
     cells = np.where(lattice.aligned, np.minimum(1.5 * widths, lattice.shape), 1.5 * widths)
     return box, box, int(cells.prod())

@@ -11,33 +11,33 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import RunWarning
-from fgp_explorer.inference.chains import advance_chain, new_chains
 from fgp_explorer.inference.engine import Engine, PredictionGrid
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import lattice_warnings, neighbour_warnings, range_warnings
 from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.neighbours.lags import lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
+from fgp_explorer.models.neighbours.nearness import balanced_scales
 from fgp_explorer.models.pilot import Estimate, invert_curvature, maximise
 from fgp_explorer.models.solvers.choice import choose_solver
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.progress import report_progress
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
-from fgp_explorer.samplers.with_maps import WithMaps
+from fgp_explorer.samplers.with_maps import WithMaps, typical_thetas
 
 # Up to so many sites, a block's own sites and those it is given. Smaller data can afford to come nearer dense algebra.
 BLOCK_SIZES = {3000: (96, 144), 12_000: (32, 64), np.inf: (32, 48)}
 MOST_SITES = 16_000  # whose values count: more would narrow the parameters' intervals, and change no map
 FEW_SITES = 3000  # for a preview, and for the check with more neighbours
-FEW_DRAWS = 60  # whose mean the spectral map is made at
 
 
 def neighbour_engine(plan: Plan) -> Engine:
     problem, mode = plan.problem, plan.estimate
+    scales = balanced_scales(problem, mode.theta, plan.scales)
     own, given = next(sizes for most, sizes in BLOCK_SIZES.items() if len(problem.values) <= most)
 
     def likelihood_on(most: int, given: int) -> NeighbourLikelihood:
-        return NeighbourLikelihood(problem, lag_tables(problem.sites, plan.scales, most, own, given))
+        return NeighbourLikelihood(problem, lag_tables(problem.sites, scales, most, own, given))
 
     report_progress("finding the mode")
     likelihood, checked = likelihood_on(FEW_SITES if plan.previewed else MOST_SITES, given), []
@@ -46,19 +46,16 @@ def neighbour_engine(plan: Plan) -> Engine:
     if not plan.previewed:
         checked = neighbour_warnings(plan, mode.theta, _one_step(likelihood_on(FEW_SITES, 5 * given // 2), mode.theta))
     engine = Engine.of(plan, likelihood, mode, None, partial(_warnings, plan, checked))
-    engine = replace(engine, neighbours={"sites": likelihood.sites, "own": own, "given": given})
+    engine = replace(engine, report={"neighbours": {"sites": likelihood.sites, "own": own, "given": given}})
     if plan.algebra[0] == "neighbours":
-        return replace(engine, surface=partial(NeighbourSurface.of, likelihood, plan.scales))
+        return replace(engine, surface=partial(NeighbourSurface.of, likelihood, scales))
     report_progress("solving for the map")
     if not plan.settings.holds_mode:
-        draws = advance_chain(engine.sampler, new_chains(plan.settings.seed, 1)[0], engine.sampler.warmup + FEW_DRAWS)[
-            1
-        ]
-        mode = replace(mode, theta=problem.typical(np.array([draw.parameters for draw in draws[-FEW_DRAWS:]])))
-    plan = replace(plan, estimate=mode, settings=plan.settings.replace(algebra="split"))
+        mode = replace(mode, theta=typical_thetas(engine.sampler, problem, plan.settings.seed)[0])
+    plan = replace(plan, estimate=mode, decided=plan.algebra)
     model = WaveModel(problem, plan.waves)
     posterior = MarginalPosterior(model, mode.theta, choose_solver(model, mode.theta, maps_only=True))
-    sampler = WithMaps(engine.sampler, posterior, mode.theta)
+    sampler = WithMaps.by_solves(engine.sampler, posterior, mode.theta)
     grid = PredictionGrid.of(plan, model.waves, model.prediction_grid.shape, sampler.render)
     return replace(engine, sampler=sampler, prediction_grid=grid, warnings=partial(_warnings, plan, checked))
 

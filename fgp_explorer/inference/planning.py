@@ -17,6 +17,7 @@ from fgp_explorer.inference.kernel_choice import PILOT_SITES, choose_kernels, us
 from fgp_explorer.inference.learned import LocalFit
 from fgp_explorer.inference.shape_choice import check_shapes, choose_shapes, stand_in
 from fgp_explorer.models.collapsed import can_collapse
+from fgp_explorer.models.kronecker import KroneckerGP
 from fgp_explorer.models.neighbours.blocks import distance_scales
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Noise, Problem
@@ -34,10 +35,11 @@ from fgp_explorer.threads import steady_numerics
 DENSE_BY_DEFAULT_UP_TO = 1000  # sites: so few that n³ algebra is quicker than any lattice
 DENSE_IF_NEEDED_UP_TO = 2500  # slower, but better than a lattice that misses the field
 DENSE_AT_MOST = 5000  # one matrix is then 200 MB, and every step factors it
+KRONECKER_BY_DEFAULT_UP_TO = 2.5e9  # operations in a factor: about 750 places, or 1,500 gaps among 100
 MOST_ACROSS = 0.05  # the correlation of opposite edges across the margin: half that at which a run warns
 MOST_SAMPLED_SHAPES, MOST_SHAPED_WORK = 12, 3000  # the second is sites × parameters: beyond, chains take minutes
 VAGUE_SHAPE_SD = 1.0  # in any logarithm
-MOST_LISTED = 4_000_000  # frequencies
+MOST_LISTED = 4_000_000  # frequencies: listing more to count the kept ones could itself fill the memory
 CROWDED_FROM = 12  # sites to a wave that stands out from the noise: a tile of neighbours then spans only a few waves
 # The margin allows for a range this many sds above the first estimate, and at most this much in its logarithm.
 RANGE_SDS, MOST_RANGE_ALLOWANCE = 1.5, 0.5
@@ -54,6 +56,8 @@ class Plan:
     """Of a non-stationary model."""
     previewed: FitSettings | None = None
     """The user's settings, while `settings` are those of a preview."""
+    decided: tuple[str, str] | None = None
+    """The algebra, once a fit has begun with it: a later estimate might have picked another."""
 
     @property
     def noise(self) -> float:
@@ -64,6 +68,11 @@ class Plan:
         """The first estimate, by name."""
         named = self.problem.describe(self.estimate.theta, self.regression.axis_names)
         return {name: float(value) for name, value in named.items()}
+
+    @cached_property
+    def table(self) -> KroneckerGP:
+        """The sites as places by times."""
+        return KroneckerGP(self.problem)
 
     @cached_property
     def scales(self) -> Array:
@@ -141,6 +150,8 @@ class Plan:
     def algebra(self) -> tuple[str, str]:
         """The setting's value, and why. It rests on counts, not timings, so a seed fixes the draws."""
         settings, count = self.settings, len(self.problem.values)
+        if self.decided:
+            return self.decided
         if settings.algebra != "auto":
             return settings.algebra, "it is the quickest for a preview" if self.previewed else "it was asked for"
         if settings.model != "stationary":
@@ -159,6 +170,10 @@ class Plan:
             if count <= DENSE_IF_NEEDED_UP_TO and self._lattice_misses_the_field:
                 return "dense", "no affordable lattice is both wide enough and fine enough"
             return "spectral", "the method takes many steps, and on a lattice each is cheap"
+        if not self.table.obstacle and self.table.operations <= KRONECKER_BY_DEFAULT_UP_TO:
+            return "kronecker", "the sites nearly fill a table and the kernel is a product, so exact algebra is cheap"
+        if self.problem.covariance.time_kernel and self.across(self.lattice, self.estimate.theta)[-1] > MOST_ACROSS:
+            return "neighbours", "patterns last so long that a lattice would join the last time to the first"
         if (self.layout.steps > 0).sum() == 3 and not self.previewed:
             return "split", "on a grid in three dimensions the spectral solve is cheap, and a few neighbours miss much"
         if not self._lattice_holds_the_detail:
@@ -176,9 +191,14 @@ class Plan:
     @cached_property
     def lattice_is_sound(self) -> bool:
         """Whether the waves' model is the kernel's, with no wrapping round and no detail lost."""
-        covariance, theta = self.problem.covariance, self.estimate.theta
-        across = covariance.at(theta, list(np.diag(self.lattice.period - self.layout.extent))).max()
-        return bool(across < MOST_ACROSS * covariance.variance(theta)) and self._lattice_holds_the_detail
+        return (
+            bool(self.across(self.lattice, self.estimate.theta).max() < MOST_ACROSS) and self._lattice_holds_the_detail
+        )
+
+    def across(self, lattice: Lattice, theta: Array) -> Array:
+        """For each axis, the correlation of opposite edges across the margin."""
+        covariance = self.problem.covariance
+        return covariance.at(theta, list(np.diag(lattice.period - self.layout.extent))) / covariance.variance(theta)
 
     @cached_property
     def _lattice_holds_the_detail(self) -> bool:
@@ -232,7 +252,10 @@ def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
     best = choose_kernels(problem_for, stand_in(first), settings, steps)
     best = choose_shapes(best, first, settings, steps, needs_lattice(settings) or sets_lattice(settings))
     problem, theta = best.problem.centred(best.estimate.theta)
-    return Plan(settings, regression, problem, layout, replace(best.estimate, theta=theta))
+    plan = Plan(settings, regression, problem, layout, replace(best.estimate, theta=theta))
+    if settings.algebra == "kronecker":
+        _check_table(plan.table)
+    return plan
 
 
 def _has_time(regression: Regression, settings: FitSettings) -> bool:
@@ -280,6 +303,17 @@ def _check_algebra(settings: FitSettings, count: int) -> None:
         raise InputError(
             f"The algebra {settings.algebra} has no lattice, which the Gibbs sampler, snapping, the space-time "
             "interaction and the non-stationary models need. Set algebra to auto."
+        )
+
+
+def _check_table(table: KroneckerGP) -> None:
+    obstacle = table.obstacle
+    if table.operations > DENSE_AT_MOST**3 / 3:
+        (places, times), gaps = table.shape, table.gap_count
+        obstacle = obstacle or f"{places:,} places by {times:,} times, with {gaps:,} gaps, would be too slow"
+    if obstacle:
+        raise InputError(
+            f"Kronecker algebra needs a nearly full table of places by times, but {obstacle}. Set algebra to auto."
         )
 
 

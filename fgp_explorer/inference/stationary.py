@@ -5,8 +5,8 @@
 2. `refine_lattice` builds the `WaveModel` on those waves, and finds the posterior mode. If that is far from the
    estimate, it chooses the lattice and the waves again. They are then fixed, as Theorem 3 requires.
 3. `stationary_engine` gives the posterior to a sampler, as a Cholesky factor if that is cheap and else as iterative
-   solves. Small data skip the lattice, and use the exact dense GP. Fields that need many waves go to
-   `neighbours.py`.
+   solves. Small data skip the lattice for the exact dense GP, and so do tables of places by times, by Kronecker
+   algebra. Fields that need many waves go to `neighbours.py`.
 
 `fitting.py` then calls the sampler's `step` in a loop. The model's `render` turns each draw into maps, `field_sums.py`
 averages them, and `grid_surface.py` predicts from the averages (section 2.4).
@@ -26,7 +26,10 @@ from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
+from fgp_explorer.results.surfaces.kronecker_surface import KroneckerSurface
 from fgp_explorer.samplers.mode_search import exact_mode, fisher_scoring
+from fgp_explorer.samplers.surrogate import Surrogate
+from fgp_explorer.samplers.with_maps import WithMaps, typical_thetas
 
 SAME_LATTICE_WITHIN = 0.25  # in the logarithm of any parameter: the margin and the threshold allow for that much
 # The gradient's probes each cost a solve, and matter less as the posterior narrows: this many sites' worth are used.
@@ -38,16 +41,31 @@ EARLY_STEPS, LAST_STEPS = 8, 20  # of Fisher scoring: few on a lattice that may 
 def stationary_engine(plan: Plan) -> Engine:
     if plan.too_dear_to_sample:
         plan = replace(plan, settings=plan.settings.replace(method="mode"))
-    return {"spectral": _spectral, "dense": _dense}.get(plan.algebra[0], neighbour_engine)(plan)
+    engines = {"spectral": _spectral, "dense": _dense, "kronecker": _kronecker}
+    return engines.get(plan.algebra[0], neighbour_engine)(plan)
 
 
 def _spectral(plan: Plan) -> Engine:
-    plan, model, posterior, mode = refine_lattice(plan)
+    plan, model, posterior, mode = refine_lattice(replace(plan, decided=plan.algebra))
     # The Gibbs sampler draws its maps by solves, however cheap a factor is.
     if plan.settings.only_by("solves") and not isinstance(posterior, MarginalPosterior):
         posterior = MarginalPosterior(model, mode.theta)
     grid = PredictionGrid.of(plan, model.waves, model.prediction_grid.shape, model.render)
-    return Engine.of(plan, posterior, mode, grid, partial(lattice_warnings, plan))
+    engine = Engine.of(plan, posterior, mode, grid, partial(lattice_warnings, plan))
+    if isinstance(posterior, MarginalPosterior) or not isinstance(surrogate := engine.sampler, Surrogate):
+        return engine
+    if not (surrogate.trusted or can_collapse(plan.problem, model.waves.size, _broad(plan), False)):
+        # A factor at every step, to correct a poor copy, would cost more than HMC's solves.
+        hmc = Engine.of(plan, MarginalPosterior(model, mode.theta), mode, grid, engine.warnings)
+        return replace(hmc, report={"surrogate": surrogate.checks | {"corrected": False}})
+    thetas = typical_thetas(surrogate, plan.problem, plan.settings.seed, several=True)
+    sampler = WithMaps.by_factors(surrogate, model, posterior, thetas)
+    return replace(engine, sampler=sampler, prediction_grid=replace(grid, render=sampler.render))
+
+
+def _broad(plan: Plan) -> bool:
+    """A broad posterior makes HMC slow, which favours a Cholesky factor."""
+    return len(plan.problem.values) <= DENSE_BY_DEFAULT_UP_TO or bool(plan.estimate.sd.max() > SAME_LATTICE_WITHIN)
 
 
 def _dense(plan: Plan) -> Engine:
@@ -57,6 +75,12 @@ def _dense(plan: Plan) -> Engine:
     return replace(engine, surface=partial(DenseSurface.of, plan.problem))
 
 
+def _kronecker(plan: Plan) -> Engine:
+    """The first estimate is from neighbours, and in space and time may lie many sds from the exact mode."""
+    engine = Engine.of(plan, plan.table, exact_mode(plan.table, plan.estimate), None, partial(range_warnings, plan))
+    return replace(engine, surface=partial(KroneckerSurface.of, plan.problem))
+
+
 def refine_lattice(
     plan: Plan, near_enough: float = 0.0
 ) -> tuple[Plan, WaveModel, Collapsed | MarginalPosterior, Estimate]:
@@ -64,8 +88,7 @@ def refine_lattice(
     settings, count = plan.settings, len(plan.problem.values)
     probes = int(np.clip(PROBED_SITES // count, 1, MOST_PROBES))
     probes *= 4 if plan.settings.holds_mode and count < MORE_PROBES_UP_TO else 1
-    # A broad posterior makes HMC slow, which favours a Cholesky factor.
-    broad = count <= DENSE_BY_DEFAULT_UP_TO or bool(plan.estimate.sd.max() > SAME_LATTICE_WITHIN)
+    broad = _broad(plan)
     for rounds_left in (2, 1, 0):
         model = WaveModel(plan.problem, plan.waves)
         start, prior = plan.estimate.theta, model.problem.prior

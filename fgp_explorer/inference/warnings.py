@@ -93,12 +93,11 @@ def ladder_warnings(ladder: Ladder, misfit: float) -> list[RunWarning]:
 
 
 def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> RunWarning | None:
-    covariance, gap = plan.problem.covariance, lattice.period - plan.layout.extent
-    across = covariance.at(theta, list(np.diag(gap))) / covariance.variance(theta)
+    covariance, across = plan.problem.covariance, plan.across(lattice, theta)
     axis = int(np.argmax(across))
     if across[axis] < 0.1:
         return None
-    if covariance.time_kernel is not None and axis == len(gap) - 1:
+    if covariance.time_kernel is not None and axis == len(across) - 1:
         biased = "" if covariance.markov else ", and the variance and the ranges are biased"
         return RunWarning(
             f"A pattern outlasts the lattice, which joins the last time to the first with a correlation of "

@@ -6,13 +6,14 @@
 of section 2.2, but without assuming a full lattice. Either factor also gives exact draws of the waves.
 """
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from scipy import linalg
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.dense import DenseGP, Factored
+from fgp_explorer.models.dense import DenseGP, Factored, FittedTrend
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.wave_model import WaveDraw, WaveModel
 
@@ -27,9 +28,8 @@ class Conditioned(Protocol):
     @property
     def log_likelihood(self) -> float: ...
 
-    @property
-    def misfit(self) -> float:
-        """yᵀS⁻¹y."""
+    def fitted_trend(self) -> FittedTrend:
+        """All that a surrogate keeps of it: a factor among the waves would be too large."""
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, WaveDraw | None]:
         """The trend's coefficients, and the waves if there are any."""
@@ -92,7 +92,9 @@ class _SitesConditioned:
         matrix[np.diag_indices(len(matrix))] += self._variances.nugget
         self._factored = Factored.of(matrix, form.problem.values, form.problem.design)
         self.log_likelihood = self._factored.log_likelihood
-        self.misfit = float(self._factored.residual @ self._factored.residual)
+
+    def fitted_trend(self) -> FittedTrend:
+        return self._factored.fitted_trend()
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, WaveDraw]:
         basis, variances = self._form.basis, self._variances
@@ -112,45 +114,62 @@ class FewWaves:
         if model.problem.noise.uniform:
             values = model.detrend(model.problem.values)
             gram = model.gram.matrix(np.arange(len(model.waves))) - model.trend_waves.T @ model.trend_waves
-            self._uniform = gram, model.projection.adjoint(values), values @ values
+            along = np.column_stack([model.trend_waves, model.problem.values @ model.trend_basis[0]])
+            self._uniform = gram, model.projection.adjoint(values), values @ values, along
         else:
             self._basis = model.waves.basis(model.waves.lattice.place(model.problem.sites))
 
     def condition(self, theta: Array) -> Conditioned:
         return _WavesConditioned(self, theta)
 
-    def sums(self, nugget: Array) -> tuple[Array, Array, float, float]:
-        """QᵀWQ, QᵀWy and yᵀWy; and ½ log |S| if there were no waves."""
-        values, design = self.problem.values, self.problem.design
+    def sums(self, nugget: Array) -> tuple[Array, Array, float, float, tuple[Array, Array]]:
+        """QᵀWQ, QᵀWy and yᵀWy; ½ log |S| if there were no waves; and R and Bᵀ[Q y], for X = BR, all over √nugget."""
+        values, design, scale = self.problem.values, self.problem.design, 1 / np.sqrt(nugget)[:, None]
         if self._basis is None:
-            gram, rhs, energy = self._uniform
-            freedom = len(values) - design.shape[1]
-            return gram / nugget, rhs / nugget, energy / nugget[0], freedom * np.log(nugget[0]) / 2
-        scale = 1 / np.sqrt(nugget)[:, None]
-        trend, root = np.linalg.qr(design * scale)
+            gram, rhs, energy, along = self._uniform
+            volume = (len(values) - design.shape[1]) * np.log(nugget[0]) / 2
+            trend = self.model.trend_basis[1] * scale, along * scale
+            return gram / nugget, rhs / nugget, energy / nugget[0], volume, trend
+        basis, root = np.linalg.qr(design * scale)
         white = np.column_stack([self._basis, values]) * scale
-        white -= trend @ (trend.T @ white)
+        white -= basis @ (along := basis.T @ white)
         products = white.T @ white
         volume = np.log(nugget).sum() / 2 + np.log(np.abs(np.diag(root))).sum()
-        return products[:-1, :-1], products[-1, :-1], products[-1, -1], volume
+        return products[:-1, :-1], products[-1, :-1], products[-1, -1], volume, (root, along)
 
 
 class _WavesConditioned:
     def __init__(self, form: FewWaves, theta: Array) -> None:
         self._model, self._variances = form.model, form.model.variances(theta)
         self._amplitude = np.sqrt(self._variances.power)
-        matrix, rhs, energy, volume = form.sums(self._variances.nugget)
-        matrix = matrix * self._amplitude
+        matrix, rhs, energy, volume, self._trend = form.sums(self._variances.nugget)
+        matrix *= self._amplitude
         matrix *= self._amplitude[:, None]
         matrix[np.diag_indices(len(matrix))] += 1
         self._lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-        self._white = linalg.solve_triangular(self._lower, self._amplitude * rhs, lower=True, check_finite=False)
-        self.misfit = float(energy - self._white @ self._white)
-        self.log_likelihood = float(-volume - np.log(np.diag(self._lower)).sum() - self.misfit / 2)
+        self._white = linalg.blas.dtrsv(self._lower, self._amplitude * rhs, lower=True)
+        self._misfit = float(energy - self._white @ self._white)
+        self.log_likelihood = float(-volume - np.log(np.diag(self._lower)).sum() - self._misfit / 2)
+
+    def fitted_trend(self) -> FittedTrend:
+        """Given the waves c, Rβ is Bᵀ(y − Qc) with unit variance. Their own spread adds to that."""
+        root, along = self._trend
+        shared = linalg.solve_triangular(
+            self._lower, (along[:, :-1] * self._amplitude).T, lower=True, check_finite=False
+        )
+        mean, spread = along[:, -1] - self._white @ shared, np.linalg.cholesky(np.eye(len(root)) + shared.T @ shared)
+        return FittedTrend(
+            self.log_likelihood, self._misfit, np.linalg.solve(root, mean), np.linalg.solve(root, spread)
+        )
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, WaveDraw]:
-        both = np.column_stack([self._white, rng.standard_normal(len(self._white))])
-        solved = linalg.solve_triangular(self._lower, both, lower=True, trans="T", check_finite=False)
-        mean, deviation = solved.T * self._amplitude
-        draw = self._model.with_trend(self._variances, mean, deviation, rng)
+        deviation = self._coloured(rng.standard_normal(len(self._white)))
+        draw = self._model.with_trend(self._variances, self._mean, deviation, rng)
         return draw.trend, draw
+
+    @cached_property
+    def _mean(self) -> Array:
+        return self._coloured(self._white)
+
+    def _coloured(self, white: Array) -> Array:
+        return self._amplitude * linalg.blas.dtrsv(self._lower, white, lower=True, trans=True)

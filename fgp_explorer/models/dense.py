@@ -33,6 +33,9 @@ class FittedTrend:
     def draw(self, rng: np.random.Generator) -> tuple[Array, None]:
         return self.trend + self.trend_root @ rng.standard_normal(len(self.trend)), None
 
+    def fitted_trend(self) -> "FittedTrend":
+        return self
+
 
 @dataclass(frozen=True, eq=False)
 class Factored:

@@ -27,6 +27,7 @@ from fgp_explorer.results.contents import RunContents
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
 from fgp_explorer.results.surfaces.kriged_blend import KrigedBlend
+from fgp_explorer.results.surfaces.kronecker_surface import KroneckerSurface
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
 from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.results.surfaces.surface import Surface
@@ -260,7 +261,8 @@ def _arrays(group: Any) -> dict[str, Array]:
 
 def _surface_group(surface: Surface) -> xr.Dataset:
     if isinstance(surface, DenseSurface):
-        return _array_group({"thetas": surface.thetas, "shares": surface.shares}, kind="dense", noise=surface.noise)
+        algebra = "kronecker" if isinstance(surface, KroneckerSurface) else "dense"
+        return _array_group({"thetas": surface.thetas, "shares": surface.shares}, kind=algebra, noise=surface.noise)
     if isinstance(surface, NeighbourSurface):
         return _array_group(
             {name: getattr(surface, name) for name in ("theta", "scales", "trend_mean", "trend_root")},
@@ -284,7 +286,8 @@ def _read_surface(group: Any, regression: Regression, covariance: Covariance) ->
         return KrigedBlend(*on_grid, problem, np.array(details["scales"]))
     if details["kind"] == "neighbours":
         return NeighbourSurface(problem, arrays["theta"], arrays["scales"], arrays["trend_mean"], arrays["trend_root"])
-    return DenseSurface(problem, arrays["thetas"], arrays["shares"], details["noise"])
+    exact = KroneckerSurface if details["kind"] == "kronecker" else DenseSurface
+    return exact(problem, arrays["thetas"], arrays["shares"], details["noise"])
 
 
 def _truth_group(truth: Truth) -> xr.Dataset:

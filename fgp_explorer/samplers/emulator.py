@@ -17,7 +17,8 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.collapsed import Collapsed, Conditioned
+from fgp_explorer.models.collapsed import Collapsed
+from fgp_explorer.models.dense import FittedTrend
 from fgp_explorer.models.pilot import Estimate
 
 KERNEL_PRIOR = (1.0, 2.0), (-2.0, 1.0)  # the mean and sd of the logarithm of a process's sd, and of 1 / each range
@@ -57,7 +58,7 @@ class Emulator:
         u = np.clip(u, -50, 50)
         return thetas + np.outer(best, self.variances), profile - self._freedom / 2 * (u + np.expm1(-u))
 
-    def learn(self, thetas: Array, found: Sequence[Conditioned]) -> None:
+    def learn(self, thetas: Array, found: Sequence[FittedTrend]) -> None:
         shapes, u, profile, best = self._at_mode(thetas)
         values, misfits = np.array([(own.log_likelihood, own.misfit) for own in found]).T
         lift = np.log(np.maximum(misfits, 1e-300) / self._freedom) * self.variances.any()

@@ -77,6 +77,13 @@ class Covariance:
         """Whether there is time, and the latest value tells all that a term's past can."""
         return self.time_kernel is not None and self.terms[0][-1].kernel.markov
 
+    @property
+    def separable(self) -> bool:
+        """Whether it is one product, of a kernel in the last axis and one in the others."""
+        last = self.terms[0][-1]
+        apart = len(last.axes) == 1 or (last.kernel.separable and last.anisotropy != "rotated")
+        return apart and len(self.terms) == 1 and not self.interaction
+
     def in_time(self, part: StretchedKernel) -> bool:
         return self.time_kernel is not None and part.axes == (self.dimensions - 1,)
 

@@ -10,7 +10,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -101,7 +101,7 @@ class StretchedKernel:
 
     def correlation(self, theta: Array, lags: Sequence[Array], gradient: bool = False) -> Array:
         """At `lags`: one array for each axis of the data, which broadcast together."""
-        forms = quadratic_forms(self.metric(-theta), [lags[axis] for axis in self.axes], gradient)
+        forms = quadratic_forms(_metric(self, *(-theta).tolist()), [lags[axis] for axis in self.axes], gradient)
         value = (kernel := self.kernel_at(theta)).correlation(forms[0])
         if not gradient:
             return value[None]
@@ -147,6 +147,12 @@ class StretchedKernel:
         angle = np.degrees(typical + np.angle(shear * np.exp(-1j * typical))) / 2
         major, minor = np.exp(centre + abs(shear)), np.exp(centre - abs(shear))
         return {**overall, "range_major": major, "range_minor": minor, "angle": angle, **named}
+
+
+@lru_cache(64)
+def _metric(part: StretchedKernel, *theta: float) -> Array:
+    """Large matrices are filled piece by piece, and each piece would otherwise spend a third of its time here."""
+    return part.metric(np.array(theta))
 
 
 def _sheared_metric(centre: float, a: float, b: float) -> Array:

@@ -29,6 +29,7 @@ def default_fit(name):
         "smooth": (rng.uniform(0, 10, (1100, 2)), "se", 1.0, 0.1),
         "rough, with a far site": (np.vstack([rng.uniform(0, 10, (1100, 2)), [1000, 0]]), "matern12", 2.0, 0.01),
         "cube": (rng.permutation(np.indices((12, 12, 10)).reshape(3, -1).T)[:1100] * 1.0, "matern32", 0.8, 0.05),
+        "grid": (rng.permutation(np.indices((36, 32)).reshape(2, -1).T)[:1100] * 1.0, "se", 2.0, 0.05),
     }[name]
     table = table_of(sites, kernel, ranges, noise)
     return table[40:], table[:40], fgp_explorer.fit(table[40:], value="value", coords=list(table)[:-1])
@@ -38,6 +39,7 @@ CASES = {
     "smooth": ("spectral", "se"),
     "rough, with a far site": ("neighbours", "matern12"),
     "cube": ("split", "matern32"),
+    "grid": ("kronecker", "se"),
 }
 
 
@@ -107,6 +109,12 @@ def test_anisotropy_is_chosen_when_the_data_have_it_and_range_stays(ranges, keys
     found = fgp_explorer.fit(table, value="value", coords=list(table)[:-1], method="mode").mode
     assert {"angle", "range_z"} & set(found) == keys
     assert np.log(found["range"]) == pytest.approx(np.log(ranges).mean(), abs=0.7)
+
+
+def test_kronecker_algebra_that_is_asked_for_says_why_it_cannot_be_had():
+    settings = FitSettings(kernel="se", anisotropy="none", algebra="kronecker")
+    with pytest.raises(fgp_explorer.InputError, match=r"1,060 places by 1,060 times.*Set algebra to auto"):
+        plan_fit(default_fit("smooth")[2].observations, settings)
 
 
 def test_a_few_wild_values_in_a_row_are_not_taken_for_anisotropy():

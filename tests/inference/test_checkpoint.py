@@ -31,6 +31,7 @@ CASES = {
     "surrogate, corrected": (CURVE, {}),
     "surrogate among waves": ({"preset": "paper-1d", "points": 300}, {"algebra": "spectral"}),
     "neighbours": (PLANE, {"algebra": "neighbours"}),
+    "kronecker": (PLANE | {"points": 289, "layout": "grid"}, {"algebra": "kronecker", "kernel": "se"}),
     "split": ({"preset": "paper-1d", "points": 300}, {"algebra": "split"}),
     "dense": (CURVE, HMC),
     "dense mode": (CURVE, {"method": "mode"}),

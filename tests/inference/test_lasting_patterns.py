@@ -8,6 +8,8 @@ import pytest
 from dense_algebra import correlations, restricted_log_likelihood, universal_kriging
 from map_cases import quick_fit
 
+import fgp_explorer
+
 
 def field_covariance(first, second, variance, length, duration):
     in_time = correlations("matern12", first[:, 1:], second[:, 1:], duration)
@@ -67,3 +69,30 @@ def test_maps_and_forecasts_are_krigings(time, algebra):
     found, sd = run.predict({"x": targets[:, 0], "time": targets[:, 1]}, field_only=True), np.sqrt(np.diag(covariance))
     np.testing.assert_array_less(np.abs(found["mean"] - mean), 0.15 * sd)
     np.testing.assert_allclose(found["sd"], sd, rtol=0.15)
+
+
+@pytest.mark.parametrize(("places", "algebra"), [(50, "kronecker"), (1100, "neighbours")])
+def test_a_smooth_kernel_of_long_range_in_time_gives_the_estimates_of_dense_algebra(places, algebra):
+    """The range in time is three times the record. Either stations recur, or every site has a place of its own."""
+    rng = np.random.default_rng(0)
+    sites = np.column_stack([np.resize(rng.uniform(0, 12, (places, 2)), (1100, 2)), np.arange(1100) // 50])
+
+    def matrix(logs):
+        variance, length, duration, noise = np.exp(logs)
+        in_time = correlations("se", sites[:, 2:], sites[:, 2:], duration)
+        return variance * correlations("matern32", sites[:, :2], sites[:, :2], length) * in_time + noise * np.eye(1100)
+
+    values = np.linalg.cholesky(matrix(np.log([25, 1, 66, 0.01]))) @ rng.standard_normal(1100)
+    table = dict(zip(["x", "y", "time", "value"], [*sites.T, values], strict=True))
+    run = fgp_explorer.fit(table, coords="x,y,time", kernel="matern32", time_kernel="se", anisotropy="none")
+    logs = np.log([draws.ravel() for draws in run.parameters.values()])
+    mean, root = logs.mean(axis=1), np.linalg.cholesky(np.cov(logs))
+    centre, above, below = (
+        np.array([restricted_log_likelihood(matrix(mean + step), values, np.ones((1100, 1))) for step in steps])
+        for steps in ([0], root.T, -root.T)
+    )
+    # In the draws' own sds, the exact likelihood has its top nearby, and about unit curvature.
+    curvature = 2 * centre - above - below
+    assert run.report["algebra"] == algebra
+    np.testing.assert_array_less(np.abs(above - below) / 2 / curvature, 0.6)
+    np.testing.assert_allclose(curvature, 1, rtol=0.5)

@@ -1,5 +1,6 @@
 """The default sampler's draws against the exact posterior, which is summed on a grid."""
 
+import pickle
 from dataclasses import replace
 from functools import cache
 
@@ -8,14 +9,23 @@ import pytest
 from dense_algebra import correlations
 from monte_carlo import assert_agree, chain_errors
 
-from fgp_explorer.models.collapsed import NoWaves
+import fgp_explorer
+from fgp_explorer.caps import Caps
+from fgp_explorer.inference.chains import in_turn
+from fgp_explorer.inference.fitting import Fit
+from fgp_explorer.models.collapsed import FewSites, FewWaves, NoWaves
 from fgp_explorer.models.neighbours.lags import lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
 from fgp_explorer.models.pilot import maximise
 from fgp_explorer.models.problem import Noise, Problem
+from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.samplers import surrogate
 from fgp_explorer.samplers.sampler import Target
+from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.covariance import Covariance
+from fgp_explorer.spectral.truncation import truncate
+from fgp_explorer.spectral.waves import Lattice
+from fgp_explorer.ui.store.state import OPENING_ALGEBRA
 
 COUNT = 250
 # A range, a noise and a known error variance: a narrow posterior, a long ridge, a noise that may be nil, and errors.
@@ -94,3 +104,34 @@ def test_a_poor_copy_is_corrected_at_every_step(monkeypatch):
     sampler = surrogate.Surrogate(target)
     assert sampler.report["surrogate"]["corrected"]
     assert_exact(sampler, mean, sd, 500)
+
+
+@pytest.mark.filterwarnings("ignore:Not converged")
+def test_on_a_lattice_a_copy_that_is_not_trusted_gives_way_to_hmc(monkeypatch):
+    data, settings = fgp_explorer.simulate("paper", points=1200, range=7), {"kernel": "se", "anisotropy": "none"}
+    usual = fgp_explorer.fit(data, **settings, algebra="spectral", draws=50)
+    monkeypatch.setattr(surrogate, "TOLERANCE", 0.0)
+    monkeypatch.setattr(surrogate, "MOST_ROUNDS", 1)
+    run = fgp_explorer.fit(data, **settings, algebra="spectral", draws=40, chains=2)
+    assert (usual.report["method"], run.report["method"]) == ("surrogate", "hmc")
+    assert run.report["surrogate"]["error"] > 0
+    for name, draws in usual.parameters.items():
+        assert run.parameters[name].mean() == pytest.approx(draws.mean(), abs=0.7 * draws.std())
+
+
+@pytest.mark.parametrize("known", [None, np.linspace(0.1, 0.5, COUNT)])
+def test_a_factor_among_the_waves_gives_the_trend_that_one_among_the_sites_does(known):
+    problem, theta = case("plain")[0].factor.problem, np.log([1, 1, 0.2])
+    problem = replace(problem, design=np.column_stack([problem.design, problem.sites]), noise=Noise(known))
+    lattice = Lattice((-3.0, -3.0), (1.0, 1.0), (16, 16), (False, False))
+    model = WaveModel(problem, truncate(lattice, problem.covariance, theta, 0.1))
+    found, exact = (form(model).condition(theta).fitted_trend() for form in (FewWaves, FewSites))
+    np.testing.assert_allclose([*found.trend, found.misfit], [*exact.trend, exact.misfit], rtol=1e-6)
+    np.testing.assert_allclose(*(own.trend_root @ own.trend_root.T for own in (found, exact)), atol=1e-8)
+
+
+def test_a_step_of_the_opening_example_fits_under_a_class_servers_cap():
+    """A worker sends back each chain's state and draws. A factor among these waves would be 20 MB."""
+    fit = Fit.of(fgp_explorer.simulate(), FitSettings(kernel="se", algebra=OPENING_ALGEBRA))
+    advanced = in_turn(fit.engine.sampler, fit.chains, fit.engine.sampler.warmup + 2)
+    assert len(pickle.dumps(advanced)) < Caps().result_bytes / 10

@@ -17,7 +17,7 @@ from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.chains import advance_chain, new_chains
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import range_warnings
-from fgp_explorer.models.dense import DenseGP
+from fgp_explorer.models.dense import DenseGP, FittedTrend
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.predictive_process import PredictiveProcess, choose_knots
 from fgp_explorer.models.problem import Problem
@@ -47,7 +47,9 @@ class Evaluation:
     """A likelihood without its factor. Predictions need only the parameters, so no trend is drawn."""
 
     log_likelihood: float
-    misfit: float = math.nan
+
+    def fitted_trend(self) -> FittedTrend:
+        return FittedTrend(self.log_likelihood, math.nan, np.empty(0), np.empty((0, 0)))
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, None]:
         return np.empty(0), None

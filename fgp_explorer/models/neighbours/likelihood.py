@@ -16,12 +16,14 @@ import numpy as np
 from scipy import linalg
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.dense import LAGS_AT_ONCE, FittedTrend
+from fgp_explorer.models.dense import FittedTrend
 from fgp_explorer.models.neighbours.blocks import Blocks
 from fgp_explorer.models.neighbours.factor import factor_with, inverted
 from fgp_explorer.models.neighbours.lags import LagTable
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.threads import side_by_side
+
+STACKED_AT_ONCE = 150_000  # kernel values and derivatives: fewer leave the cores queueing for the interpreter
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +109,10 @@ class NeighbourLikelihood:
         return np.concatenate([self.problem.design[blocks.rows], self.problem.values[blocks.rows, None]], axis=2)
 
     def _kernel(self, table: LagTable, theta: Array, gradient: bool) -> Array:
+        step = STACKED_AT_ONCE // (len(theta) if gradient else 3)
+
         def piece(start: int) -> Array:
-            lags = [along[start : start + LAGS_AT_ONCE] for along in table.lags]
+            lags = [along[start : start + step] for along in table.lags]
             return self.problem.covariance.combine(theta, lambda part, own: part.correlation(own, lags, gradient))
 
-        return np.hstack([*map(piece, range(0, len(table.lags[0]), LAGS_AT_ONCE))])
+        return np.hstack([*map(piece, range(0, len(table.lags[0]), step))])

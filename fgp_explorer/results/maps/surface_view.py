@@ -52,8 +52,7 @@ def view_window(
     """
     count = MOST_SITES[len(window.bounds)]
     if isinstance(surface := run.field.surface, DenseSurface):
-        size = len(surface.problem.values)
-        count = min(count, max(1024, int(DENSE_OPERATIONS / (len(surface.thetas) * size * (size + 400)))))
+        count = min(count, max(1024, int(DENSE_OPERATIONS / surface.site_operations)))
     count = min(count, _affordable(run, window, detail))
     axes, sites = window.grid(int(count * (detail if len(window.bounds) > 1 else 1)))
     covariates = average_covariates(run, len(sites)) | run.observations.rasters_at(sites)

@@ -69,10 +69,20 @@ class DenseSurface:
         theta, count = self.thetas[rng.choice(len(self.shares), p=self.shares)], len(problem.values)
         noise = np.sqrt(problem.noise_variances(theta)[0]) * rng.standard_normal(count)
         prior = random_field(self.covariance, theta, np.vstack([problem.sites, sites]) - problem.sites[0], rng, True)
-        trend, alpha = self._dense.factor(theta).weights(problem.values - prior[:count] - noise)
-        pieces = np.array_split(sites, 1 + len(sites) * count // 100_000)
-        kriged = np.concatenate([self.covariance.between(theta, piece, problem.sites) @ alpha for piece in pieces])
-        return prior[count:] + kriged + design @ trend
+        return prior[count:] + self._kriged(theta, problem.values - prior[:count] - noise, sites, design)
+
+    @property
+    def site_operations(self) -> int:
+        """In predicting one site. A kernel's value costs as much as some hundreds."""
+        count = len(self.problem.values)
+        return len(self.thetas) * count * (count + 400)
+
+    def _kriged(self, theta: Array, values: Array, sites: Array, design: Array) -> Array:
+        (trend, alpha), known = self._dense.factor(theta).weights(values), self.problem.sites
+        pieces = np.array_split(sites, 1 + len(sites) * len(known) // 100_000)
+        return (
+            np.concatenate([self.covariance.between(theta, piece, known) @ alpha for piece in pieces]) + design @ trend
+        )
 
     @cached_property
     def _dense(self) -> DenseGP:

@@ -111,6 +111,8 @@ def _report(run: Run) -> list[Html]:
     )
     if report["algebra"] == "neighbours":
         how, lattice = "with every frequency, from each site's neighbours", None
+    if report["algebra"] == "kronecker":
+        how, lattice = "with every frequency, by Kronecker algebra", None
     how += f": {report['algebra_reason']}" if "algebra_reason" in report else ""
     scale = f" All are on the scale{run.settings.of_scale}." * bool(run.settings.of_scale)
     parts = [tag("h3", "This run"), hint(f"Kernel {kernel}, {how}. {chains} chains of {draws:,} draws.{scale}")]

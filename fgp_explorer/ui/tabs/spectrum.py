@@ -175,7 +175,7 @@ class SpectrumTab(Tab):
     def _what_run_does(self, lab: TruncationLab, cut: Cut) -> Html:
         plan, costs, settings = self.store.plan, self.store.costs, self.store.settings
         kernel = f" The likeliest kernel is {lab.covariance.kernel}." if settings.kernel == "auto" else ""
-        if plan and plan.algebra[0] in ("dense", "neighbours"):
+        if plan and plan.algebra[0] in ("dense", "kronecker", "neighbours"):
             until = f" It truncates above a threshold of {DEFAULT_THRESHOLD}." * (settings.algebra == "auto")
             why = "Its algebra is {}: {}.".format(*plan.algebra)
             return note(tag("b", "Run will keep every frequency. "), f"{why}{until}{kernel}")
