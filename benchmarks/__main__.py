@@ -8,7 +8,7 @@ from dataclasses import fields
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import cube, defaults, mcycle, meuse, nonstationary, paper, scaling, stages, truncation
+from benchmarks import cube, defaults, growth, mcycle, meuse, nonstationary, paper, scaling, stages, truncation
 from benchmarks.isolation import Unavailable
 from benchmarks.options import Options
 from benchmarks.rows import Row, append_row, markdown, read_rows
@@ -18,6 +18,7 @@ BENCHMARKS: dict[str, Benchmark] = {
     "paper": paper.beside_point_estimates,
     "paper-defaults": defaults.paper,
     "scattered": defaults.scattered,
+    "stations": defaults.stations,
     "held-out": defaults.held_out,
     "hsgp": paper.beside_hsgp,
     "truncation": truncation.against_none,
@@ -32,6 +33,10 @@ BENCHMARKS: dict[str, Benchmark] = {
     "satellite": defaults.satellite,
     "narccap": defaults.narccap,
     "narccap-blend": stages.narccap,
+    "fixed-cost": growth.fixed_cost,
+    "ten-times": growth.ten_times,
+    "far-site": growth.far_site,
+    "million": growth.million,
     "scaling": scaling.both_layouts,
 }
 SURFACES = "pintore-holmes,pintore-holmes-scattered,two-regions,changing-variance,chirp"

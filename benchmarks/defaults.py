@@ -40,6 +40,13 @@ def scattered(options: Options) -> Iterator[Row]:
         yield from (rmse.at_most_peer_times(1), crps.at_most_peer_times(1), coverage.between(0.9, 0.99), time)
 
 
+def stations(options: Options) -> Iterator[Row]:
+    """`ozone` with one product of kernels, which Kronecker algebra fits exactly; beside the same from neighbours."""
+    label, split = real_split("ozone", options)
+    ours, theirs = (_ours(split, options, kernel="matern12", algebra=algebra) for algebra in ("auto", "neighbours"))
+    yield from _rows(f"{label}, matern12", ours, theirs | {"name": "neighbours"})
+
+
 def satellite(options: Options) -> Iterator[Row]:
     label, split = real_split("satellite", options)
     theirs = _gpboost(split, options, ("matern12",), linear=True)
@@ -64,14 +71,21 @@ def held_out(options: Options) -> Iterator[Row]:
         yield from (rmse, coverage, time.at_most(seconds).provided(ours["converged"], "converged"))
 
 
-def _ours(split: Split, options: Options) -> dict[str, Any]:
-    settings = {"coords": ",".join(split[0].frame.names), "value": split[0].value_name} | options.timed({})
+def _ours(split: Split, options: Options, **asked: str) -> dict[str, Any]:
+    settings = {"coords": ",".join(split[0].frame.names), "value": split[0].value_name} | options.timed(asked)
     with tempfile.TemporaryDirectory() as folder:
         data, points = (str(Path(folder, name)) for name in ("data.csv", "points.csv"))
         split[0].to_dataframe().to_csv(data, index=False)
         split[1].to_dataframe().drop(columns=split[1].value_name).to_csv(points, index=False)
         flags = [f"--{name}={value}" for name, value in settings.items()]
-        ours = isolated("jobs.command:fit_and_predict", data=data, points=points, folder=folder, flags=flags)
+        job: dict[str, Any] = {
+            "data": data,
+            "where": ["--at", points],
+            "folder": folder,
+            "flags": flags,
+            "name": "predicted.csv",
+        }
+        ours = isolated("jobs.command:fit_and_predict", **job)
         predicted = pd.read_csv(ours["table"])
     return scored(ours | {name: predicted[name].to_numpy() for name in ("mean", "sd")}, split)
 

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+from importlib import import_module
 from typing import Any
 
 from fgp_explorer.cli import main
@@ -18,10 +19,17 @@ def run(arguments: list[str]) -> dict[str, Any]:
     return {"converged": summary["converged"], "how": f"{kernel}{turned}, {summary['algebra']}"}
 
 
-def fit_and_predict(data: str, points: str, folder: str, flags: list[str]) -> dict[str, Any]:
+def fit_and_predict(data: str, where: list[str], folder: str, flags: list[str], name: str) -> dict[str, Any]:
     """Both commands in one process, as a peer's script is."""
-    saved, table = f"{folder}/run.nc", f"{folder}/predicted.csv"
+    saved, table = f"{folder}/run.nc", f"{folder}/{name}"
     summary = run(["fit", data, "-o", saved, "-q", *flags])
-    if status := main(["predict", saved, "--at", points, "-o", table]):
+    if status := main(["predict", saved, *where, "-o", table]):
         raise SystemExit(status)
     return summary | {"table": table}
+
+
+def import_libraries() -> dict[str, Any]:
+    """Those that any fit needs, to read a table and to write a run file."""
+    for name in ("pandas", "param", "scipy.linalg", "scipy.spatial", "scipy.fft", "xarray", "netCDF4"):
+        import_module(name)
+    return {}

@@ -20,7 +20,7 @@ import psutil
 from fgp_explorer.caps import current_caps
 from fgp_explorer.errors import InputError
 from fgp_explorer.inference.engine import MOST_HALF_CELLS
-from fgp_explorer.inference.planning import MOST_LISTED, Plan
+from fgp_explorer.inference.planning import MOST_LISTED, PREVIEWED_ABOVE, Plan
 from fgp_explorer.models.collapsed import can_collapse
 from fgp_explorer.results.surfaces.field_sums import KEPT_VALUES
 from fgp_explorer.settings import FitSettings
@@ -94,11 +94,11 @@ def _dense(plan: Plan) -> float:
 
 
 def _kronecker(plan: Plan) -> float:
-    """The first estimate's, and a factor on each core: its eigenvectors, its gaps, and the trend's tables."""
+    """A factor on each core: its eigenvectors, its gaps, and the trend's tables. A preview is from neighbours."""
     (places, times), gaps = plan.table.shape, plan.table.gap_count
     factor = 8 * (places**2 + times**2) + 3 * gaps * (gaps + places)
     factor += 5 * places * times * (plan.problem.design.shape[1] + 1)
-    return _neighbours(plan) + min(os.cpu_count() or 1, 8) * factor
+    return _neighbours(plan) * (len(plan.problem.values) > PREVIEWED_ABOVE) + min(os.cpu_count() or 1, 8) * factor
 
 
 def _neighbours(plan: Plan) -> float:

@@ -36,6 +36,7 @@ DENSE_BY_DEFAULT_UP_TO = 1000  # sites: so few that n³ algebra is quicker than 
 DENSE_IF_NEEDED_UP_TO = 2500  # slower, but better than a lattice that misses the field
 DENSE_AT_MOST = 5000  # one matrix is then 200 MB, and every step factors it
 KRONECKER_BY_DEFAULT_UP_TO = 2.5e9  # operations in a factor: about 750 places, or 1,500 gaps among 100
+PREVIEWED_ABOVE = 5000  # sites: with fewer, the first draws are only a second or two away
 MOST_ACROSS = 0.05  # the correlation of opposite edges across the margin: half that at which a run warns
 MOST_SAMPLED_SHAPES, MOST_SHAPED_WORK = 12, 3000  # the second is sites × parameters: beyond, chains take minutes
 VAGUE_SHAPE_SD = 1.0  # in any logarithm

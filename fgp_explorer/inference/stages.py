@@ -9,12 +9,11 @@ from dataclasses import replace
 from fgp_explorer.errors import PREVIEW, RunWarning
 from fgp_explorer.inference.local_fit import STAGES, learn
 from fgp_explorer.inference.memory import check_memory
-from fgp_explorer.inference.planning import Plan
+from fgp_explorer.inference.planning import PREVIEWED_ABOVE, Plan
 from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.threads import steady_numerics
 
-PREVIEWED_ABOVE = 5000  # sites: with fewer, the first draws are only a second or two away
 _FIRST_MAP = "a map at a first estimate of the parameters, kriged from each place's neighbours"
 _PREVIEWS = {
     "stationary": "the stationary map that comes first. It has one spectrum everywhere",

@@ -48,7 +48,13 @@ def test_the_free_memory_is_the_default_limit(monkeypatch):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"points": 400}, {"points": 40_000, "trend": "quadratic", "method": "hmc"}, {"range": 8}, {"kernel": "matern12"}],
+    [
+        {"points": 400},
+        {"points": 40_000, "trend": "quadratic", "method": "hmc"},
+        {"range": 8},
+        {"range": 8, "algebra": "spectral"},
+        {"kernel": "matern12"},
+    ],
 )
 def test_the_estimate_is_near_what_a_fit_allocates(settings):
     chosen = plan(chains=2, draws=8, **settings)
