@@ -84,7 +84,11 @@ LIKELIHOODS = Registry(
     "likelihood",
     "fgp_explorer.models.likelihoods",
     none=("the values as they are", "gaussian:Gaussian"),
+    clipped=("the same, cut off at their limits", "roots:Clipped"),
+    sqrt=("their square root, for skewed values with or without zeros", "roots:SquareRoot"),
+    cbrt=("their cube root, likewise", "roots:CubeRoot"),
     log=("fits the logarithm of positive, skewed values and predicts in their own units", "log_normal:LogNormal"),
+    logit=("for shares strictly between two limits", "logit:Logit"),
 )
 SAMPLERS = Registry(
     "sampler",

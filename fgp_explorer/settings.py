@@ -1,6 +1,8 @@
 """Settings, declared once. Widgets, flags and the run file all derive from these classes."""
 
 import inspect
+import math
+import operator
 import sys
 import textwrap
 from collections.abc import Callable, Collection, Mapping
@@ -84,6 +86,24 @@ class KernelName(param.String):
             raise ValueError(value)
 
 
+class Limits(param.String):
+    """`auto`, `none`, or LOW,HIGH, of which one may be blank."""
+
+    @staticmethod
+    def parse(text: str) -> tuple[float, float]:
+        low, high = ("", "") if text == "none" else (part.strip() for part in text.split(","))
+        return float(low or "-inf"), float(high or "inf")
+
+    @staticmethod
+    def spell(low: float, high: float) -> str:
+        ends = [f"{end:.17g}" if math.isfinite(end) else "" for end in (low, high)]
+        return ",".join(ends) if any(ends) else "none"
+
+    def _validate_value(self, value: Any, allow_None: Any = False) -> None:
+        if value != "auto" and not (isinstance(value, str) and operator.lt(*self.parse(value))):
+            raise ValueError(value)
+
+
 def documentation(parameter: Any) -> str:
     """What a tooltip, a flag's help and `help(fit)` say of a setting, with a word on each registered choice."""
     summaries = parameter.registry.summaries if hasattr(parameter, "registry") else {}
@@ -115,6 +135,8 @@ def takes_settings(*classes: type[Settings], without: Collection[str] = ()) -> C
 def _allowed(parameter: Any) -> str:
     if isinstance(parameter, KernelName):
         return f"auto, one of {', '.join(KERNELS)}, or a sum of up to three such as matern52+matern12"
+    if isinstance(parameter, Limits):
+        return 'auto, none, or text with a lower and a higher number, such as "0,100", or "0," for no upper limit'
     if isinstance(parameter, param.Selector):
         return "one of " + ", ".join(str(choice) for choice in parameter.objects if choice is not None)
     if isinstance(parameter, param.Boolean):
@@ -181,13 +203,30 @@ class FitSettings(Settings):
         "auto: one range, unless a stationary fit is clearly likelier with more.",
     )
     trend: Any = param.Selector(
-        default="constant",
-        objects=["none", "constant", "linear", "quadratic"],
+        default="auto",
+        objects=["auto", "none", "constant", "linear", "quadratic"],
         label="Trend",
-        doc="A polynomial in the coordinates, to which predictions return far from the data.",
+        doc="A polynomial in the coordinates, to which predictions return far from the data. "
+        "auto: constant, unless linear is clearly better.",
     )
     transform: Any = Registered(
-        LIKELIHOODS, default="none", label="Transform", doc="The scale on which noise is Gaussian."
+        LIKELIHOODS,
+        default="auto",
+        label="Transform",
+        doc="The scale on which noise is Gaussian. auto: for values with limits, the one that predicts them best.",
+    )
+    limits = Limits(
+        default="auto",
+        label="Limits",
+        doc="The least and the greatest value possible, such as 0,100 or 0, alone; or none. "
+        "auto: 0 if the values near it and none is negative, and 1 or 100 if they crowd below it.",
+    )
+    tails: Any = param.Selector(
+        default="auto",
+        objects=["auto", "normal"],
+        label="Tails of the noise",
+        doc="auto: heavy if the data ask for it, so that wild values are named and left out. "
+        "normal: every value counts.",
     )
     method: Any = Registered(SAMPLERS, default="auto", label="Method", doc="How the posterior is explored.")
     threshold = param.Number(
@@ -300,14 +339,22 @@ class FitSettings(Settings):
         return "mode" if self.holds_mode else "posterior"
 
     @property
+    def likelihood(self) -> Any:
+        """As far as the settings fix it. Limits make values that are taken as they are `clipped`."""
+        limits = None if self.limits == "auto" else Limits.parse(self.limits)
+        plain = "none" if limits is None or Limits.spell(*limits) == "none" else "clipped"
+        likelihood = LIKELIHOODS[plain if self.transform in ("auto", "none") else self.transform]
+        return likelihood if plain == "none" else likelihood.within(*limits or ())
+
+    @property
     def logarithmic(self) -> bool:
         """Whether values are best drawn on a logarithmic scale."""
-        return bool(LIKELIHOODS[self.transform].logarithmic)
+        return self.transform != "auto" and bool(LIKELIHOODS[self.transform].logarithmic)
 
     @property
     def of_scale(self) -> str:
         """Words that follow the name of a quantity, if the values were transformed: " of the logarithm"."""
-        return f" of the {scale}" if (scale := LIKELIHOODS[self.transform].scale) else ""
+        return f" of the {scale}" if self.transform != "auto" and (scale := LIKELIHOODS[self.transform].scale) else ""
 
     @property
     def varying_model(self) -> str:

@@ -22,9 +22,10 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     kernel = summary["kernel"] + (f" × {summary['time_kernel']} in time" if summary["time_kernel"] else "")
     likelihood = LIKELIHOODS[summary["settings"]["transform"]]
     scale = f"{likelihood.name} " * bool(likelihood.scale)
+    sphere = ", on the sphere" * summary.get("sphere", False)
     lines = [
         f"{scale}{summary['value']} over {', '.join(summary['coordinates'])}: {summary['observations']:,} observations",
-        f"{summary['model']} model, {kernel} kernel, {_algebra(summary)}",
+        f"{summary['model']} model, {kernel} kernel, {_algebra(summary)}{sphere}",
         *([f"{summary['algebra']} algebra: {summary['algebra_reason']}"] if "algebra_reason" in summary else []),
         f"{_effort(summary)}, {summary['seconds']:.1f} s",
     ]
@@ -42,7 +43,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
             for number, component in enumerate(components, start=1)
         ]
         lines += ["", table(["component", *components[0]], rows)]
-    if sentence := verdict(summary):
+    for sentence in filter(None, [summary.get("choice"), verdict(summary)]):
         lines += ["", sentence]
     if "holdout" in summary:
         lines += ["", scores_text("held out", summary["holdout"])]

@@ -35,6 +35,7 @@ _FILLER_TEXT = (
 )
 _FILLER = frozenset(_FILLER_TEXT.split())
 _ROLES = {role: (set(anywhere.split()), set(alone.split())) for role, (anywhere, alone) in _ROLE_WORDS.items()}
+_VERTICAL = re.compile(r"depth|height|elev|altitud|level|pressure|tiefe|h[öo]e?he|profond|profund", re.I)
 _LENGTH_UNIT = re.compile(r"[(\[_ ](m|km|cm|mm|ft)[)\]]?$")
 
 
@@ -50,6 +51,11 @@ def role_of(name: str) -> str | None:
         if words & anywhere or (len(core) == 1 and core <= alone):
             return role
     return None
+
+
+def is_vertical(name: str) -> bool:
+    """Whether it names a depth or a height. A plain z may be just a third direction."""
+    return bool(_VERTICAL.search(name))
 
 
 def length_unit_in(name: str) -> str:

@@ -54,6 +54,11 @@ class Frame:
         return len(self.names) - self.has_time > 1
 
     @property
+    def too_wide(self) -> bool:
+        """Whether the map's plane stretches distances."""
+        return bool(self.projection and self.projection.wide)
+
+    @property
     def axis_names(self) -> tuple[str, ...]:
         """A name for each model axis. Projected axes are no longer longitude and latitude."""
         return ("easting", "northing", *self.names[2:]) if self.projection else self.names
@@ -202,8 +207,6 @@ def build_frame(
         map_projection.check_degrees(numbers[0], numbers[1], names)
         projection, notes = map_projection.choose_projection(numbers[0], numbers[1], system)
         system, units[:2] = projection.plane, ["km", "km"]
-        if len(names) == 3 and not has_time:
-            notes.append(f"Distances along {names[2]!r} count as km, unless each axis gets a range of its own.")
     elif system:
         crs = parse_crs(system)
         if _named_lonlat(names) and crs.is_projected and abs(numbers[0]).max() <= 360 and abs(numbers[1]).max() <= 90:

@@ -1,4 +1,4 @@
-"""From longitude and latitude to a plane, in km."""
+"""From longitude and latitude to a plane, in km; and from that plane to the sphere, for data too wide for it."""
 
 import re
 from dataclasses import dataclass
@@ -83,6 +83,20 @@ class MapProjection:
     geographic: str
     plane: str
     middle_longitude: float = 0.0
+    wide: str = ""
+    """If the plane stretches the data by over 5 %, its kind: azimuthal, or cylindrical for over half the globe."""
+
+    def on_sphere(self, sites: Array) -> Array:
+        """In km, (n, 3): along east, north and outward as they point at the map's centre.
+
+        Straight lines between these are chords, on which every kernel is a valid covariance (Yaglom, 1987).
+        """
+        x, y = sites[:, :2].T / _EARTH_RADIUS_KM
+        if self.wide == "cylindrical":
+            return _EARTH_RADIUS_KM * np.column_stack([np.cos(y) * np.sin(x), np.sin(y), np.cos(y) * np.cos(x)])
+        angle = np.hypot(x, y)
+        shrunk = np.sinc(angle / np.pi)
+        return _EARTH_RADIUS_KM * np.column_stack([x * shrunk, y * shrunk, np.cos(angle)])
 
     def to_km(self, lon: Array, lat: Array) -> Array:
         wrapped = np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon)
@@ -100,8 +114,8 @@ class MapProjection:
         return _geodetic_crs(self.plane)
 
 
-def choose_projection(lon: Array, lat: Array, geographic: str) -> tuple[MapProjection, list[str]]:
-    """A projection centred on the sites, and what the user should know about it."""
+def choose_projection(lon: Array, lat: Array, geographic: str, sphere: bool = True) -> tuple[MapProjection, list[str]]:
+    """A projection centred on the sites, and what the user should know. Version 0.1.0 knew no `sphere`."""
     crs = parse_crs(geographic)
     middle = 180.0 if lon.max() > 180 else 0.0
     distinct = pd.unique(lon + 1j * lat)
@@ -116,16 +130,23 @@ def choose_projection(lon: Array, lat: Array, geographic: str) -> tuple[MapProje
 
     # Round a pole, the middle of the longitudes and latitudes is far from the middle of the data.
     centre = min(centre, _centroid(lon, lat), key=lambda candidate: _farthest_angle(lon, lat, candidate))
-    plane = _azimuthal(geographic, round(centre[0], 4), round(centre[1], 4))
-    notes = [f"Projected to km, azimuthal equidistant about {_spelled(centre)}."]
-    reach = _farthest_angle(lon, lat, centre)
-    if (stretch := 1 / np.sinc(reach / np.pi) - 1) > _TOLERATED_STRETCH:
-        amount = f"by up to {stretch:.0%}" if stretch < 2 else "many times over"
-        notes.append(
-            f"Warning: the data is too wide for a plane. It reaches {reach * _EARTH_RADIUS_KM:,.0f} km from its "
-            f"centre, where distances are stretched {amount}. Fit a region under 6,000 km across for true ranges."
+    reach = _farthest_angle(lon, lat, centre) * sphere
+    if reach > np.pi / 2:  # the far side would be a ring round the map
+        plane = (
+            f"+proj=eqc +lon_0={_middle_meridian(lon, middle):.6f} +R={_EARTH_RADIUS_KM * METRES_PER_KM:.0f} +units=m"
         )
-    return MapProjection(geographic, plane, middle), notes
+        note = "The data span over half the globe, so maps are equirectangular, in km along the equator."
+        return MapProjection(geographic, f"{plane} +no_defs", middle, "cylindrical"), [note]
+    plane = _azimuthal(geographic, round(centre[0], 4), round(centre[1], 4))
+    wide = "azimuthal" if 1 / np.sinc(reach / np.pi) - 1 > _TOLERATED_STRETCH else ""
+    note = f"Projected to km, azimuthal equidistant about {_spelled(centre)}."
+    return MapProjection(geographic, plane, middle, wide), [note]
+
+
+def _middle_meridian(lon: Array, written: float) -> float:
+    """That of the longitudes as they are `written`, unless an ocean of them is empty and makes a better edge."""
+    central = _central_longitude(lon)
+    return central if np.ptp((lon - central + 180) % 360) < 300 else written
 
 
 @lru_cache(maxsize=32)

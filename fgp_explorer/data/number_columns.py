@@ -33,9 +33,12 @@ class ParsedColumn:
 
 def place(column: pd.Series, position: int) -> str:
     """Where a cell is, as the user counts."""
-    if column.index.name in ("line", "row", "feature", "cell"):
-        return f"{column.index.name} {column.index[position]}"
-    return f"row {position + 1}"
+    rows = counted(column.index)
+    return f"{rows.name} {rows[position]}"
+
+
+def counted(index: pd.Index) -> pd.Index:
+    return index if index.name in ("line", "row", "feature", "cell") else pd.RangeIndex(1, len(index) + 1, name="row")
 
 
 def quoted_cell(column: pd.Series, position: int) -> str:

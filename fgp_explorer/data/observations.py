@@ -70,6 +70,12 @@ class Observations:
     """Of each covariate of words, the commonest first. `covariates` has a column for each of the others."""
     rasters: dict[str, Raster] = field(default_factory=dict)
     """The covariates that are known between the sites too."""
+    rows: pd.Index | None = None
+    """Where each stands in its source, by a number that its name says the meaning of: line, row, feature or cell."""
+
+    def place_of(self, row: int) -> str:
+        """As the user counts, such as `line 93`."""
+        return f"observation {row + 1}" if self.rows is None else f"{self.rows.name} {self.rows[row]}"
 
     @property
     def covariate_columns(self) -> list[str]:
@@ -110,6 +116,7 @@ class Observations:
             values=self.values[rows],
             covariates={name: column[rows] for name, column in self.covariates.items()},
             errors=None if self.errors is None else self.errors[rows],
+            rows=None if self.rows is None else self.rows[rows],
         )
 
     def to_dataframe(self) -> pd.DataFrame:

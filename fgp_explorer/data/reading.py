@@ -14,7 +14,14 @@ from fgp_explorer.data.date_columns import parse_dates
 from fgp_explorer.data.frame import build_frame, elapsed_unit, order_axes, system_of
 from fgp_explorer.data.guessing import ColumnGuess, guess_columns
 from fgp_explorer.data.map_projection import is_lonlat, parse_crs
-from fgp_explorer.data.number_columns import BLANK, ParsedColumn, discard_missing_codes, parse_numbers, quoted_cell
+from fgp_explorer.data.number_columns import (
+    BLANK,
+    ParsedColumn,
+    counted,
+    discard_missing_codes,
+    parse_numbers,
+    quoted_cell,
+)
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.points import read_points
 from fgp_explorer.data.rasters import Raster, names_a_raster, read_rasters
@@ -121,6 +128,7 @@ def to_observations(source: Source, **options: Any) -> Observations:
         value_name=value,
         covariates=covariates,
         categories=categories,
+        rows=counted(source.table.index)[keep],
         errors=numbers[guess.error] if guess.error else None,
         notes=(*source.notes, *_guess_notes(guess, coords, settings), *dropped, *column_notes, *frame_notes),
         attributes={

@@ -1,7 +1,8 @@
 """From observations and settings to the plain arrays that a model fits, with the checks that the data allow a fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.models.likelihoods.likelihood import Likelihood
 from fgp_explorer.models.problem import Noise
 from fgp_explorer.models.trend import Trend
-from fgp_explorer.registry import LIKELIHOODS
 from fgp_explorer.settings import FitSettings
 
 FEWEST_ROWS = 3
@@ -29,15 +29,22 @@ class Regression:
     trend: Trend
     offset: Array
     """The least-squares coefficients. The model's own are added to them."""
+    on_sphere: bool = False
+    """Whether the model's sites lie on the globe, with three coordinates in place of the map's two."""
+    wild: Array = field(default_factory=lambda: np.empty(0, int))
+    """The rows that are left out as outliers."""
+    stand_ins: Array | None = None
+    """For the training values that lie on a limit: see `models/censoring.py`."""
 
     @classmethod
-    def of(cls, observations: Observations, settings: FitSettings) -> "Regression":
+    def of(cls, observations: Observations, settings: FitSettings, sphere: bool = False) -> "Regression":
+        """With the simplest choice wherever the settings say `auto`. Only wide data go on the `sphere`."""
         held_out = np.zeros(len(observations), bool)
         count = round(settings.holdout * len(observations)) or int(settings.holdout > 0)
         held_out[np.random.default_rng([settings.seed, 1]).permutation(len(observations))[:count]] = True
         training = observations.subset(~held_out) if count else observations
         _check(observations, training)
-        likelihood = LIKELIHOODS[settings.transform]
+        likelihood, frame = settings.likelihood, observations.frame
         likelihood.check(observations.values, observations.value_name)
         size = np.abs(training.sites).max(axis=0)
         axes = tuple(np.flatnonzero(np.ptp(training.sites, axis=0) > 1e-13 * size).tolist())
@@ -46,48 +53,77 @@ class Regression:
                 f"All {len(training):,} observations are at the same site, so there is no field to fit. "
                 "Check that the right columns were chosen as the coordinates."
             )
+        sphere = sphere and frame.too_wide and axes[:2] == (0, 1) and (len(axes) == 2 or frame.has_time)
+        bare = cls(observations, held_out, axes, likelihood, Trend((), (), size, size), np.empty(0), sphere)
+        return bare.with_trend("constant" if settings.trend == "auto" else settings.trend)
+
+    def with_trend(self, kind: str) -> "Regression":
+        training = self.training
         # A rare category may lie wholly outside the training rows. It is then predicted as the commonest.
         rare = {column for name, own in training.categories.items() for column in indicator_names(name, own)}
         seen = {name: column for name, column in training.covariates.items() if name not in rare or column.any()}
-        trend = Trend.of(settings.trend, training.sites[:, axes], seen)
-        design = trend.design(training.sites[:, axes], training.covariates)
-        if len(training) < design.shape[1] + FEWEST_ROWS - 1:
+        trend = Trend.of(kind, self.places(training.sites), seen)
+        if len(training) < len(trend.terms) + FEWEST_ROWS - 1:
             raise InputError(
-                f"{len(training)} observations are too few for a trend of {design.shape[1]} terms. "
+                f"{len(training)} observations are too few for a trend of {len(trend.terms)} terms. "
                 "Choose a simpler trend or fewer covariates."
             )
-        values = likelihood.transform(training.values)
+        return replace(self, trend=trend).with_likelihood(self.likelihood, self.stand_ins)
+
+    def with_likelihood(self, likelihood: Likelihood, stand_ins: Array | None = None) -> "Regression":
+        training = self.training
+        design, values = self.design(training.sites, training.covariates), likelihood.transform(training.values)
         offset = np.linalg.lstsq(design, values)[0]
         if np.std(values - design @ offset) <= 1e-9 * np.std(values):
             raise InputError(
-                f"The trend and covariates explain {observations.value_name!r} exactly, so there is no field left to "
+                f"The trend and covariates explain {training.value_name!r} exactly, so there is no field left to "
                 "fit. Choose a simpler trend, and check that no covariate is a copy of the values."
             )
-        return cls(observations, held_out, axes, likelihood, trend, offset)
+        return replace(self, likelihood=likelihood, offset=offset, stand_ins=stand_ins)
+
+    @cached_property
+    def training_rows(self) -> Array:
+        return np.delete(np.arange(len(self.held_out)), np.append(np.flatnonzero(self.held_out), self.wild))
 
     @property
     def training(self) -> Observations:
-        return self.observations.subset(~self.held_out) if self.held_out.any() else self.observations
+        return (
+            self.observations.subset(self.training_rows) if self.held_out.any() or len(self.wild) else self.observations
+        )
 
     @property
     def axis_names(self) -> list[str]:
-        return [self.observations.frame.names[axis] for axis in self.axes]
+        names = [self.observations.frame.names[axis] for axis in self.axes]
+        return [*names[:2], *["outward"] * self.on_sphere, *names[2:]]
+
+    def places(self, sites: Array) -> Array:
+        """The model's own coordinates of `sites`, which are like those of the observations."""
+        places, projection = sites[:, self.axes], self.observations.frame.projection
+        return np.hstack([projection.on_sphere(places), places[:, 2:]]) if projection and self.on_sphere else places
 
     def design(self, sites: Array, covariates: Mapping[str, Array]) -> Array:
-        return self.trend.design(sites[:, self.axes], covariates)
+        return self.trend.design(self.places(sites), covariates)
 
     def errors_of(self, observations: Observations) -> Array | None:
-        """Known errors' sds, on the modelled scale."""
-        errors = observations.errors
-        return None if errors is None else self.likelihood.transform_errors(observations.values, errors)
+        """Known errors' sds, on the modelled scale. A held-out value beyond the limits has that of the nearest."""
+        if observations.errors is None:
+            return None
+        values, fitted = observations.values, self.observations.values[self.training_rows]
+        nearest = np.where(self.likelihood.sides(values), values.clip(fitted.min(), fitted.max()), values)
+        return self.likelihood.transform_errors(nearest, observations.errors)
 
     def arrays(self) -> tuple[Array, Array, Array, Noise]:
         """The sites, values, design and noise of a `Problem`."""
         training = self.training
         design = self.design(training.sites, training.covariates)
         values, errors = self.likelihood.transform(training.values), self.errors_of(training)
-        noise = Noise(None if errors is None else errors**2)
-        return np.ascontiguousarray(training.sites[:, self.axes], float), values - design @ self.offset, design, noise
+        known = None if errors is None else errors**2
+        if self.stand_ins is not None:
+            censored = self.likelihood.sides(training.values) != 0
+            values, known = values.copy(), np.zeros(len(values)) if known is None else known
+            values[censored], known[censored] = self.stand_ins
+        sites = np.ascontiguousarray(self.places(training.sites), float)
+        return sites, values - design @ self.offset, design, Noise(known)
 
 
 def _check(observations: Observations, training: Observations) -> None:

@@ -23,8 +23,9 @@ from fgp_explorer.errors import InputError, RunWarning
 from fgp_explorer.evaluation.validation_settings import ValidationSettings
 from fgp_explorer.execution.job_context import ClusterTrouble
 from fgp_explorer.execution.workers import HERE, Workers
+from fgp_explorer.models.likelihoods.by_row import ByRow
 from fgp_explorer.progress import report_progress
-from fgp_explorer.registry import FIXED_KERNELS, LIKELIHOODS
+from fgp_explorer.registry import FIXED_KERNELS
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.scores import calibration_curve, crps, score
@@ -119,6 +120,7 @@ def cross_validate(
     folds = assign_folds(observations, validation, settings.seed) if folds is None else checked_folds(folds, count)
     labels = np.unique(folds[folds >= 0])
     centre, scale, shares = np.empty(count), np.empty(count), np.zeros(len(labels))
+    likelihoods = [settings.likelihood] * len(labels)
 
     def step(number: int, share: float) -> None:
         report_progress()
@@ -140,13 +142,13 @@ def cross_validate(
             step(number, fit.progress().fraction)
         run = fit.result()
         predicted = workers.call(Run.prediction_of, run, observations.subset(test))
-        centre[test], scale[test] = predicted.centre, predicted.scale
+        centre[test], scale[test], likelihoods[number] = predicted.centre, predicted.scale, predicted.likelihood
         step(number, 1.0)
         return run.warnings
 
     messages = [warning for own in workers.each(test_fold, range(len(labels))) for warning in own]
     tested = folds >= 0
-    predictive = Predictive(centre[tested], scale[tested], LIKELIHOODS[settings.transform])
+    predictive = Predictive(centre[tested], scale[tested], ByRow(likelihoods, np.searchsorted(labels, folds[tested])))
     return CrossValidation(folds, observations.subset(tested), predictive, _condensed(messages, len(labels)))
 
 

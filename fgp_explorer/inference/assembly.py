@@ -58,7 +58,12 @@ def assemble_run(
         engine.describe(draws),
         regression.trend.describe(record.stacked("trend") + regression.offset, regression.axis_names),
         record.stacked("acceptance"),
-        tuple(filter(None, [convergence_warning, divergence_warning(divergent), *engine.warnings(representative)])),
+        tuple(
+            filter(
+                None,
+                [convergence_warning, divergence_warning(divergent), *plan.warnings, *engine.warnings(representative)],
+            )
+        ),
         _report(engine, np.median(representative, axis=0)) | outcome,
         None if engine.mode is None else {name: float(value) for name, value in engine.describe(engine.mode).items()},
         engine.describe_components(draws) if engine.describe_components else None,
@@ -80,11 +85,13 @@ def _report(engine: Engine, typical: Array) -> dict[str, Any]:
         "algebra_reason": reason,
         "lattice": None,
         "neighbours": None,
+        "sphere": engine.plan.regression.on_sphere,
+        **engine.plan.choice,
         **engine.report,
         **engine.sampler.report,
     }
     if algebra != "dense" and engine.prediction_grid is None:  # the lattice on which its spectrum is shown
-        report["lattice"] = lattice_report(engine.plan, engine.plan.lattice, None) | {"error": 0.0}
+        report["lattice"] = lattice_report(engine.plan.flat, engine.plan.flat.lattice, None) | {"error": 0.0}
     elif engine.prediction_grid is not None:
         waves = engine.prediction_grid.waves
         report["lattice"] = lattice_report(engine.plan, waves.lattice, waves.frequency_count)

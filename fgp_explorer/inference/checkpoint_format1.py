@@ -17,10 +17,12 @@ import scipy
 from scipy import fft
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.map_projection import choose_projection
+from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import UNCONVERGED, RunWarning
 from fgp_explorer.inference.assembly import lattice_report
 from fgp_explorer.inference.fitting import Fit
-from fgp_explorer.inference.planning import Plan
+from fgp_explorer.inference.planning import Plan, plan_fit
 from fgp_explorer.inference.state import restored_sums
 from fgp_explorer.models.collapsed import NoWaves, collapse
 from fgp_explorer.models.marginal import MarginalPosterior
@@ -36,11 +38,13 @@ from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.results.surfaces.surface import Surface
 from fgp_explorer.samplers.mode_search import exact_mode
 from fgp_explorer.samplers.reparameterisation import NoiseReparameterisation
+from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.truncation import truncate
 from fgp_explorer.spectral.waves import Lattice
 
+DEFAULTS = {"anisotropy": "none", "trend": "constant", "transform": "none", "tails": "normal"}
 METHODS = {"position": "hmc", "trend": "gibbs"}  # by a name that only their states have
 KERNELS = ("matern32", "matern12", "matern52", "se")
 PRIORS = ("scaled", "paper")
@@ -78,8 +82,7 @@ class Format1:
         same_method = self._method == (settings.method if settings.holds_mode else settings.stepping_method)
         if not (same_seed and same_method and goal["ess"] == settings.ess and settings.draws in (None, goal["cap"])):
             return False
-        anisotropy = "none" if settings.anisotropy == "auto" else settings.anisotropy
-        plan = replace(fit.engine.plan, settings=settings.replace(method=self._method, anisotropy=anisotropy))
+        plan = _as_released(fit.engine.plan.regression.observations, settings.replace(method=self._method))
         if not (plans := [each for each in _with_each_kernel(plan) if _width(each) == len(self._last)]):
             return False
         if self._steps["trend"].shape[-1] != plan.problem.design.shape[1]:
@@ -216,6 +219,18 @@ class Format1:
             mode if settings.holds_mode else None,
             components,
         )
+
+
+def _as_released(observations: Observations, settings: FitSettings) -> Plan:
+    """That version chose only the kernel, and knew no sphere."""
+    defaults = {name: value for name, value in DEFAULTS.items() if getattr(settings, name) == "auto"}
+    if (wide := observations.frame.projection) and wide.wide:
+        degrees, sites = wide.to_degrees(observations.sites), observations.sites.copy()
+        projection = choose_projection(degrees[:, 0], degrees[:, 1], wide.geographic, sphere=False)[0]
+        sites[:, :2] = projection.to_km(degrees[:, 0], degrees[:, 1])
+        frame = replace(observations.frame, projection=projection, crs=projection.plane)
+        observations = replace(observations, sites=sites, frame=frame)
+    return plan_fit(observations, settings.replace(**defaults))
 
 
 def _with_each_kernel(plan: Plan) -> list[Plan]:

@@ -2,12 +2,14 @@
 
 `auto` takes the kernel with the highest  maximum of `pilot.py`'s log posterior − the kernel's `penalty`
 
-It starts from the usual one, and walks towards smoother or rougher kernels for as long as that gains.
+That is a sum of blocked scores: the log density of each block of sites, foretold from earlier ones. The search starts
+from the usual kernel, and walks towards smoother or rougher ones for as long as that gains.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,8 +19,8 @@ from fgp_explorer.models.neighbours.lags import LagTable, lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
 from fgp_explorer.models.pilot import Estimate, guess, likeliest, maximise
 from fgp_explorer.models.problem import Problem
-from fgp_explorer.progress import report_progress
 from fgp_explorer.registry import KERNELS
+from fgp_explorer.results.choice import RunnerUp
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.covariance import Covariance
 
@@ -27,6 +29,7 @@ SECOND_SCALE_FROM = 1000  # sites: fewer seldom tell two scales apart
 ANISOTROPY_PENALTY = 4.0  # two idle parameters gain as much once in fifty fits
 CLEAR_FROM_ERRORS = 1.645  # standard errors of a gain: one-sided, at 5 %
 WORTHWHILE_GAIN = 0.01  # for each site: less narrows a prediction by under 1 %, which does not repay a slower fit
+FAR_BETTER, FAR_BETTER_EACH = 10.0, 0.05  # in all, and for each site: predictions are then about 5 % narrower
 PILOT_SHARE, PILOT_SITES = 0.1, (2500, 6000)  # larger data repay a more careful choice
 SMALL_GAIN = 0.15  # in log density: far below any penalty
 
@@ -37,76 +40,136 @@ Fitted = TypeVar("Fitted")
 class Candidate:
     problem: Problem
     estimate: Estimate
+    tables: list[LagTable] = field(default_factory=list)
+    """The blocks on which it was fitted. Only candidates that share them can be compared."""
+    priors: str = "scaled"
+    runners_up: tuple[RunnerUp, ...] = ()
+
+    @classmethod
+    def first(cls, problem: Problem, priors: str, steps: Array) -> "Candidate":
+        """From several guesses. `steps` holds each axis's finest distance."""
+        covariance, scales = problem.covariance, steps.copy()
+        if covariance.anisotropy != "axes":  # on a grid with unequal steps, near still means near in the data's units
+            space = covariance.dimensions - (covariance.time_kernel is not None)
+            scales[:space] = steps[:space].min()
+        blank = cls(problem, Estimate(np.empty(0), np.empty(0)), _sample(problem, scales), priors)
+        if (terms := len(covariance.terms)) == 1:
+            return blank.refit(_guesses(problem, steps))
+        orders = np.linspace(0.1, 0.7, terms), np.linspace(0.7, 0.1, terms)
+        return max((blank.refit([guess(problem, steps, levels, 0.02)]) for levels in orders), key=_merit)
+
+    def refit(self, starts: list[Array], **changes: Any) -> "Candidate":
+        """With other parts of the problem, and the priors that follow from them."""
+        own = replace(self.problem, **changes)
+        problem = Problem.of(own.sites, own.values, own.design, own.covariance, own.noise, self.priors)
+        likelihood = NeighbourLikelihood(problem, self.tables)
+        start = likeliest(likelihood, starts) if len(starts) > 1 else starts[0]
+        return replace(self, problem=problem, estimate=maximise(likelihood, start, SMALL_GAIN))
+
+    def with_kernel(self, name: str, setting: str = "kernel") -> "Candidate":
+        other = replace(self.problem.covariance, **{setting: name})  # type: ignore[arg-type]
+        return self.refit(recast(self.estimate.theta, self.problem.covariance, other), covariance=other)
+
+    def beside(self, *runners_up: RunnerUp) -> "Candidate":
+        return replace(self, runners_up=(*self.runners_up, *runners_up))
 
     @property
     def log_likelihood(self) -> float:
         return self.estimate.log_density - self.problem.prior.log_density(self.estimate.theta)[0]
 
+    @cached_property
+    def log_scores(self) -> Array:
+        return NeighbourLikelihood(self.problem, self.tables).log_scores(self.estimate.theta)
 
-def choose_kernels(
-    problem_for: Callable[[Covariance], Problem], first: Covariance, settings: FitSettings, steps: Array
-) -> Candidate:
-    """`first` has the usual kernel wherever the settings say `auto`. `steps` holds each axis's finest distance."""
-    report_progress("choosing the kernel")
-    problem, space = problem_for(first), first.dimensions - (first.time_kernel is not None)
-    # On a grid with unequal steps, near still means near in the data's units.
-    tables = _sample(problem, np.append(np.full(space, steps[:space].min()), steps[space:]))
-
-    def fit(covariance: Covariance, starts: list[Array]) -> Candidate:
-        likelihood = NeighbourLikelihood(problem_for(covariance), tables)
-        start = likeliest(likelihood, starts) if len(starts) > 1 else starts[0]
-        return Candidate(likelihood.problem, maximise(likelihood, start, SMALL_GAIN))
-
-    def with_kernel(setting: str) -> Callable[[Candidate, str], Candidate]:
-        def refit(known: Candidate, name: str) -> Candidate:
-            other = replace(known.problem.covariance, **{setting: name})  # type: ignore[arg-type]
-            return fit(other, recast(known.estimate.theta, known.problem.covariance, other))
-
-        return refit
-
-    def merit(candidate: Candidate) -> float:
-        return candidate.estimate.log_density
-
-    def clearly_gains(richer: Candidate, plain: Candidate) -> bool:
+    def clearly_beats(self, plain: "Candidate") -> bool:
         """Vuong's (1989) test. With heavy tails, a few sites can give a large gain that new ones would not repeat."""
-        new, old = (NeighbourLikelihood(own.problem, tables).log_scores(own.estimate.theta) for own in (richer, plain))
-        return bool((new - old).sum() > CLEAR_FROM_ERRORS * np.std(new - old) * len(new) ** 0.5)
+        gains = self.log_scores - plain.log_scores
+        return bool(gains.sum() > CLEAR_FROM_ERRORS * gains.std() * len(gains) ** 0.5)
 
-    if (terms := len(first.terms)) > 1:
-        orders = np.linspace(0.1, 0.7, terms), np.linspace(0.7, 0.1, terms)
-        best = max((fit(first, [guess(problem, steps, levels, 0.02)]) for levels in orders), key=merit)
-    else:
-        levels = np.array([[0.05], [0.3], [0.55], [0.8]])
-        best = fit(first, [guess(problem, steps, level, share) for level in levels for share in (0.02, 0.3)])
-    # A blend learns its own ellipses. A third coordinate is often of another kind, such as depth.
-    if settings.anisotropy == "auto" and terms == 1 and space > 1 + (settings.model != "stationary"):
-        stretched = replace(first, anisotropy="rotated" if space == 2 else "axes")
-        variance, log_range, *others = best.estimate.theta
-        ranges = [log_range * (role == "range") for role in stretched.terms[0][0].roles]
-        tried, seen = fit(stretched, [np.array([variance, *ranges, *others])]), sum(t.blocks.own.size for t in tables)
-        if merit(tried) - merit(best) > max(ANISOTROPY_PENALTY, WORTHWHILE_GAIN * seen) and clearly_gains(tried, best):
-            best = tried
+    @property
+    def sites(self) -> int:
+        return sum(table.blocks.own.size for table in self.tables)
+
+
+def choose_kernels(best: Candidate, settings: FitSettings, steps: Array) -> Candidate:
+    """`best` has the usual kernel wherever the settings say `auto`."""
     first = best.problem.covariance
-    if len(tables) > 1 and (space < first.dimensions or first.anisotropy != "none"):  # nearness is now better known
-        tables = _sample(problem, distance_scales(first, best.estimate.theta, steps))
-        best = fit(first, [best.estimate.theta])
-    if settings.kernel == "auto":
-        best = walk_smoothness(best, first.kernel, with_kernel("kernel"), merit)
-    if first.time_kernel and settings.time_kernel == "auto":
-        best = walk_smoothness(best, first.time_kernel, with_kernel("time_kernel"), merit)
-    many, single = len(problem.values) > SECOND_SCALE_FROM, best.problem.covariance
+    space = first.dimensions - (first.time_kernel is not None)
+    # A blend learns its own ellipses. A third coordinate is often of another kind, such as depth.
+    open_to_it = (settings.anisotropy, first.anisotropy, len(first.terms)) == ("auto", "none", 1)
+    if open_to_it and space > 1 + (settings.model != "stationary"):
+        best = _choose_anisotropy(best, "rotated" if space == 2 else "axes", steps)
+    first, theta = best.problem.covariance, best.estimate.theta
+    if len(best.tables) > 1 and (space < first.dimensions or first.anisotropy != "none"):  # nearness is better known
+        best = replace(best, tables=_sample(best.problem, distance_scales(first, theta, steps))).refit([theta])
+    for setting in ("kernel", "time_kernel"):
+        if getattr(first, setting) and getattr(settings, setting) == "auto":
+            best = _choose_smoothness(best, setting)
+    many = len(best.problem.values) > SECOND_SCALE_FROM
     summable = not settings.interaction and settings.algebra != "kronecker"
     if settings.kernel == "auto" and settings.model == "stationary" and many and summable:
-        # With many sites, one kernel follows the finest detail, and then fills wide gaps with the trend alone.
-        # A rougher kernel often wins only as a compromise between two smoother scales, so those are tried as well.
-        usual, starts = usual_kernel(), second_scale_starts(single, best.estimate.theta)
-        shorter = {single.kernel: 0, max(single.kernel, usual, key=lambda name: KERNELS[name].smoothness): 0}
-        sums = [fit(replace(single, kernel=f"{short}+{usual}"), starts) for short in shorter]
-        summed = max(sums, key=lambda candidate: candidate.log_likelihood)
-        gain = summed.log_likelihood - best.log_likelihood
-        if gain > SECOND_SCALE_PENALTY * single.size / 2 and clearly_gains(summed, best):
-            return summed
+        return _choose_scales(best)
     return best
+
+
+def far_better_kernel(best: Candidate, setting: str) -> tuple[str, float] | None:
+    """For one that the user chose: another that `auto` would take, and its gain, if that is beyond doubt and large."""
+    own = getattr(best.problem.covariance, setting)
+    if own not in KERNELS or KERNELS[own].penalty is None:
+        return None
+    other = _choose_smoothness(best, setting)
+    gain = other.log_likelihood - best.log_likelihood
+    far = gain > max(FAR_BETTER, FAR_BETTER_EACH * best.sites) and other.clearly_beats(best)
+    return (getattr(other.problem.covariance, setting), gain) if far else None
+
+
+def _choose_anisotropy(plain: Candidate, kind: str, steps: Array) -> Candidate:
+    stretched, old = replace(plain.problem.covariance, anisotropy=kind), plain.problem
+    variance, log_range, *others = plain.estimate.theta
+    starts = [np.array([variance, *(log_range * (role == "range") for role in stretched.terms[0][0].roles), *others])]
+    if kind == "axes":  # the axes may be in quite different units
+        starts += _guesses(Problem.of(old.sites, old.values, old.design, stretched, old.noise), steps)
+    tried = plain.refit(starts, covariance=stretched)
+    gain = _merit(tried) - _merit(plain)
+    if gain > max(ANISOTROPY_PENALTY, WORTHWHILE_GAIN * plain.sites) and tried.clearly_beats(plain):
+        return tried.beside(RunnerUp("anisotropy", "none", gain))
+    return plain.beside(RunnerUp("anisotropy", kind, -gain))
+
+
+def _choose_smoothness(fitted: Candidate, setting: str) -> Candidate:
+    tried = {getattr(fitted.problem.covariance, setting): fitted}
+
+    def refit(known: Candidate, name: str) -> Candidate:
+        return tried.setdefault(name, known.with_kernel(name, setting))
+
+    best = walk_smoothness(fitted, *tried, refit, _merit)  # type: ignore[call-arg]
+    second = max((name for name in tried if tried[name] is not best), key=lambda name: _merit(tried[name]))
+    return best.beside(RunnerUp(setting, second, _merit(best) - _merit(tried[second])))
+
+
+def _choose_scales(plain: Candidate) -> Candidate:
+    """With many sites, one kernel follows the finest detail, and then fills wide gaps with the trend alone."""
+    single, usual = plain.problem.covariance, usual_kernel()
+    # A rougher kernel often wins only as a compromise between two smoother scales, so those are tried as well.
+    shorter = {single.kernel: 0, max(single.kernel, usual, key=lambda name: KERNELS[name].smoothness): 0}
+    starts = second_scale_starts(single, plain.estimate.theta)
+    sums = [plain.refit(starts, covariance=replace(single, kernel=f"{short}+{usual}")) for short in shorter]
+    summed = max(sums, key=lambda candidate: candidate.log_likelihood)
+    gain = summed.log_likelihood - plain.log_likelihood
+    if gain > SECOND_SCALE_PENALTY * single.size / 2 and summed.clearly_beats(plain):
+        others = tuple(each for each in plain.runners_up if each.setting != "kernel")
+        return replace(summed, runners_up=others).beside(RunnerUp("kernel", single.kernel, gain))
+    return plain.beside(RunnerUp("kernel", summed.problem.covariance.kernel, -gain))
+
+
+def _merit(candidate: Candidate) -> float:
+    return candidate.estimate.log_density
+
+
+def _guesses(problem: Problem, steps: Array) -> list[Array]:
+    return [
+        guess(problem, steps, np.array([level]), share) for level in (0.05, 0.3, 0.55, 0.8) for share in (0.02, 0.3)
+    ]
 
 
 def usual_kernel() -> str:

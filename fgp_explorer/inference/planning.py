@@ -4,24 +4,26 @@ The paper's truncation, g ≥ threshold × noise (section 2.2), needs the parame
 estimates them first, with no lattice. `_snap` moves the sites for the misaligned model (section 2.5).
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.column_names import is_vertical
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.regression import Regression
-from fgp_explorer.errors import InputError
-from fgp_explorer.inference.kernel_choice import PILOT_SITES, choose_kernels, usual_kernel
+from fgp_explorer.errors import InputError, RunWarning
+from fgp_explorer.inference.kernel_choice import PILOT_SITES, usual_kernel
 from fgp_explorer.inference.learned import LocalFit
+from fgp_explorer.inference.model_choice import choice_report, choose_model
 from fgp_explorer.inference.shape_choice import check_shapes, choose_shapes, stand_in
 from fgp_explorer.models.collapsed import can_collapse
 from fgp_explorer.models.kronecker import KroneckerGP
 from fgp_explorer.models.neighbours.blocks import distance_scales
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Noise, Problem
-from fgp_explorer.progress import report_progress
 from fgp_explorer.registry import SAMPLERS
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 from fgp_explorer.spectral.covariance import Covariance
@@ -59,6 +61,24 @@ class Plan:
     """The user's settings, while `settings` are those of a preview."""
     decided: tuple[str, str] | None = None
     """The algebra, once a fit has begun with it: a later estimate might have picked another."""
+    choice: dict[str, Any] = field(default_factory=dict)
+    """What the data chose, for the summary."""
+    warnings: tuple[RunWarning, ...] = ()
+    """About the data, whatever the draws may be."""
+
+    @cached_property
+    def flat(self) -> "Plan":
+        """On the map's plane, where a lattice can show the spectrum of a fit that is made on the sphere."""
+        if not self.regression.on_sphere:
+            return self
+        regression, old = replace(self.regression, on_sphere=False).with_trend("constant"), self.problem.covariance
+        sites, values, design, noise = regression.arrays()
+        problem = Problem.of(sites, values, design, replace(old, dimensions=old.dimensions - 1), noise)
+        kept = np.array([span != (2,) for span in old.spans] + [True])
+        estimate = replace(
+            self.estimate, theta=self.estimate.theta[kept], covariance=self.estimate.covariance[kept][:, kept]
+        )
+        return replace(self, regression=regression, problem=problem, layout=Layout.of(sites), estimate=estimate)
 
     @property
     def noise(self) -> float:
@@ -167,12 +187,14 @@ class Plan:
             return "neighbours", "a cycle that lasts would wrap round a lattice"
         if settings.few_evaluations and len(self.problem.covariance.shapes) > MOST_SAMPLED_SHAPES:
             return "neighbours", "they give the gradient by many parameters at once"
+        if settings.few_evaluations and not self.table.obstacle and self.table.operations <= KRONECKER_BY_DEFAULT_UP_TO:
+            return "kronecker", "the sites nearly fill a table and the kernel is a product, so exact algebra is cheap"
+        if self.regression.on_sphere:
+            return "neighbours", "no lattice covers the sphere"
         if not settings.few_evaluations:
             if count <= DENSE_IF_NEEDED_UP_TO and self._lattice_misses_the_field:
                 return "dense", "no affordable lattice is both wide enough and fine enough"
             return "spectral", "the method takes many steps, and on a lattice each is cheap"
-        if not self.table.obstacle and self.table.operations <= KRONECKER_BY_DEFAULT_UP_TO:
-            return "kronecker", "the sites nearly fill a table and the kernel is a product, so exact algebra is cheap"
         if self.problem.covariance.time_kernel and self.across(self.lattice, self.estimate.theta)[-1] > MOST_ACROSS:
             return "neighbours", "patterns last so long that a lattice would join the last time to the first"
         if (self.layout.steps > 0).sum() == 3 and not self.previewed:
@@ -223,40 +245,70 @@ class Plan:
 def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
     """It takes a fraction of a second, or a few for a million sites."""
     settings = settings.replace()  # a copy: the caller's may change while the fit runs
-    regression = Regression.of(observations, settings)
-    sites, values, design, noise = regression.arrays()
-    timed = _has_time(regression, settings)
-    _check_algebra(settings, len(sites))
+    many_steps = len(observations) > DENSE_IF_NEEDED_UP_TO and not (settings.few_evaluations or settings.holds_mode)
+    on_lattice = needs_lattice(settings) or sets_lattice(settings)
+    on_plane = on_lattice or settings.algebra == "split" or (many_steps and settings.algebra == "auto")
+    regression = Regression.of(observations, settings, sphere=not on_plane)
+    timed, dimensions = _has_time(regression, settings), len(regression.axis_names)
+    _check_algebra(settings, len(regression.training_rows))
     if settings.interaction and not timed:
-        could = _has_time(regression, settings.replace(time_kernel="se")) if sites.shape[1] > 1 else False
+        could = _has_time(regression, settings.replace(time_kernel="se")) if dimensions > 1 else False
         other = ", or name a time_kernel if the last coordinate is time" if could else ""
         raise InputError(f"A space-time interaction needs data in space and time. Turn it off{other}.")
-    report_progress()
-    layout = Layout.of(sites)
-    scales = np.full(sites.shape[1], layout.extent[: sites.shape[1] - timed].max())
-    scales[-1] = layout.extent[-1] if timed else scales[-1]
+    kernel, time_kernel = (
+        usual_kernel() if name == "auto" else name for name in (settings.kernel, settings.time_kernel)
+    )
+    anisotropy = settings.anisotropy
+    if anisotropy == "auto":
+        anisotropy = "axes" if _different_kinds(regression, dimensions - timed) else "none"
+    first = Covariance(kernel, dimensions, anisotropy, time_kernel if timed else None, settings.interaction)
+    check_shapes(first, settings)
+    choice, warnings = choose_model(regression, settings, partial(_pose, stand_in(first), settings))
+    regression, best = choice.regression, choose_shapes(choice.candidate, first, settings, choice.steps, on_lattice)
+    problem, theta = best.problem.centred(best.estimate.theta)
+    plan = Plan(
+        *(settings, regression, problem, choice.layout, replace(best.estimate, theta=theta)),
+        choice=choice_report(regression, best, settings),
+        warnings=(*warnings, *_plane_warnings(regression)),
+    )
+    if settings.algebra == "kronecker":
+        _check_table(plan.table)
+    return plan
+
+
+def _pose(covariance: Covariance, settings: FitSettings, regression: Regression) -> tuple[Problem, Layout, Array]:
+    """With the sites' layout, and each axis's finest distance."""
+    sites, values, design, noise = regression.arrays()
+    layout, timed = Layout.of(sites), covariance.time_kernel is not None
+    scales = layout.extent.copy()
+    if covariance.anisotropy != "axes":
+        scales[: len(scales) - timed] = scales[: len(scales) - timed].max()
     steps = layout.spacing(scales)
     if settings.misaligned:
         if settings.spacing is not None:
             steps = np.where(np.arange(len(steps)) < len(steps) - timed, settings.spacing, steps)
         layout, noise = _snap(layout, steps, noise, timed)
+    return Problem.of(layout.sites, values, design, covariance, noise, settings.priors), layout, steps
 
-    def problem_for(covariance: Covariance) -> Problem:
-        return Problem.of(layout.sites, values, design, covariance, noise, settings.priors)
 
-    kernel, time_kernel = (
-        usual_kernel() if name == "auto" else name for name in (settings.kernel, settings.time_kernel)
+def _different_kinds(regression: Regression, space: int) -> bool:
+    """Whether one axis in space is a depth or the like, or stands beside longitude and latitude."""
+    frame, names = regression.observations.frame, regression.axis_names[:space]
+    beside_degrees = bool(frame.projection) and space == 3 and not regression.on_sphere
+    return space > 1 and (beside_degrees or any(map(is_vertical, names)))
+
+
+def _plane_warnings(regression: Regression) -> list[RunWarning]:
+    frame = regression.observations.frame
+    with_depth = len(regression.axes) > 2 and not frame.has_time
+    remedy = (
+        "Fit each depth by itself" if with_depth else "Leave the model, method, algebra and lattice at their defaults"
     )
-    anisotropy = "none" if settings.anisotropy == "auto" else settings.anisotropy
-    first = Covariance(kernel, sites.shape[1], anisotropy, time_kernel if timed else None, settings.interaction)
-    check_shapes(first, settings)
-    best = choose_kernels(problem_for, stand_in(first), settings, steps)
-    best = choose_shapes(best, first, settings, steps, needs_lattice(settings) or sets_lattice(settings))
-    problem, theta = best.problem.centred(best.estimate.theta)
-    plan = Plan(settings, regression, problem, layout, replace(best.estimate, theta=theta))
-    if settings.algebra == "kronecker":
-        _check_table(plan.table)
-    return plan
+    text = (
+        "These data are too wide for a plane, which stretches their distances and may cut the globe open, but this fit "
+        f"needs one. {remedy}, to fit on the sphere. Or fit a region under 6,000 km across."
+    )
+    return [RunWarning(text, "plane")] * (frame.too_wide and not regression.on_sphere and regression.axes[:2] == (0, 1))
 
 
 def _has_time(regression: Regression, settings: FitSettings) -> bool:

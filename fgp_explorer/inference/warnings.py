@@ -20,7 +20,7 @@ from fgp_explorer.spectral.waves import Lattice, Waves
 DENSE_HINT = ", or set algebra to dense"
 COARSE_LADDER = 0.2  # its error: in trials, predictions held at about this and failed at twice as much
 MOST_CHANCE_SDS, NOTABLE_CHANGE = 3.5, 0.1  # the second in a parameter's logarithm
-_RICHER_TREND = {"none": "linear", "constant": "linear", "linear": "quadratic"}
+_RICHER_TREND = {"none": "linear", "constant": "linear", "linear": "quadratic", "auto": "quadratic"}
 
 
 def range_warnings(plan: Plan, thetas: Array) -> list[RunWarning]:

@@ -10,6 +10,8 @@ from fgp_explorer.errors import PREVIEW, RunWarning
 from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.settings import FitSettings
 
+SETTLED = ("trend", "transform", "limits")  # they say what the parameters mean, so a run states them
+
 
 @dataclass(frozen=True, eq=False)
 class RunContents:
@@ -34,11 +36,10 @@ class RunContents:
 
     @cached_property
     def settings(self) -> FitSettings:
-        """With the number of components, where that was left to the fit."""
-        if self.asked.components:
-            return self.asked
+        """With the number of components, the trend, the transform and the limits, where they were left to the fit."""
         rungs = self.components["share"].shape[-1] if self.components and self.asked.model == "blend" else None
-        return self.asked.replace(components=rungs or 3)
+        chosen = {name: value for name, value in self.report.get("chosen", {}).items() if name in SETTLED}
+        return self.asked.replace(components=self.asked.components or rungs or 3, **chosen)
 
     @property
     def observations(self) -> Observations:

@@ -20,7 +20,7 @@ class Predictive:
 
     @property
     def mean(self) -> Array:
-        return self.likelihood.mean(self.centre, self.scale)
+        return np.clip(self.likelihood.mean(self.centre, self.scale), *self.likelihood.limits)
 
     @property
     def sd(self) -> Array:
@@ -31,8 +31,11 @@ class Predictive:
 
     def exceedance(self, level: float) -> Array:
         """The probability of a value above `level`."""
-        return ndtr(-self.standardise(np.asarray(level)))
+        z = self.likelihood.standardise(np.asarray(level), self.centre, self.scale)
+        return ndtr(-z) * (level < self.likelihood.limits[1])
 
     def standardise(self, values: Array) -> Array:
-        """Standard normal, if the prediction is calibrated."""
-        return self.likelihood.standardise(values, self.centre, self.scale)
+        """Standard normal, if the prediction is calibrated. A value on a limit gets a random place beyond it."""
+        z, sides = self.likelihood.standardise(values, self.centre, self.scale), self.likelihood.sides(values)
+        beyond = ndtr(-sides * z) * np.random.default_rng(0).random(z.shape)
+        return np.where(sides != 0, -sides * ndtri(np.maximum(beyond, 1e-300)), z)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.read_settings import ReadSettings
+from fgp_explorer.results.choice import choice_in_words, limits_note
 from fgp_explorer.results.contents import RunContents
 from fgp_explorer.results.maps.aggregate_settings import AggregateSettings
 from fgp_explorer.results.maps.predict_settings import PredictSettings
@@ -80,7 +81,8 @@ class Run(RunContents):
             "draws": self.acceptance.shape[1],
             "warnings": list(self.warnings),
             "warning_codes": [warning.code for warning in self.warnings],
-            "notes": list(self.observations.notes),
+            "notes": [*self.observations.notes, *limits_note(self.report)],
+            "choice": choice_in_words(self.report),
             "settings": self.settings.to_dict(),
         }
         if self.components:

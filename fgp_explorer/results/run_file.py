@@ -23,7 +23,7 @@ from fgp_explorer.errors import UNCONVERGED, InputError, RunWarning
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.trend import Trend
 from fgp_explorer.registry import KERNELS, LIKELIHOODS, PLUGINS, SAMPLERS
-from fgp_explorer.results.contents import RunContents
+from fgp_explorer.results.contents import SETTLED, RunContents
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
 from fgp_explorer.results.surfaces.kriged_blend import KrigedBlend
@@ -54,6 +54,8 @@ def save_run(run: RunContents, path: str | os.PathLike[str], **other_groups: xr.
         "held_out": ("observation", regression.held_out.astype(np.int8)),
         **{f"covariate_{i}": ("observation", column) for i, column in enumerate(observations.covariates.values())},
         **({} if observations.errors is None else {"errors": ("observation", observations.errors)}),
+        "wild": ("outlier", regression.wild),
+        **({} if regression.stand_ins is None else {"stand_ins": (("moment", "censored"), regression.stand_ins)}),
     }
     details = {
         "stored_as": stored_as,
@@ -71,6 +73,7 @@ def save_run(run: RunContents, path: str | os.PathLike[str], **other_groups: xr.
         "rasters": {name: raster.crs for name, raster in observations.rasters.items()},
         "trend_covariates": trend.covariates,
         "axes": regression.axes,
+        "on_sphere": regression.on_sphere,
         "trend": {"terms": trend.terms, "centres": trend.centres, "scales": trend.scales, "offset": regression.offset},
         "covariance": asdict(field.surface.covariance),
     }
@@ -168,6 +171,8 @@ def _check_header(tree: xr.DataTree, name: str) -> None:
 
 def _read(tree: xr.DataTree) -> RunContents:
     details, settings = json.loads(tree.attrs["details"]), FitSettings.from_dict(json.loads(tree.attrs["settings"]))
+    if "chosen" not in details["report"]:  # every value counted then
+        settings = settings.replace(tails="normal")
     statistics = _arrays(tree["sample_stats"])
     if "warning_codes" not in details:
         _upgrade_format_1(details, settings, statistics["acceptance_rate"], tree["observed_data"]["value"].size)
@@ -192,9 +197,12 @@ def _read(tree: xr.DataTree) -> RunContents:
     terms = tuple(map(tuple, stored["terms"]))
     in_trend = tuple(details.get("trend_covariates", details["covariates"]))
     trend = Trend(terms, in_trend, np.array(stored["centres"]), np.array(stored["scales"]))
-    held_out, likelihood = constants["held_out"].astype(bool), LIKELIHOODS[settings.transform]
     regression = Regression(
-        observations, held_out, tuple(details["axes"]), likelihood, trend, np.array(stored["offset"])
+        *(observations, constants["held_out"].astype(bool), tuple(details["axes"]), settings.likelihood, trend),
+        np.array(stored["offset"]),
+        details.get("on_sphere", False),
+        constants.get("wild", np.empty(0, int)),
+        constants.get("stand_ins"),
     )
     covariance = Covariance(**details["covariance"])
     surfaces = [
@@ -202,8 +210,9 @@ def _read(tree: xr.DataTree) -> RunContents:
     ]
     posterior = _arrays(tree["posterior"])
     draws = {kind: {name: posterior[key] for name, key in keys.items()} for kind, keys in details["stored_as"].items()}
+    left_open = {name: "auto" for name in details["report"].get("chosen", {}) if name in SETTLED}
     return RunContents(
-        settings.replace(components=details.get("components_asked", settings.components)),
+        settings.replace(components=details.get("components_asked", settings.components), **left_open),
         PosteriorField(regression, *surfaces),
         draws["parameters"],
         draws["coefficients"],

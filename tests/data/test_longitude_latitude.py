@@ -55,8 +55,8 @@ def test_the_stored_frame_and_its_crs_place_the_sites(gridded):
 
 
 def test_too_wide_for_a_plane():
-    assert any("too wide" in note for note in survey([-120, 0, 100], [40, -30, 10]).notes)
-    assert not any("too wide" in note for note in survey([-10, 0, 20], [40, 60, 50]).notes)
+    assert survey([-120, 0, 100], [40, -30, 10]).frame.too_wide
+    assert not survey([-10, 0, 20], [40, 60, 50]).frame.too_wide
 
 
 def test_degrees_minutes_and_seconds():

@@ -1,7 +1,7 @@
 """A kernel, a likelihood and a sampler that the package has never heard of, from its public names alone."""
 
 import numpy as np
-from scipy.special import expit, kv, logit
+from scipy.special import kv, ndtr, ndtri
 
 import fgp_explorer
 
@@ -21,16 +21,16 @@ class RationalQuadratic(fgp_explorer.Kernel):
 
 
 @fgp_explorer.register
-class Logit(fgp_explorer.Likelihood):
+class Probit(fgp_explorer.Likelihood):
     """for shares between 0 and 1"""
 
-    name = "logit"
+    name = "probit"
 
     def transform(self, values):
-        return logit(values)
+        return ndtri(values)
 
     def inverse(self, latent):
-        return expit(latent)
+        return ndtr(latent)
 
 
 @fgp_explorer.register

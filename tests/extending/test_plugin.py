@@ -15,7 +15,7 @@ from panel_material_ui import Select
 from registries import restored_registries
 from scipy import optimize
 from scipy.spatial.distance import cdist
-from scipy.special import expit
+from scipy.special import ndtr
 
 import fgp_explorer
 from fgp_explorer.execution.cluster import local_cluster
@@ -31,7 +31,7 @@ from fgp_explorer.ui.widgets.controls import Fold
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 PLUGIN = Path(__file__).with_name("plugin.py")
-ALL_THREE = {"kernel": "quadratic", "transform": "logit", "method": "slice", "chains": 2, "draws": 16}
+ALL_THREE = {"kernel": "quadratic", "transform": "probit", "method": "slice", "chains": 2, "draws": 16}
 
 
 @pytest.fixture
@@ -90,7 +90,7 @@ RNG = np.random.default_rng(0)
 LINE, PLANE = 100 * RNG.random((90, 1)), 30 * RNG.random((120, 2))
 ONE = {"variance": 2.0, "range": 3.0, "noise": 0.1}
 TWO = {"variance_1": 1.0, "range_1": 1.5, "variance_2": 4.0, "range_2": 10.0, "noise": 0.05}
-SHARES = expit(drawn(one_term, ONE, LINE))
+SHARES = ndtr(drawn(one_term, ONE, LINE))
 CASES = {
     "plane": (one_term, ONE, PLANE, {"kernel": "quadratic"}),
     "sum": (two_terms, TWO, LINE, {"kernel": "quadratic+se"}),
@@ -168,20 +168,20 @@ def test_the_sampler_draws_from_the_posterior(plugin, algebra):
 
 def test_the_likelihood_carries_predictions_back(plugin):
     targets = np.linspace(0, 100, 15)[:, None]
-    run = fgp_explorer.fit(LINE, SHARES, kernel="quadratic", transform="logit", method="mode")
+    run = fgp_explorer.fit(LINE, SHARES, kernel="quadratic", transform="probit", method="mode")
     centre, scale = kriged(one_term, run.mode, LINE, drawn(one_term, ONE, LINE), targets)
     nodes, weights = np.polynomial.hermite_e.hermegauss(60)
-    mean = expit(centre[:, None] + scale[:, None] * nodes) @ weights / weights.sum()
+    mean = ndtr(centre[:, None] + scale[:, None] * nodes) @ weights / weights.sum()
     predicted = run.predict(targets)
     np.testing.assert_allclose(predicted["mean"], mean, atol=1e-6)
-    np.testing.assert_allclose(predicted["upper"], expit(centre + 1.959964 * scale), atol=1e-6)
-    with pytest.raises(fgp_explorer.InputError, match="logit transform cannot take 90 of"):
-        fgp_explorer.fit(LINE, SHARES + 1, transform="logit")
+    np.testing.assert_allclose(predicted["upper"], ndtr(centre + 1.959964 * scale), atol=1e-6)
+    with pytest.raises(fgp_explorer.InputError, match="probit transform cannot take 90 of"):
+        fgp_explorer.fit(LINE, SHARES + 1, transform="probit")
 
 
 def test_known_errors_may_reach_past_a_bound(plugin):
     table = {"x": LINE[:, 0], "share": SHARES, "sd": np.full(len(LINE), 0.2)}
-    options = {"coords": "x", "value": "share", "error": "sd", "kernel": "se", "transform": "logit", "method": "mode"}
+    options = {"coords": "x", "value": "share", "error": "sd", "kernel": "se", "transform": "probit", "method": "mode"}
     assert (SHARES + 0.2 > 1).any()
     assert np.corrcoef(fgp_explorer.fit(table, **options).predict(LINE)["mean"], SHARES)[0, 1] > 0.8
     with pytest.raises(fgp_explorer.InputError, match="An error spans"):
@@ -205,7 +205,7 @@ def test_a_run_file_holds_names_and_numbers_alone(tmp_path):
         text = str([node.attrs for node in tree.subtree])
         assert {array.dtype.kind for node in tree.subtree for array in node.data_vars.values()} <= set("fib")
     assert '"quadratic"' in text
-    assert not any(code in text for code in ("RationalQuadratic", "Logit", "Slice", "plugin", "run_path"))
+    assert not any(code in text for code in ("RationalQuadratic", "Probit", "Slice", "plugin", "run_path"))
     with pytest.raises(fgp_explorer.InputError, match=r"kernel 'quadratic', which is not built in.*_PLUGINS"):
         fgp_explorer.load_run(path)
 
@@ -238,7 +238,7 @@ def test_the_pages_menus_offer_them(plugin, monkeypatch):
     explorer.store.close()
     assert {"quadratic", "se+quadratic"} <= menus["Kernel"]
     assert "quadratic" in menus["Kernel in time"]
-    assert "logit" in menus["Transform"]
+    assert "probit" in menus["Transform"]
     assert "slice" in menus["Method"]
 
 
@@ -253,7 +253,7 @@ def test_the_commands_help_describes_them_and_plugins_run_in_order(tmp_path):
     done = command("fit --help", [PLUGIN, "later.py"], tmp_path)
     text = " ".join(done.stdout.split())
     assert "quadratic: smooth, with a long tail." in text, done.stderr
-    assert "--transform none|log|logit" in text
+    assert "probit: for shares between 0 and 1" in " ".join(text.split())
     assert "slice: slice sampling along random directions." in text
 
 

@@ -11,7 +11,7 @@ import pytest
 
 import fgp_explorer
 from fgp_explorer.cli import main
-from fgp_explorer.inference import checkpoint_format1, planning
+from fgp_explorer.inference import checkpoint_format1, model_choice
 from fgp_explorer.inference.checkpoint import FORMAT_VERSION, Checkpoint
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.settings import FitSettings
@@ -79,12 +79,12 @@ def test_a_later_format_goes_on_from_the_released_draws_or_is_kept_as_a_run(path
 @each_of(FIRST)
 @pytest.mark.parametrize("kernel", ["named", "auto"])
 def test_a_stationary_one_of_format_1_opens_whatever_is_estimated_today(path, kernel, tmp_path, monkeypatch):
-    def astray(problem_for, first, settings, steps):
-        best = choose_kernels(problem_for, first, settings.replace(kernel=first.kernel), steps)
+    def astray(start, settings, steps):
+        best = choose_kernels(start, settings.replace(kernel=start.problem.covariance.kernel), steps)
         return replace(best, estimate=replace(best.estimate, theta=best.estimate.theta + 0.4))
 
-    choose_kernels, (data, expected) = planning.choose_kernels, case(path)
-    monkeypatch.setattr(planning, "choose_kernels", astray)
+    choose_kernels, (data, expected) = model_choice.choose_kernels, case(path)
+    monkeypatch.setattr(model_choice, "choose_kernels", astray)
     settings = expected["settings"] | ({"kernel": "auto"} if kernel == "auto" else {})
     fit, stopped, message = resumed(path, tmp_path, data, settings)
     assert "opened as a stopped run" in message and (tmp_path / "saved.1").read_bytes() == path.read_bytes()

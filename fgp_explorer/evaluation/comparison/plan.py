@@ -14,6 +14,7 @@ from fgp_explorer.evaluation.comparison.settings import METHODS, OVERRULED, USUA
 from fgp_explorer.inference.duration import factor_seconds, on_lattice, rough_duration
 from fgp_explorer.inference.memory import GB, LIBRARY_BYTES, free_bytes, peak_bytes
 from fgp_explorer.inference.planning import DENSE_AT_MOST, Plan, plan_fit
+from fgp_explorer.results.contents import SETTLED
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 
 
@@ -80,7 +81,9 @@ def plan_comparison(
     plan = plan_fit(observations, shared.replace(algebra="spectral"))  # the kernel must suit a lattice
     covariance = plan.problem.covariance
     kernels = {"kernel": covariance.kernel, "time_kernel": covariance.time_kernel or "auto"}
-    plan, by_method = replace(plan, settings=shared.replace(**kernels)), {}
+    settled = {name: value for name, value in plan.choice["chosen"].items() if name in SETTLED}
+    plan = replace(plan, settings=shared.replace(**kernels, **settled), choice={"chosen": {}, "runners_up": []})
+    by_method = {}
     for method in methods:
         try:
             own = _settings_for(method, plan.settings)

@@ -3,11 +3,14 @@
     t(value at s) = x(s)ᵀβ + f(s) + noise
 
 The engine fits t(values). A prediction is normal on that scale, N(centre, scale²), and is carried back by t⁻¹.
+A value on one of the `limits` says only that t is at or beyond it: see `models/censoring.py`.
 Every method works entry by entry, on arrays of any shape.
 """
 
+import copy
+import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -28,11 +31,11 @@ class Likelihood(ABC):
 
     Examples
     --------
-    >>> class CubeRoot(fgp_explorer.Likelihood):
-    ...     name = "cube-root"
+    >>> class SignedRoot(fgp_explorer.Likelihood):
+    ...     name = "signed-root"
     ...     def transform(self, values): return np.cbrt(values)
     ...     def inverse(self, latent): return latent**3
-    >>> CubeRoot().mean(centre=np.array([2.0]), scale=np.array([1.0])).round(3)  # 2³ + 3 × 2 × 1²
+    >>> SignedRoot().mean(centre=np.array([2.0]), scale=np.array([1.0])).round(3)  # 2³ + 3 × 2 × 1²
     array([14.])
     """
 
@@ -42,6 +45,10 @@ class Likelihood(ABC):
     """What the parameters describe, for captions. Empty for the values themselves."""
     logarithmic: ClassVar[bool] = False
     """Whether maps are best drawn on a logarithmic scale."""
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    """The least and the greatest value that `inverse` gives."""
+    penalty: ClassVar[float | None] = None
+    """The share of the CRPS that it must save for `auto` to choose it. With None, `auto` never does."""
 
     @abstractmethod
     def transform(self, values: Array) -> Array:
@@ -62,6 +69,24 @@ class Likelihood(ABC):
         latent
             On the modelled scale, of any shape.
         """
+
+    def allows(self, low: float, high: float) -> bool:
+        """Whether `transform` and `inverse` can follow these `limits`."""
+        return (low, high) == self.limits
+
+    def within(self, low: float, high: float) -> Self:
+        """A copy with other `limits`."""
+        if not self.allows(low, high):
+            raise InputError(
+                f"The {self.name} transform cannot keep values from {low:g} to {high:g}. Set transform to auto."
+            )
+        limited = copy.copy(self)
+        limited.limits = low, high
+        return limited
+
+    def sides(self, values: Array) -> Array:
+        """−1 on the lower limit, 1 on the upper one, and 0 between."""
+        return 1 * (values >= self.limits[1]) - (values <= self.limits[0])
 
     def check(self, values: Array, name: str) -> None:
         """Refuse the column `name` if it holds a value that is impossible."""

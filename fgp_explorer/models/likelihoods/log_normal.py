@@ -14,7 +14,7 @@ from fgp_explorer.models.likelihoods.likelihood import Likelihood
 
 
 class LogNormal(Likelihood):
-    name, scale, logarithmic = "log", "logarithm", True
+    name, scale, logarithmic, limits, penalty = "log", "logarithm", True, (0.0, math.inf), 0.01
 
     def transform(self, values: Array) -> Array:
         return np.log(values)

@@ -57,7 +57,7 @@ def choose_blocks(
     """Every site is one block's own, or about `most` are, from every level. Nearness is counted in `scales`."""
     rng, count = np.random.default_rng(0), len(sites)
     order, points = rng.permutation(count), nudged(sites, scales, rng)
-    ends, size, growth = [count], own + given, growth or GROWTH[sites.shape[1]]
+    ends, size, growth = [count], own + given, growth or GROWTH[min(sites.shape[1], 3)]
     while ends[0] > max(EXACT_UP_TO, 3 * size // 2) or (len(ends) > 1 and ends[0] > 3 * size // 2):
         ends.insert(0, ends[0] - min(round(ends[0] * (1 - 1 / growth) / own), (ends[0] - given) // own) * own)
     found, together = [], max(1, entries // size**2)

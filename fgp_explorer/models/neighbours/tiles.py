@@ -30,9 +30,9 @@ class Tiles:
         self._origin, self._scales, self._order = sites[0], scales, rng.permutation(len(sites))
         points, sizes = nudged(sites, scales, rng)[self._order], [len(sites)]
         self._near = next(near for most, near in NEAR.items() if len(sites) <= most)
-        self._far = round(FAR_SHARE * self._near)
-        while sizes[-1] > max(self._near, THINNING[sites.shape[1]] * self._far // 3):
-            sizes.append(max(self._far, sizes[-1] // THINNING[sites.shape[1]]))
+        self._far, thinning = round(FAR_SHARE * self._near), THINNING[min(sites.shape[1], 3)]
+        while sizes[-1] > max(self._near, thinning * self._far // 3):
+            sizes.append(max(self._far, sizes[-1] // thinning))
         self._trees = [KDTree(points[:size], balanced_tree=False, compact_nodes=False) for size in sizes]
         self._side = 2 * np.ptp(points, axis=0).max()
 

@@ -14,7 +14,7 @@ class Mask:
         self._frame, self._settings = observations.frame, settings
         self._space = max(1, len(self._frame.names) - self._frame.has_time)
         known = observations.sites[:, : self._space]
-        self._tree = None if settings.max_distance is None else KDTree(np.unique(known, axis=0))
+        self._tree = None if settings.max_distance is None else KDTree(self._points(np.unique(known, axis=0)))
         self._regions = []
         if settings.hull or settings.polygon is not None:
             from fgp_explorer.results.maps import regions  # shapely loads only when it is needed
@@ -29,7 +29,13 @@ class Mask:
     def keeps(self, sites: Array) -> Array:
         kept = np.ones(len(sites), bool)
         if self._tree is not None:
-            kept &= self._tree.query(sites[:, : self._space])[0] <= self._settings.max_distance
+            kept &= self._tree.query(self._points(sites[:, : self._space]))[0] <= self._settings.max_distance
         for contains in self._regions:
             kept &= contains(sites[:, : self._space])
         return kept
+
+    def _points(self, places: Array) -> Array:
+        """Between which distance is measured."""
+        if self._frame.projection and self._frame.too_wide:
+            return np.hstack([self._frame.projection.on_sphere(places), places[:, 2:]])
+        return places

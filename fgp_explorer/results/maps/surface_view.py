@@ -129,7 +129,7 @@ def _view(
         predictive = field.predictive(field.moments(sites[kept], own, settings.rule), not settings.field_only)
         centre[kept], scale[kept] = predictive.centre, predictive.scale
         if draw is not None:  # one by its number, where `field.draws` would compute all those before it too
-            design, places = regression.design(sites[kept], own), sites[kept][:, regression.axes]
+            design, places = regression.design(sites[kept], own), regression.places(sites[kept])
             sample[kept] = (
                 field.surface.draw(draw % field.surface.draw_count, places, design) + design @ regression.offset
             )

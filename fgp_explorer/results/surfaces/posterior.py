@@ -48,7 +48,7 @@ class PosteriorField:
         """A mixture's `rule` weights its components or takes the likeliest. `components` adds their maps."""
         surface = self._surface_for(rule)
         design = self.regression.design(sites, covariates or {})
-        moments = surface.moments(sites[:, self.regression.axes], design, components)
+        moments = surface.moments(self.regression.places(sites), design, components)
         offset, memory = design @ self.regression.offset, self._memory(sites)
         if memory is not None:
             trend, prior = design @ surface.trend_mean, surface.covariance.variance(surface.theta)
@@ -63,7 +63,7 @@ class PosteriorField:
         """As `GridSurface.local_layers`, on the modelled scale. A stationary model has none."""
         surface = self._surface_for(rule)
         if isinstance(surface, GridSurface) and "log_range" in surface.maps:
-            return surface.local_layers(sites[:, self.regression.axes])
+            return surface.local_layers(self.regression.places(sites))
         return {}
 
     def predictive(self, moments: Moments, noise: bool = True, errors: Array | None = None) -> Predictive:
@@ -78,7 +78,7 @@ class PosteriorField:
     def undrawn_detail(self, sites: Array) -> tuple[Array, float]:
         """As `GridSurface.undrawn_detail`. Other surfaces' draws lack nothing."""
         if isinstance(self.surface, GridSurface):
-            return self.surface.undrawn_detail(sites[:, self.regression.axes])
+            return self.surface.undrawn_detail(self.regression.places(sites))
         return np.zeros(len(sites)), 0.0
 
     @steady_numerics()
@@ -88,9 +88,9 @@ class PosteriorField:
             raise InputError(f"This run holds {self.surface.draw_count} draws of the field. Ask for 1 up to that many.")
         design = self.regression.design(sites, covariates or {})
         if isinstance(self.surface, NeighbourSurface):
-            fields = self.surface.draws(range(count), sites[:, self.regression.axes], design)
+            fields = self.surface.draws(range(count), self.regression.places(sites), design)
         else:
-            fields = np.array([self.surface.draw(i, sites[:, self.regression.axes], design) for i in range(count)])
+            fields = np.array([self.surface.draw(i, self.regression.places(sites), design) for i in range(count)])
         if (memory := self._memory(sites)) is not None:
             fields = self._forget(fields, memory, sites, design @ self.surface.trend_mean)
         return fields + design @ self.regression.offset
@@ -105,7 +105,7 @@ class PosteriorField:
     def _forget(self, fields: Array, memory: Array, sites: Array, trend: Array) -> Array:
         """Off the line, draws fade as the moments do, into a prior draw that varies only along the line."""
         regression, covariance, off = self.regression, self.surface.covariance, memory < 1
-        along = (sites[off] - regression.observations.sites[0])[:, regression.axes]
+        along = regression.places(sites[off]) - regression.places(regression.observations.sites[:1])
         for number, field in enumerate(fields):
             fresh = random_field(covariance, self.surface.theta, along, np.random.default_rng([number, 1]))
             field[off] = (trend + memory * (field - trend))[off] + np.sqrt(1 - memory[off] ** 2) * fresh
@@ -118,7 +118,7 @@ class PosteriorField:
         if not flat:
             return None
         offsets = sites[:, flat] - regression.observations.sites[np.argmin(regression.held_out), flat]
-        lags = np.zeros((len(regression.axes), len(sites)))
+        lags = np.zeros((len(regression.axis_names), len(sites)))
         lags[0] = np.linalg.norm(offsets, axis=1)
         covariance, theta = self.surface.covariance, self.surface.theta
         memory = covariance.at(theta, list(lags)) / covariance.variance(theta)

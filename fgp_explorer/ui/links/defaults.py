@@ -27,6 +27,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
         "anisotropy": "none", "trend": "constant", "transform": "none", "method": "hmc", "threshold": 0.01,
         "chains": 4, "ess": 400, "draws": None, "max_draws": None, "holdout": 0.0, "seed": 0, "priors": "scaled",
         "spacing": None, "margin": None, "misaligned": False, "algebra": "auto", "discount": None,
+        "limits": "auto", "tails": "normal",
     },
     "predict": {
         "cell_size": None, "slices": None, "quantiles": "", "exceed": "", "field_only": False, "draws": 0,

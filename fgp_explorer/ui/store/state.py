@@ -165,12 +165,12 @@ def _plan_with_lattice(observations: Observations, settings: FitSettings) -> Pla
     """The page reads the lattice on its own thread. If there can be none, the lab says why."""
     plan = plan_fit(observations, settings)
     with suppress(InputError):
-        plan.lattice  # noqa: B018
+        plan.flat.lattice  # noqa: B018
     return plan
 
 
 def _pictures(plan: Plan) -> LabPictures:
-    return LabPictures(TruncationLab(plan))
+    return LabPictures(TruncationLab(plan.flat))
 
 
 def differences(first: FitSettings, second: FitSettings) -> set[str]:

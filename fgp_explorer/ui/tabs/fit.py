@@ -6,6 +6,7 @@ from typing import Any
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.execution.background import Snapshot
+from fgp_explorer.results.choice import choice_in_words
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.verdict import verdict
 from fgp_explorer.samplers.diagnostics import diagnose
@@ -34,6 +35,7 @@ class FitTab(Tab):
             *form.fields("model", "components", "discount", "kernel", "time_kernel", "interaction", "anisotropy"),
             self._angle,
             *form.fields("trend", "transform", "method"),
+            Fold("Limits and wild values", lambda: form.fields("limits", "tails")),
             Fold("Sampling", lambda: form.fields("chains", "ess", "draws", "max_draws", "priors", "holdout", "seed")),
             Fold("Lattice", lambda: form.fields("threshold", "spacing", "margin", "misaligned", "algebra")),
             self._report,
@@ -116,8 +118,7 @@ def _report(run: Run) -> list[Html]:
     how += f": {report['algebra_reason']}" if "algebra_reason" in report else ""
     scale = f" All are on the scale{run.settings.of_scale}." * bool(run.settings.of_scale)
     parts = [tag("h3", "This run"), hint(f"Kernel {kernel}, {how}. {chains} chains of {draws:,} draws.{scale}")]
-    if sentence := verdict(report):
-        parts.append(note(sentence))
+    parts += map(note, filter(None, [choice_in_words(report), verdict(report)]))
     if lattice and "error" in lattice:
         parts.append(hint(f"At the fitted parameters, the kept waves have an error of {percent(lattice['error'])}."))
     if run.mode:
