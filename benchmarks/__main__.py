@@ -19,6 +19,7 @@ BENCHMARKS: dict[str, Benchmark] = {
     "paper-defaults": defaults.paper,
     "scattered": defaults.scattered,
     "stations": defaults.stations,
+    "kriging": defaults.beside_kriging,
     "held-out": defaults.held_out,
     "hsgp": paper.beside_hsgp,
     "truncation": truncation.against_none,

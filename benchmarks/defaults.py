@@ -2,7 +2,9 @@
 
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 import pandas as pd
@@ -13,9 +15,12 @@ from benchmarks.paper import paper_split
 from benchmarks.rows import Row
 from benchmarks.splits import Split, at_random, for_peer, real_split, scored
 from fgp_explorer.data.reading import read
+from fgp_explorer.results.run import load_run
+from fgp_explorer.results.scores import score
 
 SCATTERED = ("sic97", "fulmar", "floodplain", "rainfall", "glacier", "ozone")
 ALWAYS_ALLOWED = 5.0  # seconds
+KRIGED_UP_TO, QUICK_UP_TO = 2000, 500  # rows
 HELD_OUT = {
     "co2.csv": ({}, 15),
     "formats/air_temperature_small.nc": ({}, 15),
@@ -45,6 +50,23 @@ def stations(options: Options) -> Iterator[Row]:
     label, split = real_split("ozone", options)
     ours, theirs = (_ours(split, options, kernel="matern12", algebra=algebra) for algebra in ("auto", "neighbours"))
     yield from _rows(f"{label}, matern12", ours, theirs | {"name": "neighbours"})
+
+
+def beside_kriging(options: Options) -> Iterator[Row]:
+    """Every set in the folder `scattered`. `classic_sets.py` writes more."""
+    folder, ratios = options.file("scattered/sic97_train.csv").parent, []
+    for name in sorted(path.name.removesuffix("_train.csv") for path in folder.glob("*_train.csv")):
+        label, split = real_split(name, options)
+        ours = _ours(split, options)
+        if len(split[0]) < KRIGED_UP_TO:
+            theirs = scored(peer("kriging", "dense:ordinary_kriging", options.peer_python, **for_peer(split)), split)
+        else:
+            theirs = _gpboost(split, options, ("matern12", "matern32"))
+        rmse, crps, coverage, time = _rows(f"{label}, beside kriging", ours, theirs)
+        ratios += [ours["crps"] / theirs["crps"]] if "crps" in theirs else []
+        yield from (rmse.at_most_peer_times(1.03), crps.at_most_peer_times(1.03), coverage.between(0.9, 0.99))
+        yield time.at_most(ALWAYS_ALLOWED) if len(split[0]) <= QUICK_UP_TO else time
+    yield Row(f"CRPS over the peer's, geometric mean of {len(ratios)} sets", geometric_mean(ratios)).at_most(0.95)
 
 
 def satellite(options: Options) -> Iterator[Row]:
@@ -86,8 +108,13 @@ def _ours(split: Split, options: Options, **asked: str) -> dict[str, Any]:
             "name": "predicted.csv",
         }
         ours = isolated("jobs.command:fit_and_predict", **job)
-        predicted = pd.read_csv(ours["table"])
-    return scored(ours | {name: predicted[name].to_numpy() for name in ("mean", "sd")}, split)
+        # A skewed prediction is more than the table's mean and sd.
+        predicted, run = pd.read_csv(ours["table"]), load_run(Path(folder, "run.nc"))
+    if run.settings.transform == "none":
+        return scored(ours | {name: predicted[name].to_numpy() for name in ("mean", "sd")}, split)
+    table = split[1].to_dataframe()
+    test = replace(split[1], sites=run.observations.frame.to_sites(table))
+    return ours | score(run.prediction_of(test), test.values)
 
 
 def _gpboost(split: Split, options: Options, kernels: tuple[str, ...], linear: bool = False) -> dict[str, Any]:

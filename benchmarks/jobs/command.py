@@ -16,7 +16,8 @@ def run(arguments: list[str]) -> dict[str, Any]:
     summary = json.loads(printed.getvalue())
     kernel = " × ".join(filter(None, [summary["kernel"], summary["time_kernel"]]))
     turned = ", rotated" * any(name.startswith("angle") for name in summary["parameters"])
-    return {"converged": summary["converged"], "how": f"{kernel}{turned}, {summary['algebra']}"}
+    how = f"{kernel}{turned}, {summary['settings']['transform']}, {summary['algebra']}"
+    return {"converged": summary["converged"], "how": how}
 
 
 def fit_and_predict(data: str, where: list[str], folder: str, flags: list[str], name: str) -> dict[str, Any]:

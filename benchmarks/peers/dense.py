@@ -31,3 +31,13 @@ def fit(sites: NDArray, values: NDArray, test_sites: NDArray, kernel: str) -> di
     named = zip(("variance", "range", "noise"), estimates.tolist(), sds.tolist(), strict=True)
     parameters = {name: {"mean": estimate, "sd": spread} for name, estimate, spread in named}
     return {"seconds": seconds, "mean": mean + centre, "sd": sd, "parameters": parameters}
+
+
+def ordinary_kriging(sites: NDArray, values: NDArray, test_sites: NDArray) -> dict[str, Any]:
+    """An exponential covariance with a nugget, by maximum likelihood from the better of two starts."""
+    low, extent, fits = sites.min(axis=0), np.ptp(sites, axis=0).max(), []
+    for length in (0.03, 0.3):
+        kernel = ConstantKernel() * Matern(length, nu=0.5) + WhiteKernel(0.1) + ConstantKernel(1e3, "fixed")
+        fits.append(GaussianProcessRegressor(kernel, normalize_y=True).fit((sites - low) / extent, values))
+    model = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_)
+    return dict(zip(("mean", "sd"), model.predict((test_sites - low) / extent, return_std=True), strict=True))
