@@ -8,7 +8,7 @@ from dataclasses import fields
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import cube, defaults, growth, mcycle, meuse, nonstationary, paper, scaling, stages, truncation
+from benchmarks import cube, defaults, growth, mcycle, meuse, nonstationary, paper, scaling, spectra, stages, truncation
 from benchmarks.isolation import Unavailable
 from benchmarks.options import Options
 from benchmarks.rows import Row, append_row, markdown, read_rows
@@ -29,6 +29,8 @@ BENCHMARKS: dict[str, Benchmark] = {
     "stationary-data": nonstationary.on_stationary_data,
     "stages": stages.on_the_papers_grid,
     "mcycle": mcycle.both_models,
+    "cycles": spectra.cycles,
+    "learned": spectra.learned,
     "cube": cube.stationary,
     "cube-blend": cube.blend,
     "satellite": defaults.satellite,

@@ -59,6 +59,7 @@ _SHAPED = {
     "matern": ("with its smoothness estimated", "free_matern:FreeMatern"),
     "periodic": ("a cycle with harmonics, which drifts over its range", "periodic:Periodic"),
     "spectral-mixture": ("two cycles on a rough background", "spectral_mixture:SpectralMixture"),
+    "learned": ("a smooth spectrum of any form, shrunk towards a Matérn", "learned:Learned"),
 }
 KERNELS = Registry(
     "kernel",

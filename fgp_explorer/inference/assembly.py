@@ -12,6 +12,7 @@ from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.chains import Record
 from fgp_explorer.inference.engine import Engine
 from fgp_explorer.inference.planning import Plan
+from fgp_explorer.inference.spectrum_band import spectrum_band
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.surfaces.field_sums import FieldSums
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
@@ -64,7 +65,7 @@ def assemble_run(
                 [convergence_warning, divergence_warning(divergent), *plan.warnings, *engine.warnings(representative)],
             )
         ),
-        _report(engine, np.median(representative, axis=0)) | outcome,
+        _report(engine, np.median(representative, axis=0)) | outcome | spectrum_band(plan, pooled, engine.mode),
         None if engine.mode is None else {name: float(value) for name, value in engine.describe(engine.mode).items()},
         engine.describe_components(draws) if engine.describe_components else None,
         divergent,

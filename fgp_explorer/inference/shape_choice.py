@@ -26,6 +26,7 @@ from fgp_explorer.inference.kernel_choice import (
     usual_kernel,
     walk_smoothness,
 )
+from fgp_explorer.inference.spectrum_learning import is_learned, learn_spectrum
 from fgp_explorer.models.neighbours.blocks import distance_scales
 from fgp_explorer.models.neighbours.lags import LagTable, lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
@@ -65,6 +66,11 @@ def check_shapes(asked: Covariance, settings: FitSettings) -> None:
         raise InputError(
             f"The kernel {shaped[0]} has parameters of its own, which {what} cannot fit. "
             f"{remedy}, or use the kernel {usual_kernel()}."
+        )
+    if is_learned(asked) and (len(asked.terms) > 1 or asked.time_kernel):
+        raise InputError(
+            "A learned spectrum is the whole covariance, so it cannot be part of a sum or of a product with time. "
+            + ("Use matern in its place, or spectral-mixture for peaks." if asked.time_kernel else "Use learned alone.")
         )
 
 
@@ -143,6 +149,9 @@ class _Search:
         covariance = replace(old.covariance, **kernels)
         problem = Problem.of(old.sites, old.values, old.design, covariance, old.noise, self.priors)
         start = self._like_plain(covariance)
+        if is_learned(covariance):
+            highest = max((peak.frequency for peak in _peaks(self.plain, covariance.terms[0][0].axes)[0]), default=0.0)
+            return learn_spectrum(NeighbourLikelihood(problem, self._tables), start, highest)
         if covariance.periods:
             start = likeliest(NeighbourLikelihood(problem, self._tables), list(self._on_peaks(problem, start)))
             problem = replace(

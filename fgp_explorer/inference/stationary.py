@@ -17,6 +17,8 @@ from functools import partial
 
 import numpy as np
 
+from fgp_explorer.arrays import Array
+from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.engine import Engine, PredictionGrid
 from fgp_explorer.inference.neighbours import neighbour_engine
 from fgp_explorer.inference.planning import DENSE_BY_DEFAULT_UP_TO, Plan, needs_lattice
@@ -40,9 +42,18 @@ EARLY_STEPS, LAST_STEPS = 8, 20  # of Fisher scoring: few on a lattice that may 
 
 def stationary_engine(plan: Plan) -> Engine:
     if plan.too_dear_to_sample:
-        plan = replace(plan, settings=plan.settings.replace(method="mode"))
+        engine = stationary_engine(replace(plan, settings=plan.settings.replace(method="mode")))
+        return replace(engine, warnings=partial(_held_at_mode, engine))
     engines = {"spectral": _spectral, "dense": _dense, "kronecker": _kronecker}
     return engines.get(plan.algebra[0], neighbour_engine)(plan)
+
+
+def _held_at_mode(engine: Engine, thetas: Array) -> list[RunWarning]:
+    text = (
+        "Sampling this kernel's parameters would be slow here, so they were held at "
+        "their mode. Their sds come from its curvature, and predictions leave them out. The method hmc samples them."
+    )
+    return [RunWarning(text, "mode-only"), *engine.warnings(thetas)]
 
 
 def _spectral(plan: Plan) -> Engine:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.spectral.stretch import quadratic_forms
 
 CELLS_TO_A_GAP = 4  # between sites: the fine grid's own error is then under 1 % of a peak
 MOST_CELLS = {1: 2**17, 2: 512, 3: 64}  # along an axis
@@ -39,7 +40,8 @@ class Periodogram:
     site_volume: float
 
     @classmethod
-    def of(cls, sites: Array, values: Array) -> "Periodogram":
+    def of(cls, sites: Array, values: Array, metric: Array | None = None) -> "Periodogram":
+        """With a `metric` M, (d, d), the means are over the ellipses of equal ωᵀMω."""
         extent, (count, dimensions) = np.ptp(sites, axis=0), sites.shape
         volume = float(extent.prod() / count)
         gap = np.median(np.diff(np.unique(sites))) if dimensions == 1 else volume ** (1 / dimensions)
@@ -53,8 +55,9 @@ class Periodogram:
             grid += np.bincount(places, shares * weights * values, len(grid))
         cycles = np.ix_(*[fft.fftfreq(shape[0])] * (dimensions - 1), fft.rfftfreq(shape[0]))
         power = np.abs(fft.rfftn(grid.reshape(shape))) ** 2 / math.prod(np.sinc(own) ** 4 for own in cycles)
-        ring = np.rint(shape[0] * np.sqrt(sum(own**2 for own in cycles))).astype(int).ravel()
-        kept = np.arange(1, shape[0] // (2 * CELLS_TO_A_GAP) + 1)
+        (squares,) = quadratic_forms((np.eye(dimensions) if metric is None else metric)[None], cycles, False)
+        ring = np.rint(shape[0] * np.sqrt(squares)).astype(int).ravel()
+        kept = 1 + np.flatnonzero(np.bincount(ring)[1 : shape[0] // (2 * CELLS_TO_A_GAP) + 1])
         means = np.bincount(ring, power.ravel())[kept] / np.bincount(ring)[kept]
         return cls(2 * math.pi * kept / (shape[0] * step), means * volume / (weights @ weights), volume)
 

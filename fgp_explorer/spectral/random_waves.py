@@ -33,12 +33,16 @@ def random_field(
             unit, weight = kernel.spread_frequencies(*asked) if detailed else (kernel.draw_frequencies(*asked), 1)
             pieces.append(unit @ np.linalg.cholesky(part.metric(-own)[0]).T)
             weights *= weight
-        frequencies, amplitudes = np.hstack(pieces), np.sqrt(weights)
-        phases = rng.random(WAVES_PER_TERM)
-        for start in range(0, len(sites), SITES_AT_ONCE):
-            report_progress()
-            piece = slice(start, start + SITES_AT_ONCE)
-            turns = sites[piece] @ (frequencies.T / (2 * math.pi)) + phases
-            angles = (2 * math.pi * (turns - np.rint(turns))).astype(np.float32)
-            field[piece] += np.cos(angles) @ amplitudes
+        field += sum_of_waves(np.hstack(pieces), np.sqrt(weights), sites, rng)
+    return field
+
+
+def sum_of_waves(frequencies: Array, amplitudes: Array, sites: Array, rng: np.random.Generator) -> Array:
+    """With random phases. The frequencies are (M, d)."""
+    field, phases = np.empty(len(sites)), rng.random(len(frequencies))
+    for start in range(0, len(sites), SITES_AT_ONCE):
+        report_progress()
+        piece = slice(start, start + SITES_AT_ONCE)
+        turns = sites[piece] @ (frequencies.T / (2 * math.pi)) + phases
+        field[piece] = np.cos((2 * math.pi * (turns - np.rint(turns))).astype(np.float32)) @ amplitudes
     return field

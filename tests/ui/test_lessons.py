@@ -143,7 +143,7 @@ def test_every_control_can_go_to_its_ends_and_into_the_explorer(tab, key):
     ("key", "values", "simulated", "fitted"),
     [
         ("waves", {"range": 3, "seed": 8}, {"range": 3, "seed": 8}, {"algebra": "spectral"}),
-        ("spectrum", {"drawn": [0, 0, 0, 0, 0.5]}, {"range": 3.98, "variance": 0.5}, {"kernel": "se"}),
+        ("spectrum", {"drawn": [0, 0, 0, 0, 0.5]}, {"spectrum": "0,0,0,0,0.5", "variance": 0.5}, {"kernel": "learned"}),
         ("kriging", {"noise": 0.1, "kernel": "matern32"}, {"noise": 0.1}, {"kernel": "matern32"}),
         ("torus", {"margin": 3}, {"range": 8}, {"margin": 3}),
         ("torus", {"view": "aliasing"}, {"range": 1.5}, {"spacing": 5}),

@@ -8,6 +8,7 @@ import numpy as np
 import param
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.simulation.drawing import BARS, as_text, heights_of
 from fgp_explorer.errors import InputError
 from fgp_explorer.registry import KERNELS
 from fgp_explorer.settings import Registered, Settings
@@ -16,6 +17,7 @@ _PLANE, _CUBE = ("x", "y"), ("x", "y", "time")
 _SAMPLING = ("seed", "points", "layout", "variance", "noise")
 _STATIONARY = (*_SAMPLING, "kernel", "range", "extent")
 _TWO_RANGES = (*_SAMPLING, "short_range", "long_range")
+_DRAWN = (*_SAMPLING, "spectrum")
 _THROUGH_TIME = ("seed", "columns", "rows", "times", "missing", "variance", "noise", "time_range")
 _SPACE_TIME = (*_THROUGH_TIME, "kernel", "range")
 
@@ -80,6 +82,12 @@ PRESETS = {
     ),
     "painted": _nonstationary(
         "Paint the range", "A field whose range follows a map that you supply.", _PLANE, (*_SAMPLING, "range_map")
+    ),
+    "drawn": Preset(
+        "A drawn spectrum", "A field with a spectrum that you give, or draw on the Spectrum tab.", _PLANE, _DRAWN
+    ),
+    "drawn-1d": Preset(
+        "A drawn spectrum, on a line", "A curve with a spectrum that you give or draw.", ("x",), _DRAWN, {"points": 400}
     ),
     "space-time": Preset("Space and time", "A small grid through time, with a share missing.", _CUBE, _SPACE_TIME),
     "paper-cube": Preset(
@@ -159,6 +167,12 @@ class SimulationSettings(Settings):
         doc="A small table of ranges from 0.5 to 25, indexed [x, y], whose cells tile the 100 × 100 region. "
         "By default, a rough island in a smooth sea.",
     )
+    spectrum = param.String(
+        default="",
+        label="Spectrum",
+        doc=f"Up to {BARS} heights of the spectral density, at 0, 1, 2 … cycles in 100 units, with commas between. "
+        "Only their proportions count. By default, two peaks.",
+    )
     columns = param.Integer(default=30, bounds=(4, 300), softbounds=(8, 140), label="Columns", doc="Cells along x.")
     rows = param.Integer(default=24, bounds=(4, 300), softbounds=(8, 140), label="Rows", doc="Cells along y.")
     times = param.Integer(default=12, bounds=(2, 200), softbounds=(4, 100), label="Times", doc="Steps in time.")
@@ -173,6 +187,18 @@ class SimulationSettings(Settings):
         label="Range in time",
         doc="The range of the se kernel in time, which multiplies the kernel in space.",
     )
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Self:
+        if not (isinstance(drawing := values.get("spectrum", ""), str) and not drawing):
+            if not (heights := heights_of(drawing)).any():
+                raise InputError("spectrum is blank, so there is no field. Give some waves a height above 0.")
+            values = values | {"spectrum": as_text(heights)}
+        return super().from_dict(values)
+
+    @property
+    def drawn(self) -> bool:
+        return "spectrum" in PRESETS[self.preset].applies
 
     @classmethod
     def of(cls, preset: str = "paper", **changes: Any) -> Self:

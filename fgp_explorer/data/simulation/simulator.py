@@ -12,17 +12,20 @@ from scipy.spatial.distance import cdist
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.observations import SIMULATED_TIME_KERNEL, Observations, Truth
-from fgp_explorer.data.simulation import smoothing
+from fgp_explorer.data.simulation import drawing, smoothing
 from fgp_explorer.data.simulation.settings import PRESETS, SimulationSettings
 from fgp_explorer.errors import require
 from fgp_explorer.registry import KERNELS
 from fgp_explorer.settings import takes_settings
 from fgp_explorer.spectral.covariance import Covariance
-from fgp_explorer.spectral.random_waves import random_field
+from fgp_explorer.spectral.kernels.drawn import Drawn
+from fgp_explorer.spectral.kernels.kernel import Kernel
+from fgp_explorer.spectral.random_waves import random_field, sum_of_waves
 
 _PICTURE_CELLS = {1: 1000, 2: 128, 3: 24}  # along each axis of the truth, where the data have no grid
 
 SIDE = 100.0
+DRAWN_WAVES = 6000  # several to each frequency that a plane resolves, so that a sample's periodogram is not lumpy
 
 
 def simulate(preset: str = "paper", seed: int = 0, **settings: Any) -> Observations:
@@ -91,8 +94,8 @@ def exact_covariance(preset: str = "paper", seed: int = 0, **settings: Any) -> C
         if first_ranges is not None and second_ranges is not None:
             correlation = smoothing.varying_correlation(*places, first_ranges, second_ranges)
         else:
-            squares, kernel = cdist(*places, "sqeuclidean"), KERNELS[chosen.kernel]
-            correlation = kernel.shaped(kernel.values, space).correlation(squares / chosen.range**2)
+            range_ = drawing.RANGE if chosen.drawn else chosen.range
+            correlation = _kernel(chosen).correlation(cdist(*places, "sqeuclidean") / range_**2)
         if first.shape[1] > space:
             correlation *= np.exp(-0.5 * (np.subtract.outer(first[:, -1], second[:, -1]) / chosen.time_range) ** 2)
         return np.outer(local_sd(chosen, first), local_sd(chosen, second)) * correlation
@@ -129,7 +132,7 @@ def _gridded_field(settings: SimulationSettings, axes: Sequence[Array], timed: b
     if (ranges := local_range(settings, places)) is not None:
         in_time = smoothing.correlation_root(shape[-1], settings.time_range).toarray() if timed else np.eye(1)
         return (smoothing.draw_varying(places, ranges, rng, in_time.shape[1]) @ in_time.T).reshape(shape)
-    if KERNELS[settings.kernel].scale_mixture() is None:
+    if _kernel(settings).scale_mixture() is None:
         return _by_random_waves(settings, _cells(axes), timed, rng).reshape(shape)
     field = np.zeros(shape)
     for share, range_ in se_parts(settings.kernel, settings.range, finest=(axes[0][1] - axes[0][0]) / 4):
@@ -142,7 +145,7 @@ def _scattered_field(
     settings: SimulationSettings, sites: Array, axes: Sequence[Array], rng: np.random.Generator
 ) -> tuple[Array, Array]:
     everywhere, shape = np.vstack([sites, _cells(axes)]), [len(axis) for axis in axes]
-    if (ranges := local_range(settings, everywhere)) is not None or KERNELS[settings.kernel].scale_mixture() is None:
+    if (ranges := local_range(settings, everywhere)) is not None or _kernel(settings).scale_mixture() is None:
         both = (
             _by_random_waves(settings, everywhere, False, rng)
             if ranges is None
@@ -172,7 +175,18 @@ def se_parts(kernel: str, range_: float, finest: float) -> list[tuple[float, flo
     return [*parts, (float(shares[~kept].sum()), float(range_ * np.average(lengths[~kept], weights=shares[~kept])))]
 
 
+def _kernel(settings: SimulationSettings) -> Kernel:
+    space = len([name for name in PRESETS[settings.preset].coordinates if name != "time"])
+    if settings.drawn:
+        return Drawn.shaped(tuple(drawing.heights_of(settings.spectrum)), space)
+    kernel: Kernel = KERNELS[settings.kernel]
+    return kernel.shaped(kernel.values, space)
+
+
 def _by_random_waves(settings: SimulationSettings, sites: Array, timed: bool, rng: np.random.Generator) -> Array:
+    if settings.drawn:
+        frequencies = _kernel(settings).draw_frequencies(rng, DRAWN_WAVES, sites.shape[1]) / drawing.RANGE
+        return sum_of_waves(frequencies, np.full(DRAWN_WAVES, math.sqrt(2 / DRAWN_WAVES)), sites, rng)
     covariance = Covariance(settings.kernel, sites.shape[1], time_kernel=SIMULATED_TIME_KERNEL if timed else None)
     theta = np.log([1, settings.range, *(value for _, value in _own_parameters(settings)), settings.time_range])
     return random_field(covariance, theta, sites, rng)
@@ -186,7 +200,9 @@ def _own_parameters(settings: SimulationSettings) -> list[tuple[str, float]]:
 def _truth(settings: SimulationSettings, axes: tuple[Array, ...], unit_surface: Array) -> Truth:
     preset, cells = PRESETS[settings.preset], _cells(axes)
     parameters = {"noise": settings.noise}
-    if preset.stationary:
+    if settings.drawn:
+        parameters = {"variance": settings.variance, **parameters}
+    elif preset.stationary:
         in_time = {"range_time": settings.time_range} if "time_range" in preset.applies else {}
         own = {name: value for name, value in _own_parameters(settings) if name}
         parameters = {"variance": settings.variance, "range": settings.range, **own, **in_time, **parameters}
@@ -194,7 +210,7 @@ def _truth(settings: SimulationSettings, axes: tuple[Array, ...], unit_surface: 
     if ranges is None and not preset.stationary:
         ranges = np.full(len(cells), float(settings.range))
     return Truth(
-        settings.kernel,
+        _kernel(settings).name,
         {name: float(value) for name, value in parameters.items()},
         axes,
         local_sd(settings, cells).reshape(unit_surface.shape) * unit_surface,

@@ -1,18 +1,19 @@
 """A spectrum and its covariance, either of which can be stretched or drawn by hand."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.simulation import SimulationSettings
+from fgp_explorer.data.simulation.drawing import BARS
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.grid_transform import GridTransform
 from fgp_explorer.teaching.demos import controls
 from fgp_explorer.teaching.demos.controls import DemoSettings, ExplorerState, Numbers, curve_like
 from fgp_explorer.teaching.demos.fields import SIDE, bar_heights, coefficients_of, covariance_of, power_of, torus
 
-BARS, TALLEST = 31, 1.0
+TALLEST = 1.0
 WAVES = torus(500)
 CELLS = WAVES.lattice.axes()[0]
 LAGS = CELLS[CELLS <= SIDE / 2]
@@ -27,13 +28,13 @@ class PairSettings(DemoSettings):
     seed = controls.seed(3)
 
     def in_explorer(self) -> ExplorerState:
-        """A drawing goes as the `se` kernel with its variance and its mean squared frequency."""
-        simulation, power = curve_like(self.kernel, self.range, self.seed), np.maximum(power_in(self), 0)
-        if self.drawn and power[1:].any():
-            range_ = math.sqrt(power.sum() / (power @ WAVES.frequencies[0] ** 2))
-            like = {"range": round(min(range_, SIDE), 2), "variance": max(round(float(power.sum()), 2), 0.01)}
-            simulation = simulation.replace(kernel="se", **like)
-        return simulation, FitSettings(kernel=simulation.kernel)
+        """A drawing goes without any negative power, and its fit learns it back."""
+        simulation, heights = curve_like(self.kernel, self.range, self.seed), np.maximum(self.drawn, 0)
+        if not heights.any():
+            return simulation, FitSettings(kernel=self.kernel)
+        variance = max(round(float(np.maximum(power_in(self), 0).sum()), 2), 0.01)
+        like = {"spectrum": heights, "variance": variance, "noise": simulation.noise, "seed": self.seed}
+        return SimulationSettings.of("drawn-1d", **like), FitSettings(kernel="learned")
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
         "preset": "paper", "seed": 0, "points": 2500, "layout": "scattered", "kernel": "se", "variance": 100.0,
         "range": 5.0, "noise": 1.0, "extent": 100.0, "short_range": 2.0, "long_range": 8.0, "contrast": 25.0,
         "range_map": None, "columns": 30, "rows": 24, "times": 12, "missing": 0.2, "time_range": 2.0,
+        "spectrum": "",
     },
     "read": {
         "coords": "", "value": "", "covariates": "", "error": "", "crs": "", "missing": "", "censored": "drop",
@@ -34,7 +35,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
         "rule": "weighted", "max_distance": None, "hull": False,
     },
     "data": {"slice": None},
-    "spectrum": {"tolerance": 0.01, "plane": "xy"},
+    "spectrum": {"tolerance": 0.01, "plane": "xy", "show": "run", "drawing": "", "drawn_on": "drawn"},
     "surface": {
         "slice": None, "mark_x": None, "mark_y": None, "show": "auto", "last_panel": "auto", "level": None,
         "probability": 0.9, "extrapolate": False, "draw": 0,
@@ -64,6 +65,8 @@ OF_PRESETS: dict[str, dict[str, Any]] = {
     "changing-variance": _BLEND,
     "chirp": {"sim.points": 500, "sim.short_range": 0.8, **_BLEND},
     "painted": _BLEND,
+    "drawn": {},
+    "drawn-1d": {"sim.points": 400},
     "space-time": _IN_TIME,
     "paper-cube": _CUBE,
     "pintore-holmes-cube": _CUBE | _BLEND,

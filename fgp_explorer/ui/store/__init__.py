@@ -58,7 +58,7 @@ class Store(FitStore):
             return self.report(str(error))
         before = self.dataset.simulation if self.dataset else SimulationSettings.of()
         same_kind = before is not None and before.preset == self.simulation.preset
-        defaults: dict[str, Any] = {"kernel": self.simulation.kernel}
+        defaults: dict[str, Any] = {"kernel": "learned" if self.simulation.drawn else self.simulation.kernel}
         if not same_kind and self.simulation.preset == SimulationSettings.of().preset:
             defaults["algebra"] = OPENING_ALGEBRA
         if "time_range" in PRESETS[self.simulation.preset].applies:

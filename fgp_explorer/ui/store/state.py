@@ -106,6 +106,10 @@ class LabStore:
 
     def changes_since(self, dataset: Dataset, settings: FitSettings) -> list[str]:
         """What makes a result of these stale, in words."""
+        run, usual = self.result and self.result.run, FitSettings.param.method.default
+        chose_mode = run and settings is run.asked and any(warning.code == "mode-only" for warning in run.warnings)
+        if chose_mode and self.settings.method == usual:  # the fit changed the method, and not the user
+            settings = settings.replace(method=usual)
         labels = [str(FitSettings.param[name].label) for name in sorted(differences(settings, self.settings))]
         return ["the data"] if dataset is not self.dataset else [label[0].lower() + label[1:] for label in labels]
 

@@ -1,9 +1,10 @@
 """The tabs' own settings: what each shows. `auto` and None follow the data."""
 
-from typing import Any
+from typing import Any, Self
 
 import param
 
+from fgp_explorer.data.simulation.drawing import heights_of
 from fgp_explorer.results.maps.window import MOST_SLICES, Window
 from fgp_explorer.settings import Settings
 
@@ -41,6 +42,18 @@ class SpectrumChoices(Settings):
     plane: Any = param.Selector(
         default="xy", objects=list(PLANES), label="Plane shown", doc="Which two of the three axes to draw."
     )
+    show: Any = param.Selector(default="run", objects=["run", "lab", "drawing"], doc="Without a run's own, the lab.")
+    drawing = param.String(
+        default="", label="Heights", doc="Of the drawn bars, from 0 cycles up. By default, those of the simulation."
+    )
+    drawn_on: Any = param.Selector(
+        default="drawn", objects=["drawn", "drawn-1d"], label="Field on", doc="Where the drawn spectrum's field lies."
+    )
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Self:
+        heights_of(values.get("drawing", ""), "drawing")
+        return super().from_dict(values)
 
 
 class SurfaceChoices(MarkChoices):

@@ -1,4 +1,4 @@
-"""Spectrum: the truncation lab, and the spectra of a non-stationary run's components."""
+"""Spectrum: the truncation lab, a run's learned spectrum or its components' spectra, and a spectrum to draw."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -8,13 +8,18 @@ import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.simulation import PRESETS
+from fgp_explorer.data.simulation.drawing import as_text, heights_of
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 from fgp_explorer.spectral.waves import Waves
 from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
 from fgp_explorer.teaching.lab.truncation_lab import Cut, TruncationLab
 from fgp_explorer.ui.patches.widgets import shorten_debounce
 from fgp_explorer.ui.plots.component_spectra import component_spectrum_plots
+from fgp_explorer.ui.plots.drawing import DrawingPlots
 from fgp_explorer.ui.plots.lab import LabPlots, SweepPlot
+from fgp_explorer.ui.plots.learned_spectrum import LearnedPlots
 from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.tabs.choices import PLANES, TOLERANCES, SpectrumChoices
 from fgp_explorer.ui.tabs.tab import Tab
@@ -24,7 +29,7 @@ from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
 from fgp_explorer.ui.wording import number, parameter_label, percent
 
-VIEWS = {"The run's components": "components", "The truncation lab": "lab"}
+VIEWS = {"The truncation lab": "lab", "A spectrum to draw": "drawing"}
 SWEEP_UNASKED_UP_TO = 50_000
 LATTICE_SETTINGS = ("spacing", "margin", "misaligned", "algebra")
 ERROR_MEANS = str(SpectrumChoices.param.tolerance.doc)
@@ -56,7 +61,7 @@ class SpectrumTab(Tab):
         self._plane = select("Plane shown", ["xy"], lambda plane: self.choose(plane=plane), about_planes)
         self._plane.widget.visible = False
         pick = button("Pick for me", self._pick, margin=(9, 12, 0, 0), sx={"whiteSpace": "nowrap"})
-        self._view = select("Show", VIEWS, lambda _: None)
+        self._view = select("Show", VIEWS, lambda view: self.choose(show=view))
         self._components, self._notices, self._runner = Text(), Notices(self.store), self.store.new_runner()
         self._components_of: FitSettings | None = None
         lab_controls = [
@@ -72,22 +77,77 @@ class SpectrumTab(Tab):
             Fold("First estimate and lattice", lambda: [self._details, *self._form.fields(*LATTICE_SETTINGS)]),
         ]
         self._lab_controls = pn.Column(*lab_controls, sizing_mode="stretch_width")
-        return [self._view.widget, self._components, self._notices, self._lab_controls]
+        return [self._view.widget, self._components, self._notices, self._lab_controls, self._for_drawing()]
+
+    def _for_drawing(self) -> pn.Column:
+        self._drawing_form = form = Form(SpectrumChoices, self.choose)
+        controls = [
+            form.field("drawn_on", {"A plane": "drawn", "A line": "drawn-1d"}),
+            form.field("drawing"),
+            button("Blank the spectrum", lambda: self.choose(drawing="0")),
+            button("Simulate from it", self._simulate_drawing, variant="contained"),
+            Text(margin=(4, 12)),
+        ]
+        controls[-1].say(hint("That replaces the data. Run then learns the spectrum back. A link carries the drawing."))
+        self._drawing_controls = pn.Column(*controls, sizing_mode="stretch_width", visible=False)
+        return self._drawing_controls
 
     def refresh(self, room: Room) -> None:
-        store, result = self.store, self.store.result
-        varying = result if result and result.run.components and result.dataset is store.dataset else None
-        if self.is_new("run", varying and varying.run.asked):
-            self._view.show("components" if varying else "lab", visible=varying is not None)
-        self._lab_controls.visible = in_lab = varying is None or self._view.widget.value == "lab"
-        if varying and not in_lab:
-            return self._show_components(room, varying)
+        result = self.store.result if self.store.result and self.store.result.dataset is self.store.dataset else None
+        own = result if result and (result.run.components or "spectrum" in result.run.report) else None
+        if self.is_new("run", own and own.run.asked) and own:
+            self.choose(show="run")
+        view = "lab" if self.choices.show == "run" and not own else self.choices.show
+        of_run = {"The run's components" if own.run.components else "The learned spectrum": "run"} if own else {}
+        self._view.show(view, options=of_run | VIEWS)
+        self._lab_controls.visible, self._drawing_controls.visible = view == "lab", view == "drawing"
+        if own and view == "run" and own.run.components:
+            self.forget("learned")
+            return self._show_components(room, own)
         self._runner.cancel()
         self.forget("components")
         self._components_of = None
+        if own and view == "run":
+            return self._show_learned(room, own)
+        self.forget("learned")
         self._components.say()
         self._notices.clear()
-        self._show_lab(room)
+        (self._show_lab if view == "lab" else self._show_drawing)(room)
+
+    def _show_learned(self, room: Room, result: Result) -> None:
+        run = result.run
+        self._notices.refresh(result.dataset, run.asked, run, result.final)
+        if self.is_new("learned", result.dataset, run.asked, run.is_preview, room):
+            self._learned = LearnedPlots(room, run)
+            self.forget("band")
+        if self.is_new("band", result):
+            self._learned.show(run)
+            how = "the curvature at the posterior's mode" if run.mode else f"{run.acceptance.size:,} draws"
+            self._components.say(note(f"A Matérn spectrum, bent as far as the data ask. The bands come from {how}."))
+        self._display(self._learned.layout, dimmed=self.store.superseded)
+
+    def _show_drawing(self, room: Room) -> None:
+        choices, simulation = self.choices, self.store.simulation
+        if self.is_new("easel", choices.drawn_on, room):
+            self._easel = DrawingPlots(room, len(PRESETS[choices.drawn_on].coordinates), self._draw)
+        if self.is_new("drawing", self._easel, choices, simulation):
+            self._easel.show(heights := heights_of(choices.drawing or simulation.spectrum), simulation.seed)
+            self._drawing_form.show(choices.replace(drawing=as_text(heights)))
+        self._display(self._easel.layout)
+
+    def _draw(self, heights: Array) -> None:
+        self.choose(drawing=as_text(heights))
+
+    def _simulate_drawing(self) -> None:
+        store, preset = self.store, self.choices.drawn_on
+        other = {} if store.simulation.preset == preset else {"preset": preset, "seed": store.simulation.seed}
+        store.simulate(**other, spectrum=self.choices.drawing or store.simulation.spectrum)
+
+    def _display(self, layout: Any, dimmed: bool = False) -> None:
+        if self.canvas.object is not layout:
+            self.canvas.object = layout
+        self.show_empty("")
+        self.dim(dimmed)
 
     def _show_components(self, room: Room, result: Result) -> None:
         run = result.run
@@ -122,7 +182,7 @@ class SpectrumTab(Tab):
             self._sweep = SweepPlot(room.in_sidebar(200), self._click_sweep)
             self._sweep_place.object = self._sweep.figure
             self.forget("cut")
-        small = len(lab.plan.problem.values) <= SWEEP_UNASKED_UP_TO
+        small = len(lab.plan.problem.values) <= SWEEP_UNASKED_UP_TO and len(lab.covariance.shapes) < 2
         cut = lab.cut(store.settings.threshold)
         if self.is_new("costs", self._sweep, lab, store.costs):
             self._sweep.show_costs(lab, store.costs)
@@ -133,10 +193,7 @@ class SpectrumTab(Tab):
             self._show_words(lab, cut)
             self._offer_planes(lab)
             self._measure.visible = not (small or store.measuring or store.costs.finished)
-        if self.canvas.object is not self._plots.layout:
-            self.canvas.object = self._plots.layout
-        self.show_empty("")
-        self.dim(False)
+        self._display(self._plots.layout)
         if small:
             store.measure_costs()
 
