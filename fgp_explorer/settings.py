@@ -343,7 +343,8 @@ class FitSettings(Settings):
         """As far as the settings fix it. Limits make values that are taken as they are `clipped`."""
         limits = None if self.limits == "auto" else Limits.parse(self.limits)
         plain = "none" if limits is None or Limits.spell(*limits) == "none" else "clipped"
-        likelihood = LIKELIHOODS[plain if self.transform in ("auto", "none") else self.transform]
+        likelihood = LIKELIHOODS[plain if self.transform == "auto" else self.transform]
+        likelihood = LIKELIHOODS[plain] if likelihood is LIKELIHOODS["none"] else likelihood
         return likelihood if plain == "none" else likelihood.within(*limits or ())
 
     @property

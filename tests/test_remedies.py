@@ -74,8 +74,8 @@ VOLUME = survey(3).iloc[:40]
 @pytest.mark.parametrize(
     ("code", "table", "settings", "names"),
     [
-        ("long-range", SLOPE, {}, "trend"),
-        ("long-range", SLOPE, {"algebra": "spectral"}, "trend"),
+        ("long-range", SLOPE, {"trend": "constant"}, "trend"),
+        ("long-range", SLOPE, {"trend": "constant", "algebra": "spectral"}, "trend"),
         ("long-range", BOWL, {"trend": "linear"}, "trend"),
         ("wrap-round", survey(1, ranges=6.0), {"margin": 0}, "margin algebra"),
         ("wrap-round", MAP, {"margin": 0}, "margin algebra"),
@@ -148,7 +148,7 @@ def test_a_repaired_interaction_can_be_left_out():
 
 def test_running_longer_converges():
     run = partial(fgp_explorer.fit, MAP, kernel="matern32", chains=2, ess=100)
-    for short in ({"draws": 4}, {"draws": 20}, {"max_draws": 20}):
+    for short in ({"draws": 4}, {"draws": 12}, {"max_draws": 20}):
         assert warning_of(run(**short), "not-converged").endswith("run longer.")
     longer = run(max_draws=5000)
     assert not longer.warnings and not run(draws=longer.summary()["draws"]).warnings

@@ -20,7 +20,11 @@ from fgp_explorer.spectral.waves import Lattice, Waves
 DENSE_HINT = ", or set algebra to dense"
 COARSE_LADDER = 0.2  # its error: in trials, predictions held at about this and failed at twice as much
 MOST_CHANCE_SDS, NOTABLE_CHANGE = 3.5, 0.1  # the second in a parameter's logarithm
-_RICHER_TREND = {"none": "linear", "constant": "linear", "linear": "quadratic", "auto": "quadratic"}
+_RICHER_TREND = {"none": "linear", "constant": "linear", "linear": "quadratic"}
+
+
+def _richer_trend(plan: Plan) -> str | None:
+    return _RICHER_TREND.get(plan.choice.get("chosen", {}).get("trend", plan.settings.trend))
 
 
 def range_warnings(plan: Plan, thetas: Array) -> list[RunWarning]:
@@ -31,7 +35,7 @@ def range_warnings(plan: Plan, thetas: Array) -> list[RunWarning]:
             RunWarning(
                 f"The range ({ranges[0]:.3g}) is longer than the data's extent ({layout.extent.max():.3g}), so the "
                 "variance and the range are poorly known apart. Predictions among the data hold."
-                + (f" A {trend} trend may help." if (trend := _RICHER_TREND.get(plan.settings.trend)) else ""),
+                + (f" A {trend} trend may help." if (trend := _richer_trend(plan)) else ""),
                 "long-range",
             )
         ]
@@ -106,7 +110,7 @@ def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> RunWarning | None
             "lasting-pattern",
         )
     reach = covariance.ranges(theta, in_reaches=True).max(axis=0)[axis]
-    richer = _RICHER_TREND.get(plan.settings.trend)  # it helps only with what is far wider than the data
+    richer = _richer_trend(plan)  # it helps only with what is far wider than the data
     trend = f"a {richer} trend, or " if richer and reach > 2 * plan.layout.extent[axis] else ""
     return RunWarning(
         f"The range is long for the lattice: across its margin, opposite edges in {plan.regression.axis_names[axis]} "

@@ -102,7 +102,7 @@ def test_the_true_kernel_ranks_first(truth, other):
 
 
 def test_the_variogram_against_all_pairs(monkeypatch):
-    run, table = peak_run(), peak_table()
+    run, table = peak_run(limits="none"), peak_table()
     found = variograms.variogram(run, bins=4, max_distance=1000)
     distances, halves = pdist(table[["x", "y"]]), pdist(table[["zinc"]], "sqeuclidean") / 2
     r = distances / run.mode["range"]

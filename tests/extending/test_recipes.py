@@ -70,7 +70,7 @@ def test_the_methods_figures_are_those_of_the_classes():
         sorted(getattr(KERNELS[name], member) for name in FIXED_KERNELS) for member in ("reach", "penalty")
     )
     assert f"is {reaches[0]:g} to {reaches[-1]:g} ranges, by kernel" in text
-    assert f"likelier by {penalties[1]:g} to {penalties[-1]:g} in the log likelihood" in text
+    assert f"It gains {penalties[1]:g} to {penalties[-1]:g} in log score" in text
     by_factor, by_solves = FitSettings(method="hmc").samplers()
     assert f"| `hmc` | {by_solves.default_cap:,}, or {by_factor.default_cap:,} with a Cholesky factor |" in text
     (gibbs,) = FitSettings(method="gibbs").samplers()

@@ -136,7 +136,7 @@ def test_trends_and_covariates_carry_their_uncertainty_into_predictions(trend, t
     rng, table = np.random.default_rng(2), survey()
     table["depth"] = rng.normal(3, 1, len(table))
     table["value"] += 2 * table["depth"] - 20
-    run = fit(table, algebra=algebra, trend=trend, covariates="depth")
+    run = fit(table, algebra=algebra, trend=trend, covariates="depth", limits="none")
     assert_kriges(run, table, table_at(places(2, 60, beyond=0.5), depth=rng.normal(3, 15, 60)), design)
 
 

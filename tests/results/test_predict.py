@@ -28,7 +28,7 @@ def cells(surface):
 
 
 def test_points_keep_their_rows_and_columns_and_get_the_kriging_answer():
-    run, data = peak_run(), peak_table()
+    run, data = peak_run(limits="none"), peak_table()
     table = run.predict(POINTS)
     assert list(table.columns) == ["name", "y", "x", "mean", "sd", "lower", "upper"]
     pd.testing.assert_frame_equal(table[POINTS.columns], POINTS)
