@@ -19,6 +19,7 @@ LONLAT = "EPSG:4326"
 METRES_PER_KM = 1000.0
 _TOLERATED_STRETCH = 0.05
 _EARTH_RADIUS_KM = 6371.0
+KM_TO_A_DEGREE = _EARTH_RADIUS_KM * np.pi / 180
 NAMES_A_FILE = re.compile(
     r'init\s*=|grids\s*=(?!@null\s)|_grids|parameterfile|file\s*=|geoid_?model|"transformation"\s*:', re.I
 )
@@ -86,6 +87,11 @@ class MapProjection:
     wide: str = ""
     """If the plane stretches the data by over 5 %, its kind: azimuthal, or cylindrical for over half the globe."""
 
+    @property
+    def meridian(self) -> float | None:
+        """The longitude in the middle of a map of the world, on which a degree is `KM_TO_A_DEGREE` either way."""
+        return float(self.to_degrees(np.zeros((1, 2)))[0, 0]) if self.wide == "cylindrical" else None
+
     def on_sphere(self, sites: Array) -> Array:
         """In km, (n, 3): along east, north and outward as they point at the map's centre.
 
@@ -97,6 +103,11 @@ class MapProjection:
         angle = np.hypot(x, y)
         shrunk = np.sinc(angle / np.pi)
         return _EARTH_RADIUS_KM * np.column_stack([x * shrunk, y * shrunk, np.cos(angle)])
+
+    def covers(self, sites: Array) -> Array:
+        """Whether each site is on the globe. The plane goes on beyond the poles and the far side."""
+        x, y = np.abs(sites[:, :2].T) / (180.001 * KM_TO_A_DEGREE)
+        return (x <= 1) & (y <= 0.5) if self.wide == "cylindrical" else np.hypot(x, y) <= 1
 
     def to_km(self, lon: Array, lat: Array) -> Array:
         wrapped = np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon)

@@ -44,7 +44,8 @@ class SharedGrid:
 
     @cached_property
     def _kept(self) -> Array:
-        inside = len(self.axes) == 1 or near_outline(self.observations.sites, self.sites, self.window.shown)
+        seen = self.observations
+        inside = len(self.axes) == 1 or near_outline(seen.sites, self.sites, self.window.shown, seen.frame)
         return Mask(self.observations, self._masks).keeps(self.sites) & inside
 
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, KDTree
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.observations import Observations, Truth
 from fgp_explorer.data.points import Points
 from fgp_explorer.results.maps.masks import Mask
@@ -56,7 +57,10 @@ def view_window(
     count = min(count, _affordable(run, window, detail))
     axes, sites = window.grid(int(count * (detail if len(window.bounds) > 1 else 1)))
     covariates = average_covariates(run, len(sites)) | run.observations.rasters_at(sites)
-    wanted = True if outside or len(axes) == 1 else near_outline(run.observations.sites, sites, window.shown)
+    seen = run.observations
+    wanted = True if outside or len(axes) == 1 else near_outline(seen.sites, sites, window.shown, seen.frame)
+    if seen.frame.projection:
+        wanted = wanted & seen.frame.projection.covers(sites)
     return replace(_view(run, sites, covariates, settings, draw, wanted), axes=axes)
 
 
@@ -90,13 +94,19 @@ def truth_at(truth: Truth, sites: Array) -> Array:
     return np.where(((sites >= low - step / 2) & (sites <= high + step / 2)).all(axis=1), values, np.nan)
 
 
-def near_outline(known: Array, sites: Array, axes: list[int]) -> Array:
-    """Whether each site is inside the convex hull of the `known` ones, or nearly."""
+def near_outline(known: Array, sites: Array, axes: list[int], frame: Frame | None = None) -> Array:
+    """Whether each site is inside the convex hull of the `known` ones, or nearly: if need be, round the globe."""
     if len(known) > OUTLINE_FROM:
         known = known[np.random.default_rng(0).choice(len(known), OUTLINE_FROM)]
     low, extent = known[:, axes].min(axis=0), np.ptp(known[:, axes], axis=0)
     sides = ConvexHull((known[:, axes] - low) / extent, qhull_options="QJ").equations  # QJ lets a line have a hull
-    return ((sites[:, axes] - low) / extent @ sides[:, :2].T + sides[:, 2]).max(axis=1) <= OUTLINE_MARGIN
+    near = ((sites[:, axes] - low) / extent @ sides[:, :2].T + sides[:, 2]).max(axis=1) <= OUTLINE_MARGIN
+    if frame and frame.too_wide and (globe := frame.projection):
+        near[~near] = (
+            KDTree(globe.on_sphere(known)).query(globe.on_sphere(sites[~near]))[0] <= OUTLINE_MARGIN * extent.max()
+        )
+        near &= globe.covers(sites)
+    return near
 
 
 def _affordable(run: Run, window: Window, detail: float = 1.0) -> int:

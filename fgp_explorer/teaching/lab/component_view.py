@@ -42,7 +42,7 @@ class ComponentView:
         self.axes, self.sites = window.grid(int(MOST_SITES[len(window.bounds)] * (1 if flat else detail)))
         self.inside = np.ones(len(self.sites), bool)
         if not flat:
-            self.inside = near_outline(run.observations.sites, self.sites, window.shown)
+            self.inside = near_outline(run.observations.sites, self.sites, window.shown, run.observations.frame)
 
     @cached_property
     def local(self) -> dict[str, Array]:

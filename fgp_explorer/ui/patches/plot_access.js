@@ -13,6 +13,8 @@ const sheet = new CSSStyleSheet()
 sheet.replaceSync(`
   .save { position: absolute; top: 0; right: 0; z-index: 2; width: 1.4rem; height: 1.4rem; padding: 2px; border: 0;
     border-radius: 4px; background: Canvas; color: CanvasText; opacity: 0; cursor: pointer; }
+  .tiles { top: 1.5rem; }
+  .tiles[aria-pressed=true] { color: #e8741c; }
   :host(:hover) .save, :host(:focus) .save, .save:focus { opacity: 0.8; }
   @media (hover: none) { .save { opacity: 0.5; } }
   :host(:focus-visible), .save:focus-visible { outline: 2px solid #e8741c; outline-offset: 0; }
@@ -108,7 +110,7 @@ function equip(view) {
     }
     view.el.role = "figure"
     view.canvas_view.events_el.tabIndex = -1
-    view.aids = [button, ...keysFor(view)]
+    view.aids = [button, ...tilesButtonFor(view), ...keysFor(view)]
     if (view.model.title?.properties) view.connect(view.model.title.properties.text.change, name)
     view.shadow_el.adoptedStyleSheets = [...view.shadow_el.adoptedStyleSheets, sheet]
     name()

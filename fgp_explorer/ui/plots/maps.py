@@ -12,9 +12,13 @@ from bokeh.models.annotations.legends import ColorBar
 from bokeh.models.mappers import LinearColorMapper, LogColorMapper
 
 from fgp_explorer.data.frame import Frame
+from fgp_explorer.data.map_projection import KM_TO_A_DEGREE
+from fgp_explorer.data.outlines import on_earth
 from fgp_explorer.data.time_axis import TimeAxis
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.ui.plots import figures
+from fgp_explorer.ui.plots.backdrop import Backdrop
+from fgp_explorer.ui.plots.degrees import hover_in_degrees, show_degrees
 from fgp_explorer.ui.plots.shading import Dots, Raster
 from fgp_explorer.ui.style import INK, MUTED, ORANGE, PAPER
 from fgp_explorer.ui.widgets.screen import Room
@@ -49,6 +53,9 @@ class MapGroup:
         self.whole, self.window, self.pixels = window, window, (width, height)
         self.ranges = [figures.extent(*bounds) for bounds in window.bounds]
         self._mark = ColumnDataSource({"x": [], "y": []})
+        self.backdrop: Backdrop | None = None
+        self.meridian: float | None = None
+        """The longitude in the middle of a map of the world, whose axes are then marked in degrees."""
 
     @classmethod
     def of(cls, room: Room, window: Window, frame: Frame, on_zoom: Callable[[], None] | None = None) -> "MapGroup":
@@ -57,7 +64,16 @@ class MapGroup:
         labels, dates = [frame.labels[axis] for axis in window.shown], frame.time_axis if timed else None
         if dates:
             labels[-1] = frame.axis_names[-1]
-        return cls(room, window, labels, not timed, on_zoom, dates)
+        placed = window.shown == [0, 1] and on_earth(frame)
+        meridian = frame.projection.meridian if placed and frame.projection else None
+        if meridian is not None:
+            labels = ["longitude", "latitude"]
+            window = replace(window, bounds=_on_the_globe(window.bounds))
+        group = cls(room, window, labels, not timed, on_zoom, dates)
+        group.meridian = meridian
+        if placed:
+            group.backdrop = Backdrop(room, frame, group.window.bounds, group.pixels[0])
+        return group
 
     def follow(self, plot: Any) -> None:
         if self.dates:
@@ -65,7 +81,9 @@ class MapGroup:
             figures.show_dates(
                 plot, side, self.dates, self.window.bounds[side], 5 if side else figures.dates_across(plot, self.room)
             )
-        if self._on_zoom:
+        if self.meridian is not None:
+            show_degrees(plot, self.meridian, self.window.bounds)
+        if self._on_zoom or self.backdrop:
             plot.on_event(RangesUpdate, self._zoomed)
 
     def hear_clicks(self, plots: Sequence[Any], on_click: Callable[[tuple[float, ...]], None]) -> None:
@@ -91,9 +109,12 @@ class MapGroup:
     def _zoomed(self, event: Any) -> None:
         bounds = ((event.x0, event.x1), (event.y0, event.y1))[: len(self.ranges)]
         sound = all(math.isfinite(high - low) and high - low > 1e-12 * abs(high) for low, high in bounds)
-        if sound and bounds != self.window.bounds and self._on_zoom:
+        if sound and bounds != self.window.bounds:
             self.window = replace(self.window, bounds=bounds)
-            self._on_zoom()
+            if self.backdrop:
+                self.backdrop.move_to(bounds)
+            if self._on_zoom:
+                self._on_zoom()
 
 
 class Map:
@@ -110,12 +131,18 @@ class Map:
         self._area, self._logarithmic = width * height, logarithmic
         self.colours = _colours(palette, logarithmic)
         self.image, self.dots = ColumnDataSource(dict(_NO_IMAGE)), ColumnDataSource(dict(_NO_DOTS))
+        if group.backdrop:
+            group.backdrop.lay_under(plot)
         self._picture = plot.image("image", "x", "y", "dw", "dh", source=self.image, color_mapper=self.colours)
         fill = {"field": "value", "transform": self.colours}
         self._marks = plot.scatter("x", "y", source=self.dots, fill_color=fill, line_color=INK + "66", line_width=0.5)
+        if group.backdrop:
+            group.backdrop.lay_over(plot)
+        at, places = ("$x{0,0.[00]}, $y{0,0.[00]}", {}) if group.meridian is None else hover_in_degrees(group.meridian)
         for renderer, field in ((self._picture, "@image"), (self._marks, "@value")):
-            tips = [("at", "$x{0,0.[00]}, $y{0,0.[00]}"), ("value", field + "{%.4g}")][bool(group.dates) :]
-            plot.add_tools(HoverTool(renderers=[renderer], tooltips=tips, formatters={field: "printf"}, visible=False))
+            tips = [("at", at), ("value", field + "{%.4g}")][bool(group.dates) :]
+            formatters: Any = {field: "printf", **places}
+            plot.add_tools(HoverTool(renderers=[renderer], tooltips=tips, formatters=formatters, visible=False))
         self._bar: Any = ColorBar(
             color_mapper=self.colours,
             ticker=_ticker(logarithmic),
@@ -177,6 +204,11 @@ def _colours(palette: Sequence[str], logarithmic: bool) -> Any:
 
 def _ticker(logarithmic: bool) -> Any:
     return FixedTicker(ticks=[]) if logarithmic else BasicTicker(desired_num_ticks=5)
+
+
+def _on_the_globe(bounds: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    edges = 180 * KM_TO_A_DEGREE, 90 * KM_TO_A_DEGREE
+    return tuple((max(low, -edge), min(high, edge)) for (low, high), edge in zip(bounds, edges, strict=True))
 
 
 def _fit(window: Window, width: int, height: int) -> tuple[Window, int, int]:

@@ -41,7 +41,13 @@ class Screen(pn.custom.JSComponent):
     font_size = param.Number(default=ROOT_FONT_SIZE)
     dark_colours = param.Dict(default=IN_THE_DARK)
 
-    _esm = script("patches/plot_access.js", "patches/plot_colours.js", "patches/menu_keys.js", "widgets/screen.js")
+    _esm = script(
+        "patches/web_tiles.js",
+        "patches/plot_access.js",
+        "patches/plot_colours.js",
+        "patches/menu_keys.js",
+        "widgets/screen.js",
+    )
 
     def arrange(self, dark: bool, projector: bool) -> Room:
         """The room beside the sidebar and under the header. A window that is too small scrolls."""

@@ -2,12 +2,21 @@
 
 import pytest
 from ui.driving import chromium, running_server, visits
+from ui.tile_server import tile_server
 
 
 @pytest.fixture(scope="package")
-def server():
-    with running_server("--quick") as server:
-        yield server
+def tiles():
+    with tile_server() as tiles:
+        yield tiles
+
+
+@pytest.fixture(scope="package")
+def server(tiles):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FGP_EXPLORER_TILES", tiles.address)
+        with running_server("--quick") as server:
+            yield server
 
 
 @pytest.fixture(scope="package")
