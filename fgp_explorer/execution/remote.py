@@ -35,6 +35,9 @@ class ClusterWorkers(Workers):
     def start(self, plan: Plan) -> Advancing:
         return RemoteFit(self._tasks, plan)
 
+    def twin(self, fit: Any) -> Advancing:
+        return fit.twin(self._tasks)
+
     def executor(self) -> Executor:
         return SpreadChains(self._tasks, self.each)
 

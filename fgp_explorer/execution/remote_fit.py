@@ -54,6 +54,11 @@ class RemoteFit:
     def has_result(self) -> bool:
         return True
 
+    def twin(self, tasks: Tasks) -> "RemoteFit":
+        twin = copy.copy(self)
+        twin._tasks = tasks
+        return twin
+
     def advance(self) -> None:
         if self.done:
             return

@@ -1,5 +1,6 @@
 """A fit that is useful at any moment: it runs its stages in turn, and its result is the best of them so far."""
 
+import copy
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -34,6 +35,13 @@ class StagedFit:
         """The result, for as long as that is a preview."""
         self._asked, self._earlier_seconds = plan, 0.0
         self._countdown: Countdown | None = None
+
+    def twin(self, workers: Workers) -> "StagedFit":
+        """Of a fit that is `sampling`: it goes on by itself to the same draws, and leaves this one as it is."""
+        assert self.sampling and self._fit
+        twin = copy.copy(self)
+        twin._workers, twin._fit, twin._countdown = workers, workers.twin(self._fit), copy.copy(self._countdown)
+        return twin
 
     @property
     def stage(self) -> str:

@@ -13,6 +13,7 @@ block, so call them from the work of a `BackgroundRunner`. Cancelling the runner
         yield fit.result()
 """
 
+import copy
 from collections.abc import Callable, Iterable
 from typing import Any, Protocol, TypeVar
 
@@ -22,6 +23,7 @@ from fgp_explorer.execution.job_context import current_job
 from fgp_explorer.inference.chains import Executor
 from fgp_explorer.inference.fitting import Fit, Progress
 from fgp_explorer.inference.planning import Plan, plan_fit
+from fgp_explorer.inference.state import restore, state_of
 from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
 
@@ -66,6 +68,12 @@ class Workers:
     def start(self, plan: Plan) -> Advancing:
         """In place of `Fit(plan)`. It may have taken its first steps already."""
         return Fit(plan)
+
+    def twin(self, fit: Any) -> Advancing:
+        """Of a fit that workers of this kind have started. The two share the engine, which never changes."""
+        state = state_of(fit)
+        restore(twin := copy.copy(fit), state | {"maps": copy.deepcopy(state["maps"])})
+        return twin
 
     def fit(self, observations: Observations, settings: FitSettings) -> Advancing:
         """In place of `Fit.of`."""

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 from functools import partial
 
 from fgp_explorer.caps import Caps
+from fgp_explorer.execution.commons import Commons
 from fgp_explorer.execution.workers import Workers
 
+COMMONS = Commons()
 _for_visitor: Callable[[], Workers] = Workers
 
 

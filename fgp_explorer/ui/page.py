@@ -1,5 +1,6 @@
 """The page: one store, the header, and the tabs."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,10 +10,9 @@ from bokeh.themes import Theme
 
 from fgp_explorer.execution.background import explain
 from fgp_explorer.ui.header import HEADER_FOCUS, HEADER_TYPE, RunBar
+from fgp_explorer.ui.hosting import COMMONS
 from fgp_explorer.ui.pacing import Pacer
 from fgp_explorer.ui.patches import PAGE_TEMPLATE
-from fgp_explorer.ui.patches.message_queue import send_every_message
-from fgp_explorer.ui.patches.property_defaults import remember_defaults
 from fgp_explorer.ui.patches.sessions import drop_views, stop_following_busy
 from fgp_explorer.ui.sharing import Sharing, requested_query
 from fgp_explorer.ui.store import Store
@@ -28,6 +28,7 @@ from fgp_explorer.ui.widgets.notices import slow_note
 from fgp_explorer.ui.widgets.screen import Room, Screen
 from fgp_explorer.ui.widgets.text import Text, note
 
+LULL_SECONDS = 1.5
 _PAGE_SX = {
     "& .header": {"backgroundColor": NAVY, "backgroundImage": "none", "boxShadow": "none", "height": HEADER_HEIGHT},
     "& .MuiToolbar-root": {
@@ -67,15 +68,16 @@ _MESSAGE_CSS = f":host {{ width: {rem(620)}; max-width: 55vw; }} p:last-child {{
 class Explorer(pn.viewable.Viewer):
     """One visitor's page. Workers never touch it: a timer pulls what they have published."""
 
+    last_built = 0.0
+    """When any visitor's page last built a tab. All wait meanwhile, so one is built ahead of time only in a lull."""
+
     def __init__(self, query: Mapping[str, str] | None = None) -> None:
         """`query` is that of a link: by default, the one that the browser asked for."""
         super().__init__()
         gone = "The server is gone. Reload the page."
         pn.extension("filedropper", "mathjax", notifications=True, disconnect_notification=gone)
-        remember_defaults()
-        send_every_message()
         warm_up()
-        self.store = Store()
+        self.store = Store(commons=COMMONS)
         self.sharing = Sharing(self.store, requested_query() if query is None else query)
         self.tabs: dict[type[Tab], Tab] = {}
         self._run_wanted = False
@@ -102,14 +104,17 @@ class Explorer(pn.viewable.Viewer):
             sx=_PAGE_SX,
         )
         stop_following_busy(self._page)
-        self._open(TABS[self._wanted()])
         self._menu.param.watch(lambda event: self.show_tab(TABS[event.new or 0]), "active")
         tools.param.watch(lambda _: self.tick(), ["dark", "projector"])
+        self._served = False
         if (document := pn.state.curdoc) and document.session_context:
+            self._served = True
             document.theme = Theme(json={"attrs": {name: {} for name in _STYLED_HERE}})
             # Panel drops changes that are made before the browser has drawn the page.
             pn.state.onload(self._start_timer)
             document.on_session_destroyed(self.close)
+        else:
+            self._open(TABS[self._wanted()])
 
     def show_tab(self, kind: type[Tab]) -> None:
         if self.store.tab != kind.title:
@@ -139,7 +144,6 @@ class Explorer(pn.viewable.Viewer):
 
     def _refresh(self) -> None:
         store, restoring = self.store, self.sharing.restoring
-        drawn = store.pictures is not None
         store.poll()
         restoring.advance()
         if self._run_wanted and not restoring.busy:  # or it would run without the link's settings
@@ -147,10 +151,13 @@ class Explorer(pn.viewable.Viewer):
             store.run()
         self._page.dark_theme = self.sharing.tools.dark
         self._menu.active = wanted = self._wanted()
+        if self._served and not self._screen.size:  # plots made now would have to be made again
+            return
         self._open(TABS[wanted]).update(self._room())
         self.sharing.refresh(self.tabs.values())
-        if drawn and FitTab not in self.tabs and TABS[wanted] in (DataTab, SpectrumTab):
-            self._built(FitTab)  # ahead of time, so that Run answers at once
+        lull = time.monotonic() > Explorer.last_built + LULL_SECONDS
+        if lull and store.pictures and FitTab not in self.tabs and TABS[wanted] in (DataTab, SpectrumTab):
+            self._built(FitTab)  # so that Run answers at once
 
     def close(self, session_context: Any) -> None:
         self.store.close()
@@ -169,6 +176,7 @@ class Explorer(pn.viewable.Viewer):
     def _start_timer(self) -> None:
         if document := pn.state.curdoc:
             Pacer(document, self.tick)
+            self.tick()
 
     def _built(self, kind: type[Tab]) -> Tab:
         if kind not in self.tabs:
@@ -176,6 +184,7 @@ class Explorer(pn.viewable.Viewer):
             # Filled in first: a widget misses a change that reaches the browser while it is being drawn.
             tab.update(self._room())
             self._places[kind].objects = [tab.layout]
+            Explorer.last_built = time.monotonic()
         return self.tabs[kind]
 
     def _open(self, kind: type[Tab]) -> Tab:

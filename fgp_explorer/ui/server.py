@@ -11,6 +11,7 @@ from typing import Any
 
 import panel as pn
 import psutil
+from bokeh.settings import settings as bokeh_settings
 from bokeh.util.browser import view
 
 from fgp_explorer.caps import Caps
@@ -19,7 +20,7 @@ from fgp_explorer.ui.hosting import hosting
 from fgp_explorer.ui.login import login_options
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.patches.sessions import CHECK_EVERY_MILLISECONDS, NEVER_CONNECTED_MILLISECONDS, SessionExpiry
-from fgp_explorer.ui.warm_up import warm_up
+from fgp_explorer.ui.warm_up import prepare_opening, warm_up
 
 LOOPBACK = "127.0.0.1"
 
@@ -42,6 +43,7 @@ def serve(
     _on_signals(_interrupt)
     with hosting(workers, scheduler, caps or Caps()):
         warm_up()
+        bokeh_settings.perform_document_validation = bokeh_settings.perform_error_diagnostics = False
         server: Any = pn.serve(
             {"/": _page},
             port=port,
@@ -56,6 +58,7 @@ def serve(
             **login,
         )
         gc.freeze()  # a full collection halts every page, and need not look through the libraries
+        prepare_opening()
         server.start()
         loop = server.io_loop
         _on_signals(lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))

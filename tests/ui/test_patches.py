@@ -3,7 +3,10 @@
 import ast
 import asyncio
 import gc
+import json
 import re
+import subprocess
+import sys
 import tomllib
 import weakref
 from importlib.metadata import version
@@ -19,7 +22,8 @@ from bokeh.core.properties import Int
 from bokeh.core.property.bases import Property
 from bokeh.document import Document
 from bokeh.document.events import TitleChangedEvent
-from bokeh.models import Line
+from bokeh.models import Line, LinearColorMapper
+from bokeh.plotting import figure
 from bokeh.protocol import Protocol
 from bokeh.server.contexts import BokehSessionContext
 from bokeh.themes import Theme
@@ -30,6 +34,7 @@ import fgp_explorer
 from fgp_explorer.ui.patches.message_queue import send_every_message
 from fgp_explorer.ui.patches.property_defaults import remember_defaults
 from fgp_explorer.ui.patches.sessions import drop_views, stop_following_busy
+from fgp_explorer.ui.patches.validation import remember_checks
 from fgp_explorer.ui.patches.widgets import DEBOUNCE_MILLISECONDS, shorten_debounce
 from fgp_explorer.ui.widgets.dropper import Dropper
 
@@ -123,6 +128,22 @@ def test_remembered_defaults_yield_to_themes_and_share_no_lists():
     Theme(json={"attrs": {"Line": {"line_width": 7}}}).apply_to_model(second)
     first.tags.append("mine")
     assert (second.line_width, second.tags, Line().line_width) == (7, [], 1)
+
+
+def test_the_patches_that_save_time_change_nothing_that_is_sent():
+    command = [sys.executable, "-m", "ui.drawn_page"]
+    printed = subprocess.run(command, cwd=Path(__file__).parents[1], stdout=subprocess.PIPE, check=True).stdout
+    plain, *patched = json.loads(printed)
+    assert sum(map(len, plain["models"])) > 400
+    assert [[key for key in plain if own[key] != plain[key]] for own in patched] == [[], []]
+
+
+def test_a_remembered_check_still_refuses_and_converts():
+    remember_checks()
+    for _ in range(2):
+        assert figure(title="Words").title.text == "Words" and Line(line_dash="dashed").line_dash == [6]
+        with pytest.raises(ValueError):
+            LinearColorMapper(palette=["red", "no colour"])
 
 
 def test_a_default_is_worked_out_once(monkeypatch):

@@ -16,6 +16,7 @@ from fgp_explorer.data.reading import open_bytes
 from fgp_explorer.data.simulation import PRESETS, SimulationSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.execution.background import Snapshot
+from fgp_explorer.execution.commons import Commons
 from fgp_explorer.execution.workers import Workers
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.regions import polygon_from
@@ -33,8 +34,8 @@ CARRIED_OVER = ("method", "chains", "ess", "draws", "max_draws", "seed")
 
 
 class Store(FitStore):
-    def __init__(self, workers: Workers | None = None) -> None:
-        super().__init__(workers or new_workers())
+    def __init__(self, workers: Workers | None = None, commons: Commons | None = None) -> None:
+        super().__init__(workers or new_workers(), commons or Commons())
         self.simulate()
 
     def poll(self) -> None:
@@ -69,13 +70,13 @@ class Store(FitStore):
             defaults = {}
         self.upload = None
         adopt = partial(self._adopt, defaults=defaults, afresh=not same_kind)
-        self._load(partial(self._simulated, self.simulation), adopt)
+        self._simulate(adopt)
 
     def start_from(self, simulation: SimulationSettings, settings: FitSettings) -> None:
         """Simulate, and fit with exactly these settings: the state of a link or a lesson."""
         self.simulation, self.upload = simulation, None
         adopt = partial(self._adopt, defaults=settings.to_dict(), afresh=True)
-        self._load(partial(self._simulated, simulation), adopt)
+        self._simulate(adopt)
 
     def open_file(self, name: str, content: bytes) -> None:
         """A file over the visitor's cap is refused before anything holds on to it."""
@@ -106,7 +107,7 @@ class Store(FitStore):
         def work() -> Iterator[Upload | Dataset]:
             # Its columns can be offered even if the guess fails.
             yield (opened := self.workers.call(Upload.opened, upload))
-            yield self.workers.call(Dataset.read, opened)
+            yield self._common.read(opened)
 
         self.upload = upload
         self._load(work, self._receive_reading)
@@ -147,10 +148,20 @@ class Store(FitStore):
         self.result = Result(run, self.dataset)
         self._replan()
 
-    def _simulated(self, simulation: SimulationSettings) -> Dataset:
-        if "points" in PRESETS[simulation.preset].applies:
-            self.workers.caps.check_observations(simulation.points)
-        return self.workers.call(Dataset.simulated, simulation)
+    def _simulate(self, adopt: Callable[[Dataset], None]) -> None:
+        simulation, simulated = self.simulation, self._common.simulated(self.simulation)
+
+        def work() -> Dataset:
+            if "points" in PRESETS[simulation.preset].applies:
+                self.workers.caps.check_observations(simulation.points)
+            return simulated()
+
+        if dataset := simulated.ready():
+            self._loading.cancel()
+            self.message = ""
+            adopt(dataset)
+        else:
+            self._load(work, adopt)
 
     def predict_with(self, **changes: Any) -> None:
         """`PredictSettings`. A polygon must come as bytes, since text would be taken for a path on the server."""

@@ -4,20 +4,22 @@ import time
 from functools import partial
 
 from fgp_explorer.execution.background import BackgroundFit, Snapshot
-from fgp_explorer.execution.job_context import current_job
+from fgp_explorer.execution.commons import Commons
 from fgp_explorer.execution.staged_fit import StagedFit
 from fgp_explorer.execution.workers import Workers
-from fgp_explorer.inference.planning import Plan, plan_fit
+from fgp_explorer.inference.planning import Plan, plan_fit, sets_lattice
+from fgp_explorer.progress import report_progress
 from fgp_explorer.settings import FitSettings
-from fgp_explorer.ui.store.state import LabStore, Result
+from fgp_explorer.ui.store.common_work import Step
+from fgp_explorer.ui.store.state import LabStore, Result, differences
 
 BEGUN_AHEAD_UP_TO = 20_000  # observations
 SETTLED_AFTER_SECONDS = 0.5
 
 
 class FitStore(LabStore):
-    def __init__(self, workers: Workers) -> None:
-        super().__init__(workers)
+    def __init__(self, workers: Workers, commons: Commons) -> None:
+        super().__init__(workers, commons)
         self._fit: BackgroundFit | None = None
         self._run_when_loaded = self._ran_longer = False
         self._beginning = self.new_runner()
@@ -46,12 +48,12 @@ class FitStore(LabStore):
         if self._fit:
             self._fit.close()
         self._sweeping.cancel()
-        plan, observations, settings = self.plan, self.dataset.observations, self.settings
-        workers, begun = self.workers, self._take_begun()
+        plan, observations, settings = self._plan_to_fit(), self.dataset.observations, self.settings
+        workers, begun = self.workers, self._twin_of_begun()
         self.snapshot = Snapshot("running", begun.progress()) if begun else Snapshot()
         self._fit = BackgroundFit(lambda: plan or workers.call(plan_fit, observations, settings), workers, begun)
         self.fitted, self.message = (self.dataset, settings), ""
-        self._ran_longer, self._begun_for = False, (self._plan, settings)
+        self._ran_longer = False
 
     def pause(self) -> None:
         if self._fit:
@@ -81,32 +83,42 @@ class FitStore(LabStore):
                 planned = not self._ran_longer and snapshot.state not in ("paused", "stopped")
                 self.result = Result(snapshot.run, self.fitted[0], final, planned, snapshot.progress)
 
+    def _plan_to_fit(self) -> Plan | None:
+        """The planner chooses otherwise once the threshold calls for a lattice, so the lab's plan may not do."""
+        return self.plan if self._plan and sets_lattice(self._plan.settings) == sets_lattice(self.settings) else None
+
     def _begin_ahead(self) -> None:
-        """A lone user's quick fit takes its first steps before Run is pressed, so that there is a trace at once."""
-        if self.pictures is None or self.fitting or self._begun_for == (self._plan, self.settings):
+        """A quick fit takes its first steps before Run is pressed, so that there is a trace at once.
+
+        A class's workers spend that time only on what several visitors have in common.
+        """
+        plan = self._plan
+        if plan is None or self.pictures is None or self.fitting or self._begun_for == (plan, self.settings):
             return
-        self._take_begun()
-        self._begun_for, plan = (self._plan, self.settings), self.plan
-        quick = plan and plan.settings.model == "stationary" and len(plan.problem.values) <= BEGUN_AHEAD_UP_TO
-        if plan and quick and not self.workers.remote:
-            self._beginning.submit(partial(_begin, self.workers, plan), partial(setattr, self, "_begun"), _ignore)
-
-    def _take_begun(self) -> StagedFit | None:
         self._beginning.cancel()
-        begun, self._begun = self._begun, None
-        return begun if self._begun_for == (self._plan, self.settings) else None
+        self._begun, self._begun_for = None, (plan, self.settings)
+        step = self._common.begun(plan, self.settings)
+        common = self._common.commons.is_reused(plan) and not differences(plan.settings, self.settings)
+        if begun := step.ready():
+            self._begun = begun
+        elif is_quick(plan) and self._plan_to_fit() and (common or not self.workers.remote):
+            self._beginning.submit(partial(_once_settled, step), partial(setattr, self, "_begun"), _ignore)
+
+    def _twin_of_begun(self) -> StagedFit | None:
+        self._beginning.cancel()
+        self._begun_for = self._plan, self.settings
+        begun = self._plan and self._common.begun(self._plan, self.settings).ready()
+        return begun.twin(self.workers) if begun else None
 
 
-def _begin(workers: Workers, plan: Plan) -> StagedFit | None:
+def is_quick(plan: Plan) -> bool:
+    return plan.settings.model == "stationary" and len(plan.problem.values) <= BEGUN_AHEAD_UP_TO
+
+
+def _once_settled(begin: Step[StagedFit | None]) -> StagedFit | None:
     time.sleep(SETTLED_AFTER_SECONDS)  # a slider may still be moving
-    if current_job().abandoned():
-        return None
-    fit = StagedFit(plan, workers)
-    while not fit.sampling:
-        fit.advance()
-    for _ in range(2):  # a line needs two points
-        fit.advance()
-    return None if fit.done else fit
+    report_progress()
+    return begin()
 
 
 def _ignore(message: str) -> None:

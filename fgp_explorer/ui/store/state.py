@@ -1,25 +1,26 @@
 """The values that every part of the store reads, with the plan and the truncation lab that follow from them."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.simulation import SimulationSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.execution.background import BackgroundRunner, Snapshot
+from fgp_explorer.execution.commons import Commons
 from fgp_explorer.execution.job_context import Priority
 from fgp_explorer.execution.workers import Workers
 from fgp_explorer.inference.fitting import Progress
-from fgp_explorer.inference.planning import Plan, plan_fit
+from fgp_explorer.inference.planning import Plan
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.teaching.lab.lab_pictures import LabPictures
-from fgp_explorer.teaching.lab.truncation_lab import Costs, TruncationLab, measure_costs
+from fgp_explorer.teaching.lab.truncation_lab import Costs
 from fgp_explorer.ui.dataset import Dataset, Upload
+from fgp_explorer.ui.store.common_work import CommonWork, Sweep
 
 # These leave a plan's first estimate and lattice as they were.
 AFTER_PLANNING = frozenset({"threshold", "chains", "ess", "draws", "max_draws"})
@@ -38,15 +39,19 @@ class Result:
     progress: Progress | None = None
 
 
+def opening_settings() -> tuple[SimulationSettings, FitSettings]:
+    simulation = SimulationSettings.of()
+    return simulation, FitSettings(kernel=simulation.kernel, algebra=OPENING_ALGEBRA)
+
+
 class LabStore:
-    def __init__(self, workers: Workers) -> None:
+    def __init__(self, workers: Workers, commons: Commons) -> None:
         self.workers = workers
         """For anything that takes over half a second of CPU. Call it from a runner's work."""
-        self.simulation = SimulationSettings.of()
+        self.simulation, self.settings = opening_settings()
         self.upload: Upload | None = None
         """The file whose options are being chosen. It becomes the `dataset` only once it reads."""
         self.dataset: Dataset | None = None
-        self.settings = FitSettings(kernel=self.simulation.kernel, algebra=OPENING_ALGEBRA)
         self.message = ""
         """The latest thing that went wrong."""
 
@@ -75,6 +80,8 @@ class LabStore:
         self._loading = self.new_runner(Priority.WAITED_FOR)
         self._planning, self._sweeping = self.new_runner(Priority.WAITED_FOR), self.new_runner(Priority.SPARE)
         self._plan: Plan | None = None
+        self._common = CommonWork(commons, workers)
+        self._sweep: Sweep | None = None
 
     def new_runner(self, priority: Priority = Priority.USUAL) -> BackgroundRunner:
         """For a view's own slow work. The store delivers its results, and ends it on closing."""
@@ -132,8 +139,8 @@ class LabStore:
 
     def measure_costs(self) -> None:
         """Start the sweep, or go on with it. A fit has the processor first."""
-        if self.pictures and not (self.measuring or self.costs.finished or self.fitting):
-            work = partial(measure_costs, self.pictures.lab, self.costs, self.workers)
+        if self._sweep and not (self.measuring or self.costs.finished or self.fitting):
+            work = partial(self._sweep.go_on, self.workers)
             self._sweeping.submit(work, partial(setattr, self, "costs"), self._fail_to_measure)
 
     def show_plane(self, plane: tuple[int, ...]) -> None:
@@ -144,37 +151,31 @@ class LabStore:
     def _replan(self) -> None:
         if self.dataset is None:
             return
-        observations, settings = self.dataset.observations, self.settings
+        planned = self._common.plan(self.dataset.observations, self.settings)
 
         def work() -> Iterator[Plan | LabPictures]:
-            yield (plan := self.workers.call(_plan_with_lattice, observations, settings))
-            yield self.workers.call(_pictures, plan)
+            yield (plan := planned())
+            yield self._common.pictures(plan)()
 
-        self._plan, self.pictures, self.lab_error, self.costs = None, None, "", Costs()
+        self._plan, self.pictures, self.lab_error = planned.ready(), None, ""
+        self._sweep, self.costs = None, Costs()
         self._sweeping.cancel()
-        self._planning.submit(work, self._receive_lab, partial(setattr, self, "lab_error"))
+        if self._plan and (pictures := self._common.pictures(self._plan).ready()):
+            self._planning.cancel()
+            self._receive_lab(pictures)
+        else:
+            self._planning.submit(work, self._receive_lab, partial(setattr, self, "lab_error"))
 
     def _receive_lab(self, made: Plan | LabPictures) -> None:
         if isinstance(made, Plan):
             self._plan = made
         else:
-            self.pictures = made
+            self.pictures, self._sweep = made, self._common.sweep(made.lab)
+            self.costs = self._sweep.costs
 
     def _fail_to_measure(self, message: str) -> None:
         self.costs = replace(self.costs, finished=True)
         self.report(message)
-
-
-def _plan_with_lattice(observations: Observations, settings: FitSettings) -> Plan:
-    """The page reads the lattice on its own thread. If there can be none, the lab says why."""
-    plan = plan_fit(observations, settings)
-    with suppress(InputError):
-        plan.flat.lattice  # noqa: B018
-    return plan
-
-
-def _pictures(plan: Plan) -> LabPictures:
-    return LabPictures(TruncationLab(plan.flat))
 
 
 def differences(first: FitSettings, second: FitSettings) -> set[str]:
