@@ -38,7 +38,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "spectrum": {"tolerance": 0.01, "plane": "xy", "show": "run", "drawing": "", "drawn_on": "drawn"},
     "surface": {
         "slice": None, "mark_x": None, "mark_y": None, "show": "auto", "last_panel": "auto", "level": None,
-        "probability": 0.9, "extrapolate": False, "draw": 0,
+        "probability": 0.9, "extrapolate": False, "draw": 0, "tune": False,
     },
     "weights": {"slice": None, "mark_x": None, "mark_y": None, "show": "components"},
     "checks": {"scheme": "kfold", "folds": 5, "block_size": None, "holdout": 0.2, "method": "mode"},

@@ -43,7 +43,7 @@ def variogram(room: Room, found: Variogram, unit: str, of_scale: str) -> Column:
     labels = f"distance ({unit})" if unit else "distance", "semivariance" + of_scale
     plot = _draw(room, line * dots, "Variogram", *labels)
     plot.x_range.start = plot.y_range.start = 0
-    style_legend(plot, room, "bottom_right")
+    style_legend(plot, room)
     return card(room, plot, "Half the mean squared difference of pairs, less the trend. Short distances matter most.")
 
 

@@ -105,20 +105,33 @@ def style_figure(plot: Any, room: Room) -> None:
             axis.ticker.desired_num_ticks = 4
 
 
-def style_legend(plot: Any, room: Room, location: str, **options: Any) -> None:
-    plot.legend.update(
+def style_legend(plot: Any, room: Room, location: str = "top_left", **options: Any) -> None:
+    """In a strip above the frame, where it can cover nothing, on as many rows as it needs."""
+    (legend,) = plot.legend
+    widths = [(27 + 5.6 * len(item.label.value)) * room.scale for item in legend.items]
+    across = max(count for count in range(1, len(widths) + 1) if count == 1 or _fits(widths, count, room))
+    legend.update(
         location=location,
+        orientation="horizontal",
+        ncols=across,
         **text_style(room, 11.5, INK, "label_"),
         border_line_color=None,
-        background_fill_color=PAPER,
-        background_fill_alpha=0.75,
-        padding=3,
-        spacing=0,
-        margin=3,
+        background_fill_color=None,
+        padding=0,
+        spacing=8 if across == len(widths) else 3,
+        margin=0,
+        glyph_width=16,
         glyph_height=12,
         label_height=14,
+        label_standoff=3,
     )
-    plot.legend.update(**options)
+    legend.update(**options)
+    plot.add_layout(legend, "above")
+
+
+def _fits(widths: list[float], across: int, room: Room) -> bool:
+    """Whether so many columns of a legend's items fit beside the y axis."""
+    return sum(max(widths[column::across]) for column in range(across)) <= room.width - 60 * room.scale
 
 
 def font_size(room: Room, pixels: float) -> str:

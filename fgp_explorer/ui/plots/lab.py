@@ -129,7 +129,7 @@ class LabPlots:
         words = text_style(room, 11.5, MUTED)
         self._floor_label = Label(x=span[0], y=self._noise, x_offset=5, text="noise floor", **words)
         plot.add_layout(self._floor_label)
-        style_legend(plot, room, "bottom_left", background_fill_alpha=0.9)
+        style_legend(plot, room)
         plan = self._pictures.lab.plan
         cells = math.prod(plan.layout.extent / plan.lattice.spacing + 1)
         if plan.lattice.gridded and len(plan.layout.sites) > 0.999 * cells:
@@ -149,7 +149,7 @@ class LabPlots:
         plot.line(pictures.lags, pictures.exact_covariance, color=BLUE, line_width=6, alpha=0.35, legend_label="exact")
         self._implied = ColumnDataSource({"x": pictures.lags, "y": pictures.exact_covariance})
         plot.line("x", "y", source=self._implied, color=ORANGE, line_width=2, legend_label="from the kept waves")
-        style_legend(plot, self._room, "top_right")
+        style_legend(plot, self._room)
         text = "The two should agree. Cutting too much lowers the peak and adds ripples."
         if wrapped:
             text = "The waves give too much, at any threshold: the range is so long that it wraps round the lattice."
@@ -205,7 +205,7 @@ class SweepPlot:
         dots = plot.scatter("x", "y", source=self._measured, color=BLUE, size=7)
         self._dense = plot.line([], [], color=INK, line_dash="dashed", legend_label="dense, with no error").data_source
         self._here = plot.vspan([], color=ORANGE, line_width=2.5).data_source
-        style_legend(plot, room, "top_right", visible=False)
+        style_legend(plot, room, visible=False)
         plot.xaxis.major_tick_line_color = GREY
         plot.add_tools(HoverTool(renderers=[dots], tooltips=[("threshold", "@threshold")], visible=False))
         plot.styles = {"cursor": "pointer"}

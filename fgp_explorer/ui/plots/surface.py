@@ -200,8 +200,7 @@ class SurfaceCurves:
         if truth := observations.truth:
             x, y = truth.axes[0], truth.surface
             main.line(x, y, color=ORANGE, line_width=2, line_dash="dashed", legend_label="truth")
-        style_legend(main, top, "top_left", orientation="horizontal", click_policy="hide", spacing=14)
-        main.add_layout(main.legend[0], "above")
+        style_legend(main, top, click_policy="hide")
         small = {key: new_figure(low, "", group.labels[0], "", **shared) for key in ("sd", "residual", "extra")}
         small["sd"].line("x", "sd", source=curves, color=BLUE, line_width=2)
         small["sd"].y_range.start = 0

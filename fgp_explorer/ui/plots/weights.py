@@ -124,7 +124,7 @@ class _LocalSpectrum:
         for name, colour in colours.items():
             plot.line("x", name, source=self._source, color=colour, line_width=2, legend_label=name)
         plot.xaxis.ticker, plot.yaxis.ticker = FixedTicker(ticks=[]), FixedTicker(ticks=[])
-        style_legend(plot, room, "bottom_left")
+        style_legend(plot, room)
         self._caption = caption(room, "")
         self.card = card(room, plot, self._caption)
 
@@ -149,7 +149,7 @@ class _Rungs:
         plot.segment("x", 0, "x", "here", source=source, color=INK, alpha=0.35, line_width=10, legend_label="here")
         plot.scatter("x", "overall", source=source, color=BLUE, size=7, legend_label="overall")
         plot.xaxis.ticker = FixedTicker(ticks=[])
-        style_legend(plot, room, "top_right", orientation="horizontal", spacing=8)
+        style_legend(plot, room)
         self.card = card(room, plot, "The mark blends the ladder's components that are nearest its own range.")
 
     def show(self, spectra: ComponentSpectra, weights: Array) -> None:

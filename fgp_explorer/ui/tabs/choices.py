@@ -71,6 +71,7 @@ class SurfaceChoices(MarkChoices):
         doc="Also map what lies beyond the data's outline. Exported maps do, unless they are masked.",
     )
     draw = param.Integer(default=0, bounds=(0, 10**9), doc="The number of the posterior draw.")
+    tune = param.Boolean(default=False, doc="Show live tuning in place of the run's maps.")
 
 
 class WeightsChoices(MarkChoices):

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import panel as pn
 
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.results.maps.predict_settings import PredictSettings
@@ -17,6 +18,7 @@ from fgp_explorer.ui.plots.surface import ALL_MAPS, Layers, SurfaceCurves, Surfa
 from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.tabs.choices import SurfaceChoices, marking
 from fgp_explorer.ui.tabs.tab import Tab
+from fgp_explorer.ui.tabs.tuning import TuningView
 from fgp_explorer.ui.widgets.controls import Form, button, select
 from fgp_explorer.ui.widgets.notices import Notices, first_look
 from fgp_explorer.ui.widgets.places import PlaceControls
@@ -27,6 +29,7 @@ from fgp_explorer.ui.widgets.text import Html, Text, note, tag
 ARRANGEMENTS = {"All six maps": "all", "Mean and sd, large": "sd", "Mean and last panel, large": "last"}
 PANELS = {"all": ALL_MAPS, "sd": ("mean", "sd"), "last": ("mean", "extra"), "series": ("mean", "sd", "series")}
 EXTRAS = {"Chance above a level": "exceed", "A quantile": "quantile"}
+TUNE = {False: "Tune it live", True: "Back to the run's maps"}
 _Made = tuple[Layers, TimeSeries | None]
 
 
@@ -44,8 +47,9 @@ class SurfaceTab(Tab):
         self._mapped, self._timed, self._usual_level, self._failure = True, False, 0.0, ""
         self._shown_settings: FitSettings | None = None
         self._drawn: SurfaceMaps | SurfaceCurves | None = None
-        return [
-            self._notices,
+        self._tuning: TuningView | None = None
+        self._tune = button(TUNE[False], self._switch_view, icon="tune", visible=False)
+        of_maps = [
             self._remarks,
             self._slice.layout,
             self._arrangement.widget,
@@ -57,6 +61,9 @@ class SurfaceTab(Tab):
             button("Another draw", lambda: self.choose(draw=self.choices.draw + 1), icon="casino"),
             *self._places.folds,
         ]
+        self._map_controls = pn.Column(*of_maps, sizing_mode="stretch_width")
+        self._tuning_controls = pn.Column(sizing_mode="stretch_width", visible=False)
+        return [self._tune, self._tuning_controls, self._notices, self._map_controls]
 
     def refresh(self, room: Room) -> None:
         store, result = self.store, self.store.result
@@ -66,10 +73,21 @@ class SurfaceTab(Tab):
             self._start_on(result.run.observations)
         if self.is_new("choices", self.choices, self._observations):
             self._settle_choices()
+        tunable = bool(result and result.final)
+        tuning = tunable and self.choices.tune
+        if self.is_new("view", tunable, tuning):
+            self._tune.param.update(label=TUNE[tuning], icon="arrow_back" if tuning else "tune", visible=tunable)
+            self._map_controls.visible, self._tuning_controls.visible = not tuning, tuning
+            self._runner.cancel()
+            self.forget("request")
+        if self._tuning and not tuning:
+            self._tuning.leave()
         if result is None:
             return self.show_empty("The first map is on its way…" if store.fitting else "Press Run to map the field.")
         run, observations, panels = result.run, result.run.observations, PANELS[self._settled.show]
         self._notices.refresh(result.dataset, run.asked, run, result.final)
+        if tuning:
+            return self._show_tuning(room, result)
         self._remarks.say(*self._remarks_on(result))
         logarithmic = run.settings.logarithmic
         if self.is_new("plots", observations, logarithmic, panels, room):
@@ -84,6 +102,20 @@ class SurfaceTab(Tab):
         self.show_empty(self._failure or ("" if self._drawn is self._plots else "Drawing…"))
         # Until a new run's maps come, the old ones must not pass for them.
         self.dim(self._shown_settings is not run.asked or store.superseded)
+
+    def _switch_view(self) -> None:
+        self.choose(tune=not self.choices.tune)
+        self.refresh_now()
+
+    def _show_tuning(self, room: Room, result: Result) -> None:
+        if self._tuning is None:
+            self._tuning = TuningView(self.store, self.refresh_now)
+            self._tuning_controls.objects = [self._tuning.controls]
+        self._tuning.refresh(room, result.run)
+        if self._tuning.layout is not None and self.canvas.object is not self._tuning.layout:
+            self._drawn, self.canvas.object = None, self._tuning.layout
+        self.show_empty(self._tuning.words)
+        self.dim(self.store.superseded)
 
     def choose_place(self, place: tuple[float, ...]) -> None:
         self.choose(show="series", **marking(place))
