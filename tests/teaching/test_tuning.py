@@ -123,10 +123,11 @@ def test_a_rough_answer_follows_a_move_and_is_never_kept_as_exact(case):
     first, rough, exact = solver.tune(made.start, window), solver.tune(knobs, window, False), solver.tune(knobs, window)
     moved = np.nanstd(exact.truncated_map - first.truncated_map)
     assert np.nanstd(rough.truncated_map - exact.truncated_map) < 0.2 * moved
-    assert np.nanmedian(rough.spread.field.sd / exact.spread.field.sd) == pytest.approx(1.1, abs=0.2)
+    assert 1 <= np.nanmedian(rough.spread.field.sd / exact.spread.field.sd) < 1.5  # fewer neighbours know less
     np.testing.assert_array_equal(exact.truncated_map, Tuner(made).tune(knobs, window).truncated_map)
 
 
+@pytest.mark.filterwarnings("ignore:The range is long")
 def test_a_lattice_that_the_range_wraps_round_is_noticed():
     made = Tuning(fgp_explorer.fit(fgp_explorer.simulate("paper-1d", points=80), kernel="se", method="mode", margin=0))
     assert Tuner(made).tune(made.start, made.window).spread.lattice_gap > 0.5

@@ -64,7 +64,7 @@ class Spread:
     nodes: Nodes
     field: Predictive
     lattice_gap: float
-    """How far the untruncated map is from this one, which needs no lattice, in sds of a new observation. If exact."""
+    """If exact: how far the untruncated map strays from this one, which has no lattice, in a new observation's sds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +130,8 @@ class Tuner:
         mean, variance, gap = np.empty(0), np.empty(0), 0.0
         if len(nodes.places) and exact:
             mean, variance = self._workers.call(_kriged, sample.problem, theta, tuning.scales, nodes.places)
-            gap = float(np.sqrt(np.mean((full.whole.at(nodes.places) - mean) ** 2 / (variance + np.exp(theta[-1])))))
+            gaps = np.abs(full.whole.at(nodes.places) - mean) / np.sqrt(variance + np.exp(theta[-1]))
+            gap = float(np.quantile(gaps, 0.99))
         elif len(nodes.places):
             mean, variance = _roughly_kriged(sample.problem, theta, tuning.scales, nodes.places)
         field = Predictive(nodes.filled(nodes.trend + mean), nodes.filled(np.sqrt(variance)), tuning.likelihood)
@@ -140,7 +141,9 @@ class Tuner:
         """Blank beyond the data's outline, as the run's maps are."""
         if count not in self._nodes or self._nodes[count][0] != (window, knobs.edits):
             tuning, (axes, sites) = self.tuning, window.grid(count)
-            inside = near_outline(sample.sites, sites, window.shown) if len(axes) > 1 else np.ones(len(sites), bool)
+            inside, frame = np.ones(len(sites), bool), tuning.observations.frame
+            if len(axes) > 1:
+                inside = near_outline(sample.sites, sites, window.shown, frame)
             sites = tuning.on_cells(sites)
             if len(axes) == 1:  # a curve through the cells, and not steps
                 sites = np.unique(sites, axis=0)

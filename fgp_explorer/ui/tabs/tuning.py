@@ -177,9 +177,9 @@ class TuningView:
         if action == "add":
             row = max([len(tuning.observations), *(edit.row + 1 for edit in edits)])
             return self._put(tuning, row, np.array(self._window.site_at(place[: len(self._window.bounds)])), place)
-        if (row := self._picked) is not None:
+        if (picked := self._picked) is not None:
             self._pick(None)
-            return self._dragged(row, place)
+            return self._dragged(picked, place)
         sample = tuning.sample(edits)
         index = self._plots.handles.nearest(sample, self._window, place)
         if index is not None and action == "remove":
