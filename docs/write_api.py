@@ -20,7 +20,7 @@ HEAD = """# API reference
 tests, after `import fgp_explorer, numpy as np, pandas as pd`. [The settings](#settings) are at the end."""
 METHODS = {
     "Observations": ["subset", "to_dataframe"],
-    "Run": ["summary", "predict", "aggregate", "save"],
+    "Run": ["summary", "predict", "aggregate", "save", "show"],
     "CrossValidation": ["calibration", "to_dataframe"],
     "Comparison": ["summary", "to_dataframe", "predict"],
     "Kernel": ["correlation", "density"],

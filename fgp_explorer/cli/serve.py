@@ -27,6 +27,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PASSWORD",
         help="Ask visitors to log in: one password for all, or a .json file of names and passwords.",
     )
+    parser.add_argument(
+        "--handout",
+        action="append",
+        dest="handouts",
+        metavar="PATH",
+        help="Data, a saved run, or a folder of them, that any visitor may open by a link. It can be repeated.",
+    )
     cluster = parser.add_mutually_exclusive_group()
     cluster.add_argument("--workers", type=int, metavar="N", help="For a class: run visitors' work in N processes.")
     add_scheduler_argument(cluster, "visitors' work")
@@ -39,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
     cores = os.cpu_count() or 1
     if options.workers is not None and not 1 <= options.workers <= 4 * cores:
         raise InputError(f"--workers must be from 1 to {4 * cores} on this machine. Try {cores}, one for each core.")
-    extras = {name: getattr(options, name) for name in ("workers", "scheduler", "basic_auth")}
+    extras = {name: getattr(options, name) for name in ("workers", "scheduler", "basic_auth", "handouts")}
     for_a_class = options.workers is not None or options.scheduler is not None
     if caps := given(options, Caps):
         if not for_a_class:

@@ -7,6 +7,7 @@ from typing import Any
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import PREVIEW, RunWarning
+from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.settings import FitSettings
 
@@ -49,3 +50,10 @@ class RunContents:
     def is_preview(self) -> bool:
         """Whether it ended before its last stage, so that its `report` may name another model than its `settings`."""
         return any(warning.code == PREVIEW for warning in self.warnings)
+
+    def prediction_of(self, observations: Observations, rule: str = "weighted") -> Predictive:
+        """For observations in this run's frame, with their known errors."""
+        errors = self.field.regression.errors_of(observations)
+        return self.field.predictive(
+            self.field.moments(observations.sites, observations.covariates, rule), True, errors
+        )

@@ -13,13 +13,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.results.choice import choice_in_words, limits_note
 from fgp_explorer.results.contents import RunContents
 from fgp_explorer.results.maps.aggregate_settings import AggregateSettings
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.prediction import predict
+from fgp_explorer.results.notebook.card import card
+from fgp_explorer.results.notebook.live_page import LivePage, live_page
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run_file import read_run_file, save_run
 from fgp_explorer.results.scores import score
@@ -54,6 +55,31 @@ class Run(RunContents):
         figures = ", ".join(f"{name} {value:.4g}" for name, value in estimates.items())
         warnings = f"; {len(self.warnings)} warning{'s' * (len(self.warnings) > 1)}" * bool(self.warnings)
         return f"<Run: {self.report['model']}, {self.report['kernel']}; {figures}{warnings}>"
+
+    def _repr_html_(self) -> str:
+        from fgp_explorer.results.notebook.picture import picture
+
+        return card(self.summary(), picture(self))
+
+    def show(self, view: str = "surface") -> LivePage:
+        """Open the page on this run, in a notebook's cell. The first call takes some seconds to start a server.
+
+        Parameters
+        ----------
+        view
+            A tab: `data`, `spectrum`, `fit`, `surface`, `weights`, `checks`, `export`, `compare` or `lessons`.
+
+        Returns
+        -------
+        LivePage
+            A notebook shows it as the page. Its `link` works on this machine until Python ends.
+
+        Examples
+        --------
+        >>> run = fgp_explorer.fit(fgp_explorer.simulate("paper-1d", points=60), kernel="se", method="mode")
+        >>> run.show("checks")  # doctest: +SKIP
+        """
+        return live_page(self, view)
 
     def summary(self) -> dict[str, Any]:
         """The estimates, their diagnostics, and how the run was fitted.
@@ -97,13 +123,6 @@ class Run(RunContents):
     @cached_property
     def held_out_prediction(self) -> Predictive:
         return self.prediction_of(self.observations.subset(self.field.regression.held_out))
-
-    def prediction_of(self, observations: Observations, rule: str = "weighted") -> Predictive:
-        """For observations in this run's frame, with their known errors."""
-        errors = self.field.regression.errors_of(observations)
-        return self.field.predictive(
-            self.field.moments(observations.sites, observations.covariates, rule), True, errors
-        )
 
     @overload
     def predict(self, at: None = None, **options: Any) -> xr.Dataset: ...

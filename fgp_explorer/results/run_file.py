@@ -139,6 +139,17 @@ def read_run_file(path: str | os.PathLike[str], name: str | None = None) -> RunC
         ) from error
 
 
+def is_run_file(path: Path) -> bool:
+    """Whether it says that it is one."""
+    import netCDF4
+
+    try:
+        with NETCDF_LOCK, netCDF4.Dataset(path) as file:
+            return getattr(file, "inference_library", "") == "fgp-explorer"
+    except OSError:
+        return False
+
+
 def is_checkpoint_format1(path: Path) -> bool:
     """Whether it begins as a zip archive does."""
     with path.open("rb") as file:

@@ -6,8 +6,9 @@ import ipaddress
 import signal
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
+from urllib.parse import quote
 
 import panel as pn
 import psutil
@@ -16,6 +17,7 @@ from bokeh.util.browser import view
 
 from fgp_explorer.caps import Caps
 from fgp_explorer.errors import InputError
+from fgp_explorer.ui.handouts import hand_out
 from fgp_explorer.ui.hosting import hosting
 from fgp_explorer.ui.login import login_options
 from fgp_explorer.ui.page import Explorer
@@ -33,13 +35,14 @@ def serve(
     scheduler: str | None = None,
     caps: Caps | None = None,
     basic_auth: str | None = None,
+    handouts: Sequence[str] = (),
 ) -> None:
     """Serve until interrupted. Only this machine can connect, unless an `address` is given. Port 0 takes a free one.
 
     With `workers` or a `scheduler`, visitors' work runs there, and each has the `caps`.
     """
     port, login = _free_port(address or LOOPBACK, port), login_options(basic_auth)
-    hosts = host_names(address)
+    hosts, handed_out = host_names(address), hand_out(handouts)
     _on_signals(_interrupt)
     with hosting(workers, scheduler, caps or Caps()):
         warm_up()
@@ -64,6 +67,8 @@ def serve(
         _on_signals(lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
         SessionExpiry(server)
         print(*greeting(address, port, has_workers=bool(workers or scheduler)), sep="\n", flush=True)
+        for name in handed_out:
+            print(f"{name} is at http://{hosts[0]}:{port}/?tab=data&handout={quote(name)}", flush=True)
         if show:
             loop.add_callback(view, f"http://{hosts[0]}:{port}/", new="tab")
         loop.start()

@@ -7,7 +7,9 @@ import panel as pn
 
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.settings import Settings
-from fgp_explorer.ui.links.query import OF_TABS, LinkState, PageSettings, read_query, shortened, write_query
+from fgp_explorer.ui.dataset import Dataset
+from fgp_explorer.ui.handouts import handout_called, is_handout
+from fgp_explorer.ui.links.query import OF_TABS, SOURCES, LinkState, PageSettings, read_query, shortened, write_query
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.text import Html, join, note, tag
@@ -18,6 +20,10 @@ MOST_PROBLEMS_SHOWN = 8
 DROP_THE_FILE = (
     "This link was made with a file, which cannot travel in a link. Drop that file on the Data tab, and the link's "
     "settings will apply to it. Until then the page shows a simulation."
+)
+NO_SUCH_HANDOUT = (
+    "This server hands out no file called {!r:.80}, so the page shows a simulation. Drop that file on the Data tab, "
+    "and the link's settings will apply to it."
 )
 
 
@@ -49,7 +55,7 @@ class Sharing:
         if now != self._written:
             self._written = now
             query = write_query(restoring.state("dark" if tools.dark else "light", tools.projector, choices))
-            tools.param.update(query=query, left_out=left_out(store))
+            tools.param.update(query=query, left_out=left_out(store, bool(restoring.handout)))
 
     @property
     def notice(self) -> Html:
@@ -76,6 +82,7 @@ class Restoring:
         self.problems: list[str] = []
         self.wants_file = False
         self.busy = True
+        self._handed_run: Dataset | None = None
         store.tab, store.lesson = link.page.tab.capitalize(), link.page.lesson
         store.lesson_settings = dict(link.lesson_settings)
         self._steps = self._restore()
@@ -85,13 +92,22 @@ class Restoring:
         if not self._store.loading:
             next(self._steps, None)
 
+    @property
+    def handout(self) -> str:
+        """The name under which the server hands out the present data, if it does."""
+        dataset = self._store.dataset
+        if dataset and dataset.upload and not dataset.example:
+            return dataset.upload.name * is_handout(dataset.upload.name, dataset.upload.content)
+        return dataset.title if dataset and dataset is self._handed_run else ""
+
     def state(self, theme: str, projector: bool, of_tabs: Mapping[str, Settings]) -> LinkState:
         """The page as it is now. What has yet to be applied, or to be looked at, stays as the link had it."""
         store, dataset = self._store, self._store.dataset
         sections = {**self._link.sections, **of_tabs}
-        source = {"example": self._link.page.example, "upload": self._link.page.upload}
+        source = {key: getattr(self._link.page, key) for key in SOURCES}
         if dataset and not (self.busy or self.wants_file):
-            source = {"example": dataset.example, "upload": not (dataset.example or dataset.simulation)}
+            source = {"example": dataset.example, "handout": self.handout}
+            source["upload"] = not (any(source.values()) or dataset.simulation)
             sections |= {
                 "sim": dataset.simulation or store.simulation,
                 "read": dataset.upload.settings if dataset.upload else ReadSettings(),
@@ -103,7 +119,17 @@ class Restoring:
 
     def _restore(self) -> Iterator[None]:
         store, link = self._store, self._link
-        if link.page.upload:
+        handout = handout_called(link.page.handout)
+        if handout:
+            (store.open_run if handout.is_run else store.open_file)(handout.name, handout.content)
+            yield
+            if handout.is_run:  # it has its own settings
+                self._handed_run = store.result.dataset if store.result else None
+                store.prediction, self.busy = link.sections["predict"], False
+                return
+        elif link.page.upload or link.page.handout:
+            if link.page.handout:
+                self.problems.append(NO_SUCH_HANDOUT.format(link.page.handout))
             yield
             stand_in, self.busy, self.wants_file = store.dataset, False, True
             while store.dataset is stand_in and not (store.upload and store.upload.example is None):
@@ -120,7 +146,7 @@ class Restoring:
                 store.start_from(*wanted)
             yield
         self.busy = True
-        if link.page.upload or link.page.example:
+        if any(getattr(link.page, key) for key in SOURCES):
             yield from self._read_with(link.sections["read"].to_dict())
             if self._has_read:
                 store.configure(**link.sections["fit"].to_dict())
@@ -150,10 +176,11 @@ class Restoring:
         return self._store.dataset is not None and self._store.dataset.upload is self._store.upload
 
 
-def left_out(store: Store) -> str:
+def left_out(store: Store, handed_out: bool) -> str:
     """What a link to this store cannot carry, in words."""
     dataset = store.dataset
-    files = [dataset.title] if dataset and not (dataset.simulation or dataset.example) else []
-    files += [store.points.name] if store.points else []
+    unshared = [dataset.title] if dataset and not (dataset.simulation or dataset.example or handed_out) else []
+    files = unshared + ([store.points.name] if store.points else [])
     names = [f"“{name}”" for name in files] + ["the polygon"] * (store.prediction.polygon is not None)
-    return f"A file cannot travel in a link, so send {' and '.join(names)} beside it. The settings do." if names else ""
+    words = f"A file cannot travel in a link, so send {' and '.join(names)} beside it. The settings do." * bool(names)
+    return words + " Data can, if the server is started with --handout and the file's name." * bool(unshared)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
+from fgp_explorer.data.ticks import full_date
 from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
 
@@ -84,12 +85,6 @@ def level_label(frame: Frame, axis: int, level: float) -> str:
             return date[:10]
         return date.removesuffix(":00").removesuffix(" 00:00")
     return number(level, 4)
-
-
-def full_date(date: object) -> str:
-    """As 2001-02-03 04:05:06, from NumPy's date or another calendar's text."""
-    text = str(date).replace("T", " ").partition(".")[0]
-    return text if " " in text else f"{text} 00:00:00"
 
 
 def span_label(frame: Frame, axis: int) -> str:

@@ -9,9 +9,9 @@ from bokeh.models import Div
 
 from fgp_explorer.data.calendars import DAY
 from fgp_explorer.data.frame import Frame
+from fgp_explorer.data.ticks import date_ticks
 from fgp_explorer.data.time_axis import TimeAxis
 from fgp_explorer.ui import pacing, style
-from fgp_explorer.ui.plots.figures import date_ticks
 from fgp_explorer.ui.wording import level_label
 
 

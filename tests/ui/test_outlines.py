@@ -8,10 +8,10 @@ import shapely
 import fgp_explorer
 from fgp_explorer.data.map_projection import KM_TO_A_DEGREE
 from fgp_explorer.data.outlines import on_earth, outlines_in
+from fgp_explorer.data.ticks import degree_ticks
 from fgp_explorer.results.maps.surface_view import near_outline
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.ui.plots.backdrop import tile_source
-from fgp_explorer.ui.plots.degrees import degree_ticks
 
 ROTATED = "+proj=ob_tran +o_proj=longlat +o_lat_p=37.5 +lon_0=357.5 +R=6371229"
 LANDS_END, BIRMINGHAM, AGULHAS, SAHARA = (-5.72, 50.07), (-1.9, 52.5), (20.0, -34.83), (10.0, 23.0)

@@ -13,11 +13,11 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.data.frame import Frame
 from fgp_explorer.data.observations import Observations, Truth
 from fgp_explorer.data.points import Points
+from fgp_explorer.results.contents import RunContents
 from fgp_explorer.results.maps.masks import Mask
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.results.predictive import Predictive
-from fgp_explorer.results.run import Run
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
 from fgp_explorer.threads import steady_numerics
@@ -45,7 +45,12 @@ class SurfaceView:
 
 
 def view_window(
-    run: Run, window: Window, settings: PredictSettings, draw: int | None = 0, detail: float = 1.0, outside: bool = True
+    run: RunContents,
+    window: Window,
+    settings: PredictSettings,
+    draw: int | None = 0,
+    detail: float = 1.0,
+    outside: bool = True,
 ) -> SurfaceView:
     """Covariates that are no rasters are unknown between the sites, so are held at their means. A caller must say so.
 
@@ -64,12 +69,12 @@ def view_window(
     return replace(_view(run, sites, covariates, settings, draw, wanted), axes=axes)
 
 
-def average_covariates(run: Run, count: int) -> dict[str, Array]:
+def average_covariates(run: RunContents, count: int) -> dict[str, Array]:
     return {name: np.full(count, column.mean()) for name, column in run.field.regression.training.covariates.items()}
 
 
 def view_points(
-    run: Run, window: Window, points: Points, settings: PredictSettings, draw: int | None = 0
+    run: RunContents, window: Window, points: Points, settings: PredictSettings, draw: int | None = 0
 ) -> SurfaceView:
     """At those of the user's points that are in the window, each with its own covariates."""
     rows = _thinned(window.holds(points.sites), MOST_POINTS)
@@ -77,11 +82,11 @@ def view_points(
     return _view(run, points.sites[rows], covariates, settings, draw)
 
 
-def observed(run: Run, window: Window, most: int = MOST_POINTS) -> Observations:
+def observed(run: RunContents, window: Window, most: int = MOST_POINTS) -> Observations:
     return run.observations.subset(_thinned(window.holds(run.observations.sites), most))
 
 
-def residuals(run: Run, window: Window, rule: str = "weighted") -> tuple[Observations, Array]:
+def residuals(run: RunContents, window: Window, rule: str = "weighted") -> tuple[Observations, Array]:
     """The observations in the window, or a sample of very many, and each one less its predicted mean."""
     shown = observed(run, window, _affordable(run, window))
     return shown, shown.values - run.prediction_of(shown, rule).mean if len(shown) else np.empty(0)
@@ -109,7 +114,7 @@ def near_outline(known: Array, sites: Array, axes: list[int], frame: Frame | Non
     return near
 
 
-def _affordable(run: Run, window: Window, detail: float = 1.0) -> int:
+def _affordable(run: RunContents, window: Window, detail: float = 1.0) -> int:
     """The most places to predict. Places in one tile share its cost, so only a window of many tiles needs a limit."""
     tiled = isinstance(run.field.surface, NeighbourSurface)
     crowded = tiled and window.holds(run.observations.sites).sum() > detail * MOST_TILES * SITES_TO_A_TILE
@@ -123,7 +128,7 @@ def _thinned(chosen: Array, most: int) -> Array:
 
 @steady_numerics()
 def _view(
-    run: Run,
+    run: RunContents,
     sites: Array,
     covariates: dict[str, Array],
     settings: PredictSettings,
@@ -162,7 +167,7 @@ def in_space_and_time(observations: Observations) -> bool:
     return observations.frame.has_time and len(axes) > 1 and axes[-1] == observations.sites.shape[1] - 1
 
 
-def time_series(run: Run, site: Array, settings: PredictSettings) -> TimeSeries:
+def time_series(run: RunContents, site: Array, settings: PredictSettings) -> TimeSeries:
     """A click beside a station or a cell moves onto it, so that its observations can be set against the band."""
     known, place = run.observations.sites, site[:-1]
     distances = np.linalg.norm(known[:, :-1] - place, axis=1)

@@ -11,7 +11,8 @@ FORMAT = 1
 
 # fmt: off
 DEFAULTS: dict[str, dict[str, Any]] = {
-    "": {"tab": "spectrum", "lesson": "", "example": None, "upload": False, "theme": "light", "projector": False},
+    "": {"tab": "spectrum", "lesson": "", "example": None, "upload": False, "theme": "light", "projector": False,
+         "handout": ""},
     "sim": {
         "preset": "paper", "seed": 0, "points": 2500, "layout": "scattered", "kernel": "se", "variance": 100.0,
         "range": 5.0, "noise": 1.0, "extent": 100.0, "short_range": 2.0, "long_range": 8.0, "contrast": 25.0,
@@ -91,7 +92,7 @@ def implied_by(stated: Mapping[str, Any]) -> dict[str, Any]:
         values["tab"] = "lessons"
     if stated.get("example"):
         values |= OF_EXAMPLES.get(stated["example"], {})
-    elif not stated.get("upload"):
+    elif not (stated.get("upload") or stated.get("handout")):
         values |= OF_PRESETS.get(stated.get("sim.preset", "paper"), {})
         values["fit.kernel"] = stated.get("sim.kernel", values["sim.kernel"])
     if stated.get("fit.model", values["fit.model"]) == "stationary":

@@ -23,6 +23,8 @@ OF_TABS = {tab.title.lower(): tab.Choices for tab in TABS if tab.Choices.names()
 # A polygon given as text would be a path on the server, and the limit on memory is the server's affair.
 NEVER_LINKED = ("predict.polygon", "fit.memory")
 
+# What may take the place of a simulation. Of two, the first counts.
+SOURCES = {"example": "an example", "handout": "a handout", "upload": "an upload"}
 LESSON_PREFIX = "lesson."
 LONGEST_VALUE = 4000
 LONGEST_QUOTE = 200
@@ -37,6 +39,7 @@ class PageSettings(Settings):
     lesson = param.String(default="", doc="The key of the open lesson.")
     example: Any = param.Selector(default=None, objects=[None, *EXAMPLES], doc="In place of a simulation.")
     upload = param.Boolean(default=False, doc="The data were a file, which the link's reader must drop.")
+    handout = param.String(default="", doc="The name of a file that the server hands out, as the data.")
     theme: Any = param.Selector(default="light", objects=["light", "dark"])
     projector = param.Boolean(default=False)
 
@@ -98,8 +101,10 @@ def read_query(given: Mapping[str, str]) -> tuple[LinkState, list[str]]:
                 stated[key] = _checked(key, text)
         except InputError as error:
             problems.append(shortened(str(error)))
-    if stated.get("example") and stated.pop("upload", False):
-        problems.append("upload has no effect beside an example.")
+    sources = [key for key in SOURCES if stated.get(key)]
+    for key in sources[1:]:
+        del stated[key]
+        problems.append(f"{key} has no effect beside {SOURCES[sources[0]]}.")
     values = implied_by(stated)
     for key, value in stated.items():
         if _has_effect(key, values | stated):
@@ -119,7 +124,7 @@ def shortened(message: str) -> str:
 
 
 def _has_effect(key: str, values: Mapping[str, Any]) -> bool:
-    (section, name), from_file = KEYS[key], bool(values["example"] or values["upload"])
+    (section, name), from_file = KEYS[key], any(values[source] for source in SOURCES)
     if section == "sim":
         return not from_file and (name == "preset" or name in PRESETS[values["sim.preset"]].applies)
     return from_file or section != "read"

@@ -7,24 +7,12 @@ from bokeh.events import RangesUpdate
 from bokeh.models import CustomJSHover, FixedTicker
 
 from fgp_explorer.data.map_projection import KM_TO_A_DEGREE
+from fgp_explorer.data.ticks import degree_ticks
 
-_STEPS = (*(size * 10.0**power for power in range(-6, 1) for size in (1, 2, 5)), 10, 15, 30, 45, 60, 90)
 _HOVER = """
 const east = (special_vars.x / km + meridian + 540) % 360 - 180, north = special_vars.y / km
 return `${Math.abs(north).toFixed(2)}° ${north < 0 ? "S" : "N"}, ${Math.abs(east).toFixed(2)}° ${east < 0 ? "W" : "E"}`
 """
-
-
-def degree_ticks(low: float, high: float, side: int, meridian: float, most: int = 5) -> dict[float, str]:
-    """Round longitudes (`side` 0) or latitudes between two positions, by position."""
-    middle, edge, letters = ((meridian, 180, "EW"), (0.0, 90, "NS"))[side]
-    low, high = (middle + min(max(end / KM_TO_A_DEGREE, -edge), edge) for end in (low, high))
-    step = next((step for step in _STEPS if (high - low) / step <= most), _STEPS[-1])
-    ticks = {}
-    for count in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1):
-        angle = round((count * step + 180) % 360 - 180, 6)
-        ticks[(count * step - middle) * KM_TO_A_DEGREE] = f"{abs(angle):.9g}°{letters[angle < 0] * bool(angle % 180)}"
-    return ticks
 
 
 def show_degrees(plot: Any, meridian: float, bounds: tuple[tuple[float, float], ...]) -> None:
