@@ -10,7 +10,7 @@ import fgp_explorer
 
 PACKAGE = Path(fgp_explorer.__file__).parent
 LAYERS = """
-    arrays errors extras progress threads atomic registry settings caps
+    arrays errors extras progress threads compiling atomic registry settings caps
     spectral models samplers data results inference execution evaluation teaching api ui cli __init__ __main__
 """.split()  # noqa: SIM905
 PLOTTING = {"panel", "panel_material_ui", "holoviews", "bokeh", "datashader"}

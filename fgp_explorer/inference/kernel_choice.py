@@ -17,7 +17,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.blocks import distance_scales
 from fgp_explorer.models.neighbours.lags import LagTable, lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
-from fgp_explorer.models.pilot import Estimate, guess, likeliest, maximise
+from fgp_explorer.models.pilot import Estimate, guess, likeliest, maximise, promise
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.registry import KERNELS
 from fgp_explorer.results.choice import RunnerUp
@@ -102,13 +102,14 @@ def choose_kernels(best: Candidate, settings: FitSettings, steps: Array) -> Cand
     first, theta = best.problem.covariance, best.estimate.theta
     if len(best.tables) > 1 and (space < first.dimensions or first.anisotropy != "none"):  # nearness is better known
         best = replace(best, tables=_sample(best.problem, distance_scales(first, theta, steps))).refit([theta])
+    usual = best
     for setting in ("kernel", "time_kernel"):
         if getattr(first, setting) and getattr(settings, setting) == "auto":
             best = _choose_smoothness(best, setting)
     many = len(best.problem.values) > SECOND_SCALE_FROM
     summable = not settings.interaction and settings.algebra != "kronecker"
     if settings.kernel == "auto" and settings.model == "stationary" and many and summable:
-        return _choose_scales(best)
+        return _choose_scales(best, usual)
     return best
 
 
@@ -147,19 +148,41 @@ def _choose_smoothness(fitted: Candidate, setting: str) -> Candidate:
     return best.beside(RunnerUp(setting, second, _merit(best) - _merit(tried[second])))
 
 
-def _choose_scales(plain: Candidate) -> Candidate:
+def _choose_scales(plain: Candidate, usual: Candidate) -> Candidate:
     """With many sites, one kernel follows the finest detail, and then fills wide gaps with the trend alone."""
-    single, usual = plain.problem.covariance, usual_kernel()
+    single, first = plain.problem.covariance, usual.problem.covariance
+    shorter = {single.kernel: plain.estimate.theta}
     # A rougher kernel often wins only as a compromise between two smoother scales, so those are tried as well.
-    shorter = {single.kernel: 0, max(single.kernel, usual, key=lambda name: KERNELS[name].smoothness): 0}
-    starts = second_scale_starts(single, plain.estimate.theta)
-    sums = [plain.refit(starts, covariance=replace(single, kernel=f"{short}+{usual}")) for short in shorter]
+    if KERNELS[single.kernel].smoothness < KERNELS[first.kernel].smoothness:
+        shorter[first.kernel] = recast(usual.estimate.theta, first, replace(single, kernel=first.kernel))[0]
+    sums = [
+        plain.refit(second_scale_starts(single, theta), covariance=replace(single, kernel=f"{short}+{first.kernel}"))
+        for short, theta in shorter.items()
+    ]
     summed = max(sums, key=lambda candidate: candidate.log_likelihood)
     gain = summed.log_likelihood - plain.log_likelihood
     if gain > SECOND_SCALE_PENALTY * single.size / 2 and summed.clearly_beats(plain):
-        others = tuple(each for each in plain.runners_up if each.setting != "kernel")
+        summed, others = _roughened(summed), tuple(each for each in plain.runners_up if each.setting != "kernel")
+        gain = summed.log_likelihood - plain.log_likelihood
         return replace(summed, runners_up=others).beside(RunnerUp("kernel", single.kernel, gain))
     return plain.beside(RunnerUp("kernel", summed.problem.covariance.kernel, -gain))
+
+
+def _roughened(summed: Candidate) -> Candidate:
+    """With the roughest kernel for its longer term, if that gains: it then stands for many scales at once."""
+    roughest, old = _by_smoothness()[0], summed.problem.covariance
+    new = replace(old, kernel=f"{old.terms[0][0].name}+{roughest}")
+    likelihood = NeighbourLikelihood(replace(summed.problem, covariance=new), summed.tables)
+    best = max(promise(likelihood, start) for start in recast(summed.estimate.theta, old, new))
+    if new == old or _merit(summed) - best > FAR_BETTER_EACH * summed.sites:  # a search would be long, and lose
+        return summed
+    other = summed.with_kernel(new.kernel)
+    return other if other.log_likelihood - KERNELS[roughest].penalty > summed.log_likelihood else summed
+
+
+def _by_smoothness() -> list[str]:
+    """The kernels that `auto` considers."""
+    return sorted((name for name in KERNELS if KERNELS[name].penalty is not None), key=lambda n: KERNELS[n].smoothness)
 
 
 def _merit(candidate: Candidate) -> float:
@@ -181,7 +204,7 @@ def walk_smoothness(
     fitted: Fitted, kernel: str, refit: Callable[[Fitted, str], Fitted], merit: Callable[[Fitted], float]
 ) -> Fitted:
     """The best of the kernels that `auto` considers, from one that was `fitted` with this `kernel`."""
-    names = sorted((name for name in KERNELS if KERNELS[name].penalty is not None), key=lambda n: KERNELS[n].smoothness)
+    names = _by_smoothness()
     fits, place = {kernel: fitted}, names.index(kernel)
     for way in names[place + 1 :], names[:place][::-1]:
         last = fitted

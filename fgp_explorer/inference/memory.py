@@ -22,6 +22,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.inference.engine import MOST_HALF_CELLS
 from fgp_explorer.inference.planning import MOST_LISTED, PREVIEWED_ABOVE, Plan
 from fgp_explorer.models.collapsed import can_collapse
+from fgp_explorer.models.problem import TABULATED_FROM
 from fgp_explorer.results.surfaces.field_sums import KEPT_VALUES
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.grid_transform import prediction_shape
@@ -29,7 +30,7 @@ from fgp_explorer.spectral.lattice_choice import check_size
 from fgp_explorer.spectral.truncation import cycles_needed
 
 GB = 1e9
-LIBRARY_BYTES = 200_000_000
+LIBRARY_BYTES, COMPILER_BYTES = 200_000_000, 120_000_000
 MOST_BLOCK_ROWS = 2400  # of the preconditioner's dense block, and of the sticks' mass
 # For each version of Linux's control groups: the folder, the limit, the use, and the cache that can be given back.
 _VERSIONS = {
@@ -104,7 +105,8 @@ def _kronecker(plan: Plan) -> float:
 def _neighbours(plan: Plan) -> float:
     """The trees and the tiles' rows, the tables of lags, and the matrices of a few blocks on each core."""
     sites = len(plan.problem.values)
-    return 30 * sites + 2000 * min(sites, 3000) + 1e6 * len(plan.estimate.theta)
+    compiler = COMPILER_BYTES / 8 * (sites >= TABULATED_FROM)
+    return compiler + 30 * sites + 2000 * min(sites, 3000) + 1e6 * len(plan.estimate.theta)
 
 
 def _spectral(plan: Plan) -> float:

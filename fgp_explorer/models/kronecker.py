@@ -41,7 +41,7 @@ class KroneckerGP:
         if not self.problem.covariance.separable:
             return "the covariance is not a single product of a kernel in the last coordinate and one in the others"
         if not self.problem.noise.uniform:
-            return "the noise differs from site to site"
+            return "the noise differs from site to site, as it does with known errors or with values on a limit"
         return "some sites are repeated" if len(np.unique(place * self.shape[1] + time)) < self.sites else None
 
     @property

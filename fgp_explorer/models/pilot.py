@@ -4,10 +4,14 @@ It maximises the posterior under the likelihood of `neighbours/`, which needs no
 from it. The search is Fisher scoring:
 
     θ ← θ + (information + the prior's curvature)⁻¹ × gradient,    within a trust region
+
+Multiplying every variance by e^u needs no new factor, so each θ that is tried first moves to its best u. That saves
+steps from a poor start, and keeps a search on the ridge along which variance and range trade.
 """
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -44,12 +48,12 @@ def maximise(likelihood: NeighbourLikelihood, start: Array, small_gain: float = 
     prior = likelihood.problem.prior
 
     def evaluate(theta: Array) -> tuple[Array, float, Array, Array]:
-        value, gradient = prior.log_density(theta)
         try:
             if prior.allows(theta):
                 score = likelihood.score(theta)
-                hessian = score.information + np.diag(prior.curvature(theta))
-                return theta, value + score.log_likelihood, gradient + score.gradient, hessian
+                theta, value, u = _rescaled(likelihood, theta, score.log_likelihood, score.misfit)
+                gradient = prior.log_density(theta)[1] + score.gradient + math.expm1(-u) * score.by_misfit
+                return theta, value, gradient, score.information + np.diag(prior.curvature(theta))
         except np.linalg.LinAlgError:
             pass
         return theta, -math.inf, 0 * theta, np.eye(len(theta))
@@ -64,7 +68,7 @@ def maximise(likelihood: NeighbourLikelihood, start: Array, small_gain: float = 
         kept = (trial[1] - value) / promised
         radius = np.abs(step).max() / 2 if not kept > 0.25 else min(WIDEST_RADIUS, radius * (2 if kept > 0.75 else 1))
         if kept > 0:
-            change, (theta, value, gradient, fisher) = gradient - trial[2], trial
+            step, change, (theta, value, gradient, fisher) = trial[0] - theta, gradient - trial[2], trial
             # Real data are not as curved as the information expects. Along the last step, their own curvature is known.
             hessian, expected = fisher, fisher @ step
             if np.abs(step).max() < WIDEST_RADIUS / 4 and change @ step > 0.1 * (expected @ step):
@@ -82,13 +86,31 @@ def step_within(radius: float, gradient: Array, hessian: Array) -> Array:
 
 
 def likeliest(likelihood: NeighbourLikelihood, thetas: list[Array]) -> Array:
-    def log_density(theta: Array) -> float:
-        try:
-            return likelihood.problem.prior.log_density(theta)[0] + likelihood.condition(theta).log_likelihood
-        except np.linalg.LinAlgError:
-            return -math.inf
+    return max(thetas, key=partial(promise, likelihood))
 
-    return max(thetas, key=log_density)
+
+def promise(likelihood: NeighbourLikelihood, theta: Array) -> float:
+    """The log posterior at which a search from `theta` would begin."""
+    try:
+        fitted = likelihood.condition(theta)
+    except np.linalg.LinAlgError:
+        return -math.inf
+    return _rescaled(likelihood, theta, fitted.log_likelihood, fitted.misfit)[1]
+
+
+def _rescaled(
+    likelihood: NeighbourLikelihood, theta: Array, log_likelihood: float, misfit: float
+) -> tuple[Array, float, float]:
+    """θ, its log posterior, and u. It is 0 if that is better, or if errors are known, as those are not multiplied."""
+    problem = likelihood.problem
+    freedom, variances = likelihood.sites - problem.design.shape[1], np.isin(problem.roles, ("variance", "noise"))
+
+    def at(u: float) -> tuple[Array, float, float]:
+        moved, change = theta + u * variances, -(freedom * u + misfit * math.expm1(-u)) / 2
+        return moved, log_likelihood + change + float(problem.prior.log_densities(moved[None])[0]), u
+
+    free = problem.noise.known is None and min(misfit, freedom) > 0
+    return max(at(0.0), at(math.log(misfit / freedom) if free else 0.0), key=lambda found: found[1])
 
 
 def guess(problem: Problem, shortest: Array, levels: Array, noise_share: float) -> Array:

@@ -9,7 +9,7 @@ Shapes: sites are (n, d), values (n,), the design (n, terms), and θ (p,).
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ from fgp_explorer.spectral.waves import Lattice
 
 # In log c, from a weak interaction: the walls run from one that swamps the kernel to one that no data could show.
 INTERACTION_WALLS, INTERACTION_START = (-7, 12), -3
+TABULATED_FROM = 3000  # sites: with fewer, loading compiled code costs more than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,15 @@ class Problem:
     @cached_property
     def roles(self) -> list[str]:
         return self.covariance.roles + self.noise.roles
+
+    @cached_property
+    def quick_covariance(self) -> Covariance:
+        """The same to rounding, for filling many matrices."""
+        if len(self.values) < TABULATED_FROM or type(self.covariance) is not Covariance:
+            return self.covariance
+        from fgp_explorer.spectral.tabulated import TabulatedCovariance
+
+        return TabulatedCovariance(*astuple(self.covariance))
 
     def noise_variances(self, theta: Array) -> Array:
         return self.noise.variances(theta[self.covariance.size :])

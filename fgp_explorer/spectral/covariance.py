@@ -12,6 +12,7 @@ A stack is (1, ...) for a value, or (1 + p, ...) with its derivatives.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -33,13 +34,14 @@ class Covariance:
     time_kernel: str | None = None
     interaction: bool = False
     """Adds a last log c for each axis in space. Only `Spectrum` applies it: the methods here leave it out."""
+    stretched: ClassVar[type[StretchedKernel]] = StretchedKernel
 
     @cached_property
     def terms(self) -> list[list[StretchedKernel]]:
         space = tuple(range(self.dimensions - (self.time_kernel is not None)))
-        time = [StretchedKernel(self.time_kernel, (self.dimensions - 1,))] if self.time_kernel else []
+        time = [self.stretched(self.time_kernel, (self.dimensions - 1,))] if self.time_kernel else []
         anisotropy = self.anisotropy if len(space) > 1 else "none"
-        return [[StretchedKernel(name, space, anisotropy), *time] for name in self.kernel.split("+")]
+        return [[self.stretched(name, space, anisotropy), *time] for name in self.kernel.split("+")]
 
     @cached_property
     def roles(self) -> list[str]:

@@ -95,13 +95,17 @@ class StretchedKernel:
             stack[:4, :2, :2] = _sheared_metric(*theta[:3])
         return stack
 
+    def inverse_metric(self, theta: Array) -> Array:
+        """M⁻¹, and minus its derivatives."""
+        return _metric(self, *(-theta).tolist())
+
     def axis_ranges(self, theta: Array) -> Array:
         """How far the ellipse of one range extends along each of this kernel's axes."""
         return np.sqrt(np.diag(self.metric(theta)[0]))
 
     def correlation(self, theta: Array, lags: Sequence[Array], gradient: bool = False) -> Array:
         """At `lags`: one array for each axis of the data, which broadcast together."""
-        forms = quadratic_forms(_metric(self, *(-theta).tolist()), [lags[axis] for axis in self.axes], gradient)
+        forms = quadratic_forms(self.inverse_metric(theta), [lags[axis] for axis in self.axes], gradient)
         value = (kernel := self.kernel_at(theta)).correlation(forms[0])
         if not gradient:
             return value[None]

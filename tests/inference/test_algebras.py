@@ -117,6 +117,42 @@ def test_kronecker_algebra_that_is_asked_for_says_why_it_cannot_be_had():
         plan_fit(default_fit("smooth")[2].observations, settings)
 
 
+@pytest.mark.filterwarnings("ignore:One value is far")
+@pytest.mark.parametrize("case", ["on the sphere", "with a wild value", "with values on a limit"])
+def test_stations_through_time_get_the_map_of_dense_algebra(case):
+    """A wild value is one more gap. Stand-ins have errors of their own, which no Kronecker product has."""
+    rng, wide, clipped = np.random.default_rng(0), case == "on the sphere", case == "with values on a limit"
+    places, days = rng.uniform(-1, 1, (36, 2)), np.arange(30.0)[:, None]
+    roots = [
+        np.linalg.cholesky(correlations("matern12", at, at, length)) for at, length in ((places, 1.0), (days, 5.0))
+    ]
+    values = (roots[0] @ rng.normal(size=(36, 30)) @ roots[1].T + 0.1 * rng.normal(size=(36, 30))).ravel()
+    values[500] += 30 * (case == "with a wild value")
+    table = pd.DataFrame(np.repeat(places, 30, axis=0) * (70 if wide else 1), columns=["lon", "lat"])
+    table = table.assign(time=np.tile(days[:, 0], 36), value=np.maximum(values + 1, 0) if clipped else values)
+    asked = {"kernel": "matern12", "time_kernel": "matern12", "anisotropy": "none", "trend": "constant"}
+    asked |= {"coords": "lon,lat,time", "method": "mode", "chains": 1, "draws": 4}
+    run, dense = (fgp_explorer.fit(table[40:], algebra=algebra, **asked) for algebra in ("auto", "dense"))
+    summary, (found, exact) = run.summary(), (each.predict(table[:40].drop(columns="value")) for each in (run, dense))
+    assert (summary["algebra"] == "kronecker", summary["sphere"]) == (not clipped, wide)
+    assert len(summary["outliers"]) == (case == "with a wild value")
+    np.testing.assert_array_less(abs(found["mean"] - exact["mean"]), (0.15 if clipped else 0.01) * exact["sd"])
+    np.testing.assert_allclose(found["sd"], exact["sd"], rtol=0.05 if clipped else 0.01)
+    if clipped:
+        with pytest.raises(fgp_explorer.InputError, match=r"values on a limit.*Set algebra to auto"):
+            fgp_explorer.fit(table[40:], algebra="kronecker", **asked)
+
+
+@pytest.mark.parametrize(("longer", "variance"), [("matern12", 10), ("matern32", 1000)])
+def test_a_second_scale_is_as_rough_as_the_data_have_it(longer, variance):
+    rng = np.random.default_rng(0)
+    sites = rng.uniform(0, 100, (1200, 1))
+    matrix = correlations("matern32", sites, sites, 0.1) + variance * correlations(longer, sites, sites, 10.0)
+    values = np.linalg.cholesky(matrix + 1e-3 * np.eye(1200)) @ rng.standard_normal(1200)
+    plan = plan_fit(fgp_explorer.read({"x": sites[:, 0], "value": values}, coords="x"), FitSettings(transform="none"))
+    assert plan.problem.covariance.kernel.endswith(f"+{longer}")
+
+
 def test_a_few_wild_values_in_a_row_are_not_taken_for_anisotropy():
     sites = np.random.default_rng(3).uniform(0, 8, (200, 2))
     sites[:4] = np.outer([3.0, 3.3, 3.6, 3.9], [1, 1])

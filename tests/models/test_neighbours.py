@@ -10,7 +10,7 @@ from monte_carlo import assert_normal
 from fgp_explorer.models.neighbours.lags import lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
 from fgp_explorer.models.neighbours.whitener import Whitener, whitening_blocks
-from fgp_explorer.models.pilot import maximise
+from fgp_explorer.models.pilot import maximise, promise
 from fgp_explorer.models.problem import Noise, Problem
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
 from fgp_explorer.spectral.covariance import Covariance
@@ -72,6 +72,19 @@ def test_the_blocks_give_the_likelihood_and_gradient_of_a_true_covariance(layout
     score = likelihood.score(THETA)
     assert [likelihood.condition(THETA).log_likelihood, score.log_likelihood] == pytest.approx([expected(THETA)] * 2)
     np.testing.assert_allclose(score.gradient, finite_differences(expected, THETA), atol=2e-3)
+
+
+@pytest.mark.parametrize(("errors", "moves"), [(False, True), (True, False)])
+def test_a_start_is_judged_at_its_best_overall_variance_unless_errors_are_known(errors, moves):
+    problem, start = problem_on("scattered", 60, errors), THETA + np.array([6, 0, 6])
+
+    def exact(u):
+        theta = start + np.array([u, 0, u])
+        matrix = dense_matrix(problem.sites, theta, problem.noise.known)
+        return restricted_log_likelihood(matrix, problem.values, problem.design) + problem.prior.log_density(theta)[0]
+
+    found = promise(NeighbourLikelihood(problem, lag_tables(problem.sites, SCALES)), start)
+    assert found == pytest.approx(max(map(exact, np.linspace(-7, -5, 101))) if moves else exact(0), abs=0.02)
 
 
 def test_one_block_has_fishers_information():

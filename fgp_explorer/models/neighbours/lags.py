@@ -47,7 +47,7 @@ def lag_tables(
         )
         block, pair = np.divmod(example, len(later))
         first, second = (blocks.rows[block, ends[pair]] for ends in (later, earlier))
-        index = codes.astype(np.int32).reshape(count, -1).take(place, axis=1)
+        index = codes.reshape(count, -1).take(place, axis=1)
         return LagTable(blocks, [along[first] - along[second] for along in sites.T], index)
 
     report_progress()

@@ -11,6 +11,7 @@ M̃_i the same with the own columns halved:
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -31,6 +32,10 @@ class Score:
     log_likelihood: float
     gradient: Array
     information: Array
+    misfit: float
+    """rᵀS⁻¹r."""
+    by_misfit: Array
+    """Its part of the gradient."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,7 @@ class NeighbourLikelihood:
             lower, single = factor_with(stack[0].take(table.index), noise[0, blocks.rows])
             derivatives = stack[1:].astype(np.float32 if single and given else float).take(table.index, axis=1)
             volume = np.log(np.einsum("bii->bi", lower)[:, given:]).sum()
-            white = inverted(lower) @ self._columns(blocks)
+            white = inverted(lower) @ self._columns[blocks]
             inverse, own = lower.astype(derivatives.dtype), np.concatenate(white[:, given:])
             by_noise = inverse[:, given:] * noise[1:, blocks.rows][..., None, :].astype(inverse.dtype)
             whole = np.concatenate([inverse[:, given:] @ derivatives, by_noise]) @ inverse.swapaxes(1, 2)
@@ -75,9 +80,9 @@ class NeighbourLikelihood:
         volume, gram, by_volume, by_gram, information = (np.sum(part, axis=0) for part in parts)
         fitted = self._fitted(volume, gram)
         residual = np.append(-fitted.trend, 1)
-        weights = np.outer(residual, residual) + np.pad(fitted.trend_root @ fitted.trend_root.T, (0, 1))
-        gradient = (by_gram * weights).sum(axis=(1, 2)) - by_volume
-        return Score(fitted.log_likelihood, gradient, (information + information.T) / 2)
+        by_misfit, spread = by_gram @ residual @ residual, fitted.trend_root @ fitted.trend_root.T
+        gradient = by_misfit + (by_gram[:, :-1, :-1] * spread).sum(axis=(1, 2)) - by_volume
+        return Score(fitted.log_likelihood, gradient, (information + information.T) / 2, fitted.misfit, by_misfit)
 
     def _whitened(self, theta: Array) -> tuple[FittedTrend, Array, Array]:
         """With the own sites' log L_ii, and their rows of Z."""
@@ -85,7 +90,7 @@ class NeighbourLikelihood:
 
         def own_rows(table: LagTable) -> tuple[Array, Array]:
             blocks, (values,) = table.blocks, self._kernel(table, theta, False)
-            lower, columns = factor_with(values.take(table.index), noise[0, blocks.rows])[0], self._columns(blocks)
+            lower, columns = factor_with(values.take(table.index), noise[0, blocks.rows])[0], self._columns[blocks]
             solved = [
                 linalg.lapack.dtrtrs(own.T, some, trans=True)[0] for own, some in zip(lower, columns, strict=True)
             ]
@@ -105,14 +110,18 @@ class NeighbourLikelihood:
         stack = self.problem.noise_variances(theta)
         return np.broadcast_to(stack, (len(stack), len(self.problem.values)))
 
-    def _columns(self, blocks: Blocks) -> Array:
-        return np.concatenate([self.problem.design[blocks.rows], self.problem.values[blocks.rows, None]], axis=2)
+    @cached_property
+    def _columns(self) -> dict[Blocks, Array]:
+        """[X y], (blocks, B, terms + 1)."""
+        design, values = self.problem.design, self.problem.values
+        every = (table.blocks for table in self.tables)
+        return {own: np.concatenate([design[own.rows], values[own.rows, None]], axis=2) for own in every}
 
     def _kernel(self, table: LagTable, theta: Array, gradient: bool) -> Array:
-        step = STACKED_AT_ONCE // (len(theta) if gradient else 3)
+        covariance, step = self.problem.quick_covariance, STACKED_AT_ONCE // (len(theta) if gradient else 3)
 
         def piece(start: int) -> Array:
             lags = [along[start : start + step] for along in table.lags]
-            return self.problem.covariance.combine(theta, lambda part, own: part.correlation(own, lags, gradient))
+            return covariance.combine(theta, lambda part, own: part.correlation(own, lags, gradient))
 
         return np.hstack([*map(piece, range(0, len(table.lags[0]), step))])

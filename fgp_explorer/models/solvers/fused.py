@@ -4,22 +4,11 @@ They are imported only for large problems, since compiling takes longer than a s
 components' fields are (K, cells).
 """
 
-from collections.abc import Callable
-
-import numba
-
 from fgp_explorer.arrays import Array
+from fgp_explorer.compiling import compiled
 
 
-def _compiled(loop: Callable[..., None]) -> Callable[..., None]:
-    """Numba keeps the machine code beside this file, or else in the user's cache, for the next process."""
-    try:
-        return numba.njit(loop, nogil=True, cache=True)
-    except RuntimeError:  # neither can be written
-        return numba.njit(loop, nogil=True)
-
-
-@_compiled
+@compiled
 def spread_weighted(weights: Array, values: Array, cells: Array, fields: Array) -> None:
     """Put the sum of weights_k × values on each site's cell of field k. Cells with no site are left alone."""
     for k in range(weights.shape[0]):
@@ -29,7 +18,7 @@ def spread_weighted(weights: Array, values: Array, cells: Array, fields: Array) 
             fields[k, cells[site]] += weights[k, site] * values[site]
 
 
-@_compiled
+@compiled
 def gather_weighted(weights: Array, fields: Array, cells: Array, nugget: Array, values: Array, result: Array) -> None:
     """result = Σ_k weights_k × field k at the sites' cells + nugget × values."""
     for site in range(len(cells)):

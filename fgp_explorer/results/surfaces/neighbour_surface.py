@@ -113,7 +113,7 @@ class NeighbourSurface:
         """Some rows and columns of the covariance of `sites`, (1, m, d)."""
         if self.local_theta:
             return local_matrices(self.covariance, theta[:, None], sites, part_of=part)[0]
-        return self.covariance.between(self.theta, sites[:, part[0]], sites[:, part[1]])
+        return self.problem.quick_covariance.between(self.theta, sites[:, part[0]], sites[:, part[1]])
 
     def _upper_half(self, theta: Array, sites: Array) -> list[Array]:
         """Of their covariance matrix, which is all that the factor reads."""
