@@ -91,6 +91,18 @@ LIKELIHOODS = Registry(
     log=("fits the logarithm of positive, skewed values and predicts in their own units", "log_normal:LogNormal"),
     logit=("for shares strictly between two limits", "logit:Logit"),
 )
+FAMILIES = Registry(
+    "family",
+    "fgp_explorer.models.likelihoods",
+    poisson=("counts of events, with an exposure if they need one", "families:Poisson"),
+    **{
+        "negative-binomial": (
+            "such counts that vary more than chance alone would make them",
+            "families:NegativeBinomial",
+        )
+    },
+    binomial=("yes or no, or the successes in some trials", "families:Binomial"),
+)
 SAMPLERS = Registry(
     "sampler",
     "fgp_explorer.samplers",

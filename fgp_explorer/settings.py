@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 import param
 
 from fgp_explorer.errors import InputError
-from fgp_explorer.registry import KERNELS, LIKELIHOODS, PLUGINS, SAMPLERS, Registry
+from fgp_explorer.registry import FAMILIES, KERNELS, LIKELIHOODS, PLUGINS, SAMPLERS, Registry
 
 DEFAULT_THRESHOLD = 0.01  # the paper's, from its section 2.2
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -209,6 +209,14 @@ class FitSettings(Settings):
         doc="A polynomial in the coordinates, to which predictions return far from the data. "
         "auto: constant, unless linear is clearly better.",
     )
+    likelihood: Any = param.Selector(
+        default="auto",
+        objects=["auto", "gaussian", *FAMILIES],
+        label="Likelihood",
+        doc="gaussian: measurements. "
+        + " ".join(f"{name}: {words}." for name, words in FAMILIES.summaries.items())
+        + " auto: binomial with trials or words for yes and no, negative-binomial with an exposure, or else gaussian.",
+    )
     transform: Any = Registered(
         LIKELIHOODS,
         default="auto",
@@ -339,8 +347,13 @@ class FitSettings(Settings):
         return "mode" if self.holds_mode else "posterior"
 
     @property
-    def likelihood(self) -> Any:
-        """As far as the settings fix it. Limits make values that are taken as they are `clipped`."""
+    def family(self) -> Any:
+        """Of counts, or None."""
+        return FAMILIES[self.likelihood] if self.likelihood in FAMILIES.summaries else None
+
+    @property
+    def warp(self) -> Any:
+        """The transform, as far as the settings fix it. Limits make values that are taken as they are `clipped`."""
         limits = None if self.limits == "auto" else Limits.parse(self.limits)
         plain = "none" if limits is None or Limits.spell(*limits) == "none" else "clipped"
         likelihood = LIKELIHOODS[plain if self.transform == "auto" else self.transform]
@@ -355,6 +368,8 @@ class FitSettings(Settings):
     @property
     def of_scale(self) -> str:
         """Words that follow the name of a quantity, if the values were transformed: " of the logarithm"."""
+        if self.family:
+            return f" of the {self.family.quantity}'s {self.family.link.scale}"
         return f" of the {scale}" if self.transform != "auto" and (scale := LIKELIHOODS[self.transform].scale) else ""
 
     @property

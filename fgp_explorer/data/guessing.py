@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fgp_explorer.data.column_names import find_column, find_columns, role_of
+from fgp_explorer.data.count_columns import holds_answers
 from fgp_explorer.data.date_columns import holds_dates
 from fgp_explorer.data.number_spellings import angle, is_missing_word, spells_number
 from fgp_explorer.data.source import Source
@@ -24,6 +25,10 @@ class ColumnGuess:
     dates: tuple[str, ...]
     words: tuple[str, ...] = ()
     """The columns of text, which as covariates are categories."""
+    answers: tuple[str, ...] = ()
+    """Those of them that spell yes or no, and so can be the value too."""
+    exposure: str | None = None
+    trials: str | None = None
 
 
 def guess_columns(source: Source, **options: Any) -> ColumnGuess:
@@ -33,20 +38,26 @@ def guess_columns(source: Source, **options: Any) -> ColumnGuess:
     coords = find_columns(settings.coords, columns, "coordinate")
     covariates = find_columns(settings.covariates, columns, "covariate")
     value = find_column(settings.value, columns, "value") if settings.value else None
-    error = find_column(settings.error, columns, "error") if settings.error else None
+    error, exposure, trials = (
+        find_column(name, columns, role) if (name := getattr(settings, role)) else None
+        for role in ("error", "exposure", "trials")
+    )
 
     dates = tuple(name for name in columns if holds_dates(table[name]))
     numeric = tuple(name for name in columns if name not in dates and _holds_numbers(table[name]))
-    taken = {value, error, *covariates}
+    beside = {value, error, exposure, trials}
+    taken = {*beside, *covariates}
     if not coords:
-        free = [name for name in columns if (name in numeric or name in dates) and name not in {value, error}]
+        free = [name for name in columns if (name in numeric or name in dates) and name not in beside]
         coords = _guess_coords(source, free, dates, covariates, value)
     if source.stacked_by and source.stacked_by not in (*coords, *taken) and len(coords) < 3:
         coords = (*coords, source.stacked_by)
     if value is None:
         value = _guess_value(source, [name for name in numeric if name not in taken and name not in coords])
     words = tuple(name for name in columns if name not in (*numeric, *dates) and table[name].notna().any())
-    return ColumnGuess(coords, value, covariates, error, numeric, dates, words)
+    answers = tuple(name for name in words if holds_answers(table[name]))
+    value = value or next((name for name in answers if name not in taken), None)
+    return ColumnGuess(coords, value, covariates, error, numeric, dates, words, answers, exposure, trials)
 
 
 def _holds_numbers(column: pd.Series) -> bool:

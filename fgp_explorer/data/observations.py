@@ -13,6 +13,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.settings import FitSettings
 
 SIMULATED_TIME_KERNEL = "se"
+SIDE_COLUMNS = ("errors", "exposure", "trials")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,8 @@ class Observations:
         Each by name, (n,). A column of words becomes one of 0 and 1 for each category but the commonest: `soil=peat`.
     errors
         The known sd of each value's error, (n,), or None.
+    exposure, trials
+        For counts, what each was counted in or out of, (n,), or None. A column of yes and no has one trial in a row.
     notes
         What was guessed or dropped in the reading.
     truth
@@ -72,6 +75,18 @@ class Observations:
     """The covariates that are known between the sites too."""
     rows: pd.Index | None = None
     """Where each stands in its source, by a number that its name says the meaning of: line, row, feature or cell."""
+    exposure: Array | None = None
+    trials: Array | None = None
+
+    @property
+    def sizes(self) -> Array:
+        """Of counts: their exposure or their trials, or else 1."""
+        return next((own for own in (self.exposure, self.trials) if own is not None), np.ones(len(self)))
+
+    @property
+    def side_columns(self) -> dict[str, Array]:
+        """Those that say how each value was measured, by their attributes' names."""
+        return {name: own for name in SIDE_COLUMNS if (own := getattr(self, name)) is not None}
 
     def place_of(self, row: int) -> str:
         """As the user counts, such as `line 93`."""
@@ -115,12 +130,12 @@ class Observations:
             sites=self.sites[rows],
             values=self.values[rows],
             covariates={name: column[rows] for name, column in self.covariates.items()},
-            errors=None if self.errors is None else self.errors[rows],
+            **{name: column[rows] for name, column in self.side_columns.items()},  # type: ignore[arg-type]
             rows=None if self.rows is None else self.rows[rows],
         )
 
     def to_dataframe(self) -> pd.DataFrame:
-        """The coordinates as the user gave them, the value, the covariates and any known `error`.
+        """The coordinates as given, the value, the covariates and any `error`, `exposure` or `trials`.
 
         Examples
         --------
@@ -128,8 +143,8 @@ class Observations:
         >>> list(data.to_dataframe())
         ['x', 'value']
         """
-        errors = {} if self.errors is None else {"error": self.errors}
-        columns = errors | {self.value_name: self.values} | self.covariates
+        beside = {name.replace("errors", "error"): column for name, column in self.side_columns.items()}
+        columns = beside | {self.value_name: self.values} | self.covariates
         for name, categories in self.categories.items():
             chosen = [np.full(len(self), 0.5), *map(columns.pop, indicator_names(name, categories))]
             columns[name] = np.array(categories, object)[np.argmax(chosen, axis=0)]

@@ -32,6 +32,10 @@ class ReadSettings(Settings):
         "also rasters such as dem.tif.",
     )
     error = param.String(default="", label="Known error", doc="A column with each value's error standard deviation.")
+    exposure = param.String(
+        default="", label="Exposure", doc="For counts, a column with each one's population, area or time watched."
+    )
+    trials = param.String(default="", label="Trials", doc="For counts of successes, a column with each one's trials.")
     crs = param.String(
         default="",
         label="Coordinate system",

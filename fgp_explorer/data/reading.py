@@ -10,6 +10,7 @@ import pandas as pd
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.categories import by_frequency, indicators, parse_categories
 from fgp_explorer.data.column_names import length_unit_in, listed
+from fgp_explorer.data.count_columns import check_sizes, parse_answers
 from fgp_explorer.data.date_columns import parse_dates
 from fgp_explorer.data.frame import build_frame, elapsed_unit, order_axes, system_of
 from fgp_explorer.data.guessing import ColumnGuess, guess_columns
@@ -97,16 +98,21 @@ def to_observations(source: Source, **options: Any) -> Observations:
 
     parsed: dict[str, ParsedColumn] = {}
     calendar, date_order, categories = None, "auto", {}
-    for name in dict.fromkeys((*coords, value, *guess.covariates, *filter(None, [guess.error]))):
+    sized = {kind: name for kind in ("exposure", "trials") if (name := getattr(guess, kind))}
+    for name in dict.fromkeys((*coords, value, *guess.covariates, *filter(None, [guess.error]), *sized.values())):
         if name in guess.dates and name in coords:
             calendar = _calendar_of(source, name) if settings.calendar == "auto" else settings.calendar
             parsed[name], date_order = parse_dates(source.table[name], settings.date_order, calendar)
         elif name in guess.covariates and name in guess.words and name not in (*coords, guess.error):
             parsed[name], categories[name] = parse_categories(source.table[name])
+        elif name == value and name in guess.answers:
+            parsed[name] = parse_answers(source.table[name])
         else:
             parsed[name] = _parse_column(source, name, settings, name in coords, name in in_degrees)
     if guess.error:
         _check_errors(parsed[guess.error], source.table[guess.error])
+    for kind, name in sized.items():
+        check_sizes(parsed[name], source.table[name], parsed[value].numbers, kind)
     keep, dropped = _usable_rows(source, parsed)
     numbers = {name: column.numbers[keep] for name, column in parsed.items()}
 
@@ -121,6 +127,7 @@ def to_observations(source: Source, **options: Any) -> Observations:
                 f"Took {name!r} for categories, with each one's effect counted from {categories[name][0]!r}."
             )
         covariates |= indicators(name, places, categories[name]) if name in categories else {name: numbers[name]}
+    sizes = {kind: numbers[name] for kind, name in sized.items()}
     return Observations(
         sites=frame.place_numbers(list(axes.values())),
         values=numbers[value],
@@ -130,6 +137,8 @@ def to_observations(source: Source, **options: Any) -> Observations:
         categories=categories,
         rows=counted(source.table.index)[keep],
         errors=numbers[guess.error] if guess.error else None,
+        exposure=sizes.get("exposure"),
+        trials=np.ones(keep.sum()) if value in guess.answers and not sizes else sizes.get("trials"),
         notes=(*source.notes, *_guess_notes(guess, coords, settings), *dropped, *column_notes, *frame_notes),
         attributes={
             "units": source.units.get(value) or length_unit_in(value),
@@ -158,6 +167,10 @@ def _checked_value(source: Source, guess: ColumnGuess) -> str:
             f"A fit needs a coordinate and a value, but there are numbers or dates in {found} the columns "
             f"{listed(source.columns)}. {remedy}."
         )
+    if guess.exposure and guess.trials:
+        raise InputError(f"Counts have either an {option('exposure')} or {option('trials')}. Leave one out.")
+    if guess.value in (guess.exposure, guess.trials):
+        raise InputError(f"{guess.value!r} cannot be both the counts and their size. Choose another {option('value')}.")
     if guess.value in (*guess.coords, *guess.covariates, guess.error):
         raise InputError(
             f"{guess.value!r} is the value, so it cannot also be a coordinate, a covariate or the error. "

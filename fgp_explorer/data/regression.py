@@ -8,8 +8,11 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.categories import indicator_names
+from fgp_explorer.data.count_checks import check_separation, family_of
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
+from fgp_explorer.models.counts import IDLE, Counts
+from fgp_explorer.models.likelihoods.families import Family
 from fgp_explorer.models.likelihoods.likelihood import Likelihood
 from fgp_explorer.models.problem import Noise
 from fgp_explorer.models.trend import Trend
@@ -34,7 +37,10 @@ class Regression:
     wild: Array = field(default_factory=lambda: np.empty(0, int))
     """The rows that are left out as outliers."""
     stand_ins: Array | None = None
-    """For the training values that lie on a limit: see `models/censoring.py`."""
+    """For the training values that are `indirect`: see `models/censoring.py` and `models/counts.py`."""
+    family: Family | None = None
+    """Of counts. The `likelihood` is then its link, which leads to the rate or the probability."""
+    dispersion: tuple[float, float] = IDLE
 
     @classmethod
     def of(cls, observations: Observations, settings: FitSettings, sphere: bool = False) -> "Regression":
@@ -43,8 +49,8 @@ class Regression:
         count = round(settings.holdout * len(observations)) or int(settings.holdout > 0)
         held_out[np.random.default_rng([settings.seed, 1]).permutation(len(observations))[:count]] = True
         training = observations.subset(~held_out) if count else observations
+        family, likelihood, frame = family_of(observations, settings), settings.warp, observations.frame
         _check(observations, training)
-        likelihood, frame = settings.likelihood, observations.frame
         likelihood.check(observations.values, observations.value_name)
         size = np.abs(training.sites).max(axis=0)
         axes = tuple(np.flatnonzero(np.ptp(training.sites, axis=0) > 1e-13 * size).tolist())
@@ -55,6 +61,7 @@ class Regression:
             )
         sphere = sphere and frame.too_wide and axes[:2] == (0, 1) and (len(axes) == 2 or frame.has_time)
         bare = cls(observations, held_out, axes, likelihood, Trend((), (), size, size), np.empty(0), sphere)
+        bare = replace(bare, likelihood=family.link, family=family) if family else bare
         return bare.with_trend("constant" if settings.trend == "auto" else settings.trend)
 
     def with_trend(self, kind: str) -> "Regression":
@@ -68,11 +75,13 @@ class Regression:
                 f"{len(training)} observations are too few for a trend of {len(trend.terms)} terms. "
                 "Choose a simpler trend or fewer covariates."
             )
+        if self.family:
+            check_separation(self.family, training, trend.design(self.places(training.sites), training.covariates))
         return replace(self, trend=trend).with_likelihood(self.likelihood, self.stand_ins)
 
     def with_likelihood(self, likelihood: Likelihood, stand_ins: Array | None = None) -> "Regression":
         training = self.training
-        design, values = self.design(training.sites, training.covariates), likelihood.transform(training.values)
+        design, values = self.design(training.sites, training.covariates), self._latent(training, likelihood)
         offset = np.linalg.lstsq(design, values)[0]
         if np.std(values - design @ offset) <= 1e-9 * np.std(values):
             raise InputError(
@@ -112,18 +121,38 @@ class Regression:
         nearest = np.where(self.likelihood.sides(values), values.clip(fitted.min(), fitted.max()), values)
         return self.likelihood.transform_errors(nearest, observations.errors)
 
+    @property
+    def indirect(self) -> Array:
+        """Which training values are no measurement of the field, and need a stand-in."""
+        return (self.likelihood.sides(self.training.values) != 0) | bool(self.family)
+
+    @property
+    def subject(self) -> str:
+        """What maps show."""
+        name = self.observations.value_name
+        return f"the {self.family.quantity} of {name}" if self.family else name
+
+    def as_mapped(self, observations: Observations) -> Array:
+        """Their values in the maps' units: each count over its exposure or its trials."""
+        return observations.values / observations.sizes
+
     def arrays(self) -> tuple[Array, Array, Array, Noise]:
         """The sites, values, design and noise of a `Problem`."""
         training = self.training
         design = self.design(training.sites, training.covariates)
-        values, errors = self.likelihood.transform(training.values), self.errors_of(training)
+        values, errors = self._latent(training, self.likelihood), self.errors_of(training)
         known = None if errors is None else errors**2
         if self.stand_ins is not None:
-            censored = self.likelihood.sides(training.values) != 0
+            indirect = self.indirect
             values, known = values.copy(), np.zeros(len(values)) if known is None else known
-            values[censored], known[censored] = self.stand_ins
-        sites = np.ascontiguousarray(self.places(training.sites), float)
-        return sites, values - design @ self.offset, design, Noise(known)
+            values[indirect], known[indirect] = self.stand_ins
+        sites, offset = np.ascontiguousarray(self.places(training.sites), float), design @ self.offset
+        counts = self.family and Counts(self.family, training.values, training.sizes, offset, self.dispersion)
+        return sites, values - offset, design, Noise(known, counts=counts)
+
+    def _latent(self, training: Observations, likelihood: Likelihood) -> Array:
+        values = training.values
+        return self.family.crude(values, training.sizes) if self.family else likelihood.transform(values)
 
 
 def _check(observations: Observations, training: Observations) -> None:

@@ -26,7 +26,7 @@ def stacked(source: Source) -> Source:
         return source
     kind, quantities = found
     dated = [name for columns in quantities.values() for name in columns.values()]
-    named = f"{settings.coords},{settings.covariates},{settings.error}".split(",")
+    named = f"{settings.coords},{settings.covariates},{settings.error},{settings.exposure},{settings.trials}".split(",")
     if any(matching_columns(name, dated) for name in named):
         return source
 

@@ -23,7 +23,6 @@ from fgp_explorer.errors import InputError, RunWarning
 from fgp_explorer.evaluation.validation_settings import ValidationSettings
 from fgp_explorer.execution.job_context import ClusterTrouble
 from fgp_explorer.execution.workers import HERE, Workers
-from fgp_explorer.models.likelihoods.by_row import ByRow
 from fgp_explorer.progress import report_progress
 from fgp_explorer.registry import FIXED_KERNELS
 from fgp_explorer.results.predictive import Predictive
@@ -119,15 +118,14 @@ def cross_validate(
     count = len(observations)
     folds = assign_folds(observations, validation, settings.seed) if folds is None else checked_folds(folds, count)
     labels = np.unique(folds[folds >= 0])
-    centre, scale, shares = np.empty(count), np.empty(count), np.zeros(len(labels))
-    likelihoods = [settings.likelihood] * len(labels)
+    shares = np.zeros(len(labels))
 
     def step(number: int, share: float) -> None:
         report_progress()
         shares[number] = share
         progress(float(shares.mean()))
 
-    def test_fold(number: int) -> tuple[RunWarning, ...]:
+    def test_fold(number: int) -> tuple[Predictive, tuple[RunWarning, ...]]:
         step(number, 0.0)
         test = folds == labels[number]
         try:
@@ -142,13 +140,12 @@ def cross_validate(
             step(number, fit.progress().fraction)
         run = fit.result()
         predicted = workers.call(Run.prediction_of, run, observations.subset(test))
-        centre[test], scale[test], likelihoods[number] = predicted.centre, predicted.scale, predicted.likelihood
         step(number, 1.0)
-        return run.warnings
+        return predicted, run.warnings
 
-    messages = [warning for own in workers.each(test_fold, range(len(labels))) for warning in own]
-    tested = folds >= 0
-    predictive = Predictive(centre[tested], scale[tested], ByRow(likelihoods, np.searchsorted(labels, folds[tested])))
+    parts, warnings = zip(*workers.each(test_fold, range(len(labels))), strict=True)
+    tested, messages = folds >= 0, [warning for own in warnings for warning in own]
+    predictive = parts[0].joined(parts, np.searchsorted(labels, folds[tested]))
     return CrossValidation(folds, observations.subset(tested), predictive, _condensed(messages, len(labels)))
 
 

@@ -141,7 +141,7 @@ class _Format2:
         """A setting that the file lacks has its default, so a release may add settings."""
         sides = [(self._run.asked, self._run.observations), (fit.settings, fit.engine.plan.regression.observations)]
         labels = [(_in_effect(settings), list(data.covariates)) for settings, data in sides]
-        arrays = [(data.sites, data.values, data.errors, *data.covariates.values()) for _, data in sides]
+        arrays = [(data.sites, data.values, data.errors, data.sizes, *data.covariates.values()) for _, data in sides]
         return labels[0] == labels[1] and all(map(np.array_equal, *arrays))  # type: ignore[arg-type]
 
     def agrees_with(self, resumed: Fit) -> bool:

@@ -27,12 +27,13 @@ from fgp_explorer.inference.value_choice import (
 from fgp_explorer.models.likelihoods.likelihood import Likelihood
 from fgp_explorer.models.neighbours.leave_one_out import Neighbourhoods
 from fgp_explorer.models.outliers import find_outliers
-from fgp_explorer.models.problem import Problem
+from fgp_explorer.models.problem import Noise, Problem
 from fgp_explorer.progress import report_progress
 from fgp_explorer.settings import FitSettings, Limits
 from fgp_explorer.spectral.layout import Layout
 
 MOST_NAMED = 5
+OVERDISPERSED_FROM = 5.0  # in log score: an idle noise gains as much once in a thousand fits
 
 
 def choose_model(
@@ -40,6 +41,7 @@ def choose_model(
 ) -> tuple[Trial, tuple[RunWarning, ...]]:
     """`pose` gives the problem with the usual kernel, its sites' layout, and their steps."""
     report_progress("choosing the model")
+    settings = _of_values(plain, settings)
 
     def begin(wild: Iterable[int], likelihood: Likelihood | None = None) -> Trial:
         rest = replace(plain, wild=np.array(sorted(wild), int))
@@ -59,13 +61,14 @@ def choose_model(
             trial = begin(wild, trial.regression.likelihood).beside(*trial.candidate.runners_up)
     trial = replace(trial, candidate=choose_kernels(trial.candidate, settings, trial.steps))
     trial = settle(choose_trend(trial) if settings.trend == "auto" else trial, everywhere=True)
-    return trial, (*_outlier_warnings(trial.regression, wild), *_kernel_warnings(trial.candidate, settings))
+    warnings = _outlier_warnings(trial.regression, wild) + _kernel_warnings(trial.candidate, settings)
+    return trial, (*warnings, *_dispersion_warnings(trial.candidate))
 
 
 def choice_report(regression: Regression, candidate: Candidate, settings: FitSettings) -> dict[str, Any]:
     """For a run's summary."""
     covariance, likelihood, observations = candidate.problem.covariance, regression.likelihood, regression.observations
-    axes = len(regression.axis_names)
+    axes, settings = len(regression.axis_names), _of_values(regression, settings)
     # A kernel with parameters of its own was found later, and on other blocks, than its plain runner-up.
     shaped = {
         "time_kernel" if covariance.in_time(p) else "kernel" for t in covariance.terms for p in t if p.kernel.parameters
@@ -75,6 +78,7 @@ def choice_report(regression: Regression, candidate: Candidate, settings: FitSet
         "time_kernel": covariance.time_kernel,
         "anisotropy": covariance.anisotropy if len(covariance.terms[0][0].axes) > 1 else None,
         "trend": "linear" if any(term and term[0] < axes for term in regression.trend.terms) else "constant",
+        "likelihood": regression.family.name if regression.family else "gaussian",
         "transform": likelihood.name,
         "limits": Limits.spell(*likelihood.limits) if settings.transform == "auto" else None,
         "tails": "heavy" if len(regression.wild) else "normal",
@@ -84,6 +88,11 @@ def choice_report(regression: Regression, candidate: Candidate, settings: FitSet
         "runners_up": [asdict(each) for each in candidate.runners_up if each.setting not in shaped],
         "outliers": [observations.place_of(row) for row in regression.wild],
     }
+
+
+def _of_values(regression: Regression, settings: FitSettings) -> FitSettings:
+    """Counts have their own link, and their own tails."""
+    return settings.replace(transform="none", tails="normal") if regression.family else settings
 
 
 def _transforms(plain: Regression, settings: FitSettings) -> list[Likelihood]:
@@ -122,6 +131,20 @@ def _outlier_warnings(regression: Regression, expected: dict[int, float]) -> lis
         f"Check {'them' if many else 'it'}, or set tails to normal to count every value."
     )
     return [RunWarning(text, "outliers")] * bool(expected)
+
+
+def _dispersion_warnings(candidate: Candidate) -> list[RunWarning]:
+    """The stand-ins are fitted again with a noise of their own, which the family says that they do not have."""
+    problem, start = candidate.problem, candidate.estimate.theta.copy()
+    if not (counts := problem.noise.counts) or counts.family.dispersed or (counts.family.most(counts.sizes) == 1).all():
+        return []
+    start[problem.covariance.size] = np.log(problem.typical_noise(start) / 4)
+    gain = candidate.refit([start], noise=Noise(problem.noise.known)).log_likelihood - candidate.log_likelihood
+    text = (
+        f"The counts vary more from site to site than {counts.family.name} counts do, by {gain:,.0f} in log score, so "
+        f"the map may be too rough and its intervals too narrow. {counts.family.if_overdispersed}"
+    )
+    return [RunWarning(text, "overdispersed")] * (gain > OVERDISPERSED_FROM)
 
 
 def _kernel_warnings(candidate: Candidate, settings: FitSettings) -> list[RunWarning]:

@@ -24,6 +24,8 @@ from fgp_explorer.inference.neighbours import neighbour_engine
 from fgp_explorer.inference.planning import DENSE_BY_DEFAULT_UP_TO, Plan, needs_lattice
 from fgp_explorer.inference.warnings import lattice_warnings, range_warnings
 from fgp_explorer.models.collapsed import Collapsed, NoWaves, can_collapse, collapse
+from fgp_explorer.models.counts import dispersion_prior
+from fgp_explorer.models.dense_counts import DenseCounts
 from fgp_explorer.models.marginal import MarginalPosterior
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.wave_model import WaveModel
@@ -80,10 +82,15 @@ def _broad(plan: Plan) -> bool:
 
 
 def _dense(plan: Plan) -> Engine:
-    posterior = NoWaves(plan.problem)
-    mode = plan.estimate if plan.starts_near_enough else exact_mode(posterior, plan.estimate)
+    surface = partial(DenseSurface.of, plan.problem)
+    posterior: Collapsed = NoWaves(plan.problem)
+    if counts := plan.problem.noise.counts:  # their exact likelihood sees the dispersion, so that gets its own prior
+        prior = plan.problem.prior.about([plan.problem.covariance.size], *dispersion_prior(counts.family))
+        plan = replace(plan, problem=DenseCounts(replace(plan.problem, prior=prior)).at(plan.estimate.theta).problem)
+        posterior = DenseCounts(plan.problem)
+    mode = plan.estimate if plan.starts_near_enough and not counts else exact_mode(posterior, plan.estimate)
     engine = Engine.of(plan, posterior, mode, None, partial(range_warnings, plan))
-    return replace(engine, surface=partial(DenseSurface.of, plan.problem))
+    return replace(engine, surface=surface)
 
 
 def _kronecker(plan: Plan) -> Engine:

@@ -15,10 +15,12 @@ from fgp_explorer.data.regression import Regression
 from fgp_explorer.errors import InputError
 from fgp_explorer.inference.kernel_choice import Candidate
 from fgp_explorer.models.censoring import improved
+from fgp_explorer.models.counts import LATENT_VARIANCE, dispersion_prior
 from fgp_explorer.models.likelihoods.likelihood import Likelihood
 from fgp_explorer.models.neighbours.blocks import distance_scales
 from fgp_explorer.models.neighbours.leave_one_out import NEIGHBOURS, Neighbourhoods, leave_one_out
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
+from fgp_explorer.models.problem import Problem
 from fgp_explorer.registry import LIKELIHOODS
 from fgp_explorer.results.choice import RunnerUp
 from fgp_explorer.spectral.layout import Layout
@@ -63,7 +65,9 @@ class Trial:
         """It starts with every variance times the `factor`."""
         (_, values, design, noise), old = regression.arrays(), self.candidate.problem
         start = self.candidate.estimate.theta + math.log(factor) * np.isin(old.roles, ("variance", "noise"))
-        changes = {"values": values, "design": design, "noise": replace(old.noise, known=noise.known)}
+        if noise.counts:
+            start[old.covariance.size] = noise.counts.dispersion[0]
+        changes = {"values": values, "design": design, "noise": replace(noise, moved=old.noise.moved)}
         return replace(self, regression=regression, candidate=self.candidate.refit([start], **changes))
 
     def beside(self, *runners_up: RunnerUp) -> "Trial":
@@ -81,13 +85,26 @@ def infer_limits(regression: Regression) -> tuple[float, float]:
 
 
 def under(regression: Regression, likelihood: Likelihood) -> Regression:
-    """With vague first stand-ins for the values on its limits."""
+    """With vague first stand-ins for counts, or for the values on its limits."""
+    if family := regression.family:
+        return _first_counts(replace(regression, dispersion=dispersion_prior(family)))
     values = regression.training.values
     latent, sides = likelihood.transform(values), likelihood.sides(values)
     if np.mean(sides != 0) < FEWEST_ON_LIMITS or len(np.unique(values[sides == 0])) < FEWEST_LEVELS:
         return regression.with_likelihood(likelihood)
     first = (latent + sides * latent.std())[sides != 0]
     return regression.with_likelihood(likelihood, np.stack([first, np.full(len(first), latent.var())]))
+
+
+def _first_counts(regression: Regression) -> Regression:
+    """As if the other sites told only the overall rate."""
+    counts = regression.arrays()[3].counts
+    assert counts is not None
+    overall = counts.family.crude(counts.observed.sum(), counts.sizes.sum())
+    mean, variance = overall - counts.offset, np.full(len(counts.offset), LATENT_VARIANCE)
+    tilted = counts.tilted(mean, variance, math.exp(counts.dispersion[0]))
+    first = counts.improved(np.stack([mean, 1e12 * variance]), mean, variance, tilted)
+    return replace(regression, stand_ins=first + [[1], [0]] * counts.offset)
 
 
 def transforms_within(regression: Regression, limits: tuple[float, float]) -> list[Likelihood]:
@@ -134,28 +151,37 @@ def settle(trial: Trial, everywhere: bool = False) -> Trial:
     regression = trial.regression
     if regression.stand_ins is None:
         return trial
-    values = regression.training.values
-    sides = regression.likelihood.sides(values)
-    rows = np.flatnonzero(sides)
+    rows = np.flatnonzero(regression.indirect)
     seen = np.concatenate([table.blocks.rows.ravel() for table in trial.candidate.tables])
     moving = np.isin(rows, seen) | everywhere
-    rows, stand_ins = rows[moving], regression.stand_ins.copy()
-    bounds, offset = (
-        regression.likelihood.transform(values[rows]),
-        trial.candidate.problem.design[rows] @ regression.offset,
-    )
-    neighbourhoods = trial.near.of(rows, NEIGHBOURS // (1 + (len(rows) > FEWER_NEIGHBOURS_FROM)))
+    neighbourhoods = trial.near.of(rows[moving], NEIGHBOURS // (1 + (moving.sum() > FEWER_NEIGHBOURS_FROM)))
     for done in range(ROUNDS):
         estimate, problem, trend = trial.candidate.estimate, trial.candidate.problem, trial.trend
         for _ in range(SWEEPS):
             mean, variance = leave_one_out(problem, estimate.theta, trend, neighbourhoods)
-            stand_ins[:, moving] = improved(stand_ins[:, moving], mean + offset, variance, bounds, sides[rows])
-            _, latent, _, noise = (regression := replace(regression, stand_ins=stand_ins.copy())).arrays()
-            problem = replace(problem, values=latent, noise=replace(problem.noise, known=noise.known))
+            regression = _improved(regression, problem, moving, mean, variance)
+            _, latent, _, noise = regression.arrays()
+            problem = replace(problem, values=latent, noise=replace(noise, moved=problem.noise.moved))
         trial = trial.refit(regression)
         if done and (abs(trial.candidate.estimate.theta - estimate.theta) < SETTLED_SDS * estimate.sd).all():
             break
     return trial
+
+
+def _improved(regression: Regression, problem: Problem, moving: Array, mean: Array, variance: Array) -> Regression:
+    """One sweep of the `moving` stand-ins, given their sites' leave-one-out `mean` and `variance`."""
+    assert regression.stand_ins is not None
+    rows, stand_ins, dispersion = np.flatnonzero(regression.indirect)[moving], regression.stand_ins.copy(), None
+    offset = [[1], [0]] * (problem.design[rows] @ regression.offset)
+    old = stand_ins[:, moving] - offset
+    if counts := problem.noise.counts and problem.noise.counts.subset(rows):
+        dispersion = counts.likelier_dispersion(mean, variance)
+        new = counts.improved(old, mean, variance, counts.tilted(mean, variance, math.exp(dispersion[0])))
+    else:
+        likelihood, values = regression.likelihood, regression.training.values[rows]
+        new = improved(old, mean, variance, likelihood.transform(values) - offset[0], likelihood.sides(values))
+    stand_ins[:, moving] = new + offset
+    return replace(regression, stand_ins=stand_ins, dispersion=dispersion or regression.dispersion)
 
 
 def choose_trend(flat: Trial) -> Trial:

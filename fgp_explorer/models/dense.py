@@ -6,6 +6,7 @@
 the paper's Theorem 2, and the rival in its Table 1. Shapes: S is (n, n), X is (n, terms), and y is (n,).
 """
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,15 +92,26 @@ class DenseGP:
         self._places = columns * count + rows
         self._lags = [along[rows] - along[columns] for along in problem.sites.T]
 
-    def factor(self, theta: Array) -> Factored:
+    def of(self, problem: Problem) -> "DenseGP":
+        """For other values or errors at the same sites."""
+        other = copy.copy(self)
+        other.problem = problem
+        return other
+
+    def field_matrix(self, theta: Array) -> Array:
+        """The lower triangle of C(sites, sites)."""
         report_progress()
         problem, count = self.problem, len(self.problem.sites)
         flat = np.zeros(count * count)
         for start in range(0, len(self._places), LAGS_AT_ONCE):
             piece = slice(start, start + LAGS_AT_ONCE)
             flat[self._places[piece]] = problem.covariance.at(theta, [lag[piece] for lag in self._lags])
-        flat[:: count + 1] += problem.noise_variances(theta)[0]
-        return Factored.of(flat.reshape(count, count, order="F"), problem.values, problem.design)
+        return flat.reshape(count, count, order="F")
+
+    def factor(self, theta: Array) -> Factored:
+        problem, matrix = self.problem, self.field_matrix(theta)
+        matrix[np.diag_indices(len(matrix))] += problem.noise_variances(theta)[0]
+        return Factored.of(matrix, problem.values, problem.design)
 
     def log_likelihood(self, theta: Array) -> float:
         return self.factor(theta).log_likelihood

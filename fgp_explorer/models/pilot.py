@@ -116,11 +116,12 @@ def _rescaled(
 def guess(problem: Problem, shortest: Array, levels: Array, noise_share: float) -> Array:
     """A term's level runs from 0 for a range of `shortest`, by axis, to 1 for half the extent, in logarithms."""
     report_progress()
-    extent, total = np.ptp(problem.sites, axis=0), np.mean(problem.values**2)
+    extent, total = np.ptp(problem.sites, axis=0), problem.spread
     roles, theta = np.array(problem.roles), problem.prior.centre.copy()
     terms = np.cumsum(roles == "variance") - 1
     theta[roles == "variance"] = np.log(total * (1 - noise_share) / len(levels))
-    theta[roles == "noise"] = np.log(total * noise_share)
+    if problem.noise.weight:
+        theta[roles == "noise"] = np.log(total * noise_share)
     for place, span in enumerate(problem.covariance.spans):
         if roles[place] == "range":
             level, axes = levels[terms[place]], list(span)

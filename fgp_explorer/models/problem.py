@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.models.counts import LATENT_VARIANCE, Counts
 from fgp_explorer.models.priors import Prior, make_prior
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.interaction import weak_interaction
@@ -36,6 +37,13 @@ class Noise:
     """Known error variances."""
     moved: Array | None = None
     """In the misaligned model, how far each site was moved to reach its cell."""
+    counts: Counts | None = None
+    """If the values stand in for counts. The known errors then hold all of the noise."""
+
+    @property
+    def weight(self) -> float:
+        """How much of the parameter `noise` is added to a value's variance."""
+        return float(self.counts is None)
 
     @property
     def roles(self) -> list[str]:
@@ -47,7 +55,7 @@ class Noise:
 
     def variances(self, theta: Array) -> Array:
         """A stack: the variances, then their derivatives. A row has one entry if the noise is uniform."""
-        noise = math.exp(theta[0])
+        noise = self.weight * math.exp(theta[0])
         if self.uniform:
             return np.full((2, 1), noise)
         known = 0.0 if self.known is None else self.known
@@ -57,7 +65,8 @@ class Noise:
         return np.stack([noise + extra + known, noise + extra, extra])
 
     def subset(self, rows: Array) -> "Noise":
-        return Noise(*(None if part is None else part[rows] for part in (self.known, self.moved)))
+        known, moved = (None if part is None else part[rows] for part in (self.known, self.moved))
+        return Noise(known, moved, self.counts and self.counts.subset(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +96,10 @@ class Problem:
         lengths = [float(np.linalg.norm(extent[list(span)])) or 1.0 for span in covariance.spans] + [1.0]
         if noise.moved is not None:
             lengths.append(float(noise.moved.mean()) or 1.0)
-        prior = make_prior(
-            priors, covariance.roles + noise.roles, lengths, float(np.mean(values**2)), covariance.shapes
-        )
+        prior = make_prior(priors, covariance.roles + noise.roles, lengths, _spread(values, noise), covariance.shapes)
+        if noise.counts:
+            prior = prior.about([covariance.size], *noise.counts.dispersion)
+            prior.tilt[covariance.size] = prior.rate[covariance.size] = 0  # which the paper's priors have
         return cls(sites, values, design, covariance, noise, prior)
 
     @cached_property
@@ -104,6 +114,11 @@ class Problem:
         from fgp_explorer.spectral.tabulated import TabulatedCovariance
 
         return TabulatedCovariance(*astuple(self.covariance))
+
+    @property
+    def spread(self) -> float:
+        """The variance that the field and the noise have to share."""
+        return _spread(self.values, self.noise)
 
     def noise_variances(self, theta: Array) -> Array:
         return self.noise.variances(theta[self.covariance.size :])
@@ -146,4 +161,9 @@ class Problem:
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
         """The parameters by name, in the data's units. `theta` is (..., p)."""
         own = {role: np.exp(theta[..., self.covariance.size + i]) for i, role in enumerate(self.noise.roles)}
-        return self.covariance.describe(theta, axis_names) | own
+        idle = self.noise.counts and not self.noise.counts.family.dispersed
+        return self.covariance.describe(theta, axis_names) | ({} if idle else own)
+
+
+def _spread(values: Array, noise: Noise) -> float:
+    return LATENT_VARIANCE if noise.counts else float(np.mean(values**2))

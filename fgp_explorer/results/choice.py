@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fgp_explorer.registry import LIKELIHOODS
+from fgp_explorer.registry import FAMILIES, LIKELIHOODS
 from fgp_explorer.settings import Limits
 
 _RANGES = {"none": "one range", "axes": "a range along each axis", "rotated": "a long and a short range"}
@@ -49,6 +49,7 @@ def _words(setting: str, value: str) -> str:
         "time_kernel": f"{value} in time",
         "anisotropy": _RANGES.get(value, ""),
         "trend": f"a {value} trend",
+        "likelihood": f"{value} counts" * (value in FAMILIES),
         "tails": f"{value} tails in the noise" * (value != "normal"),
     }.get(setting, "")
 

@@ -11,7 +11,7 @@ from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.settings import FitSettings
 
-SETTLED = ("trend", "transform", "limits")  # they say what the parameters mean, so a run states them
+SETTLED = ("trend", "transform", "limits", "likelihood")  # they say what the parameters mean, so a run states them
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +37,11 @@ class RunContents:
 
     @cached_property
     def settings(self) -> FitSettings:
-        """With the number of components, the trend, the transform and the limits, where they were left to the fit."""
+        """With the number of components and whatever is `SETTLED`, where they were left to the fit."""
         rungs = self.components["share"].shape[-1] if self.components and self.asked.model == "blend" else None
         chosen = {name: value for name, value in self.report.get("chosen", {}).items() if name in SETTLED}
+        if self.field.regression.family:  # its link takes the place of a transform
+            chosen["transform"] = "none"
         return self.asked.replace(components=self.asked.components or rungs or 3, **chosen)
 
     @property
@@ -52,8 +54,6 @@ class RunContents:
         return any(warning.code == PREVIEW for warning in self.warnings)
 
     def prediction_of(self, observations: Observations, rule: str = "weighted") -> Predictive:
-        """For observations in this run's frame, with their known errors."""
-        errors = self.field.regression.errors_of(observations)
-        return self.field.predictive(
-            self.field.moments(observations.sites, observations.covariates, rule), True, errors
-        )
+        """For observations in this run's frame, with their known errors, exposure or trials."""
+        moments = self.field.moments(observations.sites, observations.covariates, rule)
+        return self.field.predictive_of(observations, moments)

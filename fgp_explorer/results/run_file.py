@@ -53,7 +53,7 @@ def save_run(run: RunContents, path: str | os.PathLike[str], **other_groups: xr.
         "sites": (("observation", "axis"), observations.sites),
         "held_out": ("observation", regression.held_out.astype(np.int8)),
         **{f"covariate_{i}": ("observation", column) for i, column in enumerate(observations.covariates.values())},
-        **({} if observations.errors is None else {"errors": ("observation", observations.errors)}),
+        **{name: ("observation", column) for name, column in observations.side_columns.items()},
         "wild": ("outlier", regression.wild),
         **({} if regression.stand_ins is None else {"stand_ins": (("moment", "censored"), regression.stand_ins)}),
     }
@@ -198,6 +198,8 @@ def _read(tree: xr.DataTree) -> RunContents:
         constants.get("errors"),
         tuple(details["notes"]),
         _read_truth(tree["truth"]) if "truth" in tree else None,
+        exposure=constants.get("exposure"),
+        trials=constants.get("trials"),
         attributes=details.get("attributes", {}),
         categories=details.get("categories", {}),
         rasters={
@@ -208,12 +210,14 @@ def _read(tree: xr.DataTree) -> RunContents:
     terms = tuple(map(tuple, stored["terms"]))
     in_trend = tuple(details.get("trend_covariates", details["covariates"]))
     trend = Trend(terms, in_trend, np.array(stored["centres"]), np.array(stored["scales"]))
+    link = settings.family.link if settings.family else settings.warp
     regression = Regression(
-        *(observations, constants["held_out"].astype(bool), tuple(details["axes"]), settings.likelihood, trend),
+        *(observations, constants["held_out"].astype(bool), tuple(details["axes"]), link, trend),
         np.array(stored["offset"]),
         details.get("on_sphere", False),
         constants.get("wild", np.empty(0, int)),
         constants.get("stand_ins"),
+        settings.family,
     )
     covariance = Covariance(**details["covariance"])
     surfaces = [

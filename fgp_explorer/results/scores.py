@@ -13,20 +13,20 @@ _LEVELS = np.append(np.arange(1, 20) / 20, 0.99)
 def score(predictive: Predictive, observed: Array) -> dict[str, float]:
     """In the values' own units. MAD is the median absolute error, and coverage is that of the 95 % interval."""
     errors = np.abs(observed - predictive.mean)
-    covered = (observed >= predictive.quantile(0.025)) & (observed <= predictive.quantile(0.975))
     return {
         "count": len(observed),
         "rmse": float(np.sqrt(np.mean(errors**2))),
         "mae": float(errors.mean()),
         "mad": float(np.median(errors)),
         "crps": float(crps(predictive, observed).mean()),
-        "coverage": float(covered.mean()),
+        "coverage": float(predictive.covers(observed).mean()),
+        **predictive.other_scores(observed),
     }
 
 
 def crps(predictive: Predictive, observed: Array) -> Array:
     """The continuous ranked probability score of each value."""
-    return predictive.likelihood.crps(observed, predictive.centre, predictive.scale)
+    return predictive.crps(observed)
 
 
 def calibration_curve(predictive: Predictive, observed: Array) -> pd.DataFrame:

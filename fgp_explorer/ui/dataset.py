@@ -16,7 +16,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.execution.job_context import current_job
 from fgp_explorer.results.run import Run, load_run
 
-COLUMN_ROLES = ("coords", "value", "covariates", "error", "crs")
+COLUMN_ROLES = ("coords", "value", "covariates", "error", "exposure", "trials", "crs")
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,5 +67,6 @@ def leave_one_out(problem: Problem, theta: Array, trend: Array, neighbourhoods: 
         return np.stack([np.vecdot(weights, residuals[:, 1:]), np.vecdot(weights, matrices[:, 0, 1:])])
 
     mean, explained = over_neighbourhoods(krige, problem, theta, trend, neighbourhoods)
-    variance = np.maximum(problem.covariance.variance(theta) - explained, 0) + np.exp(theta[problem.covariance.size])
+    noise = problem.noise.weight * np.exp(theta[problem.covariance.size])
+    variance = np.maximum(problem.covariance.variance(theta) - explained, 1e-300) + noise
     return mean + problem.design[neighbourhoods[:, 0]] @ trend, variance

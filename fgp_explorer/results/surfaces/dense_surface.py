@@ -15,6 +15,7 @@ import scipy
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.dense import DenseGP
+from fgp_explorer.models.dense_counts import DenseCounts
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.results.surfaces.surface import Moments
 from fgp_explorer.spectral.covariance import Covariance
@@ -56,20 +57,21 @@ class DenseSurface:
 
     @cached_property
     def trend_mean(self) -> Array:
-        return self.shares @ np.array([self._dense.factor(theta).trend for theta in self.thetas])
+        return self.shares @ np.array([gp.factor(theta).trend for gp, theta in self._groups])
 
     def moments(self, sites: Array, design: Array, components: bool = False) -> Moments:
-        means, variances = np.stack([self._dense.predict(theta, sites, design) for theta in self.thetas], axis=1)
+        means, variances = np.stack([gp.predict(theta, sites, design) for gp, theta in self._groups], axis=1)
         mean = self.shares @ means
         return Moments(mean, self.shares @ (variances + (means - mean) ** 2), np.full(len(sites), self.noise))
 
     def draw(self, number: int, sites: Array, design: Array) -> Array:
         """A prior draw, moved by kriging what it misses of the data."""
-        problem, rng = self.problem, np.random.default_rng(number)
-        theta, count = self.thetas[rng.choice(len(self.shares), p=self.shares)], len(problem.values)
+        rng = np.random.default_rng(number)
+        gp, theta = self._groups[rng.choice(len(self.shares), p=self.shares)]
+        problem, count = gp.problem, len(gp.problem.values)
         noise = np.sqrt(problem.noise_variances(theta)[0]) * rng.standard_normal(count)
         prior = random_field(self.covariance, theta, np.vstack([problem.sites, sites]) - problem.sites[0], rng, True)
-        return prior[count:] + self._kriged(theta, problem.values - prior[:count] - noise, sites, design)
+        return prior[count:] + self._kriged(gp, theta, problem.values - prior[:count] - noise, sites, design)
 
     @property
     def site_operations(self) -> int:
@@ -77,12 +79,18 @@ class DenseSurface:
         count = len(self.problem.values)
         return len(self.thetas) * count * (count + 400)
 
-    def _kriged(self, theta: Array, values: Array, sites: Array, design: Array) -> Array:
-        (trend, alpha), known = self._dense.factor(theta).weights(values), self.problem.sites
+    def _kriged(self, gp: DenseGP, theta: Array, values: Array, sites: Array, design: Array) -> Array:
+        (trend, alpha), known = gp.factor(theta).weights(values), self.problem.sites
         pieces = np.array_split(sites, 1 + len(sites) * len(known) // 100_000)
         return (
             np.concatenate([self.covariance.between(theta, piece, known) @ alpha for piece in pieces]) + design @ trend
         )
+
+    @cached_property
+    def _groups(self) -> list[tuple[DenseGP, Array]]:
+        """Stand-ins for counts depend on θ, so each group then has its own."""
+        counts = self.problem.noise.counts and DenseCounts(self.problem)
+        return [(counts.at(theta) if counts else self._dense, theta) for theta in self.thetas]
 
     @cached_property
     def _dense(self) -> DenseGP:

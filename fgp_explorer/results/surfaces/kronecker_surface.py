@@ -17,5 +17,5 @@ class KroneckerSurface(DenseSurface):
         places, gaps = self._dense.shape[0], self._dense.gap_count
         return len(self.thetas) * places * (places + gaps + 400)
 
-    def _kriged(self, theta: Array, values: Array, sites: Array, design: Array) -> Array:
+    def _kriged(self, gp: object, theta: Array, values: Array, sites: Array, design: Array) -> Array:
         return self._dense.factor(theta).krige(values, sites, design)[0]

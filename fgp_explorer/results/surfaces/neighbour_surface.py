@@ -136,8 +136,8 @@ class NeighbourSurface:
 
     @cached_property
     def _noise(self) -> Array:
-        known = self.problem.noise.known
-        return np.exp(self._theta_of_sites[self.covariance.size]) + (0 if known is None else known)
+        noise, shared = self.problem.noise, np.exp(self._theta_of_sites[self.covariance.size])
+        return noise.weight * shared + (0 if noise.known is None else noise.known)
 
     @cached_property
     def _single(self) -> bool:

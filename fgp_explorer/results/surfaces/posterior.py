@@ -12,8 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.regression import Regression
 from fgp_explorer.errors import InputError
+from fgp_explorer.results.count_predictive import CountPredictive
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
@@ -67,9 +69,21 @@ class PosteriorField:
         return {}
 
     def predictive(self, moments: Moments, noise: bool = True, errors: Array | None = None) -> Predictive:
-        """Of a new observation, with any known `errors` (sds, on the modelled scale); or of the field alone."""
+        """Of a new observation, with any known `errors` (sds, on the modelled scale); or of the field alone.
+
+        For counts it is of the rate or the probability, which have no noise.
+        """
+        noise = noise and not self.regression.family
         variance = moments.field_variance + noise * moments.noise_variance + (0 if errors is None else errors**2)
         return Predictive(moments.mean, np.sqrt(variance), self.regression.likelihood)
+
+    def predictive_of(self, observations: Observations, moments: Moments) -> Predictive:
+        """Of these observations, with their own known errors, exposure or trials."""
+        own, family = self.predictive(moments, True, self.regression.errors_of(observations)), self.regression.family
+        if not family:
+            return own
+        noise = np.broadcast_to(moments.noise_variance, len(observations))
+        return CountPredictive(**vars(own), family=family, sizes=observations.sizes, noise=noise)
 
     def draws(self, sites: Array, covariates: Mapping[str, Array] | None = None, count: int = 1) -> Array:
         """Posterior draws of trend + field, (count, n), in the values' own units."""

@@ -22,14 +22,14 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "read": {
         "coords": "", "value": "", "covariates": "", "error": "", "crs": "", "missing": "", "censored": "drop",
         "decimal": "auto", "date_order": "auto", "calendar": "auto", "encoding": "", "separator": "auto",
-        "header_line": None, "sheet": "", "layer": "",
+        "header_line": None, "sheet": "", "layer": "", "exposure": "", "trials": "",
     },
     "fit": {
         "model": "stationary", "components": 3, "kernel": "auto", "time_kernel": "auto", "interaction": False,
         "anisotropy": "none", "trend": "constant", "transform": "none", "method": "hmc", "threshold": 0.01,
         "chains": 4, "ess": 400, "draws": None, "max_draws": None, "holdout": 0.0, "seed": 0, "priors": "scaled",
         "spacing": None, "margin": None, "misaligned": False, "algebra": "auto", "discount": None,
-        "limits": "auto", "tails": "normal",
+        "limits": "auto", "tails": "normal", "likelihood": "auto",
     },
     "predict": {
         "cell_size": None, "slices": None, "quantiles": "", "exceed": "", "field_only": False, "draws": 0,
