@@ -12,6 +12,7 @@ SLOW = re.compile(
     r"|no_invented_structure|sixteen_components|recovers_the_interaction|fifty_thousand|what_a_fit_allocates"
     r"|test_models_and_methods\.py.*mixture|rough_region|odd_data|extreme_ranges|reads_back_whole|whatever_the_chunks"
     r"|few waves-9000|test_aggregation\.py.*(block_kriging|logarithms)|exact_posterior\[(paper|volume|known|gaps).*hmc"
+    r"|long_dense_mcmc"
 )
 
 

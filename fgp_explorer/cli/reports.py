@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fgp_explorer.errors import PREVIEW
-from fgp_explorer.registry import LIKELIHOODS
+from fgp_explorer.registry import FAMILIES, LIKELIHOODS
 from fgp_explorer.results.verdict import verdict
 
 SCORE_HEADINGS = {"rmse": "RMSE", "mae": "MAE", "mad": "MAD", "crps": "CRPS", "coverage": "95 % coverage"}
@@ -22,6 +22,8 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     kernel = summary["kernel"] + (f" × {summary['time_kernel']} in time" if summary["time_kernel"] else "")
     likelihood = LIKELIHOODS[summary["settings"]["transform"]]
     scale = f"{likelihood.name} " * bool(likelihood.scale)
+    if (name := summary["settings"]["likelihood"]) in FAMILIES:
+        scale = f"{name}, {FAMILIES[name].link.name} {FAMILIES[name].quantity} of "
     sphere = ", on the sphere" * summary.get("sphere", False)
     lines = [
         f"{scale}{summary['value']} over {', '.join(summary['coordinates'])}: {summary['observations']:,} observations",
@@ -51,8 +53,9 @@ def summary_text(summary: Mapping[str, Any]) -> str:
 
 
 def scores_text(title: str, scores: Mapping[str, float]) -> str:
-    row = [title, f"{scores['count']:,}", *(figure(scores[key]) for key in SCORE_HEADINGS)]
-    return table(["", "rows", *SCORE_HEADINGS.values()], [row])
+    headings = SCORE_HEADINGS | ({"log_score": "log score"} if "log_score" in scores else {})
+    row = [title, f"{scores['count']:,}", *(figure(scores[key]) for key in headings)]
+    return table(["", "rows", *headings.values()], [row])
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -10,7 +10,7 @@ from fgp_explorer.data.read_settings import option
 from fgp_explorer.errors import InputError
 
 _PAIRS = (
-    "yes/no y/n true/false t/f present/absent presence/absence p/a positive/negative pos/neg +/- success/failure "
+    "yes/no y/n true/false t/f present/absent presence/absence p/a positive/negative pos/neg success/failure "
     "pass/fail detected/undetected on/off ja/nein ja/nee j/n oui/non sí/no si/no sì/no sim/não wahr/falsch vrai/faux "
     "verdadero/falso"
 )
@@ -20,19 +20,19 @@ _DIGITS = {"1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0}
 
 
 def holds_answers(column: pd.Series) -> bool:
-    """Whether most of its cells spell yes or no in words."""
+    """Whether most of its cells spell yes or no in words; or some do, and the rest are 1 or 0."""
     if column.dtype.kind in "iufbmM":
         return False
     filled = column.dropna()
-    cells = filled.iloc[:: max(1, len(filled) // 200)]
-    words = [str(cell).strip().casefold() for cell in cells if not isinstance(cell, bool | np.bool_)]
-    return sum(word in _ANSWERS for word in words) > sum(not is_missing_word(word) for word in words) / 2
+    words = [str(cell).strip().casefold() for cell in filled.iloc[:: max(1, len(filled) // 500)]]
+    others = [word for word in words if word not in _ANSWERS and not is_missing_word(word)]
+    return sum(word in _ANSWERS for word in words) > (0 if set(others) <= set(_DIGITS) else len(others))
 
 
 def parse_answers(column: pd.Series) -> ParsedColumn:
-    """1 for yes and 0 for no. A minus sign means no only beside a plus."""
+    """1 for yes and 0 for no."""
     words = column.astype(object).where(column.notna(), "").astype(str).str.strip().str.casefold()
-    known = {word: answer for word, answer in (_ANSWERS | _DIGITS).items() if word != "-" or (words == "+").any()}
+    known = _ANSWERS | _DIGITS
     parsed = ParsedColumn(words.map(known).to_numpy(float), notes=[f"Took {column.name!r} for yes (1) or no (0)."])
     blank = words.isin([word for word in words.unique() if word not in known and is_missing_word(word)]).to_numpy()
     if (other := np.isnan(parsed.numbers) & ~blank).any():

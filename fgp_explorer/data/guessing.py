@@ -26,7 +26,7 @@ class ColumnGuess:
     words: tuple[str, ...] = ()
     """The columns of text, which as covariates are categories."""
     answers: tuple[str, ...] = ()
-    """Those of them that spell yes or no, and so can be the value too."""
+    """Those that spell yes or no, and so can be the value too."""
     exposure: str | None = None
     trials: str | None = None
 
@@ -55,7 +55,7 @@ def guess_columns(source: Source, **options: Any) -> ColumnGuess:
     if value is None:
         value = _guess_value(source, [name for name in numeric if name not in taken and name not in coords])
     words = tuple(name for name in columns if name not in (*numeric, *dates) and table[name].notna().any())
-    answers = tuple(name for name in words if holds_answers(table[name]))
+    answers = tuple(name for name in columns if holds_answers(table[name]))
     value = value or next((name for name in answers if name not in taken), None)
     return ColumnGuess(coords, value, covariates, error, numeric, dates, words, answers, exposure, trials)
 

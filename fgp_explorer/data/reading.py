@@ -128,6 +128,8 @@ def to_observations(source: Source, **options: Any) -> Observations:
             )
         covariates |= indicators(name, places, categories[name]) if name in categories else {name: numbers[name]}
     sizes = {kind: numbers[name] for kind, name in sized.items()}
+    # True and false are numbers too, and are fitted as such unless a likelihood is named.
+    spelled = value in guess.answers and pd.api.types.infer_dtype(source.table[value]) != "boolean"
     return Observations(
         sites=frame.place_numbers(list(axes.values())),
         values=numbers[value],
@@ -138,7 +140,7 @@ def to_observations(source: Source, **options: Any) -> Observations:
         rows=counted(source.table.index)[keep],
         errors=numbers[guess.error] if guess.error else None,
         exposure=sizes.get("exposure"),
-        trials=np.ones(keep.sum()) if value in guess.answers and not sizes else sizes.get("trials"),
+        trials=np.ones(keep.sum()) if spelled and not sizes else sizes.get("trials"),
         notes=(*source.notes, *_guess_notes(guess, coords, settings), *dropped, *column_notes, *frame_notes),
         attributes={
             "units": source.units.get(value) or length_unit_in(value),

@@ -126,15 +126,15 @@ class Regression:
         """Which training values are no measurement of the field, and need a stand-in."""
         return (self.likelihood.sides(self.training.values) != 0) | bool(self.family)
 
-    @property
-    def subject(self) -> str:
-        """What maps show."""
-        name = self.observations.value_name
-        return f"the {self.family.quantity} of {name}" if self.family else name
-
-    def as_mapped(self, observations: Observations) -> Array:
-        """Their values in the maps' units: each count over its exposure or its trials."""
-        return observations.values / observations.sizes
+    @cached_property
+    def mapped(self) -> Observations:
+        """The observations in the maps' own terms: each count over its exposure or its trials."""
+        seen = self.observations
+        if not self.family:
+            return seen
+        name = f"{self.family.quantity} of {seen.value_name}"
+        attributes = seen.attributes | {"units": "", "subject": f"the {name}"}
+        return replace(seen, values=seen.values / seen.sizes, value_name=name, attributes=attributes)
 
     def arrays(self) -> tuple[Array, Array, Array, Noise]:
         """The sites, values, design and noise of a `Problem`."""

@@ -49,6 +49,11 @@ class RunContents:
         return self.field.regression.observations
 
     @property
+    def mapped(self) -> Observations:
+        """The same, to be drawn beside a map: counts are rates or shares."""
+        return self.field.regression.mapped
+
+    @property
     def is_preview(self) -> bool:
         """Whether it ended before its last stage, so that its `report` may name another model than its `settings`."""
         return any(warning.code == PREVIEW for warning in self.warnings)

@@ -69,7 +69,7 @@ def export_prediction(
         write_surface(surface, path)
     elif kind == "netcdf":
         table = predict_table(run, points, settings)
-        write_netcdf(points_dataset(table, points, run.observations, settings.field_only), path)
+        write_netcdf(points_dataset(table, points, run.mapped, settings.field_only), path)
     else:
         raise InputError(
             "A GeoTIFF needs points on a regular grid, at most one in each cell, and these are not. "

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from fgp_explorer.caps import Caps
+from fgp_explorer.data.count_checks import family_of
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
 from fgp_explorer.evaluation.comparison.baselines import expected_evaluations
@@ -77,6 +78,8 @@ def plan_comparison(
     observations: Observations, settings: FitSettings, choices: CompareSettings, methods: Iterable[str], caps: Caps
 ) -> ComparisonPlan:
     """It takes about a second. A fault of the data or the shared settings is raised, and not blamed on a method."""
+    if family_of(observations, settings):
+        raise InputError("The paper's methods compare measurements, not counts. Use cross-validation, or rank kernels.")
     shared = shared_settings(settings, choices)
     plan = plan_fit(observations, shared.replace(algebra="spectral"))  # the kernel must suit a lattice
     covariance = plan.problem.covariance

@@ -34,7 +34,8 @@ def of_layer(name: str, observations: Observations, field_only: bool) -> dict[st
         units = ""
     elif kind in ("exceed", "weights"):
         units = "1"
-    return _filled(long_name=describe_layer(name, observations.value_name, field_only), units=units)
+    subject = observations.attributes.get("subject", "")
+    return _filled(long_name=describe_layer(name, observations.value_name, field_only, subject), units=units)
 
 
 def of_axis(observations: Observations, axis: int, in_degrees: bool) -> dict[str, str]:

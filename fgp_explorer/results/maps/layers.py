@@ -68,11 +68,11 @@ def predict_layers(
     return layers
 
 
-def describe_layer(name: str, value_name: str, field_only: bool) -> str:
+def describe_layer(name: str, value_name: str, field_only: bool, subject: str = "") -> str:
     if name.startswith("local_"):
         return LATER_LAYERS.get(name, _LOCAL["range"])
     kind, _, number = name.partition("_")
-    subject = f"the field of {value_name}" if field_only else f"a new observation of {value_name}"
+    subject = subject or f"{'the field' if field_only else 'a new observation'} of {value_name}"
     return _DESCRIPTIONS[kind].format(subject=subject, number=number, value=value_name)
 
 

@@ -48,7 +48,7 @@ def predict_table(run: RunContents, points: Points, settings: PredictSettings) -
 
 
 def predict_surface(run: RunContents, settings: PredictSettings) -> xr.Dataset:
-    observations = run.observations
+    observations = run.mapped
     if observations.covariate_columns:
         raise InputError(
             f"The fit uses the covariates {listed(observations.covariate_columns)}, which are known only at the data. "
@@ -72,4 +72,4 @@ def predict_on_grid(run: RunContents, points: Points, settings: PredictSettings)
     for name, values in layers.items():
         layers[name] = np.full((*values.shape[:-1], grid.cells), np.nan)
         layers[name][..., cells] = values
-    return to_dataset(grid, layers, run.observations, settings.field_only)
+    return to_dataset(grid, layers, run.mapped, settings.field_only)

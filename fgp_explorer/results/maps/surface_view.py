@@ -83,13 +83,16 @@ def view_points(
 
 
 def observed(run: RunContents, window: Window, most: int = MOST_POINTS) -> Observations:
-    return run.observations.subset(_thinned(window.holds(run.observations.sites), most))
+    return run.mapped.subset(_thinned(window.holds(run.observations.sites), most))
 
 
 def residuals(run: RunContents, window: Window, rule: str = "weighted") -> tuple[Observations, Array]:
     """The observations in the window, or a sample of very many, and each one less its predicted mean."""
     shown = observed(run, window, _affordable(run, window))
-    return shown, shown.values - run.prediction_of(shown, rule).mean if len(shown) else np.empty(0)
+    if not len(shown):
+        return shown, np.empty(0)
+    mean = run.prediction_of(shown, rule).mean
+    return shown, shown.values - mean / (shown.sizes if run.settings.family else 1)
 
 
 def truth_at(truth: Truth, sites: Array) -> Array:
@@ -179,5 +182,5 @@ def time_series(run: RunContents, site: Array, settings: PredictSettings) -> Tim
     moments = run.field.moments(sites, covariates, settings.rule)
     whole = run.field.predictive(moments, not settings.field_only)
     centre = np.where(Mask(run.observations, settings).keeps(sites), whole.centre, np.nan)
-    observed = run.observations.subset(np.flatnonzero((known[:, :-1] == place).all(axis=1)))
+    observed = run.mapped.subset(np.flatnonzero((known[:, :-1] == place).all(axis=1)))
     return TimeSeries(place, times, Predictive(centre, whole.scale, whole.likelihood), observed)

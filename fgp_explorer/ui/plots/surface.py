@@ -100,10 +100,11 @@ def surface_layers(request: SurfaceRequest) -> dict[str, Raster | Dots]:
 
 def wording(request: SurfaceRequest) -> tuple[dict[str, str], dict[str, str]]:
     """Each layer's title, and what to look for."""
-    observations = request.run.observations
+    observations = request.run.mapped
     name = observations.value_name
     held = ", covariates fixed" * (bool(observations.covariate_columns) and request.points is None)
     subject = "the field, without the noise" if request.settings.field_only else "a new observation, noise included"
+    subject = f"the {name}" if request.run.settings.family else subject
     quantile, level = number(100 * request.number), f"{request.number:g}"
     titles = {
         "mean": f"Mean{held}" if held else f"Mean of {name}",
@@ -219,8 +220,9 @@ class SurfaceCurves:
             first = layers[names[0]]
             assert isinstance(first, Dots)
             source.data = {"x": first.places[:, 0], **{name: layers[name].values for name in names}}
-        (titles, texts), name = wording(request), request.run.observations.value_name
+        (titles, texts), name = wording(request), request.run.mapped.value_name
         covered = "the field itself" if request.settings.field_only else "about 19 observations in 20"
+        covered = f"the {name}, and not each count" if request.run.settings.family else covered
         texts["mean"] = f"The band should hold {covered}. Click the legend to hide a line."
         texts["residual"] = "Observed minus mean. Runs on one side are structure that the model has missed."
         for key, plot in self._plots.items():

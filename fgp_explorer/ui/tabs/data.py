@@ -122,6 +122,7 @@ def _preview(upload: Upload | None) -> Html:
         return Html()
     roles = dict.fromkeys(guess.covariates, "covariate") | dict.fromkeys(guess.coords, "coordinate")
     roles |= {guess.error or "": "known error", guess.value or "": "value"}
+    roles |= {guess.exposure or "": "exposure", guess.trials or "": "trials"}
     first = upload.source.preview(PREVIEW_ROWS)
     names = [name for place, name in enumerate(first.columns) if place < PREVIEW_COLUMNS or name in roles]
 
@@ -175,14 +176,19 @@ class FileControls:
         self._value = select("Value", [NONE], partial(self._choose, "value"), tips["value"])
         labels = ("x, longitude or time", "y or latitude", "Third axis: time or depth")
         self._axes = [select(label, [NONE], lambda _: self._choose_axes(), tips["coords"]) for label in labels]
-        self._error = select("Known error", [NONE], partial(self._choose, "error"), tips["error"])
+        self._beside = {
+            role: select(ReadSettings.param[role].label, [NONE], partial(self._choose, role), tips[role])
+            for role in ("error", "exposure", "trials")
+        }
         covariates = pmui.MultiChoice(label="Covariates", description=tips["covariates"], **WIDE)
         self._covariates = Control(covariates, lambda names: store.read_again(covariates=",".join(names)))
         self._unread, self._forget = Text(), button("Go back", store.forget_upload)
         roles = [control.widget for control in (self._value, *self._axes)]
-        rarer = [covariates, self._error.widget]
-        more = Fold("Covariates, errors and map system", lambda: [*rarer, self._reading.field("crs")])
-        self._columns = pn.Column(*roles, self._fitting.field("transform"), more, sizing_mode="stretch_width")
+        rarer = [covariates, *(control.widget for control in self._beside.values())]
+        more = Fold("Covariates, counts and map system", lambda: [*rarer, self._reading.field("crs")])
+        self._columns = pn.Column(
+            *roles, *self._fitting.fields("likelihood", "transform"), more, sizing_mode="stretch_width"
+        )
         options = [name for name in ReadSettings.names() if name not in COLUMN_ROLES]
         reading = Fold("Reading options", lambda: self._reading.fields(*options))
         self.layout = pn.Column(self._unread, self._forget, self._columns, reading, sizing_mode="stretch_width")
@@ -206,12 +212,13 @@ class FileControls:
             return
         # Once read, the axes are in the model's order, which puts east first and time last.
         coords = guess.coords if unread or not self._store.dataset else self._store.dataset.observations.frame.names
-        usable = {*guess.numeric, *guess.dates, *coords, guess.value, guess.error, *guess.covariates}
+        usable = {*guess.numeric, *guess.answers, *guess.dates, *coords, guess.value, guess.error, *guess.covariates}
         names = [name for name in upload.source.columns if name in usable]
         self._value.show(guess.value or NONE, options=names if guess.value else [NONE, *names])
         for axis, name in zip(self._axes, (*coords, NONE, NONE, NONE), strict=False):
             axis.show(name, options=[NONE, *names])
-        self._error.show(guess.error or NONE, options=[NONE, *names])
+        for role, control in self._beside.items():
+            control.show(getattr(guess, role) or NONE, options=[NONE, *names])
         self._covariates.show(list(guess.covariates), options=list(dict.fromkeys([*names, *guess.words])))
 
     def _choose(self, role: str, name: str) -> None:

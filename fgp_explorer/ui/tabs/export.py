@@ -99,6 +99,7 @@ class ExportTab(Tab):
         where = f"at the points of “{store.points.name}”" if store.points else "over the whole region"
         masked = ", masked" * bool(settings.hull or settings.max_distance or settings.polygon is not None)
         subject = f"{'the field' if settings.field_only else 'a new observation'} of {seen.value_name}"
+        subject = f"the {run.mapped.value_name}" if run.settings.family else subject
         unplaced = seen.frame.crs is None and len(seen.frame.names) > 1 and not seen.truth
         advice = " It has no coordinate system: to place it on the Earth, set one on the Data tab." * unplaced
         return hint(f"Layers: {', '.join(layers)}; for {subject}, {where}{masked}.{advice}")

@@ -34,7 +34,7 @@ class FitTab(Tab):
             self._notices,
             *form.fields("model", "components", "discount", "kernel", "time_kernel", "interaction", "anisotropy"),
             self._angle,
-            *form.fields("trend", "transform", "method"),
+            *form.fields("trend", "likelihood", "transform", "method"),
             Fold("Limits and wild values", lambda: form.fields("limits", "tails")),
             Fold("Sampling", lambda: form.fields("chains", "ess", "draws", "max_draws", "priors", "holdout", "seed")),
             Fold("Lattice", lambda: form.fields("threshold", "spacing", "margin", "misaligned", "algebra")),

@@ -69,8 +69,8 @@ class SurfaceTab(Tab):
         store, result = self.store, self.store.result
         self._form.show(store.prediction, () if result and result.run.field.likeliest else ["rule"])
         self._places.refresh()
-        if result and result.run.observations is not self._observations:
-            self._start_on(result.run.observations)
+        if result and result.run.mapped is not self._observations:
+            self._start_on(result.run.mapped)
         if self.is_new("choices", self.choices, self._observations):
             self._settle_choices()
         tunable = bool(result and result.final)
@@ -84,7 +84,7 @@ class SurfaceTab(Tab):
             self._tuning.leave()
         if result is None:
             return self.show_empty("The first map is on its way…" if store.fitting else "Press Run to map the field.")
-        run, observations, panels = result.run, result.run.observations, PANELS[self._settled.show]
+        run, observations, panels = result.run, result.run.mapped, PANELS[self._settled.show]
         self._notices.refresh(result.dataset, run.asked, run, result.final)
         if tuning:
             return self._show_tuning(room, result)
