@@ -9,6 +9,7 @@ from pathlib import Path
 from fgp_explorer.caps import Caps
 from fgp_explorer.cli.flags import add_flags, add_scheduler_argument, given
 from fgp_explorer.errors import InputError
+from fgp_explorer.execution.shelf import Keeping
 
 ONE_PLAIN_HEAP = {"PYTHONMALLOC": "malloc", "MALLOC_ARENA_MAX": "1"}
 
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     cluster.add_argument("--workers", type=int, metavar="N", help="For a class: run visitors' work in N processes.")
     add_scheduler_argument(cluster, "visitors' work")
     add_flags(parser, "each visitor's caps, with --workers or --scheduler", Caps)
+    add_flags(parser, "keeping runs, so that a reload or a restart brings them back", Keeping)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -52,6 +54,8 @@ def run(options: argparse.Namespace) -> None:
         if not for_a_class:
             raise InputError("The caps apply to a class's workers. Add --workers N or --scheduler ADDRESS.")
         extras["caps"] = Caps.from_dict(caps)
+    if keeping := given(options, Keeping):
+        extras["keeping"] = Keeping.from_dict(keeping)
     if for_a_class:
         restart_on_one_heap()
     from fgp_explorer.ui.server import serve

@@ -1,6 +1,7 @@
 """Work that runs beside a front end. Workers only publish, and the front end's own thread collects."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -8,13 +9,14 @@ from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from fgp_explorer.caps import OverCap
 from fgp_explorer.errors import InputError
 from fgp_explorer.execution.job_context import Cancelled, ClusterTrouble, JobContext, Priority, in_job
 from fgp_explorer.execution.staged_fit import StagedFit
 from fgp_explorer.execution.workers import HERE, Workers
+from fgp_explorer.inference.checkpoint import WORK_PER_SAVE
 from fgp_explorer.inference.fitting import Progress
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.progress import on_progress
@@ -23,6 +25,8 @@ from fgp_explorer.results.run import Run
 RESULT_EVERY_SECONDS = 1.0
 TICK_SECONDS = 0.5
 MOST_SHARE_ON_RESULTS = 0.1
+CHECKPOINT_EVERY_SECONDS = 5.0  # of the fit's own time
+MOST_WAIT_COUNTED = 1.0
 FIRST_CHUNKS = 2  # these go ahead of others' work: one draws a trace, and the next moves it
 
 _log = logging.getLogger(__name__)
@@ -133,26 +137,49 @@ class Snapshot:
         return self.state in ("starting", "running", "paused")
 
 
+class Keeper(Protocol):
+    """Where a fit keeps its checkpoints. Both are called on the fit's thread."""
+
+    def checkpoint(self) -> bytes | None: ...
+
+    def keep(self, state: str, checkpoint: Callable[[], bytes] | None = None) -> None: ...
+
+
 class BackgroundFit:
     """A fit on its own thread, which ends whenever the fit is not running. `snapshot` is safe to read at any time.
 
-    A fit of this plan that has been `begun` is taken over.
+    A fit of this plan that has been `begun` is taken over. One that stood `earlier` as a snapshot says goes on from the
+    `keeper`'s checkpoint: at once if it was running, and else when it is resumed.
     """
 
-    def __init__(self, plan: Callable[[], Plan], workers: Workers = HERE, begun: StagedFit | None = None) -> None:
-        self.snapshot = Snapshot(progress=begun.progress() if begun else None)
+    def __init__(
+        self,
+        plan: Callable[[], Plan],
+        workers: Workers = HERE,
+        begun: StagedFit | None = None,
+        keeper: Keeper | None = None,
+        earlier: Snapshot | None = None,
+    ) -> None:
+        self.snapshot = earlier or Snapshot(progress=begun.progress() if begun else None)
         self.working = False
         """Whether the thread is at work. After a stop, it may yet bring the snapshot up to the last whole chunk."""
-        self._plan, self._workers = plan, workers
+        self._plan, self._workers, self._keeper = plan, workers, keeper
         self._fit = begun
         self._lock = threading.Lock()
-        self._wish, self._cut_short = "running", False
-        self._next_result, self._chunks = 0.0, 0
-        self._ask("running")
+        self._wish, self._cut_short, self._longer = "stopped", False, False
+        self._next_result, self._next_checkpoint, self._chunks = 0.0, CHECKPOINT_EVERY_SECONDS, 0
+        self._kept_run = earlier.run if earlier else None
+        """It stands for the result until the chains are back where they were."""
+        if self.snapshot.active:
+            self._ask("running")
 
     @property
     def has_result(self) -> bool:
-        return bool((fit := self._fit) and fit.has_result)
+        return bool(self._kept_run or ((fit := self._fit) and fit.has_result))
+
+    @property
+    def workers(self) -> Workers:
+        return self._workers
 
     def tick(self) -> None:
         """Move the progress on during the long steps before the chains start."""
@@ -185,6 +212,7 @@ class BackgroundFit:
             if self._wish == "closed" or self.snapshot.state == "failed":
                 return
             if wish == "running":
+                self._longer |= self.snapshot.state == "done"
                 self.snapshot = replace(self.snapshot, state=self._running(), error="")
                 if not self.working:
                     self.working = True
@@ -207,8 +235,7 @@ class BackgroundFit:
             self._fit = None
 
     def _sample(self, job: JobContext) -> None:
-        if (fit := self._fit) and fit.done:
-            fit.extend()
+        fit, announced = self._fit, False
         while True:
             with self._lock:
                 self._cut_short, wish = False, self._wish
@@ -216,27 +243,65 @@ class BackgroundFit:
                 return
             job.priority = Priority.FIRST_TRACE if self._chunks < FIRST_CHUNKS else Priority.USUAL
             try:
-                if wish != "running" or (fit and fit.done):
+                if wish == "running" and not announced:
+                    self._keep("running")
+                    announced = True
+                elif wish == "running" and fit and fit.done and self._longer:
+                    fit.extend()
+                    self._longer = False
+                    self._keep("running", fit)
+                elif wish != "running" or (fit and fit.done):
                     if self._come_to_rest(fit):
                         return
+                    announced = False
                 elif fit is None:
-                    fit = self._fit = StagedFit(self._plan(), self._workers)
+                    fit = self._fit = self._staged()
                     self._publish(fit)
                 else:
                     fit.advance()
                     self._publish(fit)
+                    if fit.seconds >= self._next_checkpoint and fit.sampling and not fit.done:
+                        self._keep("running", fit)
             except Cancelled:
                 if not self._cut_short:
                     raise
 
+    def _staged(self) -> StagedFit:
+        checkpoint = self._keeper.checkpoint() if self._keeper and self._kept_run else None
+        if self._kept_run and self._kept_run.is_preview:  # it has no chains to go on from
+            checkpoint = self._kept_run = None
+        resume = partial(self._workers.resume, checkpoint=checkpoint) if checkpoint else None
+        return StagedFit(self._plan(), self._workers, resume)
+
     def _come_to_rest(self, fit: StagedFit | None) -> bool:
-        """Unless it has been resumed meanwhile."""
-        progress, run = (fit.progress(), fit.result() if fit.has_result else None) if fit else (None, None)
+        """Unless it has been resumed meanwhile. The result shows before its checkpoint is written."""
+        progress = fit.progress() if fit else None
+        run = self._kept_run or (fit.result() if fit and fit.has_result else None)
         with self._lock:
-            if not (done := fit and fit.done) and self._wish == "running":
+            if self._wish == "closed":
+                return True
+            if (not (done := fit and fit.done) or self._longer) and self._wish == "running":
                 return False
-            self.snapshot, self.working = Snapshot("done" if done else self._wish, progress, run), False
+            self._wish, self._longer = "done" if done else self._wish, False
+            self.snapshot = rested = Snapshot(self._wish, progress, run or self.snapshot.run)
+            self.working = self._keeper is not None
+        if self._keeper is None:
             return True
+        self._keep(rested.state, fit)
+        with self._lock:
+            self.working = self.snapshot is not rested
+            return not self.working
+
+    def _keep(self, state: str, fit: StagedFit | None = None) -> None:
+        if self._keeper is None:
+            return
+        if fit is None or self._kept_run or not fit.has_result:
+            return self._keeper.keep(state)
+        started = time.perf_counter()
+        self._keeper.keep(state, fit.checkpoint)
+        # On a busy cluster most of that time is a wait in the queue.
+        spent = min(time.perf_counter() - started, MOST_WAIT_COUNTED if self._workers.remote else math.inf)
+        self._next_checkpoint = fit.seconds + max(CHECKPOINT_EVERY_SECONDS, WORK_PER_SAVE * spent)
 
     def _note_news(self, news: str) -> None:
         if news:
@@ -251,7 +316,9 @@ class BackgroundFit:
         """Maps are paced by the fit's own time, which on a busy cluster passes slowly."""
         progress = fit.progress()
         self._chunks += bool(progress.traces)
-        self._show(state=self._running(), progress=progress, news="", run=fit.preview or self.snapshot.run)
+        self._kept_run = None if fit.sampling else self._kept_run
+        run = self._kept_run or fit.preview or self.snapshot.run
+        self._show(state=self._running(), progress=progress, news="", run=run)
         if fit.preview or not fit.has_result:
             return
         if not self._next_result:  # the first traces go out before any map is made
@@ -270,6 +337,8 @@ class BackgroundFit:
             if isinstance(error, OverCap):
                 with suppress(InputError, Cancelled):
                     ending = replace(ending, run=self._fit.result())
+        with suppress(Cancelled):
+            self._keep(ending.state, self._fit if isinstance(error, OverCap) else None)
         with self._lock:
             self.snapshot, self.working = ending, False
 

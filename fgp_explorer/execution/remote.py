@@ -1,5 +1,6 @@
 """Costly work on a Dask cluster, behind the same methods as in this process."""
 
+import copy
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -34,6 +35,17 @@ class ClusterWorkers(Workers):
 
     def start(self, plan: Plan) -> Advancing:
         return RemoteFit(self._tasks, plan)
+
+    def resume(self, plan: Plan, checkpoint: bytes) -> Advancing:
+        return RemoteFit(self._tasks, plan, checkpoint)
+
+    def checkpoint(self, fit: Any) -> bytes:
+        return fit.checkpoint()
+
+    def for_one_fit(self) -> Workers:
+        own = copy.copy(self)
+        own._tasks = self._tasks.apart()
+        return own
 
     def twin(self, fit: Any) -> Advancing:
         return fit.twin(self._tasks)

@@ -7,7 +7,7 @@ the next. So any worker can take the next chunk, and one that dies takes only it
 import copy
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from fgp_explorer.execution.job_context import JobContext, Priority, current_job
 from fgp_explorer.execution.serialisation import pack, unpack
 from fgp_explorer.execution.tasks import Tasks
 from fgp_explorer.inference.chains import in_turn
+from fgp_explorer.inference.checkpoint import checkpoint_as_bytes, resume_from_bytes
 from fgp_explorer.inference.fitting import Fit, Progress
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.state import restore, state_of
@@ -35,19 +36,20 @@ class _Chunk:
 
 
 class RemoteFit:
-    """Building one takes the first chunk."""
+    """Building one takes the first chunk, or goes on from the `checkpoint`."""
 
-    def __init__(self, tasks: Tasks, plan: Plan) -> None:
+    def __init__(self, tasks: Tasks, plan: Plan, checkpoint: bytes | None = None) -> None:
         self._tasks, self._plan = tasks, plan
         self._new = tasks.hold(Fit, plan, in_turn)
         self._chunks, self._extend, self._slowness = 1, False, 1.0
         try:
-            self._chunk: _Chunk = self._run(_advance, None, CHUNK_SECONDS[0], False)
+            first = (_resume, checkpoint) if checkpoint else (_advance, None, CHUNK_SECONDS[0], False)
+            self._chunk: _Chunk = self._run(*first)
         except BaseException:
             self._new.release()
             raise
         self.done, self.seconds = self._chunk.progress.done, self._chunk.progress.seconds
-        current_job().seconds += self.seconds
+        current_job().seconds += 0 if checkpoint else self.seconds  # a checkpoint's were spent in another job
         self._worth_copying = self.seconds > COPIED_FROM_SECONDS
 
     @property
@@ -81,9 +83,12 @@ class RemoteFit:
         return replace(progress, seconds_left=progress.seconds_left and progress.seconds_left * self._slowness)
 
     def result(self) -> Run:
-        """It is short, and does not count against the cap, so that a run that reaches the cap keeps its draws."""
-        with in_job(JobContext(abandoned=current_job().abandoned, priority=Priority.WAITED_FOR)):
+        with _off_the_clock(Priority.WAITED_FOR):
             return unpack(self._chunk.run or self._run(_result, self._chunk.state), _shared(self._plan))
+
+    def checkpoint(self) -> bytes:
+        with _off_the_clock(Priority.USUAL):
+            return self._run(_checkpoint, self._chunk.state, self._extend)
 
     def _run(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self._tasks.run(function, arguments, {}, self._new)
@@ -95,6 +100,23 @@ class RemoteFit:
         self._worth_copying = False
 
 
+def _off_the_clock(priority: Priority) -> AbstractContextManager[None]:
+    """For short work that does not count against the cap, so that a run that reaches the cap keeps its draws."""
+    return in_job(JobContext(abandoned=current_job().abandoned, priority=priority))
+
+
+def _resume(new: Fit, checkpoint: bytes) -> _Chunk:
+    resume_from_bytes(fit := _resumed(new, None), checkpoint)
+    return _chunk_of(fit) if fit.has_result else _advance(new, None, CHUNK_SECONDS[0], False)
+
+
+def _checkpoint(new: Fit, state: bytes, extend: bool) -> bytes:
+    fit = _resumed(new, state)
+    if extend:
+        fit.extend()
+    return checkpoint_as_bytes(fit)
+
+
 def _advance(new: Fit, state: bytes | None, seconds: float, extend: bool) -> _Chunk:
     fit = _resumed(new, state)
     if extend:
@@ -104,8 +126,12 @@ def _advance(new: Fit, state: bytes | None, seconds: float, extend: bool) -> _Ch
         fit.advance(until - time.perf_counter())
         # A line needs two points.
         if fit.done or (time.perf_counter() + fit.step_seconds > until and fit.record.steps > 1):
-            state = pack(state_of(fit), [fit.engine.sampler], caches=False)
-            return _Chunk(state, fit.progress(), _packed_result(fit) if fit.done else None)
+            return _chunk_of(fit)
+
+
+def _chunk_of(fit: Fit) -> _Chunk:
+    state = pack(state_of(fit), [fit.engine.sampler], caches=False)
+    return _Chunk(state, fit.progress(), _packed_result(fit) if fit.done else None)
 
 
 def _result(new: Fit, state: bytes) -> bytes:

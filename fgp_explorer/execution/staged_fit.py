@@ -9,6 +9,7 @@ from dataclasses import replace
 from fgp_explorer.errors import InputError
 from fgp_explorer.execution.countdown import Countdown
 from fgp_explorer.execution.workers import HERE, Advancing, Workers
+from fgp_explorer.inference.checkpoint import run_as_bytes
 from fgp_explorer.inference.duration import SLOW_SECONDS, forecast, rough_duration
 from fgp_explorer.inference.fitting import NO_RESULT, Progress
 from fgp_explorer.inference.planning import Plan
@@ -129,6 +130,12 @@ class StagedFit:
         if self._previews or self._fit is None:
             raise InputError(NO_RESULT)
         return self._timed(self._fit.result())
+
+    def checkpoint(self) -> bytes:
+        """Before there are chains, the best result is only a run file."""
+        if self.sampling and self._fit and self._fit.has_result:
+            return self._workers.checkpoint(self._fit)
+        return self._workers.call(run_as_bytes, self.result())
 
     def _timed(self, run: Run) -> Run:
         return replace(run, report=run.report | {"seconds": round(self.seconds, 2)})

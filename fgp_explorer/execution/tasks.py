@@ -50,6 +50,12 @@ class Tasks:
         self._slots, self._lock = threading.Semaphore(at_once), threading.Lock()
         self._held: weakref.WeakSet[Held] = weakref.WeakSet()
 
+    def apart(self) -> "Tasks":
+        """They count towards the same `at_once`, and are closed by themselves."""
+        own = Tasks(self.cluster, self._caps, 0)
+        own._slots = self._slots
+        return own
+
     def hold(self, function: Callable[..., Any], *arguments: Any) -> Held:
         """It is made when the first task needs it."""
         self._held.add(held := Held(pack(self._order(function, arguments, {}, stays=True))))

@@ -21,6 +21,7 @@ from fgp_explorer.caps import NO_CAPS
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.execution.job_context import current_job
 from fgp_explorer.inference.chains import Executor
+from fgp_explorer.inference.checkpoint import checkpoint_as_bytes, resume_from_bytes
 from fgp_explorer.inference.fitting import Fit, Progress
 from fgp_explorer.inference.planning import Plan, plan_fit
 from fgp_explorer.inference.state import restore, state_of
@@ -68,6 +69,19 @@ class Workers:
     def start(self, plan: Plan) -> Advancing:
         """In place of `Fit(plan)`. It may have taken its first steps already."""
         return Fit(plan)
+
+    def resume(self, plan: Plan, checkpoint: bytes) -> Advancing:
+        """As `start`, but from where the `checkpoint` was taken."""
+        resume_from_bytes(fit := Fit(plan), checkpoint)
+        return fit
+
+    def checkpoint(self, fit: Any) -> bytes:
+        """Of a fit that workers of this kind have started. It is a run file too."""
+        return checkpoint_as_bytes(fit)
+
+    def for_one_fit(self) -> "Workers":
+        """The same, but closed apart from these, so that the fit can pass to another page."""
+        return self
 
     def twin(self, fit: Any) -> Advancing:
         """Of a fit that workers of this kind have started. The two share the engine, which never changes."""

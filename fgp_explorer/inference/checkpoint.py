@@ -6,9 +6,12 @@ no longer resume it still opens it. docs/run-file.md describes the format.
 
 import copy
 import itertools
+import logging
 import os
+import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,7 @@ import xarray as xr
 
 from fgp_explorer.atomic import check_writable
 from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
+from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import InputError
 from fgp_explorer.inference.archive import from_archive, to_archive
 from fgp_explorer.inference.chains import advance_chain
@@ -34,6 +38,8 @@ WORK_PER_SAVE = 30  # a slow disk makes saves rarer, so that they take at most a
 SAME_GRID_WITHIN = 1e-4  # of the period: the grid follows an estimate, which other processors round differently
 OTHER_FIT = "is of other data or other settings"
 AS_A_RUN = "which opens as a stopped run with its draws: use `fgp-explorer summary`, `predict` or `load_run`"
+
+_log = logging.getLogger(__name__)
 
 
 class Checkpoint:
@@ -139,10 +145,8 @@ class _Format2:
 
     def is_of(self, fit: Fit) -> bool:
         """A setting that the file lacks has its default, so a release may add settings."""
-        sides = [(self._run.asked, self._run.observations), (fit.settings, fit.engine.plan.regression.observations)]
-        labels = [(_in_effect(settings), list(data.covariates)) for settings, data in sides]
-        arrays = [(data.sites, data.values, data.errors, data.sizes, *data.covariates.values()) for _, data in sides]
-        return labels[0] == labels[1] and all(map(np.array_equal, *arrays))  # type: ignore[arg-type]
+        same_settings = _in_effect(self._run.asked) == _in_effect(fit.settings)
+        return same_settings and same_data(self._run.observations, fit.engine.plan.regression.observations)
 
     def agrees_with(self, resumed: Fit) -> bool:
         """Whether this version reads the state as the same parameters, and as maps on the same grid."""
@@ -157,6 +161,34 @@ class _Format2:
         return same_form and all(
             name in run.parameters and np.allclose(run.parameters[name], draws) for name, draws in described.items()
         )
+
+
+def same_data(*sides: Observations) -> bool:
+    arrays = [(data.sites, data.values, data.errors, data.sizes, *data.covariates.values()) for data in sides]
+    return list(sides[0].covariates) == list(sides[1].covariates) and all(map(np.array_equal, *arrays))
+
+
+def checkpoint_as_bytes(fit: Fit) -> bytes:
+    """For a fit whose checkpoint is kept by another process."""
+    faults: list[str] = []
+    with tempfile.TemporaryDirectory() as folder:
+        Checkpoint(path := Path(folder) / "run.nc", faults.append, faults.append).save(fit)
+        if not path.exists():
+            raise InputError("There is no room to write its checkpoint.")
+        return path.read_bytes()
+
+
+def run_as_bytes(run: Run) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        run.save(path := Path(folder) / "run.nc")
+        return path.read_bytes()
+
+
+def resume_from_bytes(fit: Fit, content: bytes) -> None:
+    """If they cannot be used, the fit starts afresh, and its seed leads to the same draws."""
+    with tempfile.TemporaryDirectory() as folder, suppress(NewerFormat, OSError):
+        (path := Path(folder) / "run.nc").write_bytes(content)
+        Checkpoint(path, _log.info, _log.warning).resume(fit)
 
 
 def _in_effect(settings: FitSettings) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Where this server's visitors have their costly work done. The server says so once, before the first comes."""
+"""Where this server's visitors have their costly work done, and their runs kept. It says so before any comes."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -6,14 +6,31 @@ from functools import partial
 
 from fgp_explorer.caps import Caps
 from fgp_explorer.execution.commons import Commons
+from fgp_explorer.execution.shelf import Keeping, Shelf
 from fgp_explorer.execution.workers import Workers
 
 COMMONS = Commons()
 _for_visitor: Callable[[], Workers] = Workers
+_shelf: Shelf | None = None
 
 
 def new_workers() -> Workers:
     return _for_visitor()
+
+
+def shelf() -> Shelf | None:
+    return _shelf
+
+
+def keep_runs(keeping: Keeping | None = None) -> None:
+    """Until this is called, nothing is kept. Without `keeping` it takes the defaults, unless it has been called."""
+    global _shelf
+    if keeping is None and _shelf:
+        return
+    if _shelf:
+        _shelf.close()
+    keeping = keeping or Keeping()
+    _shelf = Shelf(keeping) if keeping.keep_hours else None
 
 
 @contextmanager

@@ -10,10 +10,11 @@ from bokeh.themes import Theme
 
 from fgp_explorer.execution.background import explain
 from fgp_explorer.ui.header import HEADER_FOCUS, HEADER_TYPE, RunBar
-from fgp_explorer.ui.hosting import COMMONS
+from fgp_explorer.ui.hosting import COMMONS, shelf
 from fgp_explorer.ui.pacing import Pacer
 from fgp_explorer.ui.patches import PAGE_TEMPLATE
 from fgp_explorer.ui.patches.sessions import drop_views, stop_following_busy
+from fgp_explorer.ui.returning import Returning
 from fgp_explorer.ui.sharing import Sharing, requested_query
 from fgp_explorer.ui.store import Store
 from fgp_explorer.ui.style import GOLD, HEADER_HEIGHT, NAVY, PANEL, TEXT_CSS, THEME, rem, themed
@@ -74,11 +75,12 @@ class Explorer(pn.viewable.Viewer):
     def __init__(self, query: Mapping[str, str] | None = None) -> None:
         """`query` is that of a link: by default, the one that the browser asked for."""
         super().__init__()
-        gone = "The server is gone. Reload the page."
+        gone = "The server is out of reach. The page will reload when it answers."
         pn.extension("filedropper", "mathjax", notifications=True, disconnect_notification=gone)
         warm_up()
-        self.store = Store(commons=COMMONS)
+        self.store = Store(commons=COMMONS, shelf=shelf())
         self.sharing = Sharing(self.store, requested_query() if query is None else query)
+        self.returning = Returning(self.store, self.sharing.restoring)
         self.tabs: dict[type[Tab], Tab] = {}
         self._run_wanted = False
         tools = self.sharing.tools
@@ -91,12 +93,13 @@ class Explorer(pn.viewable.Viewer):
         self._banner = pn.Row(self._message, close, visible=False, styles=_FLOATING)
         # Every tab has its place from the start, so opening one does not draw the others again.
         self._places = {kind: pn.Column(sizing_mode="stretch_width", visible=False) for kind in TABS}
+        unseen = self.returning.ticket, self._screen
         self._page = pmui.Page(
             title="FGP Explorer",
             site_url="",
             template=PAGE_TEMPLATE,
             header=[self._menu, pn.Spacer(sizing_mode="stretch_width"), self._bar, tools],
-            main=[pn.Column(self._screen, self._banner, *self._places.values(), sizing_mode="stretch_width")],
+            main=[pn.Column(*unseen, self._banner, *self._places.values(), sizing_mode="stretch_width")],
             theme_config=THEME,
             theme_toggle=False,
             dark_theme=tools.dark,
@@ -138,7 +141,8 @@ class Explorer(pn.viewable.Viewer):
                     store.report(explain(error))
             self._bar.refresh()
             fault = note(store.message, kind="error") if store.message else ""
-            self._message.say(self.sharing.notice, fault, slow_note(store))
+            lost = note(store.lost, kind="warning") if store.lost else ""
+            self._message.say(lost, "" if self.returning.busy else self.sharing.notice, fault, slow_note(store))
             self._banner.visible = self._message.visible
         return store.busy
 
@@ -146,6 +150,7 @@ class Explorer(pn.viewable.Viewer):
         store, restoring = self.store, self.sharing.restoring
         store.poll()
         restoring.advance()
+        self.returning.advance()
         if self._run_wanted and not restoring.busy:  # or it would run without the link's settings
             self._run_wanted = False
             store.run()
@@ -165,7 +170,7 @@ class Explorer(pn.viewable.Viewer):
 
     def _dismiss(self) -> None:
         self.sharing.dismiss()
-        self.store.report("")
+        self.store.message = self.store.lost = ""
 
     def _room(self) -> Room:
         return self._screen.arrange(self.sharing.tools.dark, self.sharing.tools.projector)

@@ -17,12 +17,14 @@ from bokeh.util.browser import view
 
 from fgp_explorer.caps import Caps
 from fgp_explorer.errors import InputError
+from fgp_explorer.execution.shelf import Keeping
 from fgp_explorer.ui.handouts import hand_out
-from fgp_explorer.ui.hosting import hosting
+from fgp_explorer.ui.hosting import hosting, keep_runs
 from fgp_explorer.ui.login import login_options
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.patches.sessions import CHECK_EVERY_MILLISECONDS, NEVER_CONNECTED_MILLISECONDS, SessionExpiry
 from fgp_explorer.ui.warm_up import prepare_opening, warm_up
+from fgp_explorer.ui.wording import hours_in_words
 
 LOOPBACK = "127.0.0.1"
 
@@ -36,6 +38,7 @@ def serve(
     caps: Caps | None = None,
     basic_auth: str | None = None,
     handouts: Sequence[str] = (),
+    keeping: Keeping | None = None,
 ) -> None:
     """Serve until interrupted. Only this machine can connect, unless an `address` is given. Port 0 takes a free one.
 
@@ -43,6 +46,7 @@ def serve(
     """
     port, login = _free_port(address or LOOPBACK, port), login_options(basic_auth)
     hosts, handed_out = host_names(address), hand_out(handouts)
+    keep_runs(keeping := keeping or Keeping())
     _on_signals(_interrupt)
     with hosting(workers, scheduler, caps or Caps()):
         warm_up()
@@ -69,6 +73,8 @@ def serve(
         print(*greeting(address, port, has_workers=bool(workers or scheduler)), sep="\n", flush=True)
         for name in handed_out:
             print(f"{name} is at http://{hosts[0]}:{port}/?tab=data&handout={quote(name)}", flush=True)
+        if keeping.keep_hours:
+            print(f"Runs are kept for {hours_in_words(keeping.keep_hours)} in {keeping.folder}", flush=True)
         if show:
             loop.add_callback(view, f"http://{hosts[0]}:{port}/", new="tab")
         loop.start()

@@ -54,6 +54,11 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
+def hours_in_words(hours: float) -> str:
+    count, unit = (hours, "hour") if hours >= 1 else (round(60 * hours, 1), "minute")
+    return f"{count:g} {unit}{'s' * (count != 1)}"
+
+
 def parameter_label(name: str) -> str:
     return f"{name} {SYMBOLS[name]}" if name in SYMBOLS else "angle (°)" if name == "angle" else name
 

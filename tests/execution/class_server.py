@@ -22,10 +22,11 @@ class ClassServer:
 
 
 @contextmanager
-def class_server(*flags):
-    """It has a process group of its own, as in a terminal."""
-    command = [sys.executable, "-m", "fgp_explorer", "serve", "--port", "0", "--no-show", *flags]
+def class_server(*flags, port=0):
+    """It has a process group of its own, as in a terminal, and a folder of its own for runs unless one is named."""
+    command = [sys.executable, "-m", "fgp_explorer", "serve", "--port", str(port), "--no-show"]
     with tempfile.TemporaryDirectory() as folder, (path := Path(folder) / "server.log").open("a") as log:
+        command += ["--keep-in", str(Path(folder) / "runs"), *flags]
         process = psutil.Popen(command, stdout=log, stderr=log, start_new_session=True)
         try:
             while not (found := re.search(r"is at (http://\S+) ", path.read_text())):

@@ -41,6 +41,7 @@ class LightVisitor:
         self._listener = asyncio.create_task(self._listen())
         self._send("PULL-DOC-REQ", {})
         await self.until(lambda: self.models)
+        self._set(self._find(lambda model: model["kind"].startswith("Ticket")), brought="")
         self._set(self._find(lambda model: model["kind"].startswith("Screen")), size=[1366, 768])
         self._event("document_ready")
         await self.until(lambda: self._slider() and self._picture())

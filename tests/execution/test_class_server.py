@@ -129,6 +129,8 @@ def test_an_address_gives_a_link_for_students():
         ("--workers 1 --scheduler tcp://127.0.0.1:1", "not allowed with"),
         ("--visitor-memory 2", "Add --workers"),
         ("--workers 1 --visitor-minutes 0", "above 0"),
+        ("--keep-hours -1", "keep_hours cannot be -1"),
+        ("--keep-gb 0", "above 0"),
         ("--basic-auth missing.json", "Cannot read missing.json"),
     ],
 )

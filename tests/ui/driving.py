@@ -1,6 +1,7 @@
 """Driving the page in Chromium, against a server on loopback. The benchmark and the screenshot script use it too."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -37,10 +38,11 @@ class Server:
 @contextmanager
 def running_server(*flags):
     command = [sys.executable, str(Path(__file__).with_name("counting_server.py")), *flags]
+    talk = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with (
         tempfile.TemporaryDirectory() as folder,
         (path := Path(folder) / "server.log").open("a") as log,
-        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True) as process,
+        subprocess.Popen(command, **talk, stderr=log, env=os.environ | {"XDG_STATE_HOME": folder}) as process,
     ):
         try:
             found = re.search(r"http://\S+", process.stdout.readline())

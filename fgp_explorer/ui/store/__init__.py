@@ -2,7 +2,8 @@
 
 Its values are replaced, never changed in place, so a view can tell what is new by identity. Slow work goes to a
 `BackgroundRunner`, and its results arrive in `poll`, on the page's own thread.
-`state` holds the values and the plan, `fitting` adds the fit, and `Store` adds the data and what to predict.
+`state` holds the values and the plan, `fitting` adds the fit, `keeping` keeps that on the server, and `Store` adds the
+data and what to predict.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ from fgp_explorer.data.simulation import PRESETS, SimulationSettings
 from fgp_explorer.errors import InputError
 from fgp_explorer.execution.background import Snapshot
 from fgp_explorer.execution.commons import Commons
+from fgp_explorer.execution.shelf import Shelf
 from fgp_explorer.execution.workers import Workers
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.regions import polygon_from
@@ -24,7 +26,7 @@ from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.dataset import Dataset, Upload, run_from_bytes
 from fgp_explorer.ui.hosting import new_workers
-from fgp_explorer.ui.store.fitting import FitStore
+from fgp_explorer.ui.store.keeping import KeepingStore
 from fgp_explorer.ui.store.state import OPENING_ALGEBRA, Result
 
 __all__ = ["Result", "Store"]
@@ -33,9 +35,11 @@ __all__ = ["Result", "Store"]
 CARRIED_OVER = ("method", "chains", "ess", "draws", "max_draws", "seed")
 
 
-class Store(FitStore):
-    def __init__(self, workers: Workers | None = None, commons: Commons | None = None) -> None:
-        super().__init__(workers or new_workers(), commons or Commons())
+class Store(KeepingStore):
+    def __init__(
+        self, workers: Workers | None = None, commons: Commons | None = None, shelf: Shelf | None = None
+    ) -> None:
+        super().__init__(workers or new_workers(), commons or Commons(), shelf)
         self.simulate()
 
     def poll(self) -> None:
@@ -47,8 +51,7 @@ class Store(FitStore):
     def close(self) -> None:
         for runner in self._runners:
             runner.cancel()
-        if self._fit:
-            self._fit.close()
+        self._let_go()
         self.workers.close()
 
     def simulate(self, **changes: Any) -> None:
@@ -139,9 +142,9 @@ class Store(FitStore):
         self._replan()
 
     def _adopt_run(self, name: str, run: Run) -> None:
-        if self._fit:
-            self._fit.close()
-        self.upload, self._fit, self.prediction, self.points = None, None, PredictSettings(), None
+        self._end_fit()
+        self.forget_run()
+        self.upload, self.prediction, self.points = None, PredictSettings(), None
         self.dataset, self.settings = Dataset(run.observations, name), run.asked
         self.snapshot = Snapshot("stopped" if run.report["stopped"] else "done", None, run)
         self.fitted = self.dataset, self.settings

@@ -3,13 +3,14 @@
 import time
 from functools import partial
 
-from fgp_explorer.execution.background import BackgroundFit, Snapshot
+from fgp_explorer.execution.background import BackgroundFit, Keeper, Snapshot
 from fgp_explorer.execution.commons import Commons
 from fgp_explorer.execution.staged_fit import StagedFit
 from fgp_explorer.execution.workers import Workers
 from fgp_explorer.inference.planning import Plan, plan_fit, sets_lattice
 from fgp_explorer.progress import report_progress
 from fgp_explorer.settings import FitSettings
+from fgp_explorer.ui.dataset import Dataset
 from fgp_explorer.ui.store.common_work import Step
 from fgp_explorer.ui.store.state import LabStore, Result, differences
 
@@ -45,15 +46,22 @@ class FitStore(LabStore):
         self._run_when_loaded = self.loading
         if self.loading or self.dataset is None:
             return
+        self._end_fit()
+        self._sweeping.cancel()
+        self._start_fit(self.dataset, self.settings)
+
+    def _start_fit(self, dataset: Dataset, settings: FitSettings, keeper: Keeper | None = None) -> None:
+        plan, workers = self._plan_to_fit(), self.workers.for_one_fit()
+        begun, planning = self._twin_of_begun(workers), partial(workers.call, plan_fit, dataset.observations, settings)
+        self.snapshot = Snapshot("running", begun.progress()) if begun else Snapshot()
+        self._fit = BackgroundFit(lambda: plan or planning(), workers, begun, keeper)
+        self.fitted, self.message, self._ran_longer = (dataset, settings), "", False
+
+    def _end_fit(self) -> None:
         if self._fit:
             self._fit.close()
-        self._sweeping.cancel()
-        plan, observations, settings = self._plan_to_fit(), self.dataset.observations, self.settings
-        workers, begun = self.workers, self._twin_of_begun()
-        self.snapshot = Snapshot("running", begun.progress()) if begun else Snapshot()
-        self._fit = BackgroundFit(lambda: plan or workers.call(plan_fit, observations, settings), workers, begun)
-        self.fitted, self.message = (self.dataset, settings), ""
-        self._ran_longer = False
+            self._fit.workers.close()
+        self._fit = None
 
     def pause(self) -> None:
         if self._fit:
@@ -104,11 +112,11 @@ class FitStore(LabStore):
         elif is_quick(plan) and self._plan_to_fit() and (common or not self.workers.remote):
             self._beginning.submit(partial(_once_settled, step), partial(setattr, self, "_begun"), _ignore)
 
-    def _twin_of_begun(self) -> StagedFit | None:
+    def _twin_of_begun(self, workers: Workers) -> StagedFit | None:
         self._beginning.cancel()
         self._begun_for = self._plan, self.settings
         begun = self._plan and self._common.begun(self._plan, self.settings).ready()
-        return begun.twin(self.workers) if begun else None
+        return begun.twin(workers) if begun else None
 
 
 def is_quick(plan: Plan) -> bool:

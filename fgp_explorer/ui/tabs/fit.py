@@ -15,6 +15,7 @@ from fgp_explorer.ui.plots.chains import ChainPlots
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.angle_diagram import angle_diagram
 from fgp_explorer.ui.widgets.controls import Fold, Form
+from fgp_explorer.ui.widgets.kept_note import KeptNote
 from fgp_explorer.ui.widgets.notices import Notices
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
@@ -28,7 +29,7 @@ class FitTab(Tab):
 
     def controls(self) -> Sequence[Any]:
         self._form = form = Form(FitSettings, self.store.configure)
-        self._next_redraw = 0.0
+        self._next_redraw, self._kept = 0.0, KeptNote(self.store)
         self._notices, self._angle, self._report = Notices(self.store), Text(), Text()
         return [
             self._notices,
@@ -39,12 +40,14 @@ class FitTab(Tab):
             Fold("Sampling", lambda: form.fields("chains", "ess", "draws", "max_draws", "priors", "holdout", "seed")),
             Fold("Lattice", lambda: form.fields("threshold", "spacing", "margin", "misaligned", "algebra")),
             self._report,
+            self._kept,
         ]
 
     def refresh(self, room: Room) -> None:
         store, snapshot = self.store, self.store.snapshot
         hidden = _not_applying(store.settings, store.dataset.observations if store.dataset else None)
         self._form.show(store.settings, hidden)
+        self._kept.refresh()
         rotated = store.settings.anisotropy == "rotated" and "anisotropy" not in hidden
         self._angle.say(angle_diagram(self._estimate()) if rotated else "")
         if snapshot is None or store.fitted is None:
