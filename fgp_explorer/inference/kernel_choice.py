@@ -17,6 +17,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.blocks import distance_scales
 from fgp_explorer.models.neighbours.lags import LagTable, lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
+from fgp_explorer.models.neighbours.nearness import balanced_scales
 from fgp_explorer.models.pilot import Estimate, guess, likeliest, maximise, promise
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.registry import KERNELS
@@ -30,6 +31,7 @@ ANISOTROPY_PENALTY = 4.0  # two idle parameters gain as much once in fifty fits
 CLEAR_FROM_ERRORS = 1.645  # standard errors of a gain: one-sided, at 5 %
 WORTHWHILE_GAIN = 0.01  # for each site: less narrows a prediction by under 1 %, which does not repay a slower fit
 FAR_BETTER, FAR_BETTER_EACH = 10.0, 0.05  # in all, and for each site: predictions are then about 5 % narrower
+HOPELESS_EACH = 0.2  # for each site: a search that starts so far behind is long, and loses
 PILOT_SHARE, PILOT_SITES = 0.1, (2500, 6000)  # larger data repay a more careful choice
 SMALL_GAIN = 0.15  # in log density: far below any penalty
 
@@ -109,7 +111,7 @@ def choose_kernels(best: Candidate, settings: FitSettings, steps: Array) -> Cand
     many = len(best.problem.values) > SECOND_SCALE_FROM
     summable = not settings.interaction and settings.algebra != "kronecker"
     if settings.kernel == "auto" and settings.model == "stationary" and many and summable:
-        return _choose_scales(best, usual)
+        return _choose_scales(best, usual, steps)
     return best
 
 
@@ -148,7 +150,7 @@ def _choose_smoothness(fitted: Candidate, setting: str) -> Candidate:
     return best.beside(RunnerUp(setting, second, _merit(best) - _merit(tried[second])))
 
 
-def _choose_scales(plain: Candidate, usual: Candidate) -> Candidate:
+def _choose_scales(plain: Candidate, usual: Candidate, steps: Array) -> Candidate:
     """With many sites, one kernel follows the finest detail, and then fills wide gaps with the trend alone."""
     single, first = plain.problem.covariance, usual.problem.covariance
     shorter = {single.kernel: plain.estimate.theta}
@@ -162,10 +164,19 @@ def _choose_scales(plain: Candidate, usual: Candidate) -> Candidate:
     summed = max(sums, key=lambda candidate: candidate.log_likelihood)
     gain = summed.log_likelihood - plain.log_likelihood
     if gain > SECOND_SCALE_PENALTY * single.size / 2 and summed.clearly_beats(plain):
-        summed, others = _roughened(summed), tuple(each for each in plain.runners_up if each.setting != "kernel")
-        gain = summed.log_likelihood - plain.log_likelihood
-        return replace(summed, runners_up=others).beside(RunnerUp("kernel", single.kernel, gain))
+        others = tuple(each for each in plain.runners_up if each.setting != "kernel")
+        summed = replace(summed, runners_up=others).beside(RunnerUp("kernel", single.kernel, gain))
+        return _roughened(_rebalanced(summed, steps))
     return plain.beside(RunnerUp("kernel", summed.problem.covariance.kernel, -gain))
+
+
+def _rebalanced(summed: Candidate, steps: Array) -> Candidate:
+    """Blocks that suit one kernel may hold too few of a place's other times to show what lasts there."""
+    problem, theta = summed.problem, summed.estimate.theta
+    if problem.covariance.time_kernel is None:
+        return summed
+    scales = balanced_scales(problem, theta, distance_scales(problem.covariance, theta, steps))
+    return replace(summed, tables=_sample(problem, scales)).refit([theta])
 
 
 def _roughened(summed: Candidate) -> Candidate:
@@ -174,7 +185,7 @@ def _roughened(summed: Candidate) -> Candidate:
     new = replace(old, kernel=f"{old.terms[0][0].name}+{roughest}")
     likelihood = NeighbourLikelihood(replace(summed.problem, covariance=new), summed.tables)
     best = max(promise(likelihood, start) for start in recast(summed.estimate.theta, old, new))
-    if new == old or _merit(summed) - best > FAR_BETTER_EACH * summed.sites:  # a search would be long, and lose
+    if new == old or _merit(summed) - best > HOPELESS_EACH * summed.sites:
         return summed
     other = summed.with_kernel(new.kernel)
     return other if other.log_likelihood - KERNELS[roughest].penalty > summed.log_likelihood else summed
