@@ -1,4 +1,4 @@
-"""The plots that check a model. They change seldom, so each is drawn afresh with HoloViews."""
+"""The plots that check a model. They change seldom, so each is drawn afresh."""
 
 from typing import Any
 
@@ -9,14 +9,28 @@ from bokeh.models import BoxZoomTool, Column, SaveTool
 from bokeh.models.widgets.markups import Div
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.data.observations import Observations
 from fgp_explorer.evaluation.variogram import Variogram
+from fgp_explorer.results.maps.window import Window
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.scores import calibration_curve
-from fgp_explorer.ui.plots.figures import CAPTION_HEIGHT, card, literal, muted_css, style_figure, style_legend
-from fgp_explorer.ui.style import BLUE, GREY, INK, PAPER, RULE, themed
+from fgp_explorer.ui.plots.figures import (
+    CAPTION_HEIGHT,
+    card,
+    extent,
+    literal,
+    muted_css,
+    new_figure,
+    style_figure,
+    style_legend,
+)
+from fgp_explorer.ui.plots.maps import Map, MapGroup
+from fgp_explorer.ui.plots.shading import shade_points
+from fgp_explorer.ui.style import BLUE, DIVERGING, GREY, INK, PAPER, RULE, themed
 from fgp_explorer.ui.widgets.screen import Room
 
 MOST_DOTS = 4000
+WIDEST = 4.0  # sds, in the histogram
 
 
 def predicted_against_observed(room: Room, predictive: Predictive, observed: Array, name: str) -> Column:
@@ -25,7 +39,7 @@ def predicted_against_observed(room: Room, predictive: Predictive, observed: Arr
     size = 5 if len(rows) < 600 else 3
     dots = hv.Scatter((observed[rows], predictive.mean[rows])).opts(color=BLUE, alpha=0.6, size=size)
     plot = _draw(room, _diagonal(ends) * dots, "Predicted against observed", f"observed {name}", f"predicted {name}")
-    return card(room, plot, "Each was predicted by a fit that did not see it. The dots should hug the diagonal.")
+    return card(room, plot, "Each was predicted without its own value. The dots should hug the diagonal.")
 
 
 def calibration(room: Room, predictive: Predictive, observed: Array) -> Column:
@@ -35,6 +49,52 @@ def calibration(room: Room, predictive: Predictive, observed: Array) -> Column:
     line = hv.Curve((curve.nominal, curve.covered)).opts(color=BLUE, line_width=2.5)
     plot = _draw(room, band * _diagonal([0, 100]) * line, "Calibration", "interval (%)", "observations inside it (%)")
     return card(room, plot, "Honest intervals stay in the grey band. Below it they are too narrow; above it, too wide.")
+
+
+def error_histogram(room: Room, errors: Array) -> Column:
+    """Errors beyond the axis count in its outer bars."""
+    plot = new_figure(
+        room, "Standardised errors", "error, in predicted sds", "density", x_range=extent(-WIDEST, WIDEST)
+    )
+    bins = int(np.clip(np.sqrt(len(errors)), 8, 32))
+    heights, edges = np.histogram(errors.clip(-WIDEST, WIDEST), bins, (-WIDEST, WIDEST), density=True)
+    plot.quad(edges[:-1], edges[1:], heights, 0, color=BLUE, alpha=0.7, line_color=PAPER)
+    z = np.linspace(-WIDEST, WIDEST, 101)
+    plot.line(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=INK, line_width=2)
+    plot.y_range.start = 0
+    return card(
+        room, plot, "The bars should follow the bell. A lean calls for a transform, and tall ends for heavy tails."
+    )
+
+
+def errors_against(room: Room, errors: Array, along: Array, title: str, label: str, text: str) -> Column:
+    rows = np.random.default_rng(0).permutation(len(errors))[:MOST_DOTS]
+    plot = new_figure(room, title, label, "error, in predicted sds")
+    plot.hstrip([-2], [2], color=GREY, alpha=0.2, line_alpha=0)
+    plot.scatter(along[rows], errors[rows].clip(-8, 8), color=BLUE, alpha=0.6, size=5 if len(rows) < 600 else 3)
+    return card(room, plot, text)
+
+
+def errors_by_size(room: Room, errors: Array, predictive: Predictive, name: str) -> Column:
+    text = "About 19 in 20 should lie in the band, all along it. A funnel calls for a transform."
+    return errors_against(room, errors, predictive.mean, "Errors by size", f"predicted {name}", text)
+
+
+def errors_by_place(room: Room, errors: Array, tested: Observations) -> Column:
+    group, text = MapGroup.of(room, Window.round(tested.sites), tested.frame), "call for a blend."
+    if len(group.ranges) == 1:
+        along, text = tested.sites[:, group.window.shown[0]], f"Stretches of large errors and of small ones {text}"
+        curve: Any = errors_against(room, errors, along, "Errors by place", group.labels[0], text)
+        curve.children[0].x_range = group.ranges[0]
+        group.follow(curve.children[0])
+        return curve
+    pooled = " All slices are pooled." * (len(group.window.axes) > 2)
+    plot = Map(
+        group, "Errors by place", DIVERGING, f"In predicted sds. Patches of strong and of pale colour {text}{pooled}"
+    )
+    plot.show(shade_points(tested.sites, errors, group.window, group.pixels))
+    plot.scale(-3, 3)
+    return plot.card
 
 
 def variogram(room: Room, found: Variogram, unit: str, of_scale: str) -> Column:

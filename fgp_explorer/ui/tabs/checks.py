@@ -9,7 +9,8 @@ import pandas as pd
 import panel as pn
 from bokeh.models import LayoutDOM
 
-from fgp_explorer.arrays import Array
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.evaluation.left_out import LeftOut
 from fgp_explorer.evaluation.validation import CrossValidation, cross_validate, rank_kernels
 from fgp_explorer.evaluation.validation_settings import SCHEMES, ValidationSettings
 from fgp_explorer.evaluation.variogram import Variogram, variogram
@@ -26,12 +27,14 @@ from fgp_explorer.ui.widgets.controls import Fold, Form, button
 from fgp_explorer.ui.widgets.notices import stale_note
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
+from fgp_explorer.ui.widgets.verdict import Verdict
 from fgp_explorer.ui.wording import number, percent
 
 Outcome = TypeVar("Outcome")
 
 SCHEME_NAMES = {"Random folds (k-fold)": "kfold", "Blocks of the map": "blocks", "One hold-out": "holdout"}
 SCORES = ("tested", "RMSE", "MAE", "MAD", "CRPS", "in the 95 % interval")
+STRICTER = "Leave some data out, fit the rest afresh with the Fit tab's model, and predict what was left out."
 EXPLANATION = (
     "Lower is better, in the value's units. RMSE, MAE and MAD are the root-mean-square, mean and median errors. "
     "CRPS judges the uncertainty too."
@@ -85,6 +88,7 @@ class ChecksTab(Tab):
     def controls(self) -> Sequence[Any]:
         self.checking = checking = Checking(self.store)
         self._runner, self._form = self.store.new_runner(), Form(ValidationSettings, self.choose)
+        self._verdict = Verdict(self.store)
         self._of_run: tuple[Run, Variogram, Predictive | None] | None = None
         self._progress, self._notices, self._scores, self._ranking = Text(), Text(), Text(), Text()
         wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
@@ -94,9 +98,10 @@ class ChecksTab(Tab):
         ]
         self._cancel = button("Cancel", checking.cancel, visible=False)
         self._adopt = button("Use the best kernel", self._use_best, visible=False)
-        self.body.objects = [self.canvas, self._scores, pn.Column(self._ranking, self._adopt, **wide)]
+        self.body.objects = [pn.Column(self._ranking, self._adopt, **wide), self._scores, self.canvas]
         return [
-            Text(hint("Leave some data out, fit the rest with the Fit tab's model, and predict what was left out.")),
+            self._verdict.text,
+            Text(tag("h3", "A stricter test"), hint(STRICTER)),
             self._form.field("scheme", SCHEME_NAMES),
             *self._form.fields("folds", "block_size", "holdout"),
             *self._starts,
@@ -121,30 +126,42 @@ class ChecksTab(Tab):
                 self._runner.submit(partial(_examine, result.run), partial(setattr, self, "_of_run"), store.report)
         examined = self._of_run[0] if self._of_run else None
         checks = checking.cross_validation, checking.ranking
-        if self.is_new("plots", examined, checks[0], room):
-            self._show_plots(room.part(1 / 3, 0.54))
-        if self.is_new("words", examined, checks, store.dataset, store.settings, result):
+        self._verdict.refresh(result)
+        left_out = self._verdict.outcome
+        if not self._runner.busy and self.is_new("plots", examined, checks[0], left_out, store.fitting, room):
+            self._show_plots(room.part(1 / 3, 0.43))
+        if self.is_new("words", examined, left_out, checks, store.dataset, store.settings, result):
             self._show_words()
 
-    def _tests(self) -> list[tuple[str, Predictive, Array, str]]:
-        """Each test's name, predictions, observed values and value's name, with the one to plot first."""
+    def _tests(self) -> list[tuple[str, Predictive, Observations]]:
+        """Each test's name, predictions and observations, with the one to plot first."""
         tests = []
         if check := self.checking.cross_validation:
-            tested = check.outcome.tested
-            tests.append((_describe(check), check.outcome.predictive, tested.values, tested.value_name))
+            tests.append((_describe(check), check.outcome.predictive, check.outcome.tested))
         if self._of_run and (held_out := self._of_run[2]):
-            observations, rows = self._of_run[0].observations, self._of_run[0].field.regression.held_out
-            tests.append(("The run's own hold-out", held_out, observations.values[rows], observations.value_name))
+            run = self._of_run[0]
+            tests.append(("The run's own hold-out", held_out, run.observations.subset(run.field.regression.held_out)))
+        if isinstance(left_out := self._verdict.outcome, LeftOut):
+            tests.append(("Each left out in turn", left_out.predictive, left_out.tested))
+        if check and check.dataset is not self.store.dataset:  # other data's check must not hide this run's
+            tests.append(tests.pop(0))
         return tests
 
     def _show_plots(self, room: Room) -> None:
+        errors: list[LayoutDOM] = []
         if tests := self._tests():
-            _, predictive, observed, name = tests[0]
+            _, predictive, tested = tests[0]
+            observed, name, z = tested.values, tested.value_name, predictive.standardise(tested.values)
             cards: list[LayoutDOM] = [plots.predicted_against_observed(room, predictive, observed, name)]
             cards.append(plots.calibration(room, predictive, observed))
+            errors += [plots.error_histogram(room, z), plots.errors_by_size(room, z, predictive, name)]
+            errors.append(plots.errors_by_place(room, z, tested))
         else:
             wanted = "predictions against what was observed", "whether the intervals are honest"
-            cards = [plots.placeholder(room, f"Press Cross-validate to see {what}.") for what in wanted]
+            press = "Cross-validate" if self._verdict.outcome else "Run, or Cross-validate,"
+            waiting = self.store.fitting or (self.store.result and not self._verdict.outcome)
+            first = "In a moment, here you will" if waiting else f"Press {press} to"
+            cards = [plots.placeholder(room, f"{first} see {what}.") for what in wanted]
         if self._of_run:
             run, found, _ = self._of_run
             unit = run.observations.frame.units[run.field.regression.axes[0]]
@@ -152,12 +169,15 @@ class ChecksTab(Tab):
         else:
             words = "When a run has finished, its variogram is drawn here over the data's."
             cards.append(plots.placeholder(room, words))
-        self.canvas.object = in_rows(cards, 3)
+        self.canvas.object = in_rows([*cards, *errors], 3)
 
     def _show_words(self) -> None:
         store, check, ranking = self.store, self.checking.cross_validation, self.checking.ranking
-        rows = [(name, *_scores(score(predictive, observed))) for name, predictive, observed, _ in self._tests()]
-        self._scores.say(*([table(["Test", *SCORES], rows), hint(EXPLANATION)] if rows else []))
+        rows = [(name, *_scores(score(predictive, tested.values))) for name, predictive, tested in self._tests()]
+        plotted, words = (0, f"The plots are of the first row. {EXPLANATION}") if len(rows) > 1 else (None, EXPLANATION)
+        if isinstance(left_out := self._verdict.outcome, LeftOut) and left_out.wild:
+            words += f" Leaving each out does not test the {left_out.wild:,} that the fit took to be wild."
+        self._scores.say(*([table(["Test", *SCORES], rows, plotted), hint(words)] if rows else []))
         self._ranking.say(*(_ranking(ranking) if ranking else []))
         notices = []
         if check:
@@ -168,7 +188,7 @@ class ChecksTab(Tab):
             settings = ranking.settings.replace(kernel=store.settings.kernel)
             notices.append(stale_ranking := stale_note(store, ranking.dataset, settings, "Rank the kernels again."))
         if result := store.result:
-            notices.append(stale_note(store, result.dataset, result.run.asked, "Press Run for a new variogram."))
+            notices.append(stale_note(store, result.dataset, result.run.asked, "Press Run to check a new fit."))
         self._notices.say(*notices)
         self._adopt.visible = bool(ranking and not stale_ranking and ranking.outcome.kernel[0] != store.settings.kernel)
 

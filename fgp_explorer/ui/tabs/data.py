@@ -44,10 +44,12 @@ class DataTab(Tab):
         self._preset = select("Or simulate", [UNCHOSEN], self._simulate, "A random field whose truth is known.")
         self._example = select("Or open a real example", [UNCHOSEN], self._open_example)
         self._above, self._below = Text(), Text()
+        self._map_it = button("Map it", self._run, variant="contained", icon="map", sizing_mode="stretch_width")
         self.body.objects = [self._above, self.canvas, self._below]
         return [
             Text(hint("Your table, GIS layer, NetCDF or GeoTIFF:"), margin=(0, 12, -6, 12)),
             Dropper(store.open_file, store.report, css_classes=["data-dropper"], margin=(4, 12, 10, 12)),
+            self._map_it,
             self._example.widget,
             self._preset.widget,
             self._slice.layout,
@@ -58,6 +60,7 @@ class DataTab(Tab):
     def refresh(self, room: Room) -> None:
         store, dataset, upload = self.store, self.store.dataset, self.store.upload
         self._simulator.refresh()
+        self._map_it.disabled = store.loading or dataset is None or dataset.upload is not upload
         self._file.refresh()
         _offer(self._preset, PRESETS, store.simulation.preset if self._simulator.layout.visible else None)
         _offer(self._example, EXAMPLES, upload.example if upload else None)
@@ -82,6 +85,10 @@ class DataTab(Tab):
             self._runner.submit(work, partial(plots.show, where=self._slice.description), store.report)
         self.show_empty("")
 
+    def _run(self) -> None:
+        self.store.tab = "Surface"
+        self.store.run()
+
     def _simulate(self, preset: str) -> None:
         if preset != UNCHOSEN:
             self.store.simulate(preset=preset)
@@ -105,7 +112,7 @@ def _introduction(dataset: Dataset) -> list[Html]:
     elif dataset.example:
         words = f"{EXAMPLES[dataset.example].description} {EXAMPLES[dataset.example].credit}"
     elif dataset.upload:
-        words = "Check that the columns on the left are the ones you mean, then go on to Spectrum."
+        words = "Check that the columns on the left are the ones you mean, then press Map it."
     return [hint(tag("b", dataset.title), ". ", words)]
 
 

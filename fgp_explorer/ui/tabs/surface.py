@@ -25,6 +25,7 @@ from fgp_explorer.ui.widgets.places import PlaceControls
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.slice_slider import SliceSlider
 from fgp_explorer.ui.widgets.text import Html, Text, note, tag
+from fgp_explorer.ui.widgets.verdict import Verdict
 
 ARRANGEMENTS = {"All six maps": "all", "Mean and sd, large": "sd", "Mean and last panel, large": "last"}
 PANELS = {"all": ALL_MAPS, "sd": ("mean", "sd"), "last": ("mean", "extra"), "series": ("mean", "sd", "series")}
@@ -63,7 +64,8 @@ class SurfaceTab(Tab):
         ]
         self._map_controls = pn.Column(*of_maps, sizing_mode="stretch_width")
         self._tuning_controls = pn.Column(sizing_mode="stretch_width", visible=False)
-        return [self._tune, self._tuning_controls, self._notices, self._map_controls]
+        self._verdict = Verdict(store, choices=True)
+        return [self._verdict.text, self._tune, self._tuning_controls, self._notices, self._map_controls]
 
     def refresh(self, room: Room) -> None:
         store, result = self.store, self.store.result
@@ -80,6 +82,7 @@ class SurfaceTab(Tab):
             self._map_controls.visible, self._tuning_controls.visible = not tuning, tuning
             self._runner.cancel()
             self.forget("request")
+        self._verdict.refresh(None if tuning else result)
         if self._tuning and not tuning:
             self._tuning.leave()
         if result is None:

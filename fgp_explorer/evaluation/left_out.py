@@ -1,0 +1,101 @@
+"""A run's check without a new fit: each observation is predicted from the others, at the fitted parameters.
+
+With S the observations' covariance, X the trend's design and R = S⁻¹ − S⁻¹X (XᵀS⁻¹X)⁻¹ XᵀS⁻¹ (Dubrule, 1983),
+
+    value − prediction = (R y)_site / R_site,site,    and its variance = 1 / R_site,site
+
+Small data use all the others, and so fit the trend afresh. Large data use each site's neighbours and hold the trend,
+and only a sample is tested. θ was fitted to every value, so with few of them this is kinder than `cross_validate`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from fgp_explorer.arrays import Array
+from fgp_explorer.data.observations import Observations
+from fgp_explorer.errors import InputError
+from fgp_explorer.models.neighbours.factor import JITTER
+from fgp_explorer.models.neighbours.leave_one_out import Neighbourhoods
+from fgp_explorer.models.nonstationary.local_covariance import local_matrices
+from fgp_explorer.progress import report_progress
+from fgp_explorer.results.plug_in import PlugIn, scales_of
+from fgp_explorer.results.predictive import Predictive
+from fgp_explorer.results.run import Run
+from fgp_explorer.results.surfaces.grid_surface import GridSurface
+from fgp_explorer.results.surfaces.surface import Moments
+from fgp_explorer.spectral.lattice_choice import TOLERABLE_REMAINDER
+from fgp_explorer.threads import steady_numerics
+
+EXACT_UP_TO = 1000  # observations
+MOST_TESTED, NEIGHBOURS = 2500, 60
+SITES_AT_ONCE = 32
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    tested: Observations
+    predictive: Predictive
+    wild: int
+    """The number of outliers, which the fit left out and which are not tested."""
+    truncated: bool
+    """Whether the run's waves lose so much that its own map does worse than these scores, which lose nothing."""
+
+
+@steady_numerics()
+def leave_each_out(run: Run) -> LeftOut:
+    fitted, maps = PlugIn.of(run), run.field.maps
+    regression, problem, covariances = fitted.regression, fitted.problem, _covariances(run, fitted)
+    training, count = regression.training, len(problem.values)
+    rows = np.sort(np.random.default_rng(0).permutation(count)[:MOST_TESTED])
+    if count <= EXACT_UP_TO:
+        (matrix,), (noise,) = covariances(rows[None])
+        inverse = linalg.cho_solve(linalg.cho_factor(matrix), np.eye(count))
+        along = inverse @ (design := regression.design(training.sites, training.covariates))
+        own = np.diag(inverse).copy()
+        inverse -= along @ np.linalg.solve(design.T @ along, along.T)
+        rows = np.flatnonzero(np.diag(inverse) > 1e-8 * own)  # a category's only row cannot be foretold
+        precision, weighted, noise = np.diag(inverse)[rows], inverse[rows] @ problem.values, noise[rows]
+    else:
+        near, pieces = Neighbourhoods(problem.sites, scales_of(problem, fitted.theta)).of(rows, NEIGHBOURS), []
+        for some in np.array_split(near, 1 + len(near) // SITES_AT_ONCE):
+            report_progress()
+            matrices, noises = covariances(some)
+            first = np.linalg.solve(matrices, np.eye(some.shape[1])[0])
+            pieces.append([first[:, 0], np.vecdot(first, problem.values[some]), noises[:, 0]])
+        precision, weighted, noise = np.hstack(pieces)
+    tested, known = training.subset(rows), 0.0 if problem.noise.known is None else problem.noise.known[rows]
+    mean = fitted.trend(tested.sites, tested.covariates) + problem.values[rows] - weighted / precision
+    moments = Moments(mean, np.maximum(1 / precision - noise - known, 0), noise)
+    lost = float(np.mean(maps.get("unresolved", 0.0))) * (run.report["algebra"] != "neighbours")
+    truncated = lost > TOLERABLE_REMAINDER * float(np.mean(1 / precision))
+    predictive = run.field.predictive(moments, True, regression.errors_of(tested))
+    return LeftOut(tested, predictive, len(regression.wild), truncated)
+
+
+def _covariances(run: Run, fitted: PlugIn) -> Callable[[Array], tuple[Array, Array]]:
+    """From blocks of rows, (blocks, B), to their S, and the noise at each without its known error."""
+    surface, problem = run.field.surface, fitted.problem
+    varies = run.report["model"] != "stationary"
+    if problem.covariance.interaction or (varies and "local_theta" not in run.field.maps):
+        raise InputError(
+            "This model's covariance has no closed form, so a value cannot be left out without a new fit. "
+            "Press Cross-validate, on the Checks tab."
+        )
+
+    def covariances(rows: Array) -> tuple[Array, Array]:
+        sites, noise = problem.sites[rows], np.full(rows.shape, np.exp(fitted.theta[-1]))
+        if varies and isinstance(surface, GridSurface):
+            flat = sites.reshape(rows.size, -1)
+            theta = surface.local_theta(flat).T.reshape(-1, *rows.shape)
+            matrices = local_matrices(problem.covariance, theta, sites)[0]
+            noise = surface.local_layers(flat).get("local_noise", noise).reshape(rows.shape)
+        else:
+            matrices = problem.covariance.between(fitted.theta, sites, sites)
+        diagonal = np.einsum("bii->bi", matrices)
+        diagonal += noise + JITTER * diagonal + (0 if problem.noise.known is None else problem.noise.known[rows])
+        return matrices, noise
+
+    return covariances
