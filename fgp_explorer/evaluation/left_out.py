@@ -68,11 +68,11 @@ def leave_each_out(run: Run) -> LeftOut:
         precision, weighted, noise = np.hstack(pieces)
     tested, known = training.subset(rows), 0.0 if problem.noise.known is None else problem.noise.known[rows]
     mean = fitted.trend(tested.sites, tested.covariates) + problem.values[rows] - weighted / precision
-    moments = Moments(mean, np.maximum(1 / precision - noise - known, 0), noise)
+    reported = np.full(len(rows), fitted.noise) if regression.family else noise
+    moments = Moments(mean, np.maximum(1 / precision - noise - known, 0), reported)
     lost = float(np.mean(maps.get("unresolved", 0.0))) * (run.report["algebra"] != "neighbours")
     truncated = lost > TOLERABLE_REMAINDER * float(np.mean(1 / precision))
-    predictive = run.field.predictive(moments, True, regression.errors_of(tested))
-    return LeftOut(tested, predictive, len(regression.wild), truncated)
+    return LeftOut(tested, run.field.predictive_of(tested, moments), len(regression.wild), truncated)
 
 
 def _covariances(run: Run, fitted: PlugIn) -> Callable[[Array], tuple[Array, Array]]:
@@ -91,7 +91,8 @@ def _covariances(run: Run, fitted: PlugIn) -> Callable[[Array], tuple[Array, Arr
             flat = sites.reshape(rows.size, -1)
             theta = surface.local_theta(flat).T.reshape(-1, *rows.shape)
             matrices = local_matrices(problem.covariance, theta, sites)[0]
-            noise = surface.local_layers(flat).get("local_noise", noise).reshape(rows.shape)
+            if not fitted.regression.family:
+                noise = surface.local_layers(flat).get("local_noise", noise).reshape(rows.shape)
         else:
             matrices = problem.covariance.between(fitted.theta, sites, sites)
         diagonal = np.einsum("bii->bi", matrices)

@@ -38,6 +38,7 @@ _PAGE_SX = {
         "minHeight": f"{HEADER_HEIGHT}px !important",
         "height": HEADER_HEIGHT,
     },
+    "& .header .MuiLinearProgress-root": {"display": "none"},  # unused, but a screen reader would announce it
     "& .title": {
         "color": "white",
         "fontSize": f"calc(1.15 * {HEADER_TYPE})",

@@ -76,6 +76,7 @@ def _material_theme(swap: dict[str, str]) -> dict[str, object]:
             "MuiInputLabel": {"styleOverrides": {"shrink": {"top": f"calc(9px - {rem(9)})"}}},
             "MuiMenuItem": {"styleOverrides": {"root": {"&:focus-visible": FOCUS_RING | {"outlineOffset": "-2px"}}}},
             "MuiButtonBase": {"styleOverrides": {"root": {"&.Mui-focusVisible:not(li)": FOCUS_RING}}},
+            "MuiTooltip": {"defaultProps": {"describeChild": True}},  # or it would name a span that can have no name
             "MuiSlider": {
                 "styleOverrides": {
                     "thumb": {"&.Mui-focusVisible": FOCUS_RING | {"outlineOffset": "3px"}},
@@ -95,6 +96,7 @@ a {{ color: {BLUE}; }}
 p {{ margin: 0 0 6px; }}
 h2 {{ margin: 14px 0 2px; font-size: 18px; font-weight: 600; }}
 h3 {{ margin: 6px 0 0; font-size: 15px; font-weight: 600; }}
+summary {{ margin-bottom: 4px; color: {BLUE}; font-size: 13px; cursor: pointer; }}
 .hint {{ color: {MUTED}; font-size: 13px; }}
 .note {{ padding: 7px 10px; border-radius: 6px; border-left: 4px solid {BLUE}; background: {INFORMING};
   font-size: 13px; }}

@@ -1,4 +1,4 @@
-"""Leaving each observation out at the fitted parameters, against kriging without it; and the verdict drawn from that."""
+"""Leaving each observation out, against kriging without it; and the verdict that is drawn from that."""
 
 from dataclasses import replace
 
@@ -44,11 +44,22 @@ def test_each_is_kriged_from_the_others(run, monkeypatch, exact_up_to, within):
 
 def test_a_blend_is_checked_with_its_local_parameters():
     data = fgp_explorer.simulate("changing-variance", points=400)
-    found = leave_each_out(fgp_explorer.fit(data, model="blend", kernel="se", method="mode"))
-    z, scale = found.predictive.standardise(found.tested.values), found.predictive.scale
-    halves = found.tested.sites[:, 0] < 50, found.tested.sites[:, 0] >= 50
-    assert all(0.75 < z[half].std() < 1.25 for half in halves)
-    assert np.ptp(np.log([np.median(scale[half]) for half in halves])) > np.log(1.4)
+    found = leave_each_out(run := fgp_explorer.fit(data, model="blend", kernel="se", method="mode"))
+    z, x = found.predictive.standardise(found.tested.values), found.tested.sites[:, 0]
+    assert all(0.75 < z[half].std() < 1.25 for half in (x < 50, x >= 50))
+    flat = leave_each_out(replace(run, report=run.report | {"model": "stationary"}))
+    assert found.predictive.crps(data.values).mean() < flat.predictive.crps(data.values).mean()
+
+
+def test_counts_are_checked_as_counts():
+    rng = np.random.default_rng(0)
+    x, years = rng.uniform(0, 60, 300), rng.uniform(1, 5, 300)
+    table = {"x": x, "cases": rng.poisson(years * np.exp(np.sin(x / 3))), "years": years}
+    found = leave_each_out(
+        fgp_explorer.fit(table, value="cases", exposure="years", likelihood="poisson", method="mode")
+    )
+    assert np.corrcoef(found.predictive.mean, years * np.exp(np.sin(x / 3)))[0, 1] > 0.95
+    assert found.predictive.standardise(found.tested.values).std() == pytest.approx(1, abs=0.1)
 
 
 def test_a_model_with_no_closed_form_is_refused(run):

@@ -147,3 +147,16 @@ def test_edits_that_the_model_cannot_take():
         made.edit(150, np.array([1e4, 9.0]), 1.0)
     with pytest.raises(InputError, match="Reset"):
         Tuner(made).tune(Knobs(1.0, edits=tuple(map(Edit, range(149)))), made.window)
+
+
+def test_counts_are_tuned_as_rates():
+    rng = np.random.default_rng(0)
+    x, years = rng.uniform(0, 60, 120), rng.uniform(1, 5, 120)
+    table = {"x": x, "cases": rng.poisson(years * np.exp(np.sin(x / 3))), "years": years}
+    run = fgp_explorer.fit(table, value="cases", exposure="years", likelihood="poisson", kernel="se", method="mode")
+    made = Tuning(run)
+    tuned = Tuner(made).tune(made.start, made.window)
+    np.testing.assert_allclose(np.log(tuned.truncated_map), run.field.moments(tuned.nodes.places).mean, atol=0.03)
+    for rate, side in ((0.0, -1), (9.0, 1)):
+        knobs = made.start.edited(made.edit(120, tuned.nodes.places[30], rate))
+        assert np.sign(Tuner(made).tune(knobs, made.window).truncated_map[30] - tuned.truncated_map[30]) == side

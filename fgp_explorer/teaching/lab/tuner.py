@@ -130,7 +130,7 @@ class Tuner:
         mean, variance, gap = np.empty(0), np.empty(0), 0.0
         if len(nodes.places) and exact:
             mean, variance = self._workers.call(_kriged, sample.problem, theta, tuning.scales, nodes.places)
-            gaps = np.abs(full.whole.at(nodes.places) - mean) / np.sqrt(variance + np.exp(theta[-1]))
+            gaps = np.abs(full.whole.at(nodes.places) - mean) / np.sqrt(variance + sample.problem.typical_noise(theta))
             gap = float(np.quantile(gaps, 0.99))
         elif len(nodes.places):
             mean, variance = _roughly_kriged(sample.problem, theta, tuning.scales, nodes.places)

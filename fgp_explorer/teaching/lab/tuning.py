@@ -78,7 +78,9 @@ class Tuning:
         regression, whole = fitted.regression, fitted.problem
         self.likelihood, self._averages = regression.likelihood, average_covariates(run, 1)
         rows = _middle(regression.training.sites[:, regression.axes])
-        self.observations: Observations = regression.training.subset(rows)
+        self.family = regression.family
+        self.observations: Observations = regression.mapped.subset(regression.training_rows[rows])
+        """Counts are given as rates or probabilities, as the maps are."""
         self.window = Window.round(self.observations.sites)
         covariance, self._theta = whole.covariance, fitted.theta
         if regression.on_sphere:  # no lattice covers it, so the third coordinate goes
@@ -164,12 +166,11 @@ class Tuning:
         placed = [edit for edit in edits if edit.site is not None]
         sites = np.array([edit.site for edit in placed], float).reshape(len(placed), old.sites.shape[1])
         values, trend = np.array([edit.value for edit in placed], float), self.trend(sites)
-        latent, errors = self.likelihood.transform(values), old.problem.noise.known
-        known = np.zeros(len(placed))
+        (latent, known), errors = self._measured(placed), old.problem.noise.known
         for place, edit in enumerate(placed):
             if (row := edit.row) < len(old.rows):  # it takes along its covariates' effect, and its error
                 trend[place] += old.trend[row] - np.nan_to_num(self.trend(old.sites[[row]])[0], nan=old.trend[row])
-                if edit.value == old.values[row]:  # on a limit, it has a stand-in
+                if edit.value == old.values[row] and not self.family:  # on a limit, it has a stand-in
                     latent[place] = old.problem.values[row] + old.trend[row]
                     known[place] = 0.0 if errors is None else errors[row]
         sites = np.vstack([old.sites[kept], sites])
@@ -188,6 +189,15 @@ class Tuning:
             problem,
             np.append(old.tested[kept], np.zeros(len(placed), bool)),
         )
+
+    def _measured(self, edits: list[Edit]) -> tuple[Array, Array]:
+        """Their values on the modelled scale, and their errors². A count's is the curvature of its likelihood."""
+        values, sizes = np.array([edit.value for edit in edits], float), self.observations.sizes
+        if not self.family:
+            return np.array(self.likelihood.transform(values)), np.zeros(len(edits))
+        sizes = np.array([sizes[edit.row] if edit.row < len(sizes) else np.median(sizes) for edit in edits])
+        latent = self.family.crude(values * sizes, sizes)
+        return latent, 1 / self.family.slopes(values * sizes, sizes, latent, self._fitted.noise)[1]
 
 
 def subset(problem: Problem, rows: Array) -> Problem:
@@ -214,6 +224,9 @@ def _remarks(run: Run, count: int) -> list[str]:
         ),
         "The run is on the sphere, which no lattice covers. This is on the map's plane, which stretches distances.": (
             regression.on_sphere
+        ),
+        "The counts act through the run's own Gaussian stand-ins, which suit ranges near the fitted one.": (
+            bool(regression.family)
         ),
         f"This is not a prediction map: it fixes {', '.join(covariates)} at the average.": bool(covariates),
     }

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from html import escape
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
@@ -110,7 +111,8 @@ def _render(markdown: str, start: DemoSettings) -> tuple[Html, list[DemoSettings
 
     def formula(tex: str, options: Mapping[str, Any]) -> str:
         tex = tex.replace("<", r"\lt ").replace(">", r"\gt ")
-        return rf"\[{tex}\]" if options["display_mode"] else rf"\({tex}\)"
+        typeset = rf"\[{tex}\]" if options["display_mode"] else rf"\({tex}\)"
+        return f'<span role="math" aria-label="{escape(tex)}"><span aria-hidden="true">{typeset}</span></span>'
 
     parser = MarkdownIt("commonmark", {"html": False}).use(dollarmath_plugin, renderer=formula, allow_digits=False)
     tokens, scenes, opened = parser.parse(markdown), list[DemoSettings](), ""

@@ -62,9 +62,7 @@ def error_histogram(room: Room, errors: Array) -> Column:
     z = np.linspace(-WIDEST, WIDEST, 101)
     plot.line(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=INK, line_width=2)
     plot.y_range.start = 0
-    return card(
-        room, plot, "The bars should follow the bell. A lean calls for a transform, and tall ends for heavy tails."
-    )
+    return card(room, plot, "They should follow the bell. A lean calls for a transform, tall ends for heavy tails.")
 
 
 def errors_against(room: Room, errors: Array, along: Array, title: str, label: str, text: str) -> Column:

@@ -48,5 +48,5 @@ def _histogram(room: Room, observations: Observations, logarithmic: bool) -> Col
     plot.quad(edges[:-1], edges[1:], counts, 0, color=BLUE, alpha=0.7, line_color=PAPER)
     plot.y_range.start = 0
     skewed = not logarithmic and values.min() > 0 and np.mean((values - values.mean()) ** 3) > np.std(values) ** 3
-    advice = "These are positive, with a long right tail: try the log transform."
+    advice = "These have a long right tail, so a fit may take their root or their logarithm."
     return card(room, plot, f"A Gaussian process expects roughly a bell. {advice * bool(skewed)}")

@@ -109,7 +109,7 @@ class TuningMaps:
         shrink = min(np.divide(most.pixels, self.group.pixels))
         small.room, small.pixels = part, (int(shrink * small.pixels[0]), int(shrink * small.pixels[1]))
         small.right_border = most.right_border
-        self._mean = Map(self.group, TITLES[0], VALUES, logarithmic=logarithmic)
+        self._mean = Map(self.group, TITLES[0], VALUES, logarithmic=logarithmic and seen.values.min() > 0)
         self._mean.scale(*limits_of(seen.values))
         self._difference = Map(small, TITLES[1], DIVERGING, DIFFERENCE)
         self._sd = Map(small, TITLES[2], SPREAD, SD, logarithmic=True)

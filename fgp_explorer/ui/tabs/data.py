@@ -193,9 +193,8 @@ class FileControls:
         roles = [control.widget for control in (self._value, *self._axes)]
         rarer = [covariates, *(control.widget for control in self._beside.values())]
         more = Fold("Covariates, counts and map system", lambda: [*rarer, self._reading.field("crs")])
-        self._columns = pn.Column(
-            *roles, *self._fitting.fields("likelihood", "transform"), more, sizing_mode="stretch_width"
-        )
+        kind = Fold("Kind of value", lambda: self._fitting.fields("likelihood", "transform"))
+        self._columns = pn.Column(*roles, more, kind, sizing_mode="stretch_width")
         options = [name for name in ReadSettings.names() if name not in COLUMN_ROLES]
         reading = Fold("Reading options", lambda: self._reading.fields(*options))
         self.layout = pn.Column(self._unread, self._forget, self._columns, reading, sizing_mode="stretch_width")

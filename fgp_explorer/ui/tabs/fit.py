@@ -33,10 +33,9 @@ class FitTab(Tab):
         self._notices, self._angle, self._report = Notices(self.store), Text(), Text()
         return [
             self._notices,
-            *form.fields("model", "components", "discount", "kernel", "time_kernel", "interaction", "anisotropy"),
-            self._angle,
-            *form.fields("trend", "likelihood", "transform", "method"),
-            Fold("Limits and wild values", lambda: form.fields("limits", "tails")),
+            *form.fields("model", "components", "discount", "kernel", "time_kernel", "method"),
+            Fold("Direction and trend", lambda: [*form.fields("anisotropy", "interaction", "trend"), self._angle]),
+            Fold("Kind of value", lambda: form.fields("likelihood", "transform", "limits", "tails")),
             Fold("Sampling", lambda: form.fields("chains", "ess", "draws", "max_draws", "priors", "holdout", "seed")),
             Fold("Lattice", lambda: form.fields("threshold", "spacing", "margin", "misaligned", "algebra")),
             self._report,
@@ -121,7 +120,10 @@ def _report(run: Run) -> list[Html]:
     how += f": {report['algebra_reason']}" if "algebra_reason" in report else ""
     scale = f" All are on the scale{run.settings.of_scale}." * bool(run.settings.of_scale)
     parts = [tag("h3", "This run"), hint(f"Kernel {kernel}, {how}. {chains} chains of {draws:,} draws.{scale}")]
-    parts += map(note, filter(None, [choice_in_words(report), verdict(report)]))
+    chosen, _, rest = choice_in_words(report).partition(" Runners-up: ")
+    parts += map(note, filter(None, [chosen, verdict(report)]))
+    if rest:
+        parts.append(tag("details", tag("summary", "Runners-up"), hint(rest[0].upper(), rest[1:])))
     if lattice and "error" in lattice:
         parts.append(hint(f"At the fitted parameters, the kept waves have an error of {percent(lattice['error'])}."))
     if run.mode:

@@ -105,6 +105,7 @@ class TuningView:
         values = tuning.observations.values
         self._values = np.quantile(values, np.linspace(0, 1, VALUE_STEPS), method="nearest").tolist()
         self._value.show(VALUE_STEPS - 1, end=VALUE_STEPS - 1, visible=len(tuning.window.bounds) > 1)
+        self._sliders["noise"].widget.visible = not tuning.family
         self._slice.offer(tuning.observations)
 
     def _refuse(self, message: str) -> None:
@@ -243,8 +244,8 @@ class TuningView:
         return tag("div", *cells, css="figures")
 
     def _caption(self, tuning: Tuning) -> str:
-        scale, where = tuning.likelihood.scale, self._slice.description
-        what = f"The median, as the fit is of the {scale}." if scale else "From the kept waves only."
+        where, median = self._slice.description, tuning.likelihood.scale or np.isfinite(tuning.likelihood.limits).any()
+        what = f"The {'median' if median else 'mean'} {tuning.observations.value_name}, from the kept waves."
         dots = "Drag a dot to move it." if self._dotted else "Scroll to zoom in until the observations show."
         return f"At {where}. " * bool(where) + f"{what} {dots} “A click”, on the left, says what a click or Enter does."
 

@@ -46,6 +46,7 @@ class Screen(pn.custom.JSComponent):
         "patches/plot_access.js",
         "patches/plot_colours.js",
         "patches/menu_keys.js",
+        "patches/help_keys.js",
         "widgets/screen.js",
     )
 

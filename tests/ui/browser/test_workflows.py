@@ -47,6 +47,8 @@ def test_load_move_the_threshold_run_and_read_done(visit):
 
     visitor.open_tab("Fit")
     visitor.button("Sampling").click()
+    visitor.button("Direction and trend").click()
+    expect(visitor.text("Anisotropy")).to_be_visible()
     expect(visitor.text("Space-time interaction")).to_be_hidden()
     visitor.type_in("Draws per chain", "30")
     expect(visitor.field("Target ESS")).to_be_hidden()
@@ -140,6 +142,7 @@ def test_time_plays_and_a_click_gives_its_series(visit):
         visitor.slide(label, cells)
         visitor.wait_for_plot(f"value at {count} sites")
     visitor.open_tab("Fit")
+    visitor.button("Direction and trend").click()
     expect(visitor.text("Space-time interaction")).to_be_visible()
     visitor.choose("Method", "mode")
     visitor.run()
