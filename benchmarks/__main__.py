@@ -8,7 +8,20 @@ from dataclasses import fields
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import cube, defaults, growth, mcycle, meuse, nonstationary, paper, scaling, spectra, stages, truncation
+from benchmarks import (
+    counts,
+    cube,
+    defaults,
+    growth,
+    mcycle,
+    meuse,
+    nonstationary,
+    paper,
+    scaling,
+    spectra,
+    stages,
+    truncation,
+)
 from benchmarks.isolation import Unavailable
 from benchmarks.options import Options
 from benchmarks.rows import Row, append_row, markdown, read_rows
@@ -31,6 +44,8 @@ BENCHMARKS: dict[str, Benchmark] = {
     "mcycle": mcycle.both_models,
     "cycles": spectra.cycles,
     "learned": spectra.learned,
+    "count-ranks": counts.ranks,
+    "counts": counts.beside_gpboost,
     "cube": cube.stationary,
     "cube-blend": cube.blend,
     "satellite": defaults.satellite,

@@ -15,9 +15,15 @@ COVARIANCES: dict[str, dict[str, Any]] = {
 
 
 def fit(
-    sites: NDArray, values: NDArray, test_sites: NDArray, kernel: str, linear: bool = False, timed: bool = False
+    sites: NDArray,
+    values: NDArray,
+    test_sites: NDArray,
+    kernel: str,
+    linear: bool = False,
+    timed: bool = False,
+    likelihood: str = "gaussian",
 ) -> dict[str, Any]:
-    """With `timed`, the last coordinate is time, and has a range of its own."""
+    """With `timed`, the last coordinate is time, and has a range of its own. Of counts, it gives the latent field."""
     covariance = COVARIANCES[kernel] | ({"cov_function": "matern_space_time"} if timed else {})
     if timed:
         sites, test_sites = np.roll(sites, 1, axis=1), np.roll(test_sites, 1, axis=1)
@@ -27,11 +33,20 @@ def fit(
         return np.column_stack([np.ones(len(at)), *(derivatives.T if linear else [])])
 
     started = time.perf_counter()
-    model = gpboost.GPModel(gp_coords=sites, gp_approx="vecchia", num_neighbors=20, **covariance)
+    model = gpboost.GPModel(
+        gp_coords=sites,
+        gp_approx="vecchia",
+        num_neighbors=20,
+        likelihood=likelihood.replace("binomial", "bernoulli_logit"),
+        **covariance,
+    )
     model.fit(y=values, X=design(sites))
     seconds = time.perf_counter() - started
     predicted = model.predict(
-        gp_coords_pred=test_sites, X_pred=design(test_sites), predict_var=True, predict_response=True
+        gp_coords_pred=test_sites,
+        X_pred=design(test_sites),
+        predict_var=True,
+        predict_response=likelihood == "gaussian",
     )
     return {
         "seconds": seconds,

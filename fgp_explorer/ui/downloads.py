@@ -13,9 +13,11 @@ from fgp_explorer.data.limits import MAX_FILE_BYTES
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.data.simulation import SimulationSettings
 from fgp_explorer.data.source import Source
-from fgp_explorer.errors import InputError
+from fgp_explorer.errors import InputError, RunWarning
 from fgp_explorer.execution.workers import current_workers
-from fgp_explorer.results.exports import export_prediction
+from fgp_explorer.results.exports import export_prediction, write_csv
+from fgp_explorer.results.maps.aggregate_settings import AggregateSettings
+from fgp_explorer.results.maps.aggregation import aggregate
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.run import Run
 from fgp_explorer.settings import FitSettings, Settings
@@ -29,6 +31,13 @@ Origin = SimulationSettings | Upload
 def prediction_file(run: Run, suffix: str, settings: PredictSettings, points: Source | None) -> tuple[str, bytes]:
     write = partial(export_prediction, run, at=points, settings=settings)
     return f"{_stem(run)}-map{suffix}", current_workers().call(_written, write, suffix)
+
+
+def areas_file(
+    run: Run, polygons: bytes | None, settings: AggregateSettings
+) -> tuple[tuple[str, bytes], list[RunWarning]]:
+    table, warnings = current_workers().call(aggregate, run.field, polygons, settings)
+    return (f"{_stem(run)}-areas.csv", _written(partial(write_csv, table), ".csv")), warnings
 
 
 def run_file(run: Run) -> tuple[str, bytes]:

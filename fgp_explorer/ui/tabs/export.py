@@ -10,6 +10,7 @@ from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.run import Run
 from fgp_explorer.ui.downloads import FORMATS, as_command, as_python, prediction_file, run_file, settings_that_repeat
 from fgp_explorer.ui.tabs.tab import Tab
+from fgp_explorer.ui.widgets.areas import AreaControls
 from fgp_explorer.ui.widgets.controls import Fold, Form, button
 from fgp_explorer.ui.widgets.dropper import Dropper
 from fgp_explorer.ui.widgets.handing_over import Saver, Snippet
@@ -27,6 +28,7 @@ class ExportTab(Tab):
         self._runner, self._saver = store.new_runner(), Saver(width=0, height=0, margin=0)
         self._form, self._places = Form(PredictSettings, store.predict_with), PlaceControls(store)
         self._notices, self._about_map, self._about_code = Notices(store), Text(), Text()
+        self._areas = AreaControls(store, self._saver.send)
         download = {"icon": "download", "variant": "contained", "size": "medium", "margin": (0, 0, 4, 12)}
         self._maps = {
             suffix: button(name, partial(self._export, suffix), **download) for name, suffix in FORMATS.items()
@@ -57,6 +59,7 @@ class ExportTab(Tab):
             *self._form.fields("cell_size", "slices", "quantiles", "exceed", "rule", "field_only"),
             *self._places.folds,
             Fold("Posterior draws", lambda: self._form.fields("draws")),
+            self._areas.fold,
         ]
 
     def refresh(self, room: Room) -> None:
@@ -70,6 +73,7 @@ class ExportTab(Tab):
         }
         self._form.show(store.prediction, [name for name in hidden if hidden[name]])
         self._places.refresh()
+        self._areas.refresh()
         ready = bool(result and result.final and not self._runner.busy)
         needs_points = bool(run and run.observations.covariate_columns and store.points is None)
         self._save.disabled = not ready

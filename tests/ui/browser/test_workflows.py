@@ -1,6 +1,9 @@
 """From data to maps and files, in real Chromium."""
 
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 from playwright.sync_api import expect
@@ -96,6 +99,13 @@ def test_a_file_goes_from_upload_to_export(visit, tmp_path):
         mean = raster.read(1)
         assert raster.res == (4, 4)
         assert raster.xy(*np.unravel_index(np.nanargmax(mean), mean.shape)) == pytest.approx((1160, 5075), abs=8)
+
+    visitor.button("Means and totals over areas").click()
+    corners = [[1150, 5065], [1170, 5065], [1170, 5085], [1150, 5085], [1150, 5065]]
+    visitor.drop("areas", "peak.geojson", json.dumps({"type": "Polygon", "coordinates": [corners]}).encode())
+    expect(visitor.text("A row for each polygon")).to_be_visible()
+    areas = pd.read_csv(visitor.download("Download the table").path())
+    assert areas["area"][0] == pytest.approx(400) and areas["mean"][0] == pytest.approx(9.2, abs=0.6)
 
     visitor.download("Save the run").save_as(tmp_path / "run.nc")
     assert fgp_explorer.load_run(tmp_path / "run.nc").observations.value_name == HOSTILE
