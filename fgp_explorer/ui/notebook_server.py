@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 
+from fgp_explorer.execution.shelf import Keeping
 from fgp_explorer.registry import load_plugins
 from fgp_explorer.ui.server import serve
 
@@ -21,4 +22,4 @@ def _wait_for_the_kernel(folder: str) -> None:
 if __name__ == "__main__":
     threading.Thread(target=_wait_for_the_kernel, args=sys.argv[1:], daemon=True).start()
     load_plugins()
-    serve(port=0, show=False, handouts=sys.argv[1:])
+    serve(port=0, show=False, handouts=sys.argv[1:], keeping=Keeping(keep_hours=0))

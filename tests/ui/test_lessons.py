@@ -9,7 +9,18 @@ import pytest
 from ui.waiting import settle, wait_until
 
 from fgp_explorer.caps import Caps
-from fgp_explorer.teaching.demos import fourier_pair, kriging, many_spectra, scaling, thrown_away, torus, wave_sum
+from fgp_explorer.teaching.demos import (
+    counts,
+    fourier_pair,
+    kriging,
+    learned_spectrum,
+    local_range,
+    many_spectra,
+    scaling,
+    thrown_away,
+    torus,
+    wave_sum,
+)
 from fgp_explorer.ui.lessons.lesson import read_lessons
 from fgp_explorer.ui.lessons.pictures import PICTURES
 from fgp_explorer.ui.store import Store
@@ -39,9 +50,12 @@ def scene(key, words):
     return LESSONS[key].scenes[int(re.search(rf'data-scene="(\d+)"[^>]*>{re.escape(words)}<', LESSONS[key].html)[1])]
 
 
-def test_there_are_eight_lessons_each_with_a_formula_and_a_folded_answer():
+def test_there_are_eleven_lessons_each_with_a_formula_and_a_folded_answer():
     assert FAULTS == []
-    assert list(LESSONS) == ["waves", "spectrum", "kriging", "torus", "truncation", "gibbs", "sticks", "scaling"]
+    assert list(LESSONS) == [
+        *["waves", "spectrum", "kriging", "torus", "truncation", "gibbs", "sticks", "local", "learning", "counts"],
+        "scaling",
+    ]
     for lesson in LESSONS.values():
         assert re.search(r"\\\[.*\\\].*Predict, then try.*<details><summary>Answer", lesson.html, re.DOTALL)
         assert "$" not in lesson.html
@@ -150,6 +164,8 @@ def test_every_control_can_go_to_its_ends_and_into_the_explorer(tab, key):
         ("truncation", {"threshold": 30}, {"kernel": "matern32"}, {"threshold": 30}),
         ("gibbs", {"noise": 0.01}, {"noise": 0.01}, {"method": "gibbs"}),
         ("sticks", {"model": "mixture"}, {"preset": "painted"}, {"model": "mixture"}),
+        ("local", {"contrast": 4}, {"short_range": 1.75, "long_range": 6.99}, {"model": "blend"}),
+        ("learning", {"seed": 4}, {"preset": "drawn-1d", "seed": 4}, {"kernel": "learned"}),
         ("scaling", {"largest": 1000}, {"points": 1000}, {"algebra": "spectral"}),
     ],
 )
@@ -238,3 +254,74 @@ def test_the_growth_that_the_scaling_lesson_quotes():
         return scaling.Timing(method, 4000, 1.0, np.empty(0), cubic_seconds).extrapolated(np.array(1e6))
 
     assert (round(growth("fgp", 0), -2), round(growth("dense", 1), -6), growth("dense", 0)) == (400, 16e6, 250**2)
+
+
+def test_what_the_local_range_lesson_claims():
+    def fits(settings):
+        return [local_range.fit(local_range.made_up(settings)[0], freedom) for freedom in (0, settings.freedom)]
+
+    start, east = scene("local", "learned"), local_range.PLACES > 60
+    one, local = fits(start)
+    truth, true_ranges = local_range.made_up(start)[1], np.log(start.true_ranges(local_range.PLACES))
+    assert (np.abs(local.log_range - true_ranges) < 2 * local.log_range_sd).all()
+    assert np.std((local.mean - truth)[east]) < 0.7 * np.std((one.mean - truth)[east])
+    assert local.sd[east].mean() < 0.6 * one.sd[east].mean() and local.peak.evidence > one.peak.evidence + 3
+    assert fits(scene("local", "more noise"))[1].log_range_sd.mean() > 1.5 * local.log_range_sd.mean()
+    one, local = fits(scene("local", "It finds hills that are not there"))
+    assert np.ptp(local.log_range) > np.log(2) and int(one.peak.evidence - local.peak.evidence) == 7
+
+
+def test_what_the_learning_lesson_claims():
+    def fits(settings):
+        return [learned_spectrum.fit(learned_spectrum.made_up(settings), freedom) for freedom in (0, settings.freedom)]
+
+    start = scene("learning", "The learned spectrum")
+    plain, learned = fits(start)
+    assert abs(learned_spectrum.CYCLES[learned.power.argmax()] - 14) < 1 and learned.error < 0.6 * plain.error
+    plain, learned = fits(scene("learning", "no hump"))
+    assert learned.peak.evidence < plain.peak.evidence
+    few, many = (
+        learned_spectrum.periodogram(learned_spectrum.made_up(own))[1] for own in (start, scene("learning", "No"))
+    )
+    hump = np.interp([13, 14, 15], learned_spectrum.CYCLES, start.true_power() / learned_spectrum.STEP)
+    assert few[12:15] / hump == pytest.approx(2, abs=0.6) and many[12:15] == pytest.approx(few[12:15], rel=0.25)
+    assert many[29:].mean() < 0.6 * few[29:].mean()
+
+
+def test_what_the_counts_lesson_claims():
+    def fitted(words):
+        seen, truth = counts.made_up(settings := scene("counts", words))
+        return seen.line, truth, counts.fit(seen, settings.range)
+
+    _, truth, fit = fitted("small ones")
+    assert round(np.exp(np.mean(fit.shortcut - truth))) == 6 and abs(np.mean(fit.field[0] - truth)) < 0.4
+    line, truth, fit = fitted("large counts")
+    assert np.abs(fit.shortcut - fit.field[0]).max() < 0.05
+    assert fit.stand_ins[1] == pytest.approx(line.values**-0.5, rel=0.2)
+    line, _, fit = fitted("A little below its neighbours, with a wide error")
+    (value, error), zero = fit.stand_ins[:, line.places == 59][:, 0], line.places == 59
+    assert line.values[zero] == 0 and error > 0.9 and -1.5 < value - fit.cavities[0, zero][0] < 0
+
+
+def test_lessons_run_on_the_pages_data_and_carry_their_model_to_them(tab):
+    store = tab.store
+    store.open_example("sunspots")
+    settle(store)
+    sunspots, picture = store.dataset, opened(tab, "learning", data="yours")
+    assert "SUNACTIVITY" in picture.show() and "clearly worth it" in picture.show()
+    assert 308 / learned_spectrum.CYCLES[learned_spectrum.fit(picture.own, 2).power.argmax()] == pytest.approx(
+        11, abs=1
+    )
+    tab.carry()
+    assert store.dataset is sunspots and store.settings.kernel == "learned"
+    assert "SUNACTIVITY" in opened(tab, "local", data="yours", freedom=2).show()
+    opened(tab, "kriging").controls()[-1][0].run()
+    assert len(store.lesson_settings["points"]) == 30
+
+    picture = opened(tab, "counts", data="yours", exposure=3)
+    assert "not counts" in picture.show() and "These are made up" in picture.show()
+    tab.carry()
+    settle(store)
+    made_up = counts.made_up(picture.settings)[0]
+    assert (picture.own.line.values == made_up.line.values).all() and (picture.own.exposures == 3).all()
+    assert "50 values of count" in picture.show() and store.message == ""

@@ -31,8 +31,8 @@ SPREAD = _palette("140e36 400f74 6e1e81 9b2e7f ca3e72 f05f5e fd9266 fec488 fcf2b
 
 def picture(run: RunContents) -> str:
     """As HTML."""
-    seen = run.observations
-    frame, window, remarks = seen.frame, Window.round(seen.sites), ["The sd is that of a new observation."]
+    seen = run.mapped
+    frame, window, remarks = seen.frame, Window.round(seen.sites), []
     if len(window.axes) == 3:
         levels = slices(seen.sites[:, 2])
         window = replace(window, level=levels[len(levels) // 2])
@@ -41,8 +41,8 @@ def picture(run: RunContents) -> str:
     if seen.covariate_columns:
         remarks.append(f"This is not a prediction: it fixes {', '.join(seen.covariate_columns)} at the average.")
     view = view_window(run, window, PredictSettings(), None, DETAIL, outside=False)
-    if len(window.bounds) == 1:
-        remarks[0] = "The band should hold 95 % of new observations."
+    subject = f"the {run.settings.family.quantity}" if run.settings.family else "a new observation"
+    remarks.insert(0, f"The {'95 % band' if len(window.bounds) == 1 else 'sd'} is that of {subject}.")
     images = _curve(run, window, view) if len(window.bounds) == 1 else _maps(run, window, view)
     row = "display:flex;flex-wrap:wrap;align-items:start"
     return f'<div style="{row}">{images}</div><small>{escape(" ".join(remarks))}</small>'
@@ -61,7 +61,7 @@ def _maps(run: RunContents, window: Window, view: SurfaceView) -> str:
             [degree_ticks(*window.bounds[side], side, meridian) for side in (0, 1)],
         )
     layers = {
-        f"Mean of {run.observations.value_name}": (view.predictive.mean, VALUES),
+        f"Mean of {run.mapped.value_name}": (view.predictive.mean, VALUES),
         "Uncertainty (sd)": (view.predictive.sd, SPREAD),
     }
     for title, (values, palette) in layers.items():
@@ -83,7 +83,7 @@ def _maps(run: RunContents, window: Window, view: SurfaceView) -> str:
 
 
 def _curve(run: RunContents, window: Window, view: SurfaceView) -> str:
-    seen, predictive, x = run.observations, view.predictive, view.sites[:, window.shown[0]]
+    seen, predictive, x = run.mapped, view.predictive, view.sites[:, window.shown[0]]
     lower, upper = predictive.quantile(0.025), predictive.quantile(0.975)
     rows = np.random.default_rng(0).permutation(len(seen))[:MOST_DOTS]
     everything = np.concatenate([lower, upper, seen.values[rows]])
@@ -106,5 +106,6 @@ def _marks(frame: Frame, window: Window) -> tuple[list[str], list[Ticks]]:
 
 
 def _position(frame: Frame, axis: int, at: float) -> str:
-    dated = frame.time_axis and axis == len(frame.names) - 1
-    return full_date(frame.time_axis.to_dates(np.array([at]))[0]) if frame.time_axis and dated else f"{at:.4g}"
+    if frame.time_axis and axis == len(frame.names) - 1:
+        return full_date(frame.time_axis.to_dates(np.array([at]))[0]).removesuffix(" 00:00:00")
+    return f"{at:.4g}"

@@ -63,6 +63,15 @@ def seed(default: int = 0) -> Any:
     return param.Integer(default=default, bounds=(0, 2**32 - 1), label="Seed", doc="It fixes the random numbers.")
 
 
+def freedom(default: float, doc: str) -> Any:
+    return param.Selector(default=default, objects=[0, 0.1, 0.3, 0.5, 1, 2, 4], label="Freedom", doc=doc)
+
+
+def data() -> Any:
+    doc = "Yours are those on the Data tab. Of a map, the picture takes a strip through the middle."
+    return param.Selector(default="made-up", objects=["made-up", "yours"], label="Data", doc=doc)
+
+
 def curve_like(kernel: str, range_: float, seed: int, noise: float = 0.01, **more: Any) -> SimulationSettings:
     """The explorer's simulation of a field like the lessons': of variance 1, on a line of length 100."""
     return SimulationSettings.of("paper-1d", kernel=kernel, range=range_, seed=seed, variance=1.0, noise=noise, **more)

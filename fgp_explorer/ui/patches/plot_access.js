@@ -5,6 +5,7 @@ const {Tap} = Bokeh.require("core/bokeh_events")
 const plotViews = () => [...Bokeh.index.all_views()].filter(view => view instanceof PlotView)
 
 const SAVED_PIXELS = 3  // for each of the page's
+const SAVED_MARGIN = 18  // a plot's labels reach its very edge
 const STEP = 0.05  // of the frame, for an arrow key; a fifth of it with Shift
 const ARROWS = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1]}
 const ZOOMS = {"+": 0.7, "=": 0.7, "-": 1 / 0.7}
@@ -46,10 +47,11 @@ async function save(view) {
   } finally {
     Object.defineProperty(window, "devicePixelRatio", ratio)
   }
-  const opaque = element("canvas", {width: drawn.width, height: drawn.height}), pen = opaque.getContext("2d")
+  const opaque = element("canvas", {width: drawn.width + 2 * SAVED_MARGIN, height: drawn.height + 2 * SAVED_MARGIN})
+  const pen = opaque.getContext("2d")
   pen.fillStyle = Bokeh.require("core/util/color").color2css("#ffffff")
-  pen.fillRect(0, 0, drawn.width, drawn.height)
-  pen.drawImage(drawn, 0, 0)
+  pen.fillRect(0, 0, opaque.width, opaque.height)
+  pen.drawImage(drawn, SAVED_MARGIN, SAVED_MARGIN)
   const name = titleOf(view).toLowerCase().match(/[\p{L}\p{N}]+/gu)?.join("-").slice(0, 60) ?? "plot"
   const href = URL.createObjectURL(await new Promise(resolve => opaque.toBlob(resolve)))
   element("a", {href, download: `${name}.png`}).click()

@@ -81,11 +81,11 @@ class Store(KeepingStore):
         adopt = partial(self._adopt, defaults=settings.to_dict(), afresh=True)
         self._simulate(adopt)
 
-    def open_file(self, name: str, content: bytes) -> None:
+    def open_file(self, name: str, content: bytes, **reading: Any) -> None:
         """A file over the visitor's cap is refused before anything holds on to it."""
         with self.reporting():
             self.workers.caps.check_file(len(content))
-            self._read(Upload(name, content))
+            self._read(Upload(name, content).changed(**reading))
 
     def open_example(self, key: str) -> None:
         self._read(Upload.of_example(key))

@@ -61,8 +61,7 @@ class LessonsTab(Tab):
 
     def carry(self) -> None:
         if self.picture:
-            self.store.start_from(*self.picture.settings.in_explorer())
-            self.store.tab = self.picture.explorer_tab
+            self.picture.carry()
 
     def refresh(self, room: Room) -> None:
         if (self.store.lesson, self.store.lesson_settings) != self._mirrored:
@@ -74,7 +73,9 @@ class LessonsTab(Tab):
             self._previous.disabled, self._next.disabled = self.lesson.key == keys[0], self.lesson.key == keys[-1]
             self._reading.turn_to(self.lesson)
             self._strip = Strip(picture)
-        if not self.is_new("state", picture, picture.settings, picture.news, picture.runner.busy, room):
+        if not self.is_new(
+            "state", picture, picture.settings, picture.news, picture.runner.busy, self.store.dataset, room
+        ):
             return
         above = self._strip.show() + READ_OUT_HEIGHT
         if self.is_new("plots", picture, picture.view, above, room):

@@ -127,7 +127,7 @@ def test_dark_and_projector_keep_the_run_and_an_image_saves(visit):
     download = visitor.download("Save as an image: Covariance")
     image = colours_in(download.path().read_bytes())
     assert download.suggested_filename == "covariance.png" and (image[..., 3] == 255).all()
-    assert image.shape[1] == pytest.approx(3 * visitor.box(plot)["width"], abs=3)
+    assert image.shape[1] == pytest.approx(3 * visitor.box(plot)["width"] + 36, abs=3)
     for picture in (image, colours_in(plot.screenshot())):
         assert tuple(np.median(picture[..., :3], axis=(0, 1))) == dark
         assert not (picture[..., :3] == ImageColor.getrgb(BLUE)).all(axis=-1).any()

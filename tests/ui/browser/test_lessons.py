@@ -174,3 +174,15 @@ def test_a_link_opens_a_lesson_and_names_its_bad_value_and_a_lesson_leads_into_t
     expect(student.page.get_by_role("tab", name="Spectrum", exact=True)).to_have_attribute("aria-selected", "true")
     sees(student, "30 observations")
     student.wait_for_address("sim.kernel=matern32")
+
+
+def test_local_range_learning_and_counts(student):
+    open_lesson(student, "local", "clearly worth it")
+    student.text("It finds hills that are not there").click()
+    sees(student, "not worth it")
+    student.choose("Data", "yours")
+    sees(student, "in a strip along")
+    open_lesson(student, "learning", "Error in the gap")
+    open_lesson(student, "counts", "16 of 50 counts are 0")
+    student.click_on_plot("Counts", 59, 1)
+    sees(student, "The orange one is 0,")

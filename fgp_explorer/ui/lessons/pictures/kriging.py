@@ -8,6 +8,7 @@ from bokeh.models import HoverTool, LayoutDOM
 from fgp_explorer.teaching.demos import kriging
 from fgp_explorer.teaching.demos.fields import SIDE
 from fgp_explorer.teaching.demos.kriging import HIGHEST, MOST_POINTS, PLACES
+from fgp_explorer.teaching.demos.line import line_through
 from fgp_explorer.ui.lessons.pictures.chart import PLACE, REACH, Chart, Span, in_grid
 from fgp_explorer.ui.lessons.pictures.picture import Action, Cell, Dial, Picture
 from fgp_explorer.ui.style import BLUE, GOLD, GREEN, GREY, INK, ORANGE, PAPER
@@ -32,8 +33,9 @@ class Kriging(Picture):
         remove = Action("Remove it", lambda: self.change(points=self.settings.points[:-1]), lambda: count() > 0)
         clear = Action("Clear", lambda: self.change(points=[]), lambda: count() > 0)
         fit = Action("Fit these", self._fit, lambda: count() >= _FEWEST_TO_FIT)
+        own = Action("Your data", self._take_own, lambda: self.store.dataset is not None)
         dials = self._dial(0, "Its place", 0.5), self._dial(1, "Its value", 0.1)
-        return [(add, remove), *dials, (clear, fit), "range", "noise", "kernel", self.reseeding()]
+        return [(add, remove), *dials, (clear, fit), "range", "noise", "kernel", (own, *self.reseeding("Redraw"))]
 
     def hidden(self) -> Collection[str]:
         return () if self.settings.points else _DIALS
@@ -109,6 +111,14 @@ class Kriging(Picture):
 
         doc = "Move the orange point, which was touched last, without a mouse."
         return Dial(label, doc, lambda: _DIALS[label], step, read, write)
+
+    def _take_own(self) -> None:
+        """They become the picture's points, so the reader can move them, and a link carries them."""
+        with self.store.reporting():
+            if self.store.dataset:
+                line = line_through(self.store.dataset.observations, MOST_POINTS).standardised()
+                values = line.values / max(1, np.abs(line.values).max() / HIGHEST)
+                self.change(points=np.column_stack([line.places.round(1), values.round(2)]).tolist())
 
     def _fit(self) -> None:
         rows = "".join(f"{place},{value}\n" for place, value in self.settings.points)

@@ -94,14 +94,19 @@ class Picture:
         """Fill the plots from `settings`, well inside a second. Returns the line to read out above them."""
         raise NotImplementedError
 
+    def carry(self) -> None:
+        """*Open in the explorer*."""
+        self.store.start_from(*self.settings.in_explorer())
+        self.store.tab = self.explorer_tab
+
     def change(self, **changes: Any) -> None:
         """The page's timer then draws it, so that a drag's many changes cost one drawing."""
         with self.store.reporting():
             self.settings = self.settings.replace(**changes)
             self._on_change()
 
-    def reseeding(self) -> tuple[Action]:
-        return (Action("New random numbers", lambda: self.change(seed=(self.settings.seed + 1) % 2**32)),)
+    def reseeding(self, label: str = "New random numbers") -> tuple[Action]:
+        return (Action(label, lambda: self.change(seed=(self.settings.seed + 1) % 2**32)),)
 
     def in_background(self, work: Callable[[], Any], attribute: str) -> None:
         """Each result of `work` becomes that attribute, and is shown. Leaving the lesson ends it."""
