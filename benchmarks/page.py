@@ -1,74 +1,82 @@
-"""The page's speed on the default simulation, timed inside Chromium: python benchmarks/page.py"""
+"""One visitor's page on a warm server, timed inside Chromium: python benchmarks/page.py"""
 
-import statistics
+import argparse
+import signal
 import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from ui.driving import MODELS, Visitor, chromium, running_server
+from execution.class_server import class_server
+from ui.driving import Visitor, chromium
 
-SLIDER_STEPS = 10
-READING_SECONDS = 2
+from benchmarks.rows import Row, markdown
+from benchmarks.stopwatch import arrive, run_until, slide
 
-# From the user's next `event` until `source` has new data and the frame after that is painted.
-STOPWATCH = """([event, wanted]) => {
-    const models = () => MODELS
-    const source = wanted == "traces"
-        ? models().find(model => model.name == "traces")
-        : models().find(model => model.title?.text == wanted).renderers[0].data_source
-    window.elapsed = new Promise(resolve => {
-        let start
-        window.addEventListener(event, () => { start = performance.now() }, {capture: true, once: true})
-        const stop = () => {
-            source.properties.data.change.disconnect(stop)
-            requestAnimationFrame(() => requestAnimationFrame(() => resolve(performance.now() - start)))
-        }
-        source.properties.data.change.connect(stop)
-    })
-}""".replace("MODELS", MODELS)
+SLIDER_STEPS = 12
+READING_SECONDS = 4
 
 
-def timed(visitor: Visitor, event: str, source: str, action) -> float:
-    visitor.page.evaluate(STOPWATCH, [event, source])
-    action()
-    return visitor.page.evaluate("window.elapsed")
+def read(visitor: Visitor) -> None:
+    visitor.text("Timed on this machine").wait_for()
+    time.sleep(READING_SECONDS)
 
 
-def time_run(visitor: Visitor, when: str) -> None:
-    started = time.perf_counter()
-    first = timed(visitor, "click", "traces", visitor.button("Run").click)
-    print(f"Run, {when}:")
-    print(f"  First trace after       {first / 1000:6.2f} s  (target 1 s)")
+def finish(visitor: Visitor) -> None:
     visitor.wait_for_status("Done")
-    print(f"  Done after              {time.perf_counter() - started:6.1f} s  (target 30 s)")
+    assert not visitor.errors, visitor.errors
+    visitor.page.close()
+
+
+def measure(server, browser) -> list[Row]:
+    def first_plot(work: str, profile, query: str = "") -> Visitor:
+        before = sum(server.process.cpu_times()[:2])
+        visitor, seconds = arrive(profile, server.link, query)
+        note = f"The server's CPU: {sum(server.process.cpu_times()[:2]) - before:.2f} s"
+        rows.append(Row(f"First plot, {work}", seconds, "s", note=note).at_most(1.5))
+        return visitor
+
+    rows: list[Row] = []
+    profile = browser.new_context()
+    read(visitor := arrive(profile, server.link)[0])
+    visitor.page.close()
+
+    read(visitor := first_plot("nothing cached", browser))
+    rows.append(Row("Run to first trace", run_until(visitor, "variance"), "s").at_most(0.7))
+    finish(visitor)
+
+    read(visitor := first_plot("scripts cached", profile))
+    visitor.open_tab("Surface")
+    visitor.text("Press Run to map").wait_for()
+    time.sleep(1)
+    rows.append(Row("Run to first map", run_until(visitor, "Mean of"), "s").at_most(2))
+    finish(visitor)
+
+    read(visitor := first_plot("scripts cached, a seed of its own", profile, own_seed(visitor, 1)))
+    repaints = 1000 * np.array(slide(visitor, SLIDER_STEPS))
+    rows.append(Row("Slider to repaint, median", np.median(repaints), "ms").at_most(60))
+    rows.append(Row("Slider to repaint, 95th percentile", np.percentile(repaints, 95), "ms").at_most(120))
+    visitor.page.keyboard.press("ArrowRight")  # so that no fit has been begun ahead
+    rows.append(Row("Run to first trace, straight after a change", run_until(visitor, "variance"), "s").at_most(0.7))
+    finish(visitor)
+    return rows
+
+
+def own_seed(visitor: Visitor, seed: int) -> str:
+    """The opening example's link, but for the seeds."""
+    query = visitor.page.url.partition("?")[2].replace("tab=surface", "tab=spectrum")
+    return f"{query}&sim.seed={seed}&fit.seed={seed}"
 
 
 def main() -> None:
-    with running_server() as server, chromium() as browser:
-        started = time.perf_counter()
-        visitor = Visitor(browser, server.link)
-        print(f"Spectrum drawn after      {time.perf_counter() - started:6.1f} s")
-        visitor.text("Timed on this machine").wait_for()
-
-        visitor.page.get_by_role("slider", name="Threshold").focus()
-        repaints = []
-        for key in ["ArrowRight"] * SLIDER_STEPS + ["ArrowLeft"] * SLIDER_STEPS:
-            repaints.append(
-                timed(visitor, "keydown", "Truncated field", lambda key=key: visitor.page.keyboard.press(key))
-            )
-            time.sleep(0.3)
-        median = statistics.median(repaints)
-        print(f"Threshold slider repaints {median:6.0f} ms (median; slowest {max(repaints):.0f} ms; target 250 ms)")
-
-        time_run(visitor, "straight after a change")
-        visitor.page.close()
-
-        visitor = Visitor(browser, server.link)
-        visitor.text("Timed on this machine").wait_for()
-        time.sleep(READING_SECONDS)
-        time_run(visitor, "on a page at rest")
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the server is ended then too
+    with class_server() as server, chromium() as browser:
+        print(markdown(measure(server, browser)))
 
 
 if __name__ == "__main__":

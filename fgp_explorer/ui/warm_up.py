@@ -17,6 +17,7 @@ from fgp_explorer.ui.patches.property_defaults import remember_defaults
 from fgp_explorer.ui.patches.references import search_only_set_values
 from fgp_explorer.ui.patches.validation import remember_checks
 from fgp_explorer.ui.plots import shading
+from fgp_explorer.ui.plots.lab_pages import lab_pages
 from fgp_explorer.ui.store.common_work import CommonWork
 from fgp_explorer.ui.store.fitting import is_quick
 from fgp_explorer.ui.store.state import opening_settings
@@ -56,6 +57,7 @@ def _work_out_opening() -> None:
         plan = common.plan(dataset.observations, settings)()
         pictures = common.pictures(plan)()
         _opening[:] = dataset, plan, pictures, (sweep := common.sweep(pictures.lab))
+        _opening.append(common.of(lab_pages, pictures)())
         if is_quick(plan):
             _opening.append(common.begun(plan, settings)())
         _opening.extend(sweep.go_on(workers))

@@ -30,21 +30,21 @@ class LightVisitor:
         self._news, self._leaving = asyncio.Event(), False
         self._socket = self._listener = None
 
-    async def arrive(self, link, query=""):
+    async def arrive(self, link, query="", patience=PATIENCE_SECONDS):
         """Until the Spectrum tab is drawn."""
-        page = await AsyncHTTPClient().fetch(f"{link}?{query}", request_timeout=PATIENCE_SECONDS)
+        page = await AsyncHTTPClient().fetch(f"{link}?{query}", request_timeout=patience)
         token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())[1]
-        request = HTTPRequest(f"ws{link[4:]}ws", connect_timeout=PATIENCE_SECONDS, request_timeout=PATIENCE_SECONDS)
+        request = HTTPRequest(f"ws{link[4:]}ws", connect_timeout=patience, request_timeout=patience)
         self._socket = await websocket_connect(request, subprotocols=["bokeh", token], max_message_size=10**9)
         for _ in range(3):  # the server's greeting
             await self._socket.read_message()
         self._listener = asyncio.create_task(self._listen())
         self._send("PULL-DOC-REQ", {})
-        await self.until(lambda: self.models)
+        await self.until(lambda: self.models, patience)
         self._set(self._find(lambda model: model["kind"].startswith("Ticket")), brought="")
         self._set(self._find(lambda model: model["kind"].startswith("Screen")), size=[1366, 768])
         self._event("document_ready")
-        await self.until(lambda: self._slider() and self._picture())
+        await self.until(lambda: self._slider() and self._picture(), patience)
         return self
 
     async def leave(self):
@@ -66,6 +66,10 @@ class LightVisitor:
             self._set(slider, **{name: slider["value"] + by * (name == "value")})
         await self.until(lambda: self.changed_at.get(picture, 0) > started)
         return self.changed_at[picture] - started
+
+    def query(self):
+        """Of the link in the address bar."""
+        return (self._find(lambda model: model["kind"].startswith("Tools")) or {}).get("query", "")
 
     def titles(self):
         return [model.get("text", "") for model in self.models.values() if model["kind"] == "Title"]

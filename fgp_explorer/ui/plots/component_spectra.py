@@ -9,7 +9,7 @@ from fgp_explorer.results.run import Run
 from fgp_explorer.spectral.waves import Waves
 from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
 from fgp_explorer.ui.plots.figures import card, extent, in_rows, new_figure
-from fgp_explorer.ui.plots.lab import FAINTEST, outline
+from fgp_explorer.ui.plots.lab_pages import FAINTEST, outline
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Raster
 from fgp_explorer.ui.style import BLUE, CHALK, GREY, ORANGE, POWER

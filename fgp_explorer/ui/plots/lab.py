@@ -10,18 +10,17 @@ from bokeh.models import Column, ColumnDataSource, FixedTicker, HoverTool
 from bokeh.models.annotations.geometry import BoxAnnotation, Span
 from bokeh.models.annotations.labels import Label
 
-from fgp_explorer.arrays import Array
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.teaching.lab.lab_pictures import LabPictures
 from fgp_explorer.teaching.lab.truncation_lab import Costs, Cut, TruncationLab
 from fgp_explorer.ui.plots.figures import card, extent, in_rows, log_ticks, new_figure, style_legend, text_style
+from fgp_explorer.ui.plots.lab_pages import faintest
 from fgp_explorer.ui.plots.maps import Map, MapGroup
 from fgp_explorer.ui.plots.shading import Raster
 from fgp_explorer.ui.style import BLUE, DIVERGING, GREY, INK, MUTED, ORANGE, PANEL, POWER, VALUES
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.wording import frequency_label, span_label
 
-FAINTEST = 1e-5  # of the noise: below the lowest threshold
 FIELD_TITLES = ("Full field", "Truncated field", "Difference")
 FIELD_CAPTIONS = (
     "A random field with this spectrum and every frequency. It is not a map of the data.",
@@ -38,7 +37,7 @@ class LabPlots:
         self._pictures, self._room = pictures, room.part(1 / 3, 1 / 2)
         plan = pictures.lab.plan
         frame, axes = plan.regression.observations.frame, plan.regression.axes
-        self._noise = plan.noise
+        self._noise, self._faint = plan.noise, faintest(pictures)
         self._labels = [span_label(frame, axis) for axis in axes]
         self._frequency_labels = [frequency_label(frame, axis) for axis in axes]
         self._names = [frame.axis_names[axis] for axis in axes]
@@ -47,36 +46,12 @@ class LabPlots:
         spectrum = self._spectrum_curve() if self._flat else self._spectrum_map()
         fields = self._field_curves() if self._flat else self._field_maps()
         self.layout = in_rows([spectrum, self._profile(), self._covariance(), *fields], 3)
-
-    def show(self, cut: Cut) -> None:
-        pictures, floor = self._pictures, cut.threshold * self._noise
-        kept = pictures.g >= floor
-        kept[tuple(size // 2 for size in kept.shape)] = True  # the constant wave
-        full, truncated = pictures.fields(cut)
-        difference = full - truncated
-        reach = float(np.abs(difference).max()) or 1e-3 * float(full.std())
+        self.targets: list[Any] = [self._cut, self._dropped, self._floor_label, self._implied, self._kept]
+        """The models that a `lab_page` is for."""
         if self._flat:
-            self._kept.data = {"x": pictures.frequency_axes[0][kept], "y": np.maximum(pictures.g[kept], self._faint)}
-            for source, values in zip(self._curves, (truncated, difference), strict=True):
-                source.data["y"] = values
+            self.targets += self._curves
         else:
-            self._kept.data = outline(pictures.frequency_axes, kept)
-            self._veil.data["image"] = [np.ascontiguousarray(~kept.T, np.uint8)]
-            for plot, values in zip(self._maps[1:], (truncated, difference), strict=True):
-                plot.show(Raster.on_nodes(pictures.field_axes, values))
-            self._maps[2].scale(-reach, reach)
-        level = max(floor, self._faint / 2)
-        self._cut.data["y"] = [level, level]
-        self._dropped.top = level
-        below = level > self._noise  # so that the cut's line does not strike the words through
-        self._floor_label.update(text_baseline="top" if below else "bottom", y_offset=-3 if below else 1)
-        self._implied.data["y"] = pictures.implied_covariance(cut)
-
-    @property
-    def _faint(self) -> float:
-        """The foot of the scales of g."""
-        least = float(min(self._pictures.g.min(), self._pictures.profile.least.min(initial=np.inf)))
-        return max(FAINTEST * self._noise, min(least, 0.003 * self._noise))
+            self.targets += [self._maps[2].colours, self._veil, self._maps[1].image, self._maps[2].image]
 
     def _spectrum_map(self) -> Column:
         pictures = self._pictures
@@ -162,7 +137,8 @@ class LabPlots:
         group = MapGroup(self._room, Window((0, 1), full.bounds, (0, 0)), labels, self._one_scale)
         parts = zip(FIELD_TITLES, (VALUES, VALUES, DIVERGING), FIELD_CAPTIONS, strict=True)
         self._maps = [Map(group, title, palette, text) for title, palette, text in parts]
-        self._maps[0].show(full)
+        for plot in self._maps:
+            plot.show(full)
         for plot in self._maps[:2]:
             plot.scale(float(full.image.min()), float(full.image.max()))
         return [plot.card for plot in self._maps]
@@ -181,16 +157,6 @@ class LabPlots:
         return [card(self._room, plot, text) for plot, text in zip(plots, FIELD_CAPTIONS, strict=True)]
 
 
-def outline(axes: list[Array], kept: Array) -> dict[str, Array]:
-    """The edges between kept and dropped pixels, as segments."""
-    x, y = (np.append(axis, 2 * axis[-1] - axis[-2]) - (axis[1] - axis[0]) / 2 for axis in axes)
-    padded = np.pad(kept, 1)
-    i, j = np.nonzero(padded[1:, 1:-1] != padded[:-1, 1:-1])
-    k, m = np.nonzero(padded[1:-1, 1:] != padded[1:-1, :-1])
-    ends = {"x0": (x[i], x[k]), "y0": (y[j], y[m]), "x1": (x[i], x[k + 1]), "y1": (y[j + 1], y[m])}
-    return {name: np.concatenate(parts).astype(np.float32) for name, parts in ends.items()}
-
-
 class SweepPlot:
     """`on_click` gets the error under the pointer. Cuts with next to no error stand at the left edge."""
 
@@ -204,7 +170,7 @@ class SweepPlot:
         plot.line("x", "y", source=self._measured, color=BLUE, line_width=2)
         dots = plot.scatter("x", "y", source=self._measured, color=BLUE, size=7)
         self._dense = plot.line([], [], color=INK, line_dash="dashed", legend_label="dense, with no error").data_source
-        self._here = plot.vspan([], color=ORANGE, line_width=2.5).data_source
+        self.marker = plot.vspan([], color=ORANGE, line_width=2.5).data_source
         style_legend(plot, room, visible=False)
         plot.xaxis.major_tick_line_color = GREY
         plot.add_tools(HoverTool(renderers=[dots], tooltips=[("threshold", "@threshold")], visible=False))
@@ -227,8 +193,9 @@ class SweepPlot:
         self.figure.x_range.update(start=self._least / 1.5, end=100)
         self.figure.y_range.end = 1.25 * max([*times, *dense], default=8)
 
-    def show_cut(self, cut: Cut) -> None:
-        self._here.data = {"x": [self._place(cut)]}
+    def marking(self, cut: Cut) -> dict[str, Any]:
+        """For the `marker`."""
+        return {"data": {"x": [self._place(cut)]}}
 
     def _place(self, cut: Cut) -> float:
         return max(100 * cut.error, self._least)

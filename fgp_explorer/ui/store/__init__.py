@@ -110,7 +110,7 @@ class Store(KeepingStore):
         def work() -> Iterator[Upload | Dataset]:
             # Its columns can be offered even if the guess fails.
             yield (opened := self.workers.call(Upload.opened, upload))
-            yield self._common.read(opened)
+            yield self.common.read(opened)
 
         self.upload = upload
         self._load(work, self._receive_reading)
@@ -152,7 +152,7 @@ class Store(KeepingStore):
         self._replan()
 
     def _simulate(self, adopt: Callable[[Dataset], None]) -> None:
-        simulation, simulated = self.simulation, self._common.simulated(self.simulation)
+        simulation, simulated = self.simulation, self.common.simulated(self.simulation)
 
         def work() -> Dataset:
             if "points" in PRESETS[simulation.preset].applies:

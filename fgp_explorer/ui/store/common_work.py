@@ -77,6 +77,10 @@ class CommonWork:
     def pictures(self, plan: Plan) -> Step[LabPictures]:
         return self._step(("pictures", plan), _pictures, plan)
 
+    def of(self, function: Callable[[Any], Value], common: Hashable) -> Step[Value]:
+        """Any other function of something that is itself shared."""
+        return self._step((function, common), function, common)
+
     def sweep(self, lab: TruncationLab) -> Sweep:
         return self.commons.get(("sweep", lab), partial(Sweep, lab))
 

@@ -105,8 +105,8 @@ class FitStore(LabStore):
             return
         self._beginning.cancel()
         self._begun, self._begun_for = None, (plan, self.settings)
-        step = self._common.begun(plan, self.settings)
-        common = self._common.commons.is_reused(plan) and not differences(plan.settings, self.settings)
+        step = self.common.begun(plan, self.settings)
+        common = self.common.commons.is_reused(plan) and not differences(plan.settings, self.settings)
         if begun := step.ready():
             self._begun = begun
         elif is_quick(plan) and self._plan_to_fit() and (common or not self.workers.remote):
@@ -115,7 +115,7 @@ class FitStore(LabStore):
     def _twin_of_begun(self, workers: Workers) -> StagedFit | None:
         self._beginning.cancel()
         self._begun_for = self._plan, self.settings
-        begun = self._plan and self._common.begun(self._plan, self.settings).ready()
+        begun = self._plan and self.common.begun(self._plan, self.settings).ready()
         return begun.twin(workers) if begun else None
 
 

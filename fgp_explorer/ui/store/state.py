@@ -80,7 +80,7 @@ class LabStore:
         self._loading = self.new_runner(Priority.WAITED_FOR)
         self._planning, self._sweeping = self.new_runner(Priority.WAITED_FOR), self.new_runner(Priority.SPARE)
         self._plan: Plan | None = None
-        self._common = CommonWork(commons, workers)
+        self.common = CommonWork(commons, workers)
         self._sweep: Sweep | None = None
 
     def new_runner(self, priority: Priority = Priority.USUAL) -> BackgroundRunner:
@@ -151,16 +151,16 @@ class LabStore:
     def _replan(self) -> None:
         if self.dataset is None:
             return
-        planned = self._common.plan(self.dataset.observations, self.settings)
+        planned = self.common.plan(self.dataset.observations, self.settings)
 
         def work() -> Iterator[Plan | LabPictures]:
             yield (plan := planned())
-            yield self._common.pictures(plan)()
+            yield self.common.pictures(plan)()
 
         self._plan, self.pictures, self.lab_error = planned.ready(), None, ""
         self._sweep, self.costs = None, Costs()
         self._sweeping.cancel()
-        if self._plan and (pictures := self._common.pictures(self._plan).ready()):
+        if self._plan and (pictures := self.common.pictures(self._plan).ready()):
             self._planning.cancel()
             self._receive_lab(pictures)
         else:
@@ -170,7 +170,7 @@ class LabStore:
         if isinstance(made, Plan):
             self._plan = made
         else:
-            self.pictures, self._sweep = made, self._common.sweep(made.lab)
+            self.pictures, self._sweep = made, self.common.sweep(made.lab)
             self.costs = self._sweep.costs
 
     def _fail_to_measure(self, message: str) -> None:

@@ -1,7 +1,9 @@
 """Spectrum: the truncation lab, a run's learned spectrum or its components' spectra, and a spectrum to draw."""
 
+import time
 from collections.abc import Sequence
 from functools import partial
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -14,16 +16,19 @@ from fgp_explorer.data.simulation.drawing import as_text, heights_of
 from fgp_explorer.settings import DEFAULT_THRESHOLD, FitSettings
 from fgp_explorer.spectral.waves import Waves
 from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
+from fgp_explorer.teaching.lab.lab_pictures import LabPictures
 from fgp_explorer.teaching.lab.truncation_lab import Cut, TruncationLab
 from fgp_explorer.ui.patches.widgets import shorten_debounce
 from fgp_explorer.ui.plots.component_spectra import component_spectrum_plots
 from fgp_explorer.ui.plots.drawing import DrawingPlots
 from fgp_explorer.ui.plots.lab import LabPlots, SweepPlot
+from fgp_explorer.ui.plots.lab_pages import lab_page, lab_pages
 from fgp_explorer.ui.plots.learned_spectrum import LearnedPlots
 from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.tabs.choices import PLANES, TOLERANCES, SpectrumChoices
 from fgp_explorer.ui.tabs.tab import Tab
 from fgp_explorer.ui.widgets.controls import WIDE, Control, Fold, Form, button, select, slider_words
+from fgp_explorer.ui.widgets.flipbook import Flipbook, Page, Pages, show_page
 from fgp_explorer.ui.widgets.notices import Notices, component_table, first_look
 from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.widgets.text import Html, Text, hint, note, table, tag
@@ -31,6 +36,8 @@ from fgp_explorer.ui.wording import number, parameter_label, percent
 
 VIEWS = {"The truncation lab": "lab", "A spectrum to draw": "drawing"}
 SWEEP_UNASKED_UP_TO = 50_000
+AT_REST_AFTER_SECONDS = 0.5
+SLIDER, FIGURES = "lab threshold", "lab figures"  # tags, by which the browser finds them
 LATTICE_SETTINGS = ("spacing", "margin", "misaligned", "algebra")
 ERROR_MEANS = str(SpectrumChoices.param.tolerance.doc)
 
@@ -45,13 +52,18 @@ class SpectrumTab(Tab):
             label="Threshold",
             description=FitSettings.param.threshold.doc,
             end=1,
+            tags=[SLIDER],
             color="warning",
             sx={"& .MuiSlider-thumb, & .MuiSlider-track": {"color": "#d55e00"}},
             **WIDE | {"margin": (2, 12, 0, 12)},
         )
         shorten_debounce(slider)
+        self._flipbook, self._paging = Flipbook(slider=SLIDER, width=0, height=0, margin=0), self.store.new_runner()
+        self._pages: Pages | None = None  # held, so that other visitors find them
+        self._at_rest_from = 0.0
         self._threshold = Control(slider, self._slide)
-        self._figures, self._verdict, self._details = Text(margin=(0, 12, 4, 12)), Text(margin=(2, 12, 0, 12)), Text()
+        self._figures = Text(margin=(0, 12, 4, 12), tags=[FIGURES])
+        self._verdict, self._details = Text(margin=(2, 12, 0, 12)), Text()
         self._sweep_place = pn.pane.Bokeh(margin=(2, 4, 0, 4))
         self._sweep_words = Text(margin=(0, 12))
         self._measure = button("Measure the cost", self.store.measure_costs, visible=False)
@@ -67,6 +79,7 @@ class SpectrumTab(Tab):
         lab_controls = [
             self._form.field("kernel"),
             slider,
+            self._flipbook,
             self._figures,
             self._verdict,
             self._sweep_place,
@@ -175,6 +188,9 @@ class SpectrumTab(Tab):
         plane = PLANES[self.choices.plane] if len(lab.plan.regression.axes) == 3 else pictures.plane
         if self.is_new("plane", pictures, plane) and plane != pictures.plane:
             store.show_plane(plane)
+        if self.is_new("pages", pictures):
+            self._receive_pages(None)
+            self._paging.submit(store.common.of(lab_pages, pictures), self._receive_pages, store.report)
         if self.is_new("plots", pictures, room):
             self._plots = LabPlots(room, pictures)
             self.forget("cut")
@@ -186,32 +202,54 @@ class SpectrumTab(Tab):
         cut = lab.cut(store.settings.threshold)
         if self.is_new("costs", self._sweep, lab, store.costs):
             self._sweep.show_costs(lab, store.costs)
-        if self.is_new("cut", cut):
-            self._plots.show(cut)
-            self._sweep.show_cut(cut)
-        if self.is_new("words", pictures, store.settings, store.costs, store.measuring):
-            self._show_words(lab, cut)
-            self._offer_planes(lab)
-            self._measure.visible = not (small or store.measuring or store.costs.finished)
+        if self.is_new("captions", self._plots, self._sweep, store.costs, store.measuring):
+            self._flipbook.aim([*self._plots.targets, self._sweep.marker, SLIDER, FIGURES])
+            self._flipbook.captions = [self._captions(lab, threshold) for threshold in lab.thresholds]
+        if time.monotonic() >= self._at_rest_from:
+            self._show_cut(pictures, cut)
+        self._measure.visible = not (small or store.measuring or store.costs.finished)
         self._display(self._plots.layout)
         if small:
             store.measure_costs()
+
+    def _show_cut(self, pictures: LabPictures, cut: Cut) -> None:
+        store, lab = self.store, pictures.lab
+        if moved := self.is_new("cut", cut):
+            self._page = lab_page(pictures, cut)
+            show_page(self._plots.targets, self._page)
+        if self.is_new("words", pictures, store.settings, store.costs, store.measuring) or moved:
+            threshold = store.settings.threshold
+            place = int(np.argmin(np.abs(np.log(np.add(lab.thresholds, 1e-9) / (threshold + 1e-9)))))
+            marking, words, _ = captions = self._captions(lab, threshold)
+            show_page([self._sweep.marker], [marking])
+            self._threshold.show(place, end=max(len(lab.thresholds) - 1, 1), **words)
+            self._figures.say(self._figures_at(lab, threshold))
+            self._show_words(lab, cut)
+            self._offer_planes(lab)
+            self._flipbook.tell_shown(place, self._page + captions)
+
+    def _receive_pages(self, pages: Pages | None) -> None:
+        self._pages, self._flipbook.pages = pages, pages.content if pages else b""
 
     def _wait(self) -> None:
         """Pictures of earlier settings stay, dimmed, until the new ones come."""
         error = self.store.lab_error
         self.show_empty(error or ("" if self.canvas.object else "Working out the spectrum…"))
         self.dim(True)
+        self._paging.cancel()
+        self._receive_pages(None)
+        self.forget("pages")
         self._figures.say(_figures(*[("…", label, "") for label in _FIGURE_LABELS]))
         self._verdict.say(note("Mend this first." if error else "Working out a first estimate…"))
         self.forget("words")
 
-    def _show_words(self, lab: TruncationLab, cut: Cut) -> None:
-        store, threshold = self.store, self.store.settings.threshold
-        place = int(np.argmin(np.abs(np.log(np.add(lab.thresholds, 1e-9) / (threshold + 1e-9)))))
-        label = f"{number(threshold)} × noise" if threshold else "0, which keeps all"
-        self._threshold.show(place, end=max(len(lab.thresholds) - 1, 1), **slider_words("Threshold", label))
+    def _captions(self, lab: TruncationLab, threshold: float) -> Page:
+        """For the sweep's marker, the slider and the figures. A pane's model holds its markup escaped."""
+        words = slider_words("Threshold", f"{number(threshold)} × noise" if threshold else "0, which keeps all")
+        return [self._sweep.marking(lab.cut(threshold)), words, {"text": escape(self._figures_at(lab, threshold))}]
 
+    def _figures_at(self, lab: TruncationLab, threshold: float) -> Html:
+        store, cut = self.store, lab.cut(threshold)
         speed_up, baseline = store.costs.speed_up(lab, threshold), store.costs.baseline
         against = "keeping every frequency" if not baseline else f"a threshold of {baseline:g}"
         gain = f"{number(speed_up, 2)} ×" if speed_up else "…" if store.measuring else "–"
@@ -223,7 +261,10 @@ class SpectrumTab(Tab):
             (percent(cut.error), _FIGURE_LABELS[2], ERROR_MEANS),
             (gain, _FIGURE_LABELS[3], about_gain),
         ]
-        self._figures.say(_figures(*values))
+        return _figures(*values)
+
+    def _show_words(self, lab: TruncationLab, cut: Cut) -> None:
+        store = self.store
         self._verdict.say(self._what_run_does(lab, cut))
         state = "Measuring on this machine…" if store.measuring else "Timed on this machine."
         self._sweep_words.say(hint(f"{state} Click to choose." if store.costs.seconds or store.measuring else ""))
@@ -258,8 +299,10 @@ class SpectrumTab(Tab):
         self._plane.show(self.choices.plane, options=pairs, visible=True)
 
     def _slide(self, place: int) -> None:
-        if self._lab:
-            self._choose(self._lab.cut(self._lab.thresholds[min(place, len(self._lab.thresholds) - 1)]))
+        """A browser that has the pages has drawn this already, so the exact picture waits until the hand rests."""
+        if lab := self._lab:
+            self.forget("cut")
+            self._choose(lab.cut(lab.thresholds[min(place, len(lab.thresholds) - 1)]), wait=self._flipbook.ready)
 
     def _click_sweep(self, error: float) -> None:
         if self._lab:
@@ -269,7 +312,8 @@ class SpectrumTab(Tab):
         if self._lab:
             self._choose(self._lab.pick(self.choices.tolerance))
 
-    def _choose(self, cut: Cut) -> None:
+    def _choose(self, cut: Cut, wait: bool = False) -> None:
+        self._at_rest_from = time.monotonic() + AT_REST_AFTER_SECONDS * wait
         self.store.configure(threshold=cut.threshold)
         self.refresh_now()
 
