@@ -20,8 +20,6 @@ from fgp_explorer.samplers.proposal import GOOD_ENOUGH, fit_proposal
 from fgp_explorer.samplers.reparameterisation import reparameterise
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target, accepts
 
-WALK_SCALES = 0.8, 2.6  # times 1/√p: up to about the 2.4 that suits a Gaussian
-
 
 @dataclass(frozen=True, eq=False)
 class CollapsedState:
@@ -57,14 +55,10 @@ class Metropolis(Sampler):
         return state if state.conditioned else self._evaluate(self._reparameterisation.position(self.mode.theta))
 
     def step(self, state: CollapsedState, rng: np.random.Generator) -> tuple[CollapsedState, Draw]:
-        proposal, size = self._proposal, len(state.position)
+        proposal = self._proposal
         for _ in range(self._moves):
             if rng.random() < self._walk_share:
-                scale, root = (
-                    rng.uniform(*WALK_SCALES) / math.sqrt(size),
-                    proposal.roots[rng.integers(len(proposal.roots))],
-                )
-                position, correction = state.position + scale * root @ rng.standard_normal(size), 0.0
+                position, correction = proposal.walk(state.position, rng), 0.0
             else:
                 position = proposal.draw(rng, 1)[0]
                 correction = float(np.subtract(*proposal.log_density(np.array([state.position, position]))))

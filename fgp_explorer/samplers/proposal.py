@@ -19,6 +19,7 @@ from fgp_explorer.arrays import Array
 FREEDOM = 5.0  # tails heavier than the posterior's, or a chain would stick in them
 GOOD_ENOUGH = 0.3  # effective draws for each evaluation
 CLUSTERS = 6  # enough to follow a curved ridge
+WALK_SCALES = 0.8, 2.6  # times 1/√p: up to about the 2.4 that suits a Gaussian
 SINGLE_ROUNDS, MOST_ROUNDS = 4, 14  # one t fits within a few rounds if it ever will
 
 
@@ -34,6 +35,11 @@ class Proposal:
         k = np.minimum(np.searchsorted(self.shares.cumsum(), rng.random(count)), len(self.shares) - 1)
         offsets = (self.roots[k] @ rng.standard_normal((count, self.centres.shape[1], 1)))[..., 0]
         return self.centres[k] + offsets / np.sqrt(rng.chisquare(FREEDOM, (count, 1)) / FREEDOM)
+
+    def walk(self, position: Array, rng: np.random.Generator) -> Array:
+        """A symmetric step, in the shape of one of the components."""
+        scale, root = rng.uniform(*WALK_SCALES) / math.sqrt(len(position)), self.roots[rng.integers(len(self.roots))]
+        return position + scale * root @ rng.standard_normal(len(position))
 
     def log_density(self, points: Array) -> Array:
         """Of each row, up to a constant."""

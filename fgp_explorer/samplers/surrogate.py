@@ -37,6 +37,7 @@ TAIL_SDS, BROAD_SD = (2.5, 4.0), 0.2
 MISSED_TAIL = 0.002  # of the top density: a tail so high, where the copy had under half of it, calls for another round
 ALWAYS_EXACT_UP_TO = 240  # sites: the truth then costs little more than the copy
 SMALL_TOLERANCE, SMALL_ROUNDS = 0.05, 10  # so a closer copy is cheap, and corrected chains need half the steps
+DEAR_WALK_EVERY = 4  # corrected steps to each random walk, where the truth is dear
 TRIES = 32  # proposals that a step chooses among
 
 
@@ -77,7 +78,7 @@ class Surrogate(Sampler):
             if self.error < tolerance:
                 break
         self.trusted = self.error < TOLERANCE and not missed_tail
-        self.exact = small or not self.trusted
+        self.exact, self._walk_every = small or not self.trusted, 1 if small else DEAR_WALK_EVERY
 
     @property
     def report(self) -> dict[str, object]:
@@ -94,20 +95,28 @@ class Surrogate(Sampler):
         raise np.linalg.LinAlgError("the likelihood cannot be evaluated at its mode")
 
     def step(self, state: SurrogateState, rng: np.random.Generator) -> tuple[SurrogateState, Draw]:
-        # The chain's place competes with fresh proposals, which keeps the copy's posterior (Andrieu and others, 2010).
-        positions = np.vstack([state.position, self._proposal.draw(rng, TRIES)])
+        proposal = self._proposal
+        positions = np.vstack([state.position, proposal.walk(state.position, rng), proposal.draw(rng, TRIES)])
         thetas, copies = self._emulator(positions)
-        logs = copies + self._log_prior(thetas) - self._proposal.log_density(positions)
+        priors, place, fitted = self._log_prior(thetas), 0, state.fitted
+        # A chain would stick where the copy is far too low. A random walk on the truth leads out again.
+        walks = self.exact and state.iteration % self._walk_every == 0 and np.isfinite(priors[1])
+        if walks and (tried := self._truth(thetas[1])):
+            gain = tried.log_likelihood + priors[1] - fitted.log_likelihood - priors[0]
+            place, fitted = (1, tried) if accepts(gain, rng)[0] else (0, fitted)
+        # The chain's place competes with fresh proposals, which keeps the copy's posterior (Andrieu and others, 2010).
+        logs = copies + priors - proposal.log_density(positions)
+        logs[1 - place] = -np.inf
         chosen = int(np.argmax(logs + rng.gumbel(size=len(logs))))
-        fitted = self._fitted(thetas[chosen]) if chosen else None
-        moves, probability = fitted is not None, float(fitted is not None)
+        tried = self._fitted(thetas[chosen]) if chosen > 1 else None
+        moves, probability = tried is not None, float(tried is not None)
         # Early on any move is taken: a start far out in a tail, which the copy makes too low, would be kept.
-        if self.exact and fitted and state.iteration >= self.warmup // 2:
-            gain = fitted.log_likelihood - state.fitted.log_likelihood
-            moves, probability = accepts(gain - (copies[chosen] - copies[0]), rng)
-        chosen, fitted = (chosen, fitted) if fitted and moves else (0, state.fitted)
-        draw = Draw(thetas[chosen], *fitted.draw(rng), probability)
-        return SurrogateState(positions[chosen], state.iteration + 1, fitted), draw
+        if self.exact and tried and state.iteration >= self.warmup // 2:
+            gain = tried.log_likelihood - fitted.log_likelihood
+            moves, probability = accepts(gain - (copies[chosen] - copies[place]), rng)
+        place, fitted = (chosen, tried) if tried and moves else (place, fitted)
+        draw = Draw(thetas[place], *fitted.draw(rng), probability)
+        return SurrogateState(positions[place], state.iteration + 1, fitted), draw
 
     def _learn(self, drawn: Array, tails: Array) -> tuple[float, bool]:
         """Returns the sd of the errors at the `drawn` positions, and whether the copy had missed one of the `tails`."""
