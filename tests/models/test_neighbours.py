@@ -9,6 +9,7 @@ from monte_carlo import assert_normal
 
 from fgp_explorer.models.neighbours.lags import lag_tables
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
+from fgp_explorer.models.neighbours.tiles import Tiles
 from fgp_explorer.models.neighbours.whitener import Whitener, whitening_blocks
 from fgp_explorer.models.pilot import maximise, promise
 from fgp_explorer.models.problem import Noise, Problem
@@ -127,6 +128,13 @@ def test_tiles_krige_nearly_as_all_the_sites_do(layout):
     np.testing.assert_allclose(found.field_variance, variance, rtol=0.02)
     alone = [surface.moments(one, design_at(one)).mean[0] for one in targets[:5, None]]
     np.testing.assert_allclose(alone, found.mean[:5], rtol=1e-9)
+
+
+def test_tiles_leave_out_far_sites_only_beyond_the_reach():
+    sites, place = np.random.default_rng(0).uniform(-100, 100, (40_000, 2)), np.zeros((1, 2))
+    (_, every), (_, kept) = (next(Tiles(sites, SCALES, reach)(place)) for reach in (np.inf, np.array([9.0, 12.0])))
+    distances = np.linalg.norm(sites, axis=1)
+    assert set(every[distances[every] < 15]) <= set(kept) and distances[kept].max() < 25 < distances[every].max()
 
 
 def test_draws_from_tiles_have_the_posterior_covariance():

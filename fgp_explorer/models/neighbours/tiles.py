@@ -24,8 +24,8 @@ OFFSET = 0.381966  # of the first tile, so that no border falls on a grid's cell
 
 
 class Tiles:
-    def __init__(self, sites: Array, scales: Array) -> None:
-        """Nearness is counted in `scales`."""
+    def __init__(self, sites: Array, scales: Array, reach: Array | float = np.inf) -> None:
+        """Nearness is counted in `scales`. Far sites are left out beyond the kernel's `reach` along every axis."""
         rng = np.random.default_rng(0)
         self._origin, self._scales, self._order = sites[0], scales, rng.permutation(len(sites))
         points, sizes = nudged(sites, scales, rng)[self._order], [len(sites)]
@@ -34,7 +34,7 @@ class Tiles:
         while sizes[-1] > max(self._near, thinning * self._far // 3):
             sizes.append(max(self._far, sizes[-1] // thinning))
         self._trees = [KDTree(points[:size], balanced_tree=False, compact_nodes=False) for size in sizes]
-        self._side = 2 * np.ptp(points, axis=0).max()
+        self._side, self._reach = 2 * np.ptp(points, axis=0).max(), np.linalg.norm(reach / scales)
 
     def __call__(self, places: Array) -> Iterator[tuple[Array, Array]]:
         """For each tile that holds some of the `places`: their rows, and the rows of its sites."""
@@ -48,7 +48,10 @@ class Tiles:
             distances, near = tree.query(centres, list(range(1, min(self._near, tree.n) + 1)))
             small = (np.linalg.norm(sides) / 2 <= INSIDE * distances[:, -1]) | (halvings == last)
             if small.any():
-                rows = np.hstack([near[small], *(far.query(centres[small], self._far)[1] for far in self._trees[1:])])
+                radius, rows = self._reach + np.linalg.norm(sides) / 2, near[small]
+                for level in self._trees[1:]:
+                    lengths, far = level.query(centres[small], self._far, distance_upper_bound=radius)
+                    rows = np.hstack([rows, np.where(np.isfinite(lengths), far, rows[:, :1])])
                 done = np.flatnonzero(small[tile_of])
                 done = done[np.argsort(tile_of[done], kind="stable")]
                 members = np.split(waiting[done], np.flatnonzero(np.diff(tile_of[done])) + 1)

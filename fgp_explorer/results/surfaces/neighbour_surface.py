@@ -149,4 +149,6 @@ class NeighbourSurface:
 
     @cached_property
     def _tiles(self) -> Tiles:
-        return Tiles(self.problem.sites, self.scales)
+        if self.local_theta or self.covariance.shapes:  # no one reach holds
+            return Tiles(self.problem.sites, self.scales)
+        return Tiles(self.problem.sites, self.scales, self.covariance.ranges(self.theta, in_reaches=True).max(axis=0))
