@@ -37,6 +37,17 @@ function redrawLegends(view) {
   }
 }
 
+// A narrow map keeps the rest of its place on the page as a blank border, which a slide does not want.
+function usedWidth(canvas) {
+  const {width, height} = canvas, pixels = new Uint32Array(canvas.getContext("2d").getImageData(0, 0, width, height).data.buffer)
+  const edge = 2 * SAVED_PIXELS, ground = pixels[edge * width + width - edge]
+  let used = 0
+  for (let row = edge; row < height - edge; row++) {
+    for (let column = width - edge; column > used; column--) if (pixels[row * width + column] != ground) used = column
+  }
+  return used < 0.9 * width ? used + 1 : width
+}
+
 async function save(view) {
   const ratio = Object.getOwnPropertyDescriptor(window, "devicePixelRatio")
   let drawn
@@ -47,7 +58,7 @@ async function save(view) {
   } finally {
     Object.defineProperty(window, "devicePixelRatio", ratio)
   }
-  const opaque = element("canvas", {width: drawn.width + 2 * SAVED_MARGIN, height: drawn.height + 2 * SAVED_MARGIN})
+  const opaque = element("canvas", {width: usedWidth(drawn) + 2 * SAVED_MARGIN, height: drawn.height + 2 * SAVED_MARGIN})
   const pen = opaque.getContext("2d")
   pen.fillStyle = Bokeh.require("core/util/color").color2css("#ffffff")
   pen.fillRect(0, 0, opaque.width, opaque.height)

@@ -42,8 +42,8 @@ class LearnedSpectrum(OwnDataPicture):
         self._covariance = covariance = Chart(half, "Covariance", ("distance h", "C(h)"), (0, LAGS[-1]), (-1, 1), text)
         covariance.add("hspan", GREY)([0])
         self._pairs = [
-            [chart.add("line", colour, **style) for chart in (spectrum, covariance)]
-            for colour, style in ((ORANGE, {}), (BLUE, {}), (INK, {"line_dash": "dashed", "line_width": 1.5}))
+            [chart.add("line", colour, line_dash=dash, line_width=width) for chart in (spectrum, covariance)]
+            for colour, dash, width in ((ORANGE, "solid", 2), (BLUE, "solid", 2), (INK, "dashed", 1.5))
         ]
         return in_grid([series], [spectrum, covariance])
 
