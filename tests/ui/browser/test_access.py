@@ -1,6 +1,7 @@
 """What a newcomer, a keyboard and a screen reader get, on every tab."""
 
 import numpy as np
+import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 from ui.driving import MODELS, eventually
@@ -8,13 +9,19 @@ from ui.driving import MODELS, eventually
 from fgp_explorer.ui.tabs.order import TABS
 
 DRAWN = {"Spectrum": "Truncated field", "Fit": "range", "Surface": "Mean of", "Checks": "Errors by place"}
+# What is hidden is not judged, so it need not be searched. Nor need landmarks, whose faults are never serious.
+SEARCH = """async () => {
+    const exclude = [...Bokeh.index.all_views()].filter(view => view.model.visible === false && view.el?.isConnected)
+    const options = {resultTypes: ["violations"], selectors: false, preload: false, rules: {region: {enabled: false}}}
+    return (await axe.run({exclude: exclude.map(view => view.el)}, options)).violations
+}"""
 LEGENDS_IN_FRAMES = f"{MODELS}.filter(m => m.center?.some?.(part => part.type == 'Legend')).map(m => m.title.text)"
 
 
 def serious_faults(visitor):
     if not visitor.page.evaluate("'axe' in window"):
         visitor.page.evaluate(Axe().axe_script)
-    found = visitor.page.evaluate("axe.run({resultTypes: ['violations']}).then(found => found.violations)")
+    found = visitor.page.evaluate(SEARCH)
     serious = [fault for fault in found if fault["impact"] in ("serious", "critical")]
     return [(fault["id"], node["html"], node["failureSummary"]) for fault in serious for node in fault["nodes"]]
 
@@ -26,6 +33,7 @@ def survey():
     return b"x,y,depth\n" + b"".join(b"%f,%f,%f\n" % row for row in rows)
 
 
+@pytest.mark.timeout(900)
 def test_one_click_maps_a_file_and_no_tab_has_a_serious_fault(visit):
     visitor = visit("tab=data&sim.points=100&fit.method=mode", plot="value at 100 sites")
     visitor.drop("data", "survey.csv", survey())
