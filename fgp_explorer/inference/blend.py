@@ -9,7 +9,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.engine import Engine, PredictionGrid, Reporting, choose_sampler
-from fgp_explorer.inference.local_fit import learn
+from fgp_explorer.inference.local_fit import choice_with, learn, on_more_sites
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import component_warnings, ladder_warnings
 from fgp_explorer.models.fields import FieldSample
@@ -32,19 +32,21 @@ FAINT_NOISE = 1e-3  # of the variance: below it the ladder's error would show, s
 def blend_engine(plan: Plan) -> Engine:
     fit = plan.local or learn(plan, "posterior")
     settings, mode, model = plan.settings, fit.mode, fit.mode.model
-    work = sum(blocks.own.size for blocks in model.blocks) * len(model.problem.roles)
+    work = model.sites * len(model.problem.roles)
     may_choose = settings.few_evaluations and not settings.holds_mode
     too_slow = may_choose and settings.draws is None and work > MOST_SAMPLED_WORK
     if too_slow:
         plan = replace(plan, settings=(settings := settings.replace(method="mode")))
+    if settings.holds_mode and fit.stage == "posterior":
+        fit = replace(fit, mode=on_more_sites(fit))
+        mode, model = fit.mode, fit.mode.model
     covariance = replace(model.problem.covariance, interaction=settings.interaction)
     problem = Problem.of(
         model.problem.sites, model.problem.values, model.problem.design, covariance, model.problem.noise
     )
     theta = np.insert(model.theta(mode.theta).T, [-1] * len(fit.interaction), fit.interaction, axis=1)
-    plan = replace(
-        plan, problem=problem, estimate=Estimate(np.median(theta, axis=0), np.eye(theta.shape[1])), local=fit
-    )
+    estimate = Estimate(np.median(theta, axis=0), np.eye(theta.shape[1]))
+    plan = replace(plan, problem=problem, estimate=estimate, local=fit, choice=choice_with(plan, covariance.kernel))
     # A wave matters where it stands out from the noise, so the quietest places count as much as the roughest.
     finest = theta[:, model.ladder_part.start + 1] + (theta[:, -1] - theta[:, model.ladder_part.start]) / 10
     ranks = (np.array(EXTREMES) * len(theta)).astype(int)

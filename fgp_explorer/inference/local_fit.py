@@ -7,6 +7,7 @@ fields says whether non-stationarity helped.
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.inference.kernel_choice import (
     SECOND_SCALE_FROM,
     SECOND_SCALE_PENALTY,
+    WORTHWHILE_GAIN,
+    Candidate,
     recast,
     second_scale_starts,
     usual_kernel,
@@ -23,16 +26,22 @@ from fgp_explorer.inference.learned import LocalFit
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.stationary import refine_lattice
 from fgp_explorer.models.neighbours.blocks import Blocks, choose_blocks
+from fgp_explorer.models.neighbours.lags import lag_tables
+from fgp_explorer.models.neighbours.nearness import balanced_scales
 from fgp_explorer.models.nonstationary.local_likelihood import Field, LocalModel, Region
+from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Noise, Problem
+from fgp_explorer.progress import report_progress
 from fgp_explorer.registry import KERNELS, LIKELIHOODS
-from fgp_explorer.samplers.local_mode import LocalMode, local_mode
+from fgp_explorer.samplers.local_mode import LocalMode, local_mode, with_more_blocks
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.covariance import Covariance
 
 STAGES = ("stationary", "mode", "posterior")
 CHOOSING_SITES = 12_000  # on which the fields are chosen
 SITES_PER_UNKNOWN, FITTING_SITES = 50, 40_000  # on which they are then fitted, and at most
+HELD_SITES_PER_UNKNOWN, HELD_SITES = 100, 200_000  # the same, where they are held at their mode
+LASTING_STRETCH = 4  # of the scale in time
 MOST_MODES = {"range": 400, "sd": 400}  # the others are told less precisely, and get
 FEWER_MODES = 150
 FIRST_AMPLITUDE = 0.3
@@ -45,6 +54,15 @@ def learn(plan: Plan, stage: str) -> LocalFit:
     for step in steps[STAGES.index(fit.stage) : STAGES.index(stage)]:
         fit = step(fit)
     return fit
+
+
+def choice_with(plan: Plan, kernel: str) -> dict[str, Any]:
+    """What the data chose, once the fields have had their say on the kernel. Its stationary runner-up then goes."""
+    chosen = plan.choice.get("chosen", {})
+    if chosen.get("kernel", kernel) == kernel:
+        return plan.choice
+    others = [each for each in plan.choice["runners_up"] if each["setting"] != "kernel"]
+    return plan.choice | {"chosen": chosen | {"kernel": kernel}, "runners_up": others}
 
 
 def flat_fit(plan: Plan) -> LocalFit:
@@ -81,7 +99,7 @@ def first_fields(fit: LocalFit) -> LocalFit:
 
 
 def all_fields(fit: LocalFit) -> LocalFit:
-    """With another kernel, a second scale, a local time range and local anisotropy, each where the data support it."""
+    """With another kernel, a second scale, a lasting pattern, and more fields, each where the data support it."""
     settings, mode, flat = fit.settings, fit.mode, fit.flat
     problem = mode.model.problem
     if settings.kernel == "auto" and mode.model.fields:  # one spectrum for all places had to be rough
@@ -94,13 +112,27 @@ def all_fields(fit: LocalFit) -> LocalFit:
         summed = max((_with_second_scale(own, settings) for own in shorter), key=lambda own: own.log_density)
         if summed.log_density > mode.log_density + SECOND_SCALE_PENALTY:
             mode, flat = summed, _with_second_scale(flat, settings)
+        if problem.covariance.time_kernel and (found := _lasting_pattern(mode, fit.scales, settings)):
+            summed = _with_term(mode, found, settings)
+            if summed.log_density > mode.log_density + SECOND_SCALE_PENALTY:
+                mode, flat = summed, _with_term(flat, found, settings)
     if settings.components != 1:
         mode = _with_every_field(mode, settings)
     helped = _scores(mode, local_mode(flat.model, flat.theta, 4, "finding the stationary mode"), fit.tested)
     most = int(np.clip(SITES_PER_UNKNOWN * len(mode.theta), CHOOSING_SITES, FITTING_SITES))
-    whole = replace(mode.model, blocks=choose_blocks(problem.sites, fit.scales, most))
+    scales = balanced_scales(mode.model.problem, np.median(mode.model.theta(mode.theta), axis=1), fit.scales)
+    whole = replace(mode.model, blocks=choose_blocks(problem.sites, scales, most))
     mode = local_mode(whole, mode.theta, 6 if len(problem.values) <= CHOOSING_SITES else 2, "refining the fields")
-    return replace(fit, mode=mode, flat=flat, stage="posterior", helped=helped)
+    return replace(fit, mode=mode, flat=flat, scales=scales, stage="posterior", helped=helped)
+
+
+def on_more_sites(fit: LocalFit) -> LocalMode:
+    """For a mode that is the answer. Fields follow the accidents of a subset, but no chain could afford more sites."""
+    mode, sites = fit.mode, fit.mode.model.problem.sites
+    most = min(HELD_SITES_PER_UNKNOWN * len(mode.theta), HELD_SITES)
+    if min(most, len(sites)) < 1.5 * mode.model.sites:
+        return mode
+    return with_more_blocks(mode, choose_blocks(sites, fit.scales, most))
 
 
 def _with_every_field(mode: LocalMode, settings: FitSettings) -> LocalMode:
@@ -163,6 +195,37 @@ def _with_second_scale(mode: LocalMode, settings: FitSettings) -> LocalMode:
     summed = replace(single, kernel=f"{single.kernel}+{usual_kernel()}")
     levels = second_scale_starts(single, mode.theta[mode.model.slices[0]])
     return _refit(mode, summed, levels, settings, "trying a second scale")
+
+
+def _lasting_pattern(mode: LocalMode, scales: Array, settings: FitSettings) -> Candidate | None:
+    """A stationary fit with one more term, for fine detail that stays put, as hills do under the weather; if it gains.
+
+    Its blocks reach further in time than the fields' do, or they could not tell that it lasts.
+    """
+    report_progress("looking for a lasting pattern")
+    problem, theta = mode.model.problem, mode.theta[mode.model.slices[0]]
+    tables = lag_tables(problem.sites, np.append(scales[:-1], LASTING_STRETCH * scales[-1]), CHOOSING_SITES)
+    plain = Candidate(problem, Estimate(theta, np.eye(len(theta))), tables, settings.priors).refit([theta])
+    theta, part, record = plain.estimate.theta.copy(), mode.model.ladder_part, np.ptp(problem.sites[:, -1])
+    theta[part.start] -= math.log(2)
+    lasting = np.append(theta[part][:-1], math.log(2 * record))
+    theta[part.stop - 1] -= 1
+    covariance = replace(problem.covariance, kernel=f"{problem.covariance.kernel}+{usual_kernel()}")
+    summed = plain.refit([np.concatenate([theta[:-1], lasting, theta[-1:]])], covariance=covariance)
+    lasts = covariance.ranges(summed.estimate.theta)[-1, -1] > record / 2
+    gains = summed.log_likelihood - plain.log_likelihood > max(SECOND_SCALE_PENALTY, WORTHWHILE_GAIN * plain.sites)
+    return summed if lasts and gains and summed.clearly_beats(plain) else None
+
+
+def _with_term(mode: LocalMode, summed: Candidate, settings: FitSettings) -> LocalMode:
+    """The sum's last term is new. Its sd starts as the ladder's term's, from which it was split."""
+    model, position = _recast(mode, summed.problem.covariance, settings, summed.estimate.theta)
+    new = _fields(model, ("sd",))[-1]
+    for field, own in zip(model.fields, model.slices[2:], strict=True):
+        if field.name == f"sd: {model.ladder_term}":
+            twin = replace(field, name=new.name, direction=new.direction)
+            model, position = replace(model, fields=(*model.fields, twin)), np.append(position, position[own])
+    return local_mode(model, position, 2, "trying a lasting pattern", learn=False)
 
 
 def _refit(mode: LocalMode, new: Covariance, levels: list[Array], settings: FitSettings, stage: str) -> LocalMode:

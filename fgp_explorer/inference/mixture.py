@@ -8,7 +8,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.inference.engine import Engine, PredictionGrid, Reporting, choose_sampler
 from fgp_explorer.inference.kernel_choice import walk_smoothness
-from fgp_explorer.inference.local_fit import learn, with_kernel
+from fgp_explorer.inference.local_fit import choice_with, learn, with_kernel
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.stationary import refine_lattice
 from fgp_explorer.inference.warnings import component_warnings
@@ -79,7 +79,8 @@ def with_fields(plan: Plan) -> Plan:
     theta[: len(typical) - 1], theta[covariance.size] = typical[:-1], typical[-1]
     problem = Problem.of(old.sites, old.values, old.design, covariance, old.noise, settings.priors)
     problem, theta = problem.centred(theta)
-    return replace(plan, local=fit, problem=problem, estimate=replace(plan.estimate, theta=theta))
+    estimate, choice = replace(plan.estimate, theta=theta), choice_with(plan, covariance.kernel)
+    return replace(plan, local=fit, problem=problem, estimate=estimate, choice=choice)
 
 
 def waves_round(plan: Plan, own: Array) -> Waves:

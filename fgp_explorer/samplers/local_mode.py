@@ -16,6 +16,7 @@ import scipy
 from scipy import linalg
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.models.neighbours.blocks import Blocks
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
 from fgp_explorer.models.nonstationary.local_fields import FieldBasis
 from fgp_explorer.models.nonstationary.local_likelihood import Field, LocalModel
@@ -78,6 +79,18 @@ def local_mode(model: LocalModel, position: Array, most_rounds: int, stage: str,
         position, value, gain = _ascend(model, position, root)
         if settled and gain < SMALL_GAIN * (1 + len(position) / 100):
             break
+    return LocalMode(model, position, root, value)
+
+
+def with_more_blocks(mode: LocalMode, blocks: list[Blocks]) -> LocalMode:
+    """The information is too dear on so many, so it is the mode's own, in proportion to the sites."""
+    report_progress("fitting the fields to more sites")
+    model, inverse = replace(mode.model, blocks=blocks), linalg.lapack.dtrtri(mode.root)[0]
+    curvature = model.log_prior(mode.theta)[2]
+    curvature[model.slices[0]] = 0  # θ₀'s is slight but at a wall, which the mode may have crossed since its root
+    information = inverse.T @ inverse - np.diag(curvature)
+    root = _root(model, mode.theta, information * model.sites / mode.model.sites)
+    position, value, _ = _ascend(model, mode.theta, root)
     return LocalMode(model, position, root, value)
 
 

@@ -8,6 +8,7 @@ In a block, K = LLᵀ and z = L⁻¹y. Let R be the own sites' rows of L⁻¹, a
 Let D_f[j, k] be the derivative of K[j, k] by parameter f at site j. With P = K⁻¹, Fisher's information is
 
     I[f at j, g at k] = (D_f P)[j, k] (D_g P)[k, j] + P[j, k] (D_f P D_gᵀ)[j, k]
+    I[f everywhere, g at k] = (D_g P (D_f + D_fᵀ) P)[k, k]
 
 and that of the own sites is the whole block's less the given sites'. Matrices are (blocks, B, B).
 The paper has none of this.
@@ -21,6 +22,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.blocks import Blocks
+from fgp_explorer.progress import report_progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,18 +59,31 @@ class FactoredBlocks:
         by_theta.append(np.einsum("bjj->bj", twice) * self.noise / 2)
         return float(-np.log(sds).sum() - z @ z / 2), change.ravel(), np.reshape(by_theta, (len(by_theta), -1))
 
-    def information(self) -> Iterator[tuple[tuple[int, int], Array]]:
-        """For each pair of parameters, the information about their values at each pair of a block's sites."""
-        dtype, given = self.derivatives[0].dtype, self.blocks.given
-        inverse, noise = self.inverse.astype(dtype), self.noise.astype(dtype)
-        transposed = inverse.swapaxes(1, 2)
-        # With E = D L⁻ᵀ, DP = E L⁻¹ and D P Dᵀ = E Eᵀ. The given sites alone have the first rows and columns of each.
-        halves = [*(derivative @ transposed for derivative in self.derivatives), noise[..., None] / 2 * transposed]
-        both = []
-        for end in (inverse.shape[1], given):
-            root, own = inverse[:, :end, :end], [half[:, :end, :end] for half in halves]
-            both.append((root.swapaxes(1, 2) @ root, own, [half @ root for half in own]))
-        for f, g in itertools.combinations_with_replacement(reversed(range(len(halves))), 2):
-            whole, before = (p * (e[f] @ e[g].swapaxes(1, 2)) + dp[f] * dp[g].swapaxes(1, 2) for p, e, dp in both)
+    def information(self, varying: Array) -> Iterator[tuple[tuple[int, int], Array]]:
+        """For each pair of parameters f ≥ g, the information about their values at each pair of a block's sites.
+
+        One that is not `varying` has one value for the block, so its axis has length 1.
+        """
+        dtype, given, size = self.derivatives[0].dtype, self.blocks.given, self.inverse.shape[1]
+        roots = self.inverse.astype(dtype), self.inverse[:, :given, :given].astype(dtype)
+        derivatives = [*self.derivatives, (self.noise[..., None] / 2 * np.eye(size)).astype(dtype)]
+        precisions = [root.swapaxes(1, 2) @ root for root in roots]
+        # The given sites alone have the first rows and columns of each D.
+        both = [(p, [own[:, : p.shape[1], : p.shape[1]] for own in derivatives]) for p in precisions]
+
+        def own_part(whole: Array, before: Array) -> Array:
+            report_progress()
             whole[:, :given, :given] -= before
-            yield (f, g), whole
+            return whole
+
+        places = np.flatnonzero(varying).tolist()
+        products = [(p, d, {f: d[f] @ p for f in places}) for p, d in both]
+        for f, g in itertools.combinations_with_replacement(places[::-1], 2):
+            parts = (p * (dp[f] @ d[g].swapaxes(1, 2)) + dp[f] * dp[g].swapaxes(1, 2) for p, d, dp in products)
+            yield (f, g), own_part(*parts)
+        for f in np.flatnonzero(~varying).tolist():
+            change = own_part(*(p @ (d[f] + d[f].swapaxes(1, 2)) @ p for p, d in both))
+            for g in (g for g in range(len(derivatives)) if varying[g] or g <= f):
+                row = np.vecdot(derivatives[g], change)[:, None]
+                row = row if varying[g] else row.sum(axis=2, keepdims=True)
+                yield ((f, g), row) if g <= f else ((g, f), row.swapaxes(1, 2))

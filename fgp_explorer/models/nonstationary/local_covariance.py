@@ -44,13 +44,15 @@ def local_matrices(
     lags, terms, derivatives = lags_between(sites[:, part_of[0]], sites[:, part_of[1]]), [], []
 
     def pair(join: np.ufunc, values: Array) -> Array:
-        return join(values[:, part_of[0], None], values[:, None, part_of[1]])
+        rows, columns = part_of if values.shape[1] > 1 else (slice(None),) * 2
+        return join(values[:, rows, None], values[:, None, columns])
 
     for variance, parts in covariance.unpack(np.moveaxis(theta, 0, -1)):
         sd = np.sqrt(variance).astype(sites.dtype)
         scale, factors = pair(np.multiply, sd), []
         for part, own in parts:
-            distances = _distances(part, np.moveaxis(own, -1, 0), lags, pair, gradient)
+            shape = own[:, :1] if (own == own[:, :1]).all() else own  # one for all sites needs half the work
+            distances = _distances(part, np.moveaxis(shape, -1, 0), lags, pair, gradient)
             square = sum((distance.square for distance in distances[1:]), distances[0].square)
             for distance in distances:
                 scale *= distance.ratio

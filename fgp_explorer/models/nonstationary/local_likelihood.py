@@ -85,6 +85,11 @@ class LocalModel:
         width = self.problem.covariance.size // len(self.problem.covariance.terms)
         return slice(self.ladder_term * width, (self.ladder_term + 1) * width)
 
+    @property
+    def sites(self) -> int:
+        """How many the blocks score."""
+        return sum(blocks.own.size for blocks in self.blocks)
+
     @cached_property
     def slices(self) -> list[slice]:
         """Of θ₀, β and each field in a position."""
@@ -152,10 +157,10 @@ class LocalModel:
 
         def by_knots(factored: FactoredBlocks) -> tuple[Array, list[tuple[Array, Array, Array]]]:
             rows, parts = factored.blocks.rows, []
-            level = np.ones((*rows.shape, 1), np.float32), np.zeros((len(rows), 1), int)
+            level = np.ones((len(rows), 1, 1), np.float32), np.zeros((len(rows), 1), int)
             splines = self.region.touched_by(rows) if self.fields else level
             splines = splines[0].astype(factored.derivatives[0].dtype), splines[1]
-            for (f, g), by_sites in factored.information():
+            for (f, g), by_sites in factored.information(varying):
                 (left, first), (right, second) = (splines if varying[parameter] else level for parameter in (f, g))
                 places = len(turns[g]) * first[..., None] + second[:, None]
                 part = left.swapaxes(1, 2) @ by_sites @ right
