@@ -17,10 +17,10 @@ from fgp_explorer.models.neighbours.whitener import whitening_blocks
 from fgp_explorer.models.nonstationary.ladder import MOST_RUNGS
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
 from fgp_explorer.models.nonstationary.ladder_maps import LadderMaps
+from fgp_explorer.models.nonstationary.local_likelihood import MANY_SITES
 from fgp_explorer.models.nonstationary.report import ReportReader
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Problem
-from fgp_explorer.samplers.local_hmc import MANY_SITES
 from fgp_explorer.samplers.local_mode import with_exact_long_ranges
 from fgp_explorer.samplers.sampler import Target
 

@@ -12,13 +12,14 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.ladder_field import Solved
+from fgp_explorer.models.nonstationary.local_likelihood import MANY_SITES
 from fgp_explorer.samplers.leapfrog import Evaluated, trajectory
 from fgp_explorer.samplers.mode import AtMode
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target, accepts
 
 TURN = 1.9  # a little over a quarter, which makes up for refused steps
 TARGET_ACCEPTANCE = 0.8
-FEW_SITES, MANY_SITES = 1000, 50_000
+FEW_SITES = 1000
 FIRST_ANGLE, MOST_STEPS = 0.65, 30
 FURTHEST = 12.0  # from the mode, in any local logarithm: beyond, the density is nil and the algebra may overflow
 

@@ -83,7 +83,10 @@ def local_mode(model: LocalModel, position: Array, most_rounds: int, stage: str,
 
 
 def with_more_blocks(mode: LocalMode, blocks: list[Blocks]) -> LocalMode:
-    """The information is too dear on so many, so it is the mode's own, in proportion to the sites."""
+    """The information is too dear on so many. The mode's own, in proportion to the sites, will do for the steps.
+
+    It would overstate what they say of long ranges, so the spread round the top stays the mode's, the wider.
+    """
     report_progress("fitting the fields to more sites")
     model, inverse = replace(mode.model, blocks=blocks), linalg.lapack.dtrtri(mode.root)[0]
     curvature = model.log_prior(mode.theta)[2]
@@ -91,7 +94,7 @@ def with_more_blocks(mode: LocalMode, blocks: list[Blocks]) -> LocalMode:
     information = inverse.T @ inverse - np.diag(curvature)
     root = _root(model, mode.theta, information * model.sites / mode.model.sites)
     position, value, _ = _ascend(model, mode.theta, root)
-    return LocalMode(model, position, root, value)
+    return LocalMode(model, position, mode.root, value)
 
 
 def with_exact_long_ranges(mode: LocalMode, field: LadderField) -> LocalMode:

@@ -1,5 +1,6 @@
 """A blend from end to end: its maps against kriging, what it says of flat fields, its units, and odd data."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,10 +9,15 @@ import pytest
 from dense_algebra import universal_kriging
 from local_problems import local_covariance
 from map_cases import quick_fit
+from scipy.ndimage import gaussian_filter
 from surveys import constant, places, rms, sites_of, survey, table_at
 
 import fgp_explorer
 from fgp_explorer.cli import main
+from fgp_explorer.inference.local_fit import _lasting_pattern, learn, on_more_sites
+from fgp_explorer.inference.planning import plan_fit
+from fgp_explorer.samplers.local_mode import local_mode
+from fgp_explorer.settings import FitSettings
 
 FLAT = "The fields came out flat"
 
@@ -154,3 +160,54 @@ def test_too_few_rungs_get_a_warning():
     table = chirp(200).eval("value = value - sin(x**2 / 4) + sin(x**3 / 25)")
     few, enough = (blend(table, components=count).summary()["warning_codes"] for count in (2, 16))
     assert "coarse-ladder" in few and "coarse-ladder" not in enough
+
+
+def weather(hills):
+    """Twelve days on a grid of 12 × 12: smooth weather that changes daily, over rough hills that stay."""
+    rng, cells = np.random.default_rng(0), np.argwhere(np.ones((12, 12, 12))).astype(float)
+    days = gaussian_filter(rng.standard_normal((12, 12, 12)), (2, 2, 0.5), mode="wrap")
+    values = 3 * days / days.std() + hills * rng.standard_normal((12, 12, 1)) + 0.3 * rng.standard_normal(days.shape)
+    return pd.DataFrame(cells, columns=["x", "y", "time"]).assign(value=values.ravel())
+
+
+@pytest.mark.parametrize("hills", [0.0, 1.0])
+def test_a_pattern_that_lasts_gets_a_term_of_its_own(hills):
+    plan = plan_fit(fgp_explorer.read(weather(hills)), FitSettings(model="blend", time_kernel="matern32"))
+    found = _lasting_pattern(learn(plan, "stationary").mode, plan.scales, plan.settings)
+    assert (found is not None) == bool(hills)
+    if found:
+        *_, (variance, _) = found.problem.covariance.unpack(found.estimate.theta)
+        assert variance == pytest.approx(hills**2, rel=0.4)
+
+
+def test_a_mode_that_is_the_answer_is_that_of_every_site(monkeypatch):
+    plan = plan_fit(fgp_explorer.read(chirp(1500, noise=0.3)), FitSettings(model="blend", kernel="se"))
+    monkeypatch.setattr("fgp_explorer.inference.local_fit.CHOOSING_SITES", 600)
+    monkeypatch.setattr("fgp_explorer.inference.local_fit.FITTING_SITES", 600)
+    fit = learn(plan, "posterior")
+    more = on_more_sites(fit)
+    exact = local_mode(more.model, more.theta, 4, "", learn=False)
+    before, after = (rms(np.linalg.solve(exact.root, own.theta - exact.theta)) for own in (fit.mode, more))
+    assert fit.mode.model.sites < 800 and more.model.sites == 1500 and after < min(0.15, before / 2)
+    assert (np.linalg.norm(more.root, axis=1) > 0.8 * np.linalg.norm(exact.root, axis=1)).all()
+
+
+@pytest.mark.parametrize("preset", ["two-regions", "changing-variance", "chirp"])
+def test_only_a_slip_is_wild_and_no_value_of_the_rough_part(preset):
+    data = fgp_explorer.simulate(preset, points=500)
+    slipped = replace(data, values=np.where(np.arange(500) == 7, 20 * data.values.max(), data.values))
+    for observations, wild in (data, []), (slipped, [7]):
+        assert plan_fit(observations, FitSettings(model="blend")).regression.wild.tolist() == wild
+
+
+@pytest.mark.parametrize("model", ["blend", "mixture"])
+def test_the_chosen_transform_limits_and_wild_values_reach_the_map(model):
+    table = chirp(400, noise=0.15).eval("value = exp(value - 5 + x / 2)")
+    table.loc[3, "value"] = 1e6
+    run = blend(table[:200], model=model, kernel="auto", draws=20)
+    found, summary = run.predict(table[200:]), run.summary()
+    chosen = summary["chosen"]
+    assert (chosen["transform"], chosen["limits"], len(summary["outliers"])) == ("log", "0,", 1)
+    assert chosen["kernel"] == summary["kernel"] and (found["lower"] > 0).all()
+    assert 0.88 < found["value"].between(found["lower"], found["upper"]).mean() < 0.995
+    assert rms(np.log(found["mean"] / found["value"])) < 0.22

@@ -15,16 +15,21 @@ LEAST_SINGLE_SHARE, MOST_SINGLE_LOGARITHM = 1e-3, 15.0
 
 
 def factor_blocks(
-    matrices: Callable[[Array], list[Array]], sites: Array, nugget: Array, theta: Array, single: bool
+    matrices: Callable[[Array], list[Array]],
+    sites: Array,
+    nugget: Array,
+    theta: Array,
+    single: bool,
+    least: float = LEAST_SINGLE_SHARE,
 ) -> tuple[Array, list[Array]]:
     """L, and whatever `matrices` gives after K. It takes the `sites`, (blocks, B, d), and works in their precision.
 
-    With `single`, that is single precision wherever it is safe.
+    With `single`, that is single precision wherever it is safe: where each site keeps the `least` share.
     """
 
     def attempt(dtype: type) -> tuple[Array, bool, list[Array]]:
         covariance, *derivatives = matrices((sites - sites[:, :1]).astype(dtype))
-        return *factor_with(covariance.astype(float, copy=False), nugget), derivatives
+        return *factor_with(covariance.astype(float, copy=False), nugget, least), derivatives
 
     if single and np.abs(theta).max() < MOST_SINGLE_LOGARITHM:
         with suppress(np.linalg.LinAlgError):
@@ -34,13 +39,13 @@ def factor_blocks(
     return attempt(float)[::2]
 
 
-def factor_with(matrices: Array, nugget: Array) -> tuple[Array, bool]:
+def factor_with(matrices: Array, nugget: Array, least: float = LEAST_SINGLE_SHARE) -> tuple[Array, bool]:
     """L, from the upper half of the `matrices`; and whether single precision would do for these blocks."""
     diagonal = np.einsum("bii->bi", matrices)
     diagonal += nugget + JITTER * diagonal
     lower = np.linalg.cholesky(matrices.swapaxes(1, 2))  # the same, and in the order that LAPACK copies fastest
     shares = np.einsum("bii->bi", lower) ** 2 / diagonal
-    return lower, shares.min() > LEAST_SINGLE_SHARE and np.abs(np.log(diagonal)).max() < MOST_SINGLE_LOGARITHM
+    return lower, shares.min() > least and np.abs(np.log(diagonal)).max() < MOST_SINGLE_LOGARITHM
 
 
 def inverted(lower: Array) -> Array:

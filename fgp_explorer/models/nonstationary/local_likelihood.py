@@ -14,7 +14,7 @@ from scipy import sparse
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.blocks import EXACT_UP_TO, Blocks
-from fgp_explorer.models.neighbours.factor import factor_blocks, inverted
+from fgp_explorer.models.neighbours.factor import LEAST_SINGLE_SHARE, factor_blocks, inverted
 from fgp_explorer.models.neighbours.whitener import Whitener
 from fgp_explorer.models.nonstationary.block_algebra import FactoredBlocks
 from fgp_explorer.models.nonstationary.local_covariance import local_matrices
@@ -22,6 +22,8 @@ from fgp_explorer.models.nonstationary.local_fields import FieldBasis
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.progress import report_progress
 from fgp_explorer.threads import Value, side_by_side
+
+MANY_SITES = 50_000  # beyond, speed counts for more than a rounding of a site's sd by a few parts in a thousand
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,7 +205,8 @@ class LocalModel:
             partial(local_matrices, problem.covariance, own, gradient=gradient),
             len(problem.values) > EXACT_UP_TO,
         )
-        lower, derivatives = factor_blocks(matrices, problem.sites[rows], nugget, own, single)
+        least = LEAST_SINGLE_SHARE / (10 if len(problem.values) > MANY_SITES else 1)
+        lower, derivatives = factor_blocks(matrices, problem.sites[rows], nugget, own, single, least)
         residual, inverse = problem.values[rows] - problem.design[rows] @ position[self.slices[1]], inverted(lower)
         return FactoredBlocks(blocks, inverse, (inverse @ residual[..., None])[..., 0], derivatives, noise)
 
