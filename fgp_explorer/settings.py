@@ -7,6 +7,7 @@ import sys
 import textwrap
 from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
+from keyword import iskeyword
 from typing import Any, Self, TypeVar
 
 import param
@@ -382,7 +383,7 @@ class FitSettings(Settings):
 
 def sort_keywords(keywords: Mapping[str, Any], *classes: type[Settings]) -> list[dict[str, Any]]:
     """One dictionary for each class. A name that two classes share goes to the first."""
-    left = dict(keywords)
+    left = {name + "_" * iskeyword(name): value for name, value in keywords.items()}  # `with` is `with_`
     shares = [{name: left.pop(name) for name in settings.names() if name in left} for settings in classes]
     for name in left:
         known = sorted({name for settings in classes for name in settings.names()})

@@ -18,14 +18,16 @@ def add_flags(
         if name in skip:
             continue
         parameter: Any = settings.param[name]
-        flag, text = "--" + name.replace("_", "-"), documentation(parameter).replace("%", "%%")
+        flag, text = "--" + name.rstrip("_").replace("_", "-"), documentation(parameter).replace("%", "%%")
         if isinstance(parameter, param.Boolean):
             group.add_argument(flag, action="store_true", default=argparse.SUPPRESS, help=text)
             continue
         if parameter.default not in (None, ""):
             text += f" Default: {parameter.default}."
         kind = _number if isinstance(parameter, param.Number) else str
-        group.add_argument(flag, type=kind, default=argparse.SUPPRESS, metavar=_placeholder(parameter), help=text)
+        group.add_argument(
+            flag, dest=name, type=kind, default=argparse.SUPPRESS, metavar=_placeholder(parameter), help=text
+        )
 
 
 def given(options: argparse.Namespace, settings: type[Settings], skip: Collection[str] = ()) -> dict[str, Any]:
@@ -43,6 +45,8 @@ def _number(text: str) -> int | float | str:
 
 
 def _placeholder(parameter: Any) -> str | None:
+    if parameter.name.endswith("_"):  # its name is one of Python's own words
+        return "NAMES"
     if isinstance(parameter, param.Selector):
         choices = "|".join(parameter.objects)
         return choices if len(choices) < 50 else "NAME"

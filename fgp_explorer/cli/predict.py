@@ -8,7 +8,7 @@ from fgp_explorer.cli.messages import tell, warn
 from fgp_explorer.data.read_settings import ReadSettings
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 
-_SET_BY_THE_RUN = ("coords", "value", "covariates", "error", "exposure", "trials")
+_SET_BY_THE_RUN = ("coords", "value", "with_", "covariates", "error", "exposure", "trials")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -45,6 +45,14 @@ def summary_text(summary: Mapping[str, Any]) -> str:
             for number, component in enumerate(components, start=1)
         ]
         lines += ["", table(["component", *components[0]], rows)]
+    if variables := summary.get("variables"):
+        rows = [[own["name"], f"{own['observations']:,}", own["kernel"], own["transform"]] for own in variables]
+        lines += ["", table(["variable", "observations", "own kernel", "transform"], rows)]
+        rows = [
+            [" and ".join(own["between"]), figure(own["mean"]), figure(own["sd"]), "yes" if own["linked"] else "no"]
+            for own in summary["cross_correlations"]
+        ]
+        lines += ["", table(["cross-correlation", "mean", "sd", "linked"], rows)]
     for sentence in filter(None, [summary.get("choice"), verdict(summary)]):
         lines += ["", sentence]
     if "holdout" in summary:

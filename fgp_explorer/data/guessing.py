@@ -29,6 +29,7 @@ class ColumnGuess:
     """Those that spell yes or no, and so can be the value too."""
     exposure: str | None = None
     trials: str | None = None
+    further: tuple[str, ...] = ()
 
 
 def guess_columns(source: Source, **options: Any) -> ColumnGuess:
@@ -37,6 +38,7 @@ def guess_columns(source: Source, **options: Any) -> ColumnGuess:
     settings, table, columns = source.settings, source.table, source.columns
     coords = find_columns(settings.coords, columns, "coordinate")
     covariates = find_columns(settings.covariates, columns, "covariate")
+    further = tuple(dict.fromkeys(find_columns(settings.with_, columns, "further variable")))
     value = find_column(settings.value, columns, "value") if settings.value else None
     error, exposure, trials = (
         find_column(name, columns, role) if (name := getattr(settings, role)) else None
@@ -45,7 +47,7 @@ def guess_columns(source: Source, **options: Any) -> ColumnGuess:
 
     dates = tuple(name for name in columns if holds_dates(table[name]))
     numeric = tuple(name for name in columns if name not in dates and _holds_numbers(table[name]))
-    beside = {value, error, exposure, trials}
+    beside = {value, error, exposure, trials, *further}
     taken = {*beside, *covariates}
     if not coords:
         free = [name for name in columns if (name in numeric or name in dates) and name not in beside]
@@ -57,7 +59,7 @@ def guess_columns(source: Source, **options: Any) -> ColumnGuess:
     words = tuple(name for name in columns if name not in (*numeric, *dates) and table[name].notna().any())
     answers = tuple(name for name in columns if holds_answers(table[name]))
     value = value or next((name for name in answers if name not in taken), None)
-    return ColumnGuess(coords, value, covariates, error, numeric, dates, words, answers, exposure, trials)
+    return ColumnGuess(coords, value, covariates, error, numeric, dates, words, answers, exposure, trials, further)
 
 
 def _holds_numbers(column: pd.Series) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 from fgp_explorer.arrays import Array
 from fgp_explorer.data.categories import indicator_names
 from fgp_explorer.data.frame import Frame
+from fgp_explorer.data.further import Further
 from fgp_explorer.data.rasters import Raster
 from fgp_explorer.errors import InputError
 from fgp_explorer.settings import FitSettings
@@ -73,6 +74,8 @@ class Observations:
     """Of each covariate of words, the commonest first. `covariates` has a column for each of the others."""
     rasters: dict[str, Raster] = field(default_factory=dict)
     """The covariates that are known between the sites too."""
+    further: Further | None = None
+    """The variables that were read `with_` the value."""
     rows: pd.Index | None = None
     """Where each stands in its source, by a number that its name says the meaning of: line, row, feature or cell."""
     exposure: Array | None = None
@@ -87,6 +90,29 @@ class Observations:
     def side_columns(self) -> dict[str, Array]:
         """Those that say how each value was measured, by their attributes' names."""
         return {name: own for name in SIDE_COLUMNS if (own := getattr(self, name)) is not None}
+
+    @property
+    def further_names(self) -> tuple[str, ...]:
+        return self.further.names if self.further else ()
+
+    @property
+    def all_sites(self) -> Array:
+        """With the further variables', which a map covers too."""
+        return np.vstack([self.sites, self.further.sites[self.further.beside < 0]]) if self.further else self.sites
+
+    @property
+    def measurements(self) -> int:
+        """Of all the variables."""
+        return len(self) + (int(np.isfinite(self.further.values).sum()) if self.further else 0)
+
+    def variable(self, name: str) -> tuple["Observations", Array]:
+        """A further one by itself, and a number for each of its rows: that of the value's in the same row, if any."""
+        further = self.further
+        assert further is not None
+        known = np.flatnonzero(np.isfinite(values := further.values[:, further.names.index(name)]))
+        lines = None if self.rows is None else pd.Index(further.lines[known], name=self.rows.name)
+        own = Observations(further.sites[known], values[known], self.frame, name, rows=lines)
+        return own, np.where(further.beside[known] < 0, len(self) + known, further.beside[known])
 
     def place_of(self, row: int) -> str:
         """As the user counts, such as `line 93`."""
@@ -105,7 +131,8 @@ class Observations:
         return len(self.values)
 
     def __repr__(self) -> str:
-        return f"<Observations: {len(self):,} of {self.value_name} at {', '.join(self.frame.names)}>"
+        others = f", with {', '.join(self.further_names)}" * bool(self.further)
+        return f"<Observations: {len(self):,} of {self.value_name} at {', '.join(self.frame.names)}{others}>"
 
     def subset(self, rows: Array) -> "Observations":
         """The observations in some rows.
@@ -129,6 +156,7 @@ class Observations:
             self,
             sites=self.sites[rows],
             values=self.values[rows],
+            further=self.further and self.further.without_rows_but(rows, len(self)),
             covariates={name: column[rows] for name, column in self.covariates.items()},
             **{name: column[rows] for name, column in self.side_columns.items()},  # type: ignore[arg-type]
             rows=None if self.rows is None else self.rows[rows],
@@ -148,4 +176,5 @@ class Observations:
         for name, categories in self.categories.items():
             chosen = [np.full(len(self), 0.5), *map(columns.pop, indicator_names(name, categories))]
             columns[name] = np.array(categories, object)[np.argmax(chosen, axis=0)]
-        return self.frame.to_table(self.sites).assign(**columns)
+        table = self.frame.to_table(self.sites).assign(**columns)
+        return self.further.added_to(table, self.frame) if self.further else table

@@ -1,5 +1,6 @@
 """The options for reading a file. Flags and widgets derive from them."""
 
+from keyword import iskeyword
 from typing import Any, Self
 
 import param
@@ -17,7 +18,7 @@ _MARK_NAMES = {("separator", mark): name for name, mark in SEPARATORS.items()} |
 
 def option(name: str) -> str:
     """How a message names an option, so that it can be found on the page, in Python and on the command line."""
-    return f"{name} (--{name.replace('_', '-')})"
+    return f"{name} (--{name.rstrip('_').replace('_', '-')})"
 
 
 class ReadSettings(Settings):
@@ -25,6 +26,12 @@ class ReadSettings(Settings):
 
     coords = param.String(default="", label="Coordinates", doc="One to three columns, such as x,y or lon,lat,date.")
     value = param.String(default="", label="Value", doc="The column, variable or band to model.")
+    with_ = param.String(
+        default="",
+        label="Further variables",
+        doc="Columns that are related to the value, such as a cheaper measurement. Unlike covariates they may be at "
+        "other sites, in rows whose value is blank, and need not be known where you predict.",
+    )
     covariates = param.String(
         default="",
         label="Covariates",
@@ -90,6 +97,7 @@ class ReadSettings(Settings):
         """A copy with a caller's options, in which lists and numbers may stand for text, and None for no change."""
         changes = {}
         for name, given in options.items():
+            name += "_" * iskeyword(name)
             if given is None and name != "header_line":
                 continue
             if name in self.names() and isinstance(self.param[name], param.String) and not isinstance(given, str):

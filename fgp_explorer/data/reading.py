@@ -13,6 +13,7 @@ from fgp_explorer.data.column_names import length_unit_in, listed
 from fgp_explorer.data.count_columns import check_sizes, parse_answers
 from fgp_explorer.data.date_columns import parse_dates
 from fgp_explorer.data.frame import build_frame, elapsed_unit, order_axes, system_of
+from fgp_explorer.data.further_columns import check_further_columns, read_further, rows_with_any
 from fgp_explorer.data.guessing import ColumnGuess, guess_columns
 from fgp_explorer.data.map_projection import is_lonlat, parse_crs
 from fgp_explorer.data.number_columns import (
@@ -113,11 +114,17 @@ def to_observations(source: Source, **options: Any) -> Observations:
         _check_errors(parsed[guess.error], source.table[guess.error])
     for kind, name in sized.items():
         check_sizes(parsed[name], source.table[name], parsed[value].numbers, kind)
-    keep, dropped = _usable_rows(source, parsed)
+    check_further_columns(guess)
+    others = {name: _parse_column(source, name, settings, False, False) for name in guess.further}
+    measured = rows_with_any(others, [parsed[name] for name in coords])
+    keep, dropped = _usable_rows(source, parsed, value, measured)
     numbers = {name: column.numbers[keep] for name, column in parsed.items()}
 
     axes = {name: numbers[name] for name in coords}
-    frame, frame_notes = build_frame(source, axes, system, has_time, calendar, date_order)
+    everywhere = {name: parsed[name].numbers[keep | measured] for name in coords} if others else axes
+    frame, frame_notes = build_frame(source, everywhere, system, has_time, calendar, date_order)
+    further, further_notes = read_further(source, frame, [parsed[name] for name in coords], others, keep)
+    dropped += further_notes
     column_notes = [note for column in parsed.values() for note in column.notes]
     covariates: dict[str, Array] = {}
     for name in guess.covariates:
@@ -137,6 +144,7 @@ def to_observations(source: Source, **options: Any) -> Observations:
         value_name=value,
         covariates=covariates,
         categories=categories,
+        further=further,
         rows=counted(source.table.index)[keep],
         errors=numbers[guess.error] if guess.error else None,
         exposure=sizes.get("exposure"),
@@ -198,18 +206,23 @@ def _check_errors(parsed: ParsedColumn, column: pd.Series) -> None:
         )
 
 
-def _usable_rows(source: Source, parsed: dict[str, ParsedColumn]) -> tuple[Array, list[str]]:
-    """The rows that have every column, and a note for each reason, in which no row counts twice."""
+def _usable_rows(
+    source: Source, parsed: dict[str, ParsedColumn], value: str, measured: Array
+) -> tuple[Array, list[str]]:
+    """The rows that have every column, and a note for each reason, in which no row counts twice.
+
+    A blank in a row that has `measured` a further variable is no loss, and gets no note.
+    """
     total = len(source.table)
     keep = np.ones(total, bool)
     notes = []
     for name, column in parsed.items():
         for reason, rows in column.gaps.items():
-            if count := (rows & keep).sum():
+            if count := (rows & keep & ~(measured & (reason == BLANK) & (name == value))).sum():
                 what = "cells" if source.gridded else "rows"
                 why = "has no value" if source.gridded and reason == BLANK else reason
                 notes.append(f"Dropped {count:,} of {total:,} {what} where {name!r} {why}.")
-                keep &= ~rows
+            keep &= ~rows
     if not keep.any():
         raise InputError(" ".join(["No row is usable.", *notes, "Choose other columns, or mend these."]))
     return keep, notes
@@ -221,6 +234,7 @@ def _guess_notes(guess: ColumnGuess, coords: tuple[str, ...], settings: ReadSett
         notes.append(f"Took {listed(coords)} for the coordinates. To change that, set {option('coords')}.")
     if not settings.value:
         others = [name for name in guess.numeric if name not in (*coords, guess.value, *guess.covariates, guess.error)]
+        others = [name for name in others if name not in guess.further]
         choice = f" To use another, set {option('value')} to one of {listed(others, 12)}." if others else ""
         notes.append(f"Took {guess.value!r} for the value.{choice}")
     return notes

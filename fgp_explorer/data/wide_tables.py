@@ -26,7 +26,8 @@ def stacked(source: Source) -> Source:
         return source
     kind, quantities = found
     dated = [name for columns in quantities.values() for name in columns.values()]
-    named = f"{settings.coords},{settings.covariates},{settings.error},{settings.exposure},{settings.trials}".split(",")
+    roles = settings.coords, settings.with_, settings.covariates, settings.error, settings.exposure, settings.trials
+    named = ",".join(roles).split(",")
     if any(matching_columns(name, dated) for name in named):
         return source
 

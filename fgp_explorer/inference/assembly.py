@@ -52,12 +52,15 @@ def assemble_run(
         "stopped": stopped,
         "divergences": int(divergent.sum()),
         "seconds": round(seconds, 2),
+        **(engine.summarise(pooled) if engine.summarise else {}),
     }
     return Run(
         plan.settings,
         field,
         engine.describe(draws),
-        regression.trend.describe(record.stacked("trend") + regression.offset, regression.axis_names),
+        regression.trend.describe(
+            record.stacked("trend")[..., : len(regression.offset)] + regression.offset, regression.axis_names
+        ),
         record.stacked("acceptance"),
         tuple(
             filter(

@@ -30,6 +30,7 @@ from fgp_explorer.inference.state import State, restore, state_of
 from fgp_explorer.results.run import Run, load_run
 from fgp_explorer.results.run_file import NewerFormat, is_checkpoint_format1, save_run
 from fgp_explorer.settings import FitSettings
+from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.threads import steady_numerics
 
 FORMAT_VERSION = 2
@@ -157,15 +158,23 @@ class _Format2:
             if (apart > SAME_GRID_WITHIN * old.period).any():
                 return False
         described = engine.describe(resumed.record.parameters())
-        same_form = surface.covariance == engine.plan.problem.covariance and (old is None) == (new is None)
+        own = Covariance(*astuple(surface.covariance)[: len(fields(Covariance))])  # of several variables, the value's
+        same_form = own == engine.plan.problem.covariance and (old is None) == (new is None)
         return same_form and all(
             name in run.parameters and np.allclose(run.parameters[name], draws) for name, draws in described.items()
         )
 
 
 def same_data(*sides: Observations) -> bool:
-    arrays = [(data.sites, data.values, data.errors, data.sizes, *data.covariates.values()) for data in sides]
-    return list(sides[0].covariates) == list(sides[1].covariates) and all(map(np.array_equal, *arrays))
+    names = [(list(data.covariates), data.further_names) for data in sides]
+    return names[0] == names[1] and all(map(np.array_equal, *map(_arrays, sides)))
+
+
+def _arrays(data: Observations) -> list[Any]:
+    arrays = [data.sites, data.values, data.errors, data.sizes, *data.covariates.values()]
+    for own, rows in map(data.variable, data.further_names):
+        arrays += [own.sites, own.values, rows]
+    return arrays
 
 
 def checkpoint_as_bytes(fit: Fit) -> bytes:

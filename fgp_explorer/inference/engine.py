@@ -69,6 +69,8 @@ class Engine:
     """From draws of θ, (draws, p)."""
     report: dict[str, Any] = field(default_factory=dict)
     """What it adds to the summary."""
+    summarise: Callable[[Array], dict[str, Any]] | None = None
+    """What it adds from draws of θ, (draws, p)."""
 
     @classmethod
     def of(

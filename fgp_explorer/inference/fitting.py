@@ -16,6 +16,7 @@ from fgp_explorer.inference.assembly import assemble_run
 from fgp_explorer.inference.blend import blend_engine
 from fgp_explorer.inference.chains import Executor, Record, in_threads, in_turn, new_chains
 from fgp_explorer.inference.engine import Engine
+from fgp_explorer.inference.joint import joint_engine
 from fgp_explorer.inference.memory import check_memory
 from fgp_explorer.inference.mixture import mixture_engine
 from fgp_explorer.inference.planning import Plan, plan_fit
@@ -160,7 +161,8 @@ class Fit:
 def build_engine(plan: Plan) -> Engine:
     check_memory(plan)
     try:
-        return ENGINES[plan.settings.model](plan)
+        several = plan.regression.observations.further and not plan.previewed  # a preview is of the value alone
+        return joint_engine(plan) if several else ENGINES[plan.settings.model](plan)
     except np.linalg.LinAlgError as error:
         raise InputError(
             "The data are so smooth or so free of noise that this kernel's equations cannot be solved. "

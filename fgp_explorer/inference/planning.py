@@ -15,6 +15,7 @@ from fgp_explorer.data.column_names import is_vertical
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.regression import Regression
 from fgp_explorer.errors import InputError, RunWarning
+from fgp_explorer.inference.further_checks import check_further
 from fgp_explorer.inference.kernel_choice import PILOT_SITES, usual_kernel
 from fgp_explorer.inference.learned import LocalFit
 from fgp_explorer.inference.model_choice import choice_report, choose_model
@@ -245,6 +246,7 @@ class Plan:
 def plan_fit(observations: Observations, settings: FitSettings) -> Plan:
     """It takes a fraction of a second, or a few for a million sites."""
     settings = settings.replace()  # a copy: the caller's may change while the fit runs
+    check_further(observations, settings, sets_lattice(settings))
     many_steps = len(observations) > DENSE_IF_NEEDED_UP_TO and not (settings.few_evaluations or settings.holds_mode)
     on_lattice = needs_lattice(settings) or sets_lattice(settings)
     on_plane = on_lattice or settings.algebra == "split" or (many_steps and settings.algebra == "auto")

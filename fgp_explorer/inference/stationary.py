@@ -17,7 +17,6 @@ from functools import partial
 
 import numpy as np
 
-from fgp_explorer.arrays import Array
 from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.engine import Engine, PredictionGrid
 from fgp_explorer.inference.neighbours import neighbour_engine
@@ -45,17 +44,17 @@ EARLY_STEPS, LAST_STEPS = 8, 20  # of Fisher scoring: few on a lattice that may 
 def stationary_engine(plan: Plan) -> Engine:
     if plan.too_dear_to_sample:
         engine = stationary_engine(replace(plan, settings=plan.settings.replace(method="mode")))
-        return replace(engine, warnings=partial(_held_at_mode, engine))
+        return held_at_mode(engine, "this kernel's parameters")
     engines = {"spectral": _spectral, "dense": _dense, "kronecker": _kronecker}
     return engines.get(plan.algebra[0], neighbour_engine)(plan)
 
 
-def _held_at_mode(engine: Engine, thetas: Array) -> list[RunWarning]:
+def held_at_mode(engine: Engine, what: str) -> Engine:
     text = (
-        "Sampling this kernel's parameters would be slow here, so they were held at "
+        f"Sampling {what} would be slow here, so they were held at "
         "their mode. Their sds come from its curvature, and predictions leave them out. The method hmc samples them."
     )
-    return [RunWarning(text, "mode-only"), *engine.warnings(thetas)]
+    return replace(engine, warnings=lambda thetas: [RunWarning(text, "mode-only"), *engine.warnings(thetas)])
 
 
 def _spectral(plan: Plan) -> Engine:

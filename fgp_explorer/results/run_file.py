@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import xarray as xr
 from fgp_explorer.arrays import Array
 from fgp_explorer.atomic import full_path, replacing
 from fgp_explorer.data.frame import Frame
+from fgp_explorer.data.further import Further
 from fgp_explorer.data.netcdf_lock import NETCDF_LOCK
 from fgp_explorer.data.observations import Observations, Truth
 from fgp_explorer.data.rasters import Raster
@@ -24,8 +25,10 @@ from fgp_explorer.models.problem import Problem
 from fgp_explorer.models.trend import Trend
 from fgp_explorer.registry import KERNELS, LIKELIHOODS, PLUGINS, SAMPLERS
 from fgp_explorer.results.contents import SETTLED, RunContents
+from fgp_explorer.results.joint_file import joint_contents, read_joint
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
+from fgp_explorer.results.surfaces.joint_surface import JointSurface
 from fgp_explorer.results.surfaces.kriged_blend import KrigedBlend
 from fgp_explorer.results.surfaces.kronecker_surface import KroneckerSurface
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
@@ -75,7 +78,7 @@ def save_run(run: RunContents, path: str | os.PathLike[str], **other_groups: xr.
         "axes": regression.axes,
         "on_sphere": regression.on_sphere,
         "trend": {"terms": trend.terms, "centres": trend.centres, "scales": trend.scales, "offset": regression.offset},
-        "covariance": asdict(field.surface.covariance),
+        "covariance": {own.name: getattr(field.surface.covariance, own.name) for own in fields(Covariance)},
     }
     header = {
         "format_version": FORMAT_VERSION,
@@ -95,6 +98,9 @@ def save_run(run: RunContents, path: str | os.PathLike[str], **other_groups: xr.
         "surface": _surface_group(field.surface),
         **other_groups,
     }
+    if observations.further is not None:
+        arrays = vars(observations.further).copy()
+        groups["further"] = _array_group(arrays, names=arrays.pop("names"))
     if field.likeliest is not None:
         groups["likeliest_surface"] = _surface_group(field.likeliest)
     for number, raster in enumerate(observations.rasters.values()):
@@ -200,6 +206,7 @@ def _read(tree: xr.DataTree) -> RunContents:
         _read_truth(tree["truth"]) if "truth" in tree else None,
         exposure=constants.get("exposure"),
         trials=constants.get("trials"),
+        further=_read_further(tree["further"]) if "further" in tree else None,
         attributes=details.get("attributes", {}),
         categories=details.get("categories", {}),
         rasters={
@@ -284,6 +291,9 @@ def _arrays(group: Any) -> dict[str, Array]:
 
 
 def _surface_group(surface: Surface) -> xr.Dataset:
+    if isinstance(surface, JointSurface):
+        arrays, details = joint_contents(surface)
+        return _array_group(arrays, kind="joint", **details)
     if isinstance(surface, DenseSurface):
         algebra = "kronecker" if isinstance(surface, KroneckerSurface) else "dense"
         return _array_group({"thetas": surface.thetas, "shares": surface.shares}, kind=algebra, noise=surface.noise)
@@ -299,6 +309,8 @@ def _surface_group(surface: Surface) -> xr.Dataset:
 
 def _read_surface(group: Any, regression: Regression, covariance: Covariance) -> Surface:
     details, arrays = json.loads(group.attrs["details"]), _arrays(group)
+    if details["kind"] == "joint":
+        return read_joint(arrays, details, regression)
     if "grid" in details:
         grid = Lattice(**{name: tuple(values) for name, values in details["grid"].items()})
         on_grid = grid, covariance, np.array(details["box"]), arrays
@@ -312,6 +324,10 @@ def _read_surface(group: Any, regression: Regression, covariance: Covariance) ->
         return NeighbourSurface(problem, arrays["theta"], arrays["scales"], arrays["trend_mean"], arrays["trend_root"])
     exact = KroneckerSurface if details["kind"] == "kronecker" else DenseSurface
     return exact(problem, arrays["thetas"], arrays["shares"], details["noise"])
+
+
+def _read_further(group: Any) -> Further:
+    return Further(tuple(json.loads(group.attrs["details"])["names"]), **_arrays(group))
 
 
 def _truth_group(truth: Truth) -> xr.Dataset:

@@ -16,7 +16,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.execution.job_context import current_job
 from fgp_explorer.results.run import Run, load_run
 
-COLUMN_ROLES = ("coords", "value", "covariates", "error", "exposure", "trials", "crs")
+COLUMN_ROLES = ("coords", "value", "with_", "covariates", "error", "exposure", "trials", "crs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Dataset:
     upload: Upload | None = None
 
     def __post_init__(self) -> None:
-        current_job().caps.check_observations(len(self.observations))
+        current_job().caps.check_observations(self.observations.measurements)
 
     @property
     def example(self) -> str | None:
@@ -82,5 +82,5 @@ def run_from_bytes(name: str, content: bytes) -> Run:
         except OSError as error:
             raise InputError(f"The server has no room to open {name!r}: {error.strerror}.") from error
         run = load_run(path, name=repr(name))
-    current_job().caps.check_observations(len(run.observations))
+    current_job().caps.check_observations(run.observations.measurements)
     return run

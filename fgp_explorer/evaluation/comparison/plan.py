@@ -80,6 +80,8 @@ def plan_comparison(
     """It takes about a second. A fault of the data or the shared settings is raised, and not blamed on a method."""
     if family_of(observations, settings):
         raise InputError("The paper's methods compare measurements, not counts. Use cross-validation, or rank kernels.")
+    if observations.further:
+        raise InputError("A comparison's methods fit one variable. Leave out the further ones, or cross-validate.")
     shared = shared_settings(settings, choices)
     plan = plan_fit(observations, shared.replace(algebra="spectral"))  # the kernel must suit a lattice
     covariance = plan.problem.covariance

@@ -104,7 +104,8 @@ def _areas(seen: Observations, polygons: Any, size: float | None) -> tuple[Featu
         return areas, system_of(areas, frame) if frame.crs else None
     # Edges fall on multiples of the size, as those of a map's cells do.
     with np.errstate(all="ignore"):
-        first, last = np.floor(seen.sites[:, :2].min(axis=0) / size), np.ceil(seen.sites[:, :2].max(axis=0) / size)
+        sites = seen.all_sites[:, :2]
+        first, last = np.floor(sites.min(axis=0) / size), np.ceil(sites.max(axis=0) / size)
         shape = np.maximum(last - first, 1)
         _check_rows(shape.prod())
     corners = (first + np.indices(shape.astype(int)).reshape(2, -1).T) * size

@@ -13,7 +13,7 @@ class Mask:
     def __init__(self, observations: Observations, settings: PredictSettings) -> None:
         self._frame, self._settings = observations.frame, settings
         self._space = max(1, len(self._frame.names) - self._frame.has_time)
-        known = observations.sites[:, : self._space]
+        known = observations.all_sites[:, : self._space]
         self._tree = None if settings.max_distance is None else KDTree(self._points(np.unique(known, axis=0)))
         self._regions = []
         if settings.hull or settings.polygon is not None:

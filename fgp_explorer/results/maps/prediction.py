@@ -58,7 +58,7 @@ def predict_surface(run: RunContents, settings: PredictSettings) -> xr.Dataset:
     extra = len(settings.probabilities()) + len(settings.levels()) + settings.draws
     count = 4 + extra + len(run.field.local_layers(observations.sites[:1]))
     count += run.components["share"].shape[-1] if run.components else 0
-    grid = MapGrid.covering(observations.frame, observations.sites, settings, count)
+    grid = MapGrid.covering(observations.frame, observations.all_sites, settings, count)
     layers = predict_layers(run.field, grid.cells, grid.sites, {}, settings, weights=True)
     return to_dataset(grid, layers, observations, settings.field_only)
 

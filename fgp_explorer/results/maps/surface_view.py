@@ -19,6 +19,7 @@ from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
+from fgp_explorer.results.surfaces.joint_surface import JointSurface
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
 from fgp_explorer.threads import steady_numerics
 
@@ -57,13 +58,13 @@ def view_window(
     Without `outside`, a map is blank beyond the data's outline, where extrapolation can dwarf everything else.
     """
     count = MOST_SITES[len(window.bounds)]
-    if isinstance(surface := run.field.surface, DenseSurface):
+    if isinstance(surface := run.field.surface, DenseSurface | JointSurface):
         count = min(count, max(1024, int(DENSE_OPERATIONS / surface.site_operations)))
     count = min(count, _affordable(run, window, detail))
     axes, sites = window.grid(int(count * (detail if len(window.bounds) > 1 else 1)))
     covariates = average_covariates(run, len(sites)) | run.observations.rasters_at(sites)
     seen = run.observations
-    wanted = True if outside or len(axes) == 1 else near_outline(seen.sites, sites, window.shown, seen.frame)
+    wanted = True if outside or len(axes) == 1 else near_outline(seen.all_sites, sites, window.shown, seen.frame)
     if seen.frame.projection:
         wanted = wanted & seen.frame.projection.covers(sites)
     return replace(_view(run, sites, covariates, settings, draw, wanted), axes=axes)

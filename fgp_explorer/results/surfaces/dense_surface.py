@@ -22,6 +22,19 @@ from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.random_waves import random_field
 
 
+def grouped(draws: Array, most: int) -> tuple[Array, Array]:
+    """The means of up to `most` clusters of draws, and their shares."""
+    groups, labels = min(len(np.unique(draws, axis=0)), most), np.zeros(len(draws), int)
+    if groups > 1:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an empty group does no harm
+            standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-12)
+            starts = standard[:: len(draws) // groups][:groups]
+            labels = scipy.cluster.vq.kmeans2(standard, starts, minit="matrix")[1]
+    found, counts = np.unique(labels, return_counts=True)
+    return np.array([draws[labels == label].mean(axis=0) for label in found]), counts / len(draws)
+
+
 @dataclass(frozen=True, eq=False)
 class DenseSurface:
     problem: Problem
@@ -34,18 +47,7 @@ class DenseSurface:
     def of(cls, problem: Problem, draws: Array) -> "DenseSurface":
         """Kriging costs n² a site for each parameter vector, so the draws are grouped and each group's mean is used."""
         noise = float(np.exp(draws[:, problem.covariance.size]).mean())
-        groups = min(len(np.unique(draws, axis=0)), int(np.clip(3000 // len(problem.values), 4, 16)))
-        labels = np.zeros(len(draws), int)
-        if groups > 1:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # an empty group does no harm
-                standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-12)
-                starts = standard[:: len(draws) // groups][:groups]
-                labels = scipy.cluster.vq.kmeans2(standard, starts, minit="matrix")[1]
-        found, counts = np.unique(labels, return_counts=True)
-        return cls(
-            problem, np.array([draws[labels == label].mean(axis=0) for label in found]), counts / len(draws), noise
-        )
+        return cls(problem, *grouped(draws, int(np.clip(3000 // len(problem.values), 4, 16))), noise)
 
     @property
     def covariance(self) -> Covariance:

@@ -18,6 +18,7 @@ from fgp_explorer.errors import InputError
 from fgp_explorer.results.count_predictive import CountPredictive
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
+from fgp_explorer.results.surfaces.joint_surface import JointSurface
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
 from fgp_explorer.results.surfaces.surface import Moments, Surface
 from fgp_explorer.spectral.random_waves import random_field
@@ -75,7 +76,7 @@ class PosteriorField:
         """
         noise = noise and not self.regression.family
         variance = moments.field_variance + noise * moments.noise_variance + (0 if errors is None else errors**2)
-        return Predictive(moments.mean, np.sqrt(variance), self.regression.likelihood)
+        return Predictive(moments.mean + noise * moments.noise_mean, np.sqrt(variance), self.regression.likelihood)
 
     def predictive_of(self, observations: Observations, moments: Moments) -> Predictive:
         """Of these observations, with their own known errors, exposure or trials."""
@@ -101,7 +102,7 @@ class PosteriorField:
         if not 0 < count <= self.surface.draw_count:
             raise InputError(f"This run holds {self.surface.draw_count} draws of the field. Ask for 1 up to that many.")
         design = self.regression.design(sites, covariates or {})
-        if isinstance(self.surface, NeighbourSurface):
+        if isinstance(self.surface, NeighbourSurface | JointSurface):
             fields = self.surface.draws(range(count), self.regression.places(sites), design)
         else:
             fields = np.array([self.surface.draw(i, self.regression.places(sites), design) for i in range(count)])

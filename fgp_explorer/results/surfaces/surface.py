@@ -20,6 +20,8 @@ class Moments:
     noise_variance: Array
     local: dict[str, Array] = field(default_factory=dict)
     """On request, of a non-stationary model: `weights`, and `component_means` if they were kept, (K, n)."""
+    noise_mean: Array | float = 0.0
+    """Of a new observation's noise, where other variables in its row foretell it."""
 
     @property
     def sd(self) -> Array:

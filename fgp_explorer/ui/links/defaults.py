@@ -20,6 +20,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
         "spectrum": "",
     },
     "read": {
+        "with_": "",
         "coords": "", "value": "", "covariates": "", "error": "", "crs": "", "missing": "", "censored": "drop",
         "decimal": "auto", "date_order": "auto", "calendar": "auto", "encoding": "", "separator": "auto",
         "header_line": None, "sheet": "", "layer": "", "exposure": "", "trials": "",
