@@ -47,7 +47,7 @@ def read_further(
     for name, column in columns.items():
         known = np.isfinite(column.numbers) & rows
         notes.append(
-            f"Took {known.sum():,} values of {name!r}, with {(known & ~kept).sum():,} where the value has none."
+            f"Read {known.sum():,} values of {name!r}, of which {(known & kept).sum():,} are beside the value."
         )
         lost = {reason: gaps.sum() for reason, gaps in column.gaps.items() if reason != BLANK}
         notes += [

@@ -30,6 +30,8 @@ from fgp_explorer.settings import Limits
 FEWEST_VALUES = 5  # of a further variable
 MOST_SITES, BLOCK_SIZES = 8000, (32, 48)  # of each variable, whose values count; a block's own and given ones
 MOST_SAMPLED, MOST_SAMPLED_WORK = 11, 60_000  # parameters, and times the sites: beyond, chains take minutes
+WAVELENGTHS, MOST_DRAWS = 60, 200  # of the coherence's band
+FAINTEST = 1e-8  # of the value's strongest wave: no data tell the coherence of weaker ones
 Correlations = dict[tuple[int, int], dict[str, float]]
 
 
@@ -163,7 +165,34 @@ def _cross_correlations(
         {"between": [names[i], names[j]], **own, "linked": (i, j) in linked}
         for (i, j), own in (unlinked | linked).items()
     ]
-    return {"cross_correlations": each}
+    return {"cross_correlations": each, "coherence": _coherence(problem, draws, mode)}
+
+
+def _coherence(problem: JointProblem, draws: Array, mode: Array | None) -> dict[str, Any]:
+    """Of the value with each further variable, g_0j / √(g_00 g_jj), for waves along the first axis that sites resolve."""
+    covariance, typical = problem.covariance, draws.mean(axis=0) if mode is None else mode
+    space = covariance.dimensions - (covariance.time_kernel is not None)
+    longest, count = 2 * np.ptp(problem.sites[:, 0]), len(np.unique(problem.sites[:, :space], axis=0))
+    wavelength = np.geomspace(longest / max(count ** (1 / space), 8), longest, WAVELENGTHS)
+
+    def densities(theta: Array) -> Array:
+        return covariance.cross_density(theta, [2 * np.pi / wavelength, *[0 * wavelength] * (space - 1)])
+
+    def coherence(theta: Array) -> Array:
+        amplitudes = np.sqrt(np.einsum("wii->wi", g := densities(theta)))
+        return g[:, 0] / amplitudes / amplitudes[:, :1]
+
+    power = densities(typical)[:, 0, 0]
+    wavelength = wavelength[min(np.argmax(power > FAINTEST * power.max()), WAVELENGTHS - 10) :]
+    curves = [coherence(theta) for theta in draws[:: 1 + len(draws) // MOST_DRAWS]]
+    band = np.quantile(curves, [0.025, 0.5, 0.975], axis=0)
+    band[1] = band[1] if mode is None else coherence(mode)
+    each = {
+        name: dict(zip(("lower", "coherence", "upper"), band[..., number].tolist(), strict=True))
+        for number, name in enumerate(covariance.names)
+        if number
+    }
+    return {"wavelength": wavelength.tolist(), "with": each}
 
 
 def _own_warnings(plans: Sequence[Plan]) -> list[RunWarning]:

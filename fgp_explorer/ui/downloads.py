@@ -109,7 +109,7 @@ def _call(function: str, first: str, keywords: dict[str, Any]) -> str:
 def _flags(values: dict[str, Any]) -> list[str]:
     words = []
     for name, value in values.items():
-        flag = "--" + name.replace("_", "-")
+        flag = "--" + name.rstrip("_").replace("_", "-")
         text = json.dumps(value, separators=(",", ":")) if isinstance(value, list) else str(value)
         words += [flag] if value is True else [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     return words

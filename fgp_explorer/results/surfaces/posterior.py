@@ -8,6 +8,7 @@ along which the data did not vary, and the transform.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,13 @@ class PosteriorField:
     def maps(self) -> Mapping[str, Array]:
         """Those of a spectral model's surface."""
         return self.surface.maps if isinstance(self.surface, GridSurface) else {}
+
+    @cached_property
+    def further(self) -> list["PosteriorField"]:
+        """Those of the further variables."""
+        if not isinstance(surface := self.surface, JointSurface):
+            return []
+        return [PosteriorField(own, replace(surface, variable=at)) for at, own in enumerate(surface.further, start=1)]
 
     @steady_numerics()
     def moments(

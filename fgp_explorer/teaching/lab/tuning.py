@@ -69,6 +69,10 @@ class Sample:
 
 class Tuning:
     def __init__(self, run: Run) -> None:
+        if run.observations.further:
+            raise InputError(
+                "Live tuning takes one variable. Leave out the further ones on the Data tab, and run again."
+            )
         if run.field.surface.covariance.interaction:
             raise InputError(
                 "A space-time interaction has no covariance in closed form, which live tuning needs for the sd. "

@@ -128,6 +128,7 @@ def _preview(upload: Upload | None) -> Html:
     if not (upload and upload.source and (guess := upload.guess)):
         return Html()
     roles = dict.fromkeys(guess.covariates, "covariate") | dict.fromkeys(guess.coords, "coordinate")
+    roles |= dict.fromkeys(guess.further, "further variable")
     roles |= {guess.error or "": "known error", guess.value or "": "value"}
     roles |= {guess.exposure or "": "exposure", guess.trials or "": "trials"}
     first = upload.source.preview(PREVIEW_ROWS)
@@ -189,8 +190,10 @@ class FileControls:
         }
         covariates = pmui.MultiChoice(label="Covariates", description=tips["covariates"], **WIDE)
         self._covariates = Control(covariates, lambda names: store.read_again(covariates=",".join(names)))
+        further = pmui.MultiChoice(label="Further variables", description=tips["with_"], **WIDE)
+        self._further = Control(further, lambda names: store.read_again(with_=",".join(names)))
         self._unread, self._forget = Text(), button("Go back", store.forget_upload)
-        roles = [control.widget for control in (self._value, *self._axes)]
+        roles = [control.widget for control in (self._value, self._further, *self._axes)]
         rarer = [covariates, *(control.widget for control in self._beside.values())]
         more = Fold("Covariates, counts and map system", lambda: [*rarer, self._reading.field("crs")])
         kind = Fold("Kind of value", lambda: self._fitting.fields("likelihood", "transform"))
@@ -225,10 +228,16 @@ class FileControls:
             axis.show(name, options=[NONE, *names])
         for role, control in self._beside.items():
             control.show(getattr(guess, role) or NONE, options=[NONE, *names])
+        free = [name for name in guess.numeric if name not in (*coords, guess.value)]
+        self._further.show(list(guess.further), options=list(dict.fromkeys([*free, *guess.further])))
         self._covariates.show(list(guess.covariates), options=list(dict.fromkeys([*names, *guess.words])))
 
     def _choose(self, role: str, name: str) -> None:
-        self._store.read_again(**{role: "" if name == NONE else name})
+        """A further variable that is made the value trades places with it."""
+        guess, changes = self._store.upload and self._store.upload.guess, {role: "" if name == NONE else name}
+        if guess and guess.value and role == "value" and name in guess.further:
+            changes["with_"] = ",".join(guess.value if own == name else own for own in guess.further)
+        self._store.read_again(**changes)
 
     def _choose_axes(self) -> None:
         self._store.read_again(coords=",".join(axis.widget.value for axis in self._axes if axis.widget.value != NONE))
