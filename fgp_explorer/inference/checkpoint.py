@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any
 
