@@ -147,7 +147,8 @@ class Regression:
             values, known = values.copy(), np.zeros(len(values)) if known is None else known
             values[indirect], known[indirect] = self.stand_ins
         sites, offset = np.ascontiguousarray(self.places(training.sites), float), design @ self.offset
-        counts = self.family and Counts(self.family, training.values, training.sizes, offset, self.dispersion)
+        family = self.family
+        counts = Counts(family, training.values, training.sizes, offset, self.dispersion) if family else None
         return sites, values - offset, design, Noise(known, counts=counts)
 
     def _latent(self, training: Observations, likelihood: Likelihood) -> Array:

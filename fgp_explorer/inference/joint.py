@@ -169,7 +169,7 @@ def _cross_correlations(
 
 
 def _coherence(problem: JointProblem, draws: Array, mode: Array | None) -> dict[str, Any]:
-    """Of the value with each further variable, g_0j / √(g_00 g_jj), for waves along the first axis that sites resolve."""
+    """Of the value with each further variable, g_0j / √(g_00 g_jj), for resolved waves along the first axis."""
     covariance, typical = problem.covariance, draws.mean(axis=0) if mode is None else mode
     space = covariance.dimensions - (covariance.time_kernel is not None)
     longest, count = 2 * np.ptp(problem.sites[:, 0]), len(np.unique(problem.sites[:, :space], axis=0))

@@ -38,7 +38,8 @@ def joint_contents(surface: JointSurface) -> tuple[dict[str, Array], dict[str, A
 
 def read_joint(arrays: dict[str, Array], details: dict[str, Any], regression: Regression) -> JointSurface:
     """`regression` is the value's. A surface needs no prior, so it gets none."""
-    stored = {name: tuple(own) if isinstance(own, list) else own for name, own in details["covariance"].items()}
+    stored: dict[str, Any] = details["covariance"]
+    stored = {name: tuple(own) if isinstance(own, list) else own for name, own in stored.items()}
     stored["parts"] = tuple(Covariance(**part) for part in stored["parts"])
     stored["links"] = tuple(Link(**link) for link in stored["links"])
     covariance, sites, further = Coregionalisation(**stored), arrays["sites"], []

@@ -78,7 +78,7 @@ class Coregionalisation(Covariance):
 
     def describe(self, theta: Array, axis_names: Sequence[str]) -> dict[str, Array]:
         """Each variable's totals, with a further one's name in brackets; and a borrower's own terms, after `own_`."""
-        named, (field, noise) = {}, self.variances(theta)
+        named, (field, noise) = dict[str, Array](), self.variances(theta)
         for number, name in enumerate(self.names):
             terms = np.flatnonzero(np.equal(self.owners, number))
             kernels = replace(self.parts[terms[0]], kernel="+".join(self.parts[term].kernel for term in terms))

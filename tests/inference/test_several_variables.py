@@ -46,7 +46,7 @@ def rmse(run, places, truth):
 
 
 def cokriging(run, table, places, rows):
-    """Ordinary cokriging by Lagrange's multipliers, from the names in the summary. `rows` are the places' own, or −1."""
+    """Ordinary cokriging by Lagrange's multipliers, from the summary's names. `rows` are the places' own, or −1."""
     mode, known = run.mode, table[["lab", "sensor"]].stack().dropna()
     row, variable = known.index.get_level_values(0).to_numpy(), 1 * (known.index.get_level_values(1) == "sensor")
     lender = int("own_variance" in mode)

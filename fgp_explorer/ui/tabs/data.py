@@ -185,7 +185,7 @@ class FileControls:
         labels = ("x, longitude or time", "y or latitude", "Third axis: time or depth")
         self._axes = [select(label, [NONE], lambda _: self._choose_axes(), tips["coords"]) for label in labels]
         self._beside = {
-            role: select(ReadSettings.param[role].label, [NONE], partial(self._choose, role), tips[role])
+            role: select(str(ReadSettings.param[role].label), [NONE], partial(self._choose, role), tips[role])
             for role in ("error", "exposure", "trials")
         }
         covariates = pmui.MultiChoice(label="Covariates", description=tips["covariates"], **WIDE)
