@@ -64,8 +64,8 @@ class Counts:
         logs = family.log_probability(counts, sizes, mode + offsets, noise)
         logs -= (mode + offsets - centre) ** 2 / (2 * variance)
         weights = np.exp(logs - (top := logs.max(axis=0))) * _WIDTHS[:, None]
-        shift = np.vecdot(weights.T, offsets.T) / (total := weights.sum(axis=0))
-        spread = np.vecdot(weights.T, (offsets - shift).T ** 2) / total
+        shift = (weights * offsets).sum(axis=0) / (total := weights.sum(axis=0))
+        spread = (weights * (offsets - shift) ** 2).sum(axis=0) / total
         return top + np.log(total * sd / np.sqrt(2 * math.pi * variance)), mode + shift - self.offset, spread
 
     def improved(self, stand_ins: Array, mean: Array, variance: Array, tilted: tuple[Array, ...]) -> Array:
