@@ -24,7 +24,15 @@ _RICHER_TREND = {"none": "linear", "constant": "linear", "linear": "quadratic"}
 
 
 def _richer_trend(plan: Plan) -> str | None:
-    return _RICHER_TREND.get(plan.choice.get("chosen", {}).get("trend", plan.settings.trend))
+    """Only one that would take most of what the present trend leaves."""
+    richer = _RICHER_TREND.get(plan.choice.get("chosen", {}).get("trend", plan.settings.trend))
+    try:
+        _, values, design, _ = plan.regression.arrays()
+        designs = design, plan.regression.with_trend(richer or "none").arrays()[2]
+    except InputError:  # the data are too few for it
+        return None
+    now, then = (((values - design @ np.linalg.lstsq(design, values)[0]) ** 2).sum() for design in designs)
+    return richer if then < now / 2 else None
 
 
 def range_warnings(plan: Plan, thetas: Array) -> list[RunWarning]:

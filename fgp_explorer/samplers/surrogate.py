@@ -36,7 +36,8 @@ EXPLORING_CAUTION = 0.4  # of the emulator's usual, so that they also go where i
 TAIL_SDS, BROAD_SD = (2.5, 4.0), 0.2
 MISSED_TAIL = 0.002  # of the top density: a tail so high, where the copy had under half of it, calls for another round
 ALWAYS_EXACT_UP_TO = 240  # sites: the truth then costs little more than the copy
-SMALL_TOLERANCE, SMALL_ROUNDS = 0.05, 10  # so a closer copy is cheap, and corrected chains need half the steps
+# With few sites the posterior is far from Gaussian and the truth is cheap, so the first rounds aim for a closer copy.
+CLOSE_UP_TO, CLOSE_TOLERANCE, CLOSE_ROUNDS = 500, 0.05, 10
 DEAR_WALK_EVERY = 4  # corrected steps to each random walk, where the truth is dear
 TRIES = 32  # proposals that a step chooses among
 
@@ -60,8 +61,9 @@ class Surrogate(Sampler):
         rng, size = np.random.default_rng([target.seed, 2]), len(target.mode.theta)
         proposal = Proposal(np.ones(1), target.mode.theta[None], np.linalg.cholesky(target.mode.covariance)[None])
         small = target.sites <= ALWAYS_EXACT_UP_TO
-        tolerance, rounds = (SMALL_TOLERANCE, SMALL_ROUNDS) if small else (TOLERANCE, MOST_ROUNDS)
+        rounds = CLOSE_ROUNDS if small else MOST_ROUNDS
         for number in range(rounds):
+            tolerance = CLOSE_TOLERANCE if target.sites <= CLOSE_UP_TO and number + 1 < CLOSE_ROUNDS else TOLERANCE
             report_progress(Step("learning the likelihood, round", number + 1, max(USUAL_ROUNDS - number, 2)))
             proposal = self._refit(proposal, self._explored, rng)
             positions = _resample(proposal, self._explored, ROUND * size, rng)

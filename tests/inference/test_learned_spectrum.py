@@ -24,9 +24,10 @@ def test_the_band_holds_the_drawn_spectrum(run):
     band, lags = curves(run), np.linspace(0, 200, 4001)
     covariance = fgp.exact_covariance("drawn-1d", **DRAWING)(np.zeros((1, 1)), lags[:, None])[0]
     truth = 2 * integrate.simpson(covariance * np.cos(np.outer(band["frequency"], lags)), x=lags)
-    assert ((band["lower"] < truth) & (truth < band["upper"]))[truth > 0.05 * 100 / 200].mean() > 0.8
+    informed = truth > 0.05 * 100 / 200  # above the noise's density: below it, the band shows the prior
+    assert ((band["lower"] < truth) & (truth < band["upper"]))[informed].mean() > 0.8
     assert 14 < band["frequency"][band["density"].argmax()] * 100 / (2 * np.pi) < 19
-    assert np.median(band["upper"] / band["lower"], axis=0) < 100
+    assert np.median((band["upper"] / band["lower"])[informed]) < 20
 
 
 def test_the_covariance_is_that_of_the_density(run):

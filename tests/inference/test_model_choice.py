@@ -45,7 +45,7 @@ def test_a_plain_field_gets_the_plain_model():
     for seed in range(10):
         sites, values, places, tested = field(seed, 150, noise=0.3)
         run = fgp_explorer.fit(sites, values, **QUICK)
-        chosen.append(run.summary()["chosen"] == plain | {"limits": "none"})
+        chosen.append(run.summary()["chosen"] == plain | {"limits": "none", "likelihood": "gaussian"})
         errors.append(
             [rmse(own, tested) for own in (run.predict(places)["mean"], kriged(sites, values, places, noise=0.3))]
         )

@@ -80,7 +80,10 @@ def test_the_predictions_that_are_judged_are_those_of_the_map(way):
     # Its two sites are next to each other on the line, so its covariate is theirs, interpolated.
     expected, draws = run.predict(at, field_only=True), np.array([run.parameters[f"prediction_{k}"] for k in "12345"])
     np.testing.assert_allclose((draws.mean(axis=(1, 2)) - expected["mean"]) / expected["sd"], 0, atol=0.5)
-    np.testing.assert_allclose(draws.std(axis=(1, 2)) / expected["sd"], 1, atol=0.3)
+    variance, surface = expected["sd"] ** 2, run.field.surface
+    if way.startswith("mixture"):  # the map adds the components' disagreement, which their weighted field lacks
+        variance -= np.interp(along, surface.grid.axes()[0], surface.maps["unresolved"])
+    np.testing.assert_allclose(draws.std(axis=(1, 2)) / np.sqrt(variance), 1, atol=0.3)
     assert summary["parameters"]["prediction_5"]["r_hat"] < 1.2
 
 

@@ -108,7 +108,7 @@ def test_shared_noise_is_used_in_a_row_with_a_blank_value(noisy):
 
 
 def test_the_value_lends_to_a_sensor_that_drifts():
-    table, places, _ = survey(60, 150, 0.7, other_range=60)
+    table, places, _ = survey(80, 150, 0.4, other_range=60)  # a weaker drift cannot tell the two orders apart
     run = fgp.fit(table, **NAMES, **QUICK)
     assert run.mode["own_range[sensor]"] > 2 * run.mode["range"]
     np.testing.assert_allclose(

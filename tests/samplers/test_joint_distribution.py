@@ -161,7 +161,7 @@ FAULTS = {
         "_draw_momenta",
         lambda self, rows, labels, rng, draw=ReflectedSticks._draw_momenta: draw(self, rows, 0 * labels, rng),
     ),
-    "coefficients with no prior": (sticks_parameters, Sticks, "log_density", lambda *given: 0.0),
+    "coefficients with no prior": (sticks_parameters, Sticks, "log_density", lambda *given, **named: 0.0),
     "no energy in the dropped frequencies": (
         gibbs,
         Completion,

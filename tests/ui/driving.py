@@ -110,7 +110,7 @@ class Visitor:
             if not request.url.startswith(own):
                 self.foreign_requests.append(request.url)
 
-        page.on("pageerror", lambda error: self.errors.append(str(error)))
+        page.on("pageerror", lambda error: self.errors.append(error.stack or str(error)))
         page.on("console", lambda message: self.errors.append(message.text) if message.type == "error" else None)
         page.on("request", note_request)
         page.on("websocket", note_request)

@@ -17,6 +17,7 @@ from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.tabs.checks import ChecksTab
 from fgp_explorer.ui.tabs.surface import SurfaceTab
 
+CHOSEN = "fit.anisotropy=auto&fit.trend=auto&fit.transform=auto&fit.tails=auto"  # format 1 had other defaults
 TABLE = b"x;y;a;b\n" + b"".join(b"%d;%d;%f;%f\n" % (k % 7, k // 7, np.sin(k), 2 + np.cos(k)) for k in range(49))
 
 
@@ -90,7 +91,7 @@ def test_a_changed_default_changes_no_link(monkeypatch):
     state, _ = read("v=1")
     assert (FitSettings().chains, state.sections["fit"].chains) == (2, 4)
     today = LinkState({**state.sections, "fit": FitSettings(kernel="se")})
-    assert write_query(today) == "v=1&fit.anisotropy=auto&fit.method=auto&fit.chains=2"
+    assert write_query(today) == f"v=1&{CHOSEN}&fit.method=auto&fit.chains=2"
 
 
 def test_the_format_has_a_default_for_every_setting_preset_and_example():
@@ -186,7 +187,7 @@ def test_the_same_link_gives_the_same_data_and_draws(opened):
 
 def test_the_bare_address_runs_the_spectral_construction_with_todays_defaults(opened):
     page = opened("")
-    assert page.sharing.tools.query == "v=1&fit.anisotropy=auto&fit.method=auto&fit.algebra=spectral"
+    assert page.sharing.tools.query == f"v=1&{CHOSEN}&fit.method=auto&fit.algebra=spectral"
     page.store.open_file("own.csv", TABLE)
     rest(page)
     assert page.store.settings.to_dict() == FitSettings().to_dict()
@@ -212,7 +213,7 @@ def test_a_file_stays_behind_and_its_settings_wait_for_it(opened):
     first.store.configure(transform="log")
     first.tick()
     query = first.sharing.tools.query
-    assert query == "v=1&tab=export&upload=true&read.value=b&fit.anisotropy=auto&fit.transform=log"
+    assert query == "v=1&tab=export&upload=true&read.value=b&" + CHOSEN.replace("transform=auto", "transform=log")
     assert "private.csv" in first.sharing.tools.left_out
 
     second = opened(query)

@@ -56,7 +56,7 @@ def private_uses(source):
     tree, found = ast.parse(source), set()
     for node in ast.walk(tree):
         match node:
-            case ast.Attribute(value=owner, attr=name) if ast.unparse(owner) not in ("self", "cls"):
+            case ast.Attribute(value=owner, attr=name) if ast.unparse(owner) not in ("self", "cls", "super()"):
                 found.add(name)
             case ast.ImportFrom(module=name) | ast.alias(name=name) if name:
                 found.update(name.split("."))

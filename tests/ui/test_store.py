@@ -93,7 +93,7 @@ def test_results_go_stale_and_are_kept(soil):
     soil.configure(trend="linear")
     assert (soil.result.run, status(soil)[0], soil.can_go_on) == (run, "Stale", False)
     assert soil.changes_since(soil.result.dataset, run.asked) == ["trend"]
-    soil.configure(trend="constant")
+    soil.configure(trend="auto")
     assert status(soil)[0] == "Done"
     soil.read_again(value="tilt")
     settle(soil)
@@ -150,7 +150,8 @@ def test_covariates_are_predicted_at_uploaded_points(soil):
     settle(soil)
     _, content = downloads.prediction_file(run, ".csv", soil.prediction_for(run), soil.points.source)
     dry, wet = pd.read_csv(io.BytesIO(content))["mean"]
-    assert wet - dry == pytest.approx(run.coefficients["beta_wet"].mean(), rel=0.3)
+    assert run.settings.transform == "log"
+    assert np.log(wet / dry) == pytest.approx(run.coefficients["beta_wet"].mean(), rel=0.3)
 
 
 def test_the_copied_python_repeats_a_run_that_ran_longer(soil, tmp_path, monkeypatch):

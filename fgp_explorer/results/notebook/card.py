@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any
 
-from fgp_explorer.registry import FAMILIES
+from fgp_explorer.registry import FAMILIES, LIKELIHOODS
 from fgp_explorer.results.verdict import verdict
 
 _COLUMNS = {"mean": "estimate", "sd": "sd", "ess_bulk": "ESS", "r_hat": "R-hat"}
@@ -14,12 +14,13 @@ _WARNING = ' style="border-left:4px solid #e69f00;padding-left:8px"'
 def card(summary: Mapping[str, Any], picture: str) -> str:
     """`picture` is HTML."""
     kernel = summary["kernel"] + (f" × {summary['time_kernel']} in time" if summary["time_kernel"] else "")
-    transform = summary["settings"]["transform"]
+    transform = LIKELIHOODS[summary["settings"]["transform"]]
     outcome = {None: "a point estimate", True: "converged", False: "not converged"}[summary["converged"]]
     title = f"{summary['value']} over {', '.join(summary['coordinates'])}"
     about = [f"{summary['observations']:,} observations", f"{summary['model']} model", f"{kernel} kernel"]
     about += [f"{name} counts" for name in [summary["settings"]["likelihood"]] if name in FAMILIES]
-    about += [f"transform {transform}"] * (transform != "none") + [outcome + ", stopped early" * summary["stopped"]]
+    about += [f"transform {transform.name}"] * bool(transform.scale)
+    about += [outcome + ", stopped early" * summary["stopped"]]
     sentences = [summary["choice"], verdict(summary)]
     if scores := summary.get("holdout"):
         sentences.append(

@@ -34,7 +34,9 @@ class KeptRun:
     at_hand: ClassVar[weakref.WeakValueDictionary[str, "KeptRun"]] = weakref.WeakValueDictionary()
     """By secret, those that a page holds now. A reload takes the fit over as it runs."""
 
-    def __init__(self, shelf: Shelf, dataset: Dataset, settings: FitSettings, secret: str = "") -> None:
+    def __init__(
+        self, shelf: Shelf, dataset: Dataset, settings: FitSettings, secret: str = "", resuming: bool = False
+    ) -> None:
         self.shelf, self.dataset, self.settings = shelf, dataset, settings
         self.secret = secret or secrets.token_urlsafe(32)
         self.holder: object = None
@@ -42,7 +44,7 @@ class KeptRun:
         self.opened_from: Run | None = None
         """The run in which the data came, if they came in one."""
         self.ran_longer, self.trouble = False, ""
-        self._lock, self._forgotten, self._resuming = threading.Lock(), False, False
+        self._lock, self._forgotten, self._resuming = threading.Lock(), False, resuming
 
     @classmethod
     def read(cls, shelf: Shelf, secret: str, workers: Workers) -> tuple["KeptRun", Snapshot] | None:
@@ -67,8 +69,8 @@ class KeptRun:
             state = "running"
         if run and not same_data(run.observations, dataset.observations):  # another version read them otherwise
             dataset = Dataset(run.observations, dataset.title)
-        kept = cls(shelf, dataset, settings, secret)
-        kept.ran_longer, kept._resuming = bool(about.get("ran_longer")), state == "running"
+        kept = cls(shelf, dataset, settings, secret, resuming=state == "running")
+        kept.ran_longer = bool(about.get("ran_longer"))
         return kept, Snapshot(state if state in ("running", "done") else "stopped", None, run)
 
     def checkpoint(self) -> bytes | None:
