@@ -30,6 +30,7 @@ from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.wave_model import WaveModel
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.kronecker_surface import KroneckerSurface
+from fgp_explorer.samplers.metropolis import Metropolis
 from fgp_explorer.samplers.mode_search import exact_mode, fisher_scoring
 from fgp_explorer.samplers.surrogate import Surrogate
 from fgp_explorer.samplers.with_maps import WithMaps, typical_thetas
@@ -89,6 +90,9 @@ def _dense(plan: Plan) -> Engine:
         posterior = DenseCounts(plan.problem)
     mode = plan.estimate if plan.starts_near_enough and not counts else exact_mode(posterior, plan.estimate)
     engine = Engine.of(plan, posterior, mode, None, partial(range_warnings, plan))
+    if isinstance(surrogate := engine.sampler, Surrogate) and surrogate.outdone:
+        sampler = Metropolis(surrogate.target)
+        engine = replace(engine, sampler=sampler, report={"surrogate": surrogate.checks | {"corrected": False}})
     return replace(engine, surface=surface)
 
 

@@ -81,6 +81,8 @@ class Surrogate(Sampler):
                 break
         self.trusted = self.error < TOLERANCE and not missed_tail
         self.exact, self._walk_every = small or not self.trusted, 1 if small else DEAR_WALK_EVERY
+        self.outdone = small and not self.error < 2 * CLOSE_TOLERANCE
+        """Whether `metropolis.py` would do better. So poor a copy has often missed one arm of a bent posterior."""
 
     @property
     def report(self) -> dict[str, object]:
