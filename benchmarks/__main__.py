@@ -21,6 +21,7 @@ from benchmarks import (
     spectra,
     stages,
     truncation,
+    variables,
 )
 from benchmarks.isolation import Unavailable
 from benchmarks.options import Options
@@ -44,6 +45,7 @@ BENCHMARKS: dict[str, Benchmark] = {
     "mcycle": mcycle.both_models,
     "cycles": spectra.cycles,
     "learned": spectra.learned,
+    "variables": variables.against_one,
     "count-ranks": counts.ranks,
     "counts": counts.beside_gpboost,
     "cube": cube.stationary,

@@ -80,7 +80,6 @@ VOLUME = survey(3).iloc[:40]
         ("wrap-round", survey(1, ranges=6.0), {"margin": 0}, "margin algebra"),
         ("wrap-round", MAP, {"margin": 0}, "margin algebra"),
         ("wrap-round", SLOPE, {"margin": 30, "trend": "constant"}, "margin algebra trend"),
-        ("wrap-round", SLOPE, {"margin": 30}, "margin algebra"),
         ("wrap-round", survey(1, "grid", ranges=6.0), {"margin": 0, "method": "gibbs"}, "margin"),
         ("wrap-round", survey(1, ranges=6.0), {"margin": 0, "misaligned": True}, "margin"),
         ("dropped-detail", ROUGH, {"spacing": 3}, "spacing algebra"),

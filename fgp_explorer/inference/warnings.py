@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.errors import RunWarning
+from fgp_explorer.errors import InputError, RunWarning
 from fgp_explorer.inference.planning import DENSE_AT_MOST, Plan, needs_lattice
 from fgp_explorer.models.nonstationary.ladder import MOST_RUNGS, Ladder
 from fgp_explorer.models.pilot import Estimate
@@ -107,7 +107,9 @@ def ladder_warnings(ladder: Ladder, misfit: float) -> list[RunWarning]:
 def _wrap_round(plan: Plan, lattice: Lattice, theta: Array) -> RunWarning | None:
     covariance, across = plan.problem.covariance, plan.across(lattice, theta)
     axis = int(np.argmax(across))
-    if across[axis] < 0.1:
+    values = plan.problem.values
+    # If the trend leaves no more than noise might, there is no field to wrap, and the range is the prior's.
+    if across[axis] < 0.1 or values.var() < plan.problem.typical_noise(theta) * (1 + 2 * (2 / len(values)) ** 0.5):
         return None
     if covariance.time_kernel is not None and axis == len(across) - 1:
         biased = "" if covariance.markov else ", and the variance and the ranges are biased"

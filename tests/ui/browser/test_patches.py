@@ -43,6 +43,17 @@ def test_both_effects_that_tie_a_widget_to_its_model_are_found(student):
     assert student.read(script).count("React.useLayoutEffect") == 2
 
 
+def test_a_text_may_be_shown_before_its_view_is_drawn(student):
+    script = """async () => {
+        const text = new (Bokeh.require("base").default_resolver.get("panel.models.markup.HTML"))({visible: false})
+        const view = await Bokeh.require("core/build_views").build_view(text)
+        text.setv({visible: true, text: "shown"})
+        view.render()
+        return view.shadow_el.contains(view.container) && view.container.textContent
+    }"""
+    assert student.page.evaluate(script) == "shown"
+
+
 def test_a_drag_may_start_after_a_pause(student):
     student.drag_on_plot("Covariance", (4, 0.607), (7, 0.6), pause=0.8)
     expect(student.page.get_by_role("slider", name="Range")).to_have_value("7")
