@@ -58,12 +58,11 @@ def test_a_shared_link_repeats_a_run(visit, server):
     expect(page.locator("#paste")).to_have_value(link)
     assert page.evaluate("window.ran") is None
 
-    before = traces(first)
-    page.reload()
-    expect(page.locator(".status")).to_contain_text("150 observations")
-    first.run()
-    first.wait_for_plot("range ρ = ")
-    assert len(before) == 3 and traces(first) == before
+    before, second = traces(first), visit(query, plot=None)
+    expect(second.page.locator(".status")).to_contain_text("150 observations")
+    second.run()
+    second.wait_for_plot("range ρ = ")
+    assert len(before) == 3 and traces(second) == before
 
 
 def test_the_page_works_by_keyboard_alone(visit):
