@@ -25,11 +25,13 @@ from fgp_explorer.results.plug_in import PlugIn, scales_of
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
+from fgp_explorer.results.surfaces.joint_surface import JointSurface
 from fgp_explorer.results.surfaces.surface import Moments
 from fgp_explorer.spectral.lattice_choice import TOLERABLE_REMAINDER
 from fgp_explorer.threads import steady_numerics
 
 EXACT_UP_TO = 1000  # observations
+MOST_JOINT = 3000  # measurements of several variables, which only the exact way takes
 MOST_TESTED, NEIGHBOURS = 2500, 60
 SITES_AT_ONCE = 32
 
@@ -46,17 +48,15 @@ class LeftOut:
 
 @steady_numerics()
 def leave_each_out(run: Run) -> LeftOut:
+    if isinstance(surface := run.field.surface, JointSurface):
+        return _leave_rows_out(run, surface)
     fitted, maps = PlugIn.of(run), run.field.maps
     regression, problem, covariances = fitted.regression, fitted.problem, _covariances(run, fitted)
     training, count = regression.training, len(problem.values)
     rows = np.sort(np.random.default_rng(0).permutation(count)[:MOST_TESTED])
     if count <= EXACT_UP_TO:
         (matrix,), (noise,) = covariances(rows[None])
-        inverse = linalg.cho_solve(linalg.cho_factor(matrix), np.eye(count))
-        along = inverse @ (design := regression.design(training.sites, training.covariates))
-        own = np.diag(inverse).copy()
-        inverse -= along @ np.linalg.solve(design.T @ along, along.T)
-        rows = np.flatnonzero(np.diag(inverse) > 1e-8 * own)  # a category's only row cannot be foretold
+        inverse, rows = _residual_precision(matrix, regression.design(training.sites, training.covariates))
         precision, weighted, noise = np.diag(inverse)[rows], inverse[rows] @ problem.values, noise[rows]
     else:
         near, pieces = Neighbourhoods(problem.sites, scales_of(problem, fitted.theta)).of(rows, NEIGHBOURS), []
@@ -73,6 +73,37 @@ def leave_each_out(run: Run) -> LeftOut:
     lost = float(np.mean(maps.get("unresolved", 0.0))) * (run.report["algebra"] != "neighbours")
     truncated = lost > TOLERABLE_REMAINDER * float(np.mean(1 / precision))
     return LeftOut(tested, run.field.predictive_of(tested, moments), len(regression.wild), truncated)
+
+
+def _residual_precision(matrix: Array, design: Array) -> tuple[Array, Array]:
+    """R, and the rows that can be foretold: a category's only row cannot."""
+    inverse = linalg.cho_solve(linalg.cho_factor(matrix), np.eye(len(matrix)))
+    along, own = inverse @ design, np.diag(inverse).copy()
+    inverse -= along @ np.linalg.solve(design.T @ along, along.T)
+    return inverse, np.flatnonzero(np.diag(inverse) > 1e-8 * own)
+
+
+def _leave_rows_out(run: Run, surface: JointSurface) -> LeftOut:
+    """A value goes with the further variables of its row, as in cross-validation. R_site,site is then a block."""
+    problem, regression, theta = surface.problem, run.field.regression, surface.shares @ surface.thetas
+    if len(problem.values) > MOST_JOINT:
+        raise InputError(
+            f"With further variables, the check without a new fit takes up to {MOST_JOINT:,} measurements. "
+            "Press Cross-validate, on the Checks tab."
+        )
+    known = np.zeros(len(problem.values)) if problem.noise.known is None else problem.noise.known
+    matrix = problem.covariance.between(theta, problem.sites, problem.sites)
+    inverse, rows = _residual_precision(matrix + np.diag(known + JITTER * matrix.diagonal()), problem.design)
+    rows, weighted, errors, variances = rows[rows < len(regression.training)], inverse @ problem.values, [], []
+    for row in rows:  # the value's rows come first, so it leads its block
+        block = np.flatnonzero(problem.sites[:, -1] == problem.sites[row, -1])
+        first = np.linalg.pinv(inverse[np.ix_(block, block)])[0]
+        errors.append(first @ weighted[block])
+        variances.append(first[0])
+    tested, noise = regression.training.subset(rows), problem.covariance.variances(theta)[1][0, 0]
+    mean = regression.design(tested.sites, tested.covariates) @ regression.offset + problem.values[rows] - errors
+    moments = Moments(mean, np.maximum(variances - known[rows] - noise, 0), np.full(len(rows), noise))
+    return LeftOut(tested, run.field.predictive_of(tested, moments), len(regression.wild), False)
 
 
 def _covariances(run: Run, fitted: PlugIn) -> Callable[[Array], tuple[Array, Array]]:

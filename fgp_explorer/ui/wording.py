@@ -64,7 +64,7 @@ def parameter_label(name: str) -> str:
 
 
 def frequency_label(frame: Frame, axis: int) -> str:
-    return f"ω along {frame.axis_names[axis]} (rad/{frame.units[axis] or 'unit'})"
+    return f"ω, {frame.axis_names[axis]} (rad/{frame.units[axis] or 'unit'})"
 
 
 def place_label(frame: Frame, axes: Iterable[int], place: Iterable[float]) -> str:

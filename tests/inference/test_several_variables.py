@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 import fgp_explorer as fgp
 from fgp_explorer.cli import main
+from fgp_explorer.evaluation.left_out import leave_each_out
 from fgp_explorer.inference.checkpoint import Checkpoint
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.models.joint import JointLikelihood
@@ -244,3 +245,14 @@ def test_losses_are_told_and_with_is_a_keyword_too():
     seen = fgp.read(table, coords="x", value="lab", **{"with": "sensor"})
     assert (len(seen), seen.variable("sensor")[0].values.tolist()) == (1, [2, 3])
     assert sum(note.startswith("Dropped 1 ") for note in seen.notes) == 4
+
+
+def test_leaving_a_row_out_is_cokriging_from_the_others(noisy):
+    run, table, _ = noisy
+    left_out = leave_each_out(run)
+    assert len(left_out.tested) == 80
+    for row in 3, 60:  # with a sensor's value, and without
+        place = table[["x", "y"]].to_numpy()[[row]]
+        expected = cokriging(run, table.drop(row).reset_index(drop=True), place, np.array([-1]))
+        found = left_out.predictive.mean[row], left_out.predictive.sd[row]
+        np.testing.assert_allclose(found, np.ravel(expected), atol=1e-5)

@@ -101,6 +101,30 @@ def test_every_tab_draws(load):
     store.close()
 
 
+@pytest.mark.parametrize("coords", ["X,Y", "X"])
+def test_each_variable_is_mapped_beside_their_coherence(coords):
+    page = Explorer()
+    (store := page.store).open_example("boreholes")
+    settle(store)
+    store.read_again(coords=coords, with_="Base Elevation")
+    settle(store)
+    store.configure(method="mode")
+    page.run()
+    settle(store)
+    page.show_tab(kind := next(kind for kind in TABS if kind.title == "Surface"))
+    canvas = page.tabs[kind].canvas
+    wait_until(lambda: canvas.object, page.tick)
+    plots = {plot.title.text: plot for plot in canvas.object.select({"type": Plot})}
+    assert plots.keys() == {"Mean of Thickness", "Mean of Base Elevation", "Coherence with Thickness"}
+    for name, (low, high) in {"Thickness": (35, 65), "Base Elevation": (310, 345)}.items():
+        columns = [renderer.data_source.data for renderer in plots[f"Mean of {name}"].renderers]
+        mean = columns[0]["image"][0] if coords == "X,Y" else columns[1]["y"]
+        assert low < np.nanmin(mean) < np.nanmax(mean) < high
+    band = plots["Coherence with Thickness"].renderers[-1].data_source.data
+    assert band["coherence"] == store.result.run.summary()["coherence"]["with"]["Base Elevation"]["coherence"]
+    store.close()
+
+
 def test_the_dropper_gathers_the_parts_of_a_shapefile():
     files, errors = [], []
     dropper = Dropper(lambda name, content: files.append((name, zipfile.ZipFile(io.BytesIO(content)))), errors.append)

@@ -21,6 +21,7 @@ from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.joint_surface import JointSurface
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
+from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.threads import steady_numerics
 
 MOST_SITES = {1: 1200, 2: 160**2}
@@ -52,10 +53,12 @@ def view_window(
     draw: int | None = 0,
     detail: float = 1.0,
     outside: bool = True,
+    field: PosteriorField | None = None,
 ) -> SurfaceView:
     """Covariates that are no rasters are unknown between the sites, so are held at their means. A caller must say so.
 
     Without `outside`, a map is blank beyond the data's outline, where extrapolation can dwarf everything else.
+    `field` is that of a further variable, in place of the value's.
     """
     count = MOST_SITES[len(window.bounds)]
     if isinstance(surface := run.field.surface, DenseSurface | JointSurface):
@@ -67,7 +70,7 @@ def view_window(
     wanted = True if outside or len(axes) == 1 else near_outline(seen.all_sites, sites, window.shown, seen.frame)
     if seen.frame.projection:
         wanted = wanted & seen.frame.projection.covers(sites)
-    return replace(_view(run, sites, covariates, settings, draw, wanted), axes=axes)
+    return replace(_view(run, sites, covariates, settings, draw, wanted, field), axes=axes)
 
 
 def average_covariates(run: RunContents, count: int) -> dict[str, Array]:
@@ -138,8 +141,10 @@ def _view(
     settings: PredictSettings,
     draw: int | None,
     wanted: Array | bool = True,
+    field: PosteriorField | None = None,
 ) -> SurfaceView:
-    field, regression = run.field, run.field.regression
+    field = field or run.field
+    regression = field.regression
     centre, scale, sample = np.full((3, len(sites)), np.nan)
     kept = Mask(run.observations, settings).keeps(sites) & wanted if len(sites) else np.zeros(0, bool)
     kept &= np.isfinite(list(covariates.values())).all(axis=0)

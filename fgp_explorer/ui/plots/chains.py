@@ -71,7 +71,7 @@ class _ParameterRow:
 
     def tighten(self, last: bool) -> None:
         """Where rows are low, the last one labels the x axes for all."""
-        self._lags.yaxis.axis_label = ""
+        self._lags.yaxis.axis_label = self._trace.yaxis.axis_label = ""  # the titles say as much
         for plot in self.layout.children:
             if last:
                 plot.height += 16

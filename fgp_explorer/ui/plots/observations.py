@@ -1,6 +1,7 @@
 """The data as they are: a map or a curve, and a histogram."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from bokeh.models import Column, Row
@@ -43,7 +44,11 @@ class ObservationPlots:
 def _histogram(room: Room, observations: Observations, logarithmic: bool) -> Column:
     values = np.log(observations.values) if logarithmic else observations.values
     label = f"log of {observations.value_name}" if logarithmic else observations.value_name
-    counts, edges = np.histogram(values, int(np.clip(1.5 * np.sqrt(len(values)), 5, 40)))
+    bins: Any = int(np.clip(1.5 * np.sqrt(len(values)), 5, 40))
+    if (values % 1 == 0).all():  # or some bars would hold more whole numbers than others
+        width = np.ceil((np.ptp(values) + 1) / bins)
+        bins = values.min() - 0.5 + width * np.arange(np.ptp(values) // width + 2)
+    counts, edges = np.histogram(values, bins)
     plot = new_figure(room, "Values", label, "observations", tools=[])
     plot.quad(edges[:-1], edges[1:], counts, 0, color=BLUE, alpha=0.7, line_color=PAPER)
     plot.y_range.start = 0

@@ -34,6 +34,7 @@ from fgp_explorer.ui.widgets.screen import Room
 from fgp_explorer.ui.wording import number, place_label
 
 ROUGH_DETAIL = 0.25
+LOWEST_MAP = 200  # pixels, with its title, axis and caption
 
 ALL_MAPS = ("mean", "sd", "draw", "observed", "residual", "extra")
 Layers = Mapping[str, Raster | Dots]
@@ -141,9 +142,13 @@ class SurfaceMaps:
         self.series = TimeSeriesPlot(room.part(down=0.42), observations) if "series" in shown else None
         if self.series:
             room, shown = room.part(down=0.57), tuple(name for name in shown if name != "series")
-        across = 3 if len(shown) > 2 else 2
-        part = room.part(1 / across, across / len(shown))
-        self.group = MapGroup.of(part, Window.round(observations.sites), observations.frame, on_zoom)
+        window = Window.round(observations.all_sites)
+        parts = {count: room.part(1 / count, count / len(shown)) for count in (3, 2, 1) if len(shown) % count == 0}
+        parts = {count: part for count, part in parts.items() if part.height > LOWEST_MAP * room.scale} or parts
+        across = max(
+            parts, key=lambda count: MapGroup(parts[count], window, ()).pixels
+        )  # wide regions go one over another
+        self.group = MapGroup.of(parts[across], window, observations.frame, on_zoom)
         self._limits = np.array(limits_of(observations.values))
         own = {"sd": (SPREAD, True), "residual": (DIVERGING, False)}
         self._maps: dict[str, Map] = {}
@@ -186,7 +191,7 @@ class SurfaceMaps:
 
 class SurfaceCurves:
     def __init__(self, room: Room, observations: Observations, on_zoom: Callable[[], None]) -> None:
-        self.group = group = MapGroup.of(room, Window.round(observations.sites), observations.frame, on_zoom)
+        self.group = group = MapGroup.of(room, Window.round(observations.all_sites), observations.frame, on_zoom)
         top, low = room.part(down=0.6), room.part(1 / 3, 0.4)
         name = observations.value_name
         shared: dict[str, Any] = {"x_range": group.ranges[0]}

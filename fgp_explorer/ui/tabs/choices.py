@@ -57,7 +57,9 @@ class SpectrumChoices(Settings):
 
 
 class SurfaceChoices(MarkChoices):
-    show: Any = param.Selector(default="auto", objects=["auto", "all", "sd", "last", "series"], label="Show")
+    show: Any = param.Selector(
+        default="auto", objects=["auto", "all", "sd", "last", "series", "variables"], label="Show"
+    )
     last_panel: Any = param.Selector(
         default="auto", objects=["auto", "truth", "exceed", "quantile"], label="Last panel"
     )

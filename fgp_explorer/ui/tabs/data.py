@@ -193,9 +193,9 @@ class FileControls:
         further = pmui.MultiChoice(label="Further variables", description=tips["with_"], **WIDE)
         self._further = Control(further, lambda names: store.read_again(with_=",".join(names)))
         self._unread, self._forget = Text(), button("Go back", store.forget_upload)
-        roles = [control.widget for control in (self._value, self._further, *self._axes)]
-        rarer = [covariates, *(control.widget for control in self._beside.values())]
-        more = Fold("Covariates, counts and map system", lambda: [*rarer, self._reading.field("crs")])
+        roles = [control.widget for control in (self._value, *self._axes)]
+        rarer = [covariates, further, *(control.widget for control in self._beside.values())]
+        more = Fold("More columns, and map system", lambda: [*rarer, self._reading.field("crs")])
         kind = Fold("Kind of value", lambda: self._fitting.fields("likelihood", "transform"))
         self._columns = pn.Column(*roles, more, kind, sizing_mode="stretch_width")
         options = [name for name in ReadSettings.names() if name not in COLUMN_ROLES]

@@ -15,6 +15,7 @@ from fgp_explorer.results.maps.surface_view import TimeSeries, in_space_and_time
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.plots.surface import ALL_MAPS, Layers, SurfaceCurves, SurfaceMaps, SurfaceRequest, surface_layers
+from fgp_explorer.ui.plots.variables import VariablePlots, variable_layers
 from fgp_explorer.ui.store import Result
 from fgp_explorer.ui.tabs.choices import SurfaceChoices, marking
 from fgp_explorer.ui.tabs.tab import Tab
@@ -29,8 +30,10 @@ from fgp_explorer.ui.widgets.verdict import Verdict
 
 ARRANGEMENTS = {"All six maps": "all", "Mean and sd, large": "sd", "Mean and last panel, large": "last"}
 PANELS = {"all": ALL_MAPS, "sd": ("mean", "sd"), "last": ("mean", "extra"), "series": ("mean", "sd", "series")}
+PANELS["variables"] = ("variables",)
 EXTRAS = {"Chance above a level": "exceed", "A quantile": "quantile"}
 TUNE = {False: "Tune it live", True: "Back to the run's maps"}
+_Plots = SurfaceMaps | SurfaceCurves | VariablePlots
 _Made = tuple[Layers, TimeSeries | None]
 
 
@@ -47,7 +50,7 @@ class SurfaceTab(Tab):
         self._observations: Observations | None = None
         self._mapped, self._timed, self._usual_level, self._failure = True, False, 0.0, ""
         self._shown_settings: FitSettings | None = None
-        self._drawn: SurfaceMaps | SurfaceCurves | None = None
+        self._drawn: _Plots | None = None
         self._tuning: TuningView | None = None
         self._tune = button(TUNE[False], self._switch_view, icon="tune", visible=False)
         of_maps = [
@@ -75,7 +78,7 @@ class SurfaceTab(Tab):
             self._start_on(result.run.mapped)
         if self.is_new("choices", self.choices, self._observations):
             self._settle_choices()
-        tunable = bool(result and result.final)
+        tunable = bool(result and result.final and not result.run.observations.further)
         tuning = tunable and self.choices.tune
         if self.is_new("view", tunable, tuning):
             self._tune.param.update(label=TUNE[tuning], icon="arrow_back" if tuning else "tune", visible=tunable)
@@ -94,17 +97,21 @@ class SurfaceTab(Tab):
         self._remarks.say(*self._remarks_on(result))
         logarithmic = run.settings.logarithmic
         if self.is_new("plots", observations, logarithmic, panels, room):
-            self._plots: SurfaceMaps | SurfaceCurves = (
-                SurfaceMaps(room, observations, logarithmic, panels, self.refresh_now)
-                if self._mapped
-                else SurfaceCurves(room, observations, self.refresh_now)
-            )
-            if self._timed and isinstance(self._plots, SurfaceMaps):
-                self._plots.hear_clicks(self.choose_place)
+            self._plots = self._new_plots(room, observations, logarithmic, panels)
         self._request(result)
         self.show_empty(self._failure or ("" if self._drawn is self._plots else "Drawing…"))
         # Until a new run's maps come, the old ones must not pass for them.
         self.dim(self._shown_settings is not run.asked or store.superseded)
+
+    def _new_plots(self, room: Room, observations: Observations, logarithmic: bool, panels: tuple[str, ...]) -> _Plots:
+        if "variables" in panels:
+            return VariablePlots(room, observations, self.refresh_now)
+        if not self._mapped:
+            return SurfaceCurves(room, observations, self.refresh_now)
+        maps = SurfaceMaps(room, observations, logarithmic, panels, self.refresh_now)
+        if self._timed:
+            maps.hear_clicks(self.choose_place)
+        return maps
 
     def _switch_view(self) -> None:
         self.choose(tune=not self.choices.tune)
@@ -126,14 +133,16 @@ class SurfaceTab(Tab):
     def _settle_choices(self) -> None:
         """Put the data's own in place of those that are left open, or that these data do not allow."""
         choices, seen = self.choices, self._observations
-        arrangements = ARRANGEMENTS | ({"Mean, sd and a time series": "series"} if self._timed else {})
+        arrangements = ARRANGEMENTS if self._mapped else {"The value": "all"}
+        arrangements = arrangements | ({"Mean, sd and a time series": "series"} if self._timed else {})
+        arrangements |= {"Each variable, and coherence": "variables"} if seen and seen.further else {}
         extras = ({"The truth": "truth"} if seen and seen.truth and self._mapped else {}) | EXTRAS
-        show = choices.show if choices.show in arrangements.values() else "series" if self._timed else "all"
+        show = next(own for own in (choices.show, "variables", "series", "all") if own in arrangements.values())
         extra = choices.last_panel if choices.last_panel in extras.values() else next(iter(extras.values()))
         level = self._usual_level if choices.level is None else choices.level
         self._settled = choices.replace(show=show, last_panel=extra, level=level)
-        used = "extra" in PANELS[show] or not self._mapped
-        self._arrangement.show(show, options=arrangements, visible=self._mapped)
+        used = "extra" in PANELS[show]
+        self._arrangement.show(show, options=arrangements, visible=len(arrangements) > 1)
         self._extra.show(extra, options=extras, visible=used)
         shown = {"level": used and extra == "exceed", "probability": used and extra == "quantile"}
         shown["extrapolate"] = self._mapped
@@ -154,14 +163,14 @@ class SurfaceTab(Tab):
             result.final,
             settled.extrapolate,
             settled.mark_in(group.whole) if settled.show == "series" else None,
-            PANELS[settled.show] if self._mapped else ALL_MAPS,
+            PANELS[settled.show],
         )
         if self.is_new("request", self._plots, result.run, window, store.prediction, choices):
             request = SurfaceRequest(result.run, window, group.pixels, store.prediction_for(result.run), *choices)
             show = partial(self._show, self._plots, request, self._slice.description)
             self._runner.submit(partial(_work_out, request), show, partial(setattr, self, "_failure"))
 
-    def _show(self, plots: SurfaceMaps | SurfaceCurves, request: SurfaceRequest, where: str, made: _Made) -> None:
+    def _show(self, plots: _Plots, request: SurfaceRequest, where: str, made: _Made) -> None:
         layers, series = made
         plots.show(request, where, layers)
         if series and request.place and isinstance(plots, SurfaceMaps) and plots.series:
@@ -197,4 +206,4 @@ class SurfaceTab(Tab):
 def _work_out(request: SurfaceRequest) -> _Made:
     place = request.place
     series = time_series(request.run, request.window.site_at(place), request.settings) if place else None
-    return surface_layers(request), series
+    return (variable_layers if "variables" in request.panels else surface_layers)(request), series

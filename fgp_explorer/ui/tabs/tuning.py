@@ -122,7 +122,8 @@ class TuningView:
             self._slice.play_on()
         wanted = self.knobs, self._window
         if self._asked is None or self._asked[:2] != wanted:
-            self._moved_at, exact = time.monotonic(), False
+            # A rough answer is good only as a correction to an earlier one.
+            self._moved_at, exact = time.monotonic(), self._shown is None
         elif not self._asked[2] and time.monotonic() - self._moved_at >= REST_SECONDS:
             exact = True
         else:
