@@ -15,6 +15,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.data.regression import Regression
 from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.kernel_choice import Candidate, choose_kernels, far_better_kernel
+from fgp_explorer.inference.shape_choice import shows_cycle
 from fgp_explorer.inference.value_choice import (
     Trial,
     choose_transform,
@@ -60,7 +61,9 @@ def choose_model(
         if wild.keys() != before.keys():
             trial = begin(wild, trial.regression.likelihood).beside(*trial.candidate.runners_up)
     trial = replace(trial, candidate=choose_kernels(trial.candidate, settings, trial.steps))
-    trial = settle(choose_trend(trial) if settings.trend == "auto" else trial, everywhere=True)
+    # A plain kernel spends its one range on a cycle, so any swell would pass for a line, and forecasts be too sure.
+    sloping = settings.trend == "auto" and not shows_cycle(trial.candidate, settings)
+    trial = settle(choose_trend(trial) if sloping else trial, everywhere=True)
     warnings = _outlier_warnings(trial.regression, wild) + _kernel_warnings(trial.candidate, settings)
     return trial, (*warnings, *_dispersion_warnings(trial.candidate))
 

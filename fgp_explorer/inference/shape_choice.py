@@ -105,6 +105,11 @@ def choose_shapes(
     return best
 
 
+def shows_cycle(plain: Candidate, settings: FitSettings) -> bool:
+    """Whether this is a series whose kernel is open, and whose periodogram has a clear peak."""
+    return plain.problem.covariance.dimensions == 1 and settings.kernel == "auto" and bool(_peaks(plain, (0,))[0])
+
+
 def _merit(candidate: Candidate) -> float:
     return candidate.log_likelihood - PENALTY * len(candidate.estimate.theta)
 

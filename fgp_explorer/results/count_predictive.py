@@ -15,6 +15,7 @@ from fgp_explorer.results.predictive import Predictive
 
 DRAWS_IN_ALL, DRAWS = 8_000_000, (100, 4000)  # for quantiles and the CRPS: in all, and the fewest and most for a row
 _LEVELS = ndtri((np.arange(100) + 0.5) / 100)[:, None]
+OWN_SEED = 19_960_905  # a common one would repeat the very numbers from which someone simulated the sites
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,7 +49,7 @@ class CountPredictive(Predictive):
     def standardise(self, values: Array) -> Array:
         """Randomised quantile residuals (Dunn and Smyth, 1996): each count gets a random place within its own step."""
         step = np.exp(self.log_scores(values))
-        share = self._at_most(values - 1) + np.random.default_rng(0).random(len(values)) * step
+        share = self._at_most(values - 1) + np.random.default_rng(OWN_SEED).random(len(values)) * step
         return ndtri(np.clip(share, 1e-12, 1 - 1e-12))
 
     def covers(self, values: Array) -> Array:
@@ -76,4 +77,6 @@ class CountPredictive(Predictive):
         """Sorted, (draws, n), from evenly spread η."""
         count = int(np.clip(DRAWS_IN_ALL // max(len(self.centre), 1), *DRAWS))
         eta = self.centre + ndtri((np.arange(count) + 0.5) / count)[:, None] * self.scale
-        return np.sort(self.family.draw(self.sizes, eta, self.noise, np.random.default_rng(0)), axis=0).astype(float)
+        return np.sort(self.family.draw(self.sizes, eta, self.noise, np.random.default_rng(OWN_SEED)), axis=0).astype(
+            float
+        )

@@ -227,3 +227,9 @@ def test_a_row_in_which_nothing_was_watched_is_dropped_with_a_note():
     table = changed("size", 0).assign(cases=lambda rows: rows["cases"].where(rows.index != 6, 0))
     data = fgp_explorer.read(table, value="cases", exposure="size")
     assert len(data) == 29 and "Dropped 1 of 30 rows where 'size' is 0." in data.notes
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_the_fitted_variogram_holds_the_scatter_of_the_counts(name):
+    curve = fgp_explorer.variogram(fitted(name), bins=4)
+    np.testing.assert_allclose(curve.fitted, curve.empirical, rtol=0.35)

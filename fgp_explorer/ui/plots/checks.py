@@ -98,7 +98,7 @@ def errors_by_place(room: Room, errors: Array, tested: Observations) -> Column:
 def variogram(room: Room, found: Variogram, unit: str, of_scale: str) -> Column:
     dots = hv.Scatter((found.distance, found.empirical), label="data").opts(color=INK, size=6)
     line = hv.Curve((found.distance, found.fitted), label="fitted").opts(color=BLUE, line_width=2.5)
-    labels = f"distance ({unit})" if unit else "distance", "semivariance" + of_scale
+    labels = f"distance ({unit})" if unit else "distance", "semivariance" + of_scale * (len(of_scale) < 20)
     plot = _draw(room, line * dots, "Variogram", *labels)
     plot.x_range.start = plot.y_range.start = 0
     style_legend(plot, room)

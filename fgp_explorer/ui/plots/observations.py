@@ -54,4 +54,6 @@ def _histogram(room: Room, observations: Observations, logarithmic: bool) -> Col
     plot.y_range.start = 0
     skewed = not logarithmic and values.min() > 0 and np.mean((values - values.mean()) ** 3) > np.std(values) ** 3
     advice = "These have a long right tail, so a fit may take their root or their logarithm."
+    if values.min() == 0 and (values % 1 == 0).all():
+        return card(room, plot, "These may be counts, which need no bell. See “Kind of value”, on the left.")
     return card(room, plot, f"A Gaussian process expects roughly a bell. {advice * bool(skewed)}")

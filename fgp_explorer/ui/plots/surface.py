@@ -108,7 +108,7 @@ def wording(request: SurfaceRequest) -> tuple[dict[str, str], dict[str, str]]:
     subject = f"the {name}" if request.run.settings.family else subject
     quantile, level = number(100 * request.number), f"{request.number:g}"
     titles = {
-        "mean": f"Mean{held}" if held else f"Mean of {name}",
+        "mean": f"Mean{held}" if held else f"Mean {'of ' * (not request.run.settings.family)}{name}",
         "sd": f"sd{held}" if held else "Uncertainty (sd)",
         "draw": f"A draw{held}" if held else "A posterior draw",
         "observed": "Observations",
@@ -186,6 +186,8 @@ class SurfaceMaps:
     def _value_limits(self, layers: Layers, request: SurfaceRequest) -> tuple[float, float]:
         """One scale for every map of values: the data's, widened if the mean or a quantile goes beyond them."""
         wider = [layers["mean"].values, *([layers["extra"].values] if request.extra == "quantile" else [])]
+        if request.run.settings.family:  # crude rates scatter so widely that the map would have one colour
+            return limits_of(*wider, *([layers["draw"].values] if "draw" in layers else []))
         return limits_of(self._limits, *wider)
 
 

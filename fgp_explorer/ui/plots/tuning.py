@@ -110,7 +110,7 @@ class TuningMaps:
         small.room, small.pixels = part, (int(shrink * small.pixels[0]), int(shrink * small.pixels[1]))
         small.right_border = most.right_border
         self._mean = Map(self.group, TITLES[0], VALUES, logarithmic=logarithmic and seen.values.min() > 0)
-        self._mean.scale(*limits_of(seen.values))
+        self._limits = None if tuning.family else limits_of(seen.values)  # crude rates scatter too widely
         self._difference = Map(small, TITLES[1], DIVERGING, DIFFERENCE)
         self._sd = Map(small, TITLES[2], SPREAD, SD, logarithmic=True)
         self.handles, self.caption = Handles(self._mean.figure, hand, curve=False), self._mean.caption
@@ -118,6 +118,8 @@ class TuningMaps:
 
     def show_means(self, tuned: Tuned) -> None:
         difference = tuned.truncated_map - tuned.untruncated_map
+        self._limits = self._limits or limits_of(tuned.untruncated_map)
+        self._mean.scale(*self._limits)
         self._mean.show(_raster(tuned.nodes, tuned.truncated_map))
         self._difference.show(_raster(tuned.nodes, difference))
         # A round number, so that the colour bar does not shiver, nor the page lay itself out at every step.

@@ -16,6 +16,7 @@ from fgp_explorer.ui.plots.shading import Dots, Raster, shade_grid, shade_points
 from fgp_explorer.ui.plots.surface import ROUGH_DETAIL, Layers, SurfaceRequest
 from fgp_explorer.ui.style import BLUE, CHAINS, GREY, INK, VALUES
 from fgp_explorer.ui.widgets.screen import Room
+from fgp_explorer.ui.wording import plus_or_minus
 
 COHERENCE = "Near ±1, the two share their waves of that length. Near 0, one says nothing of the other. Bands are 95 %."
 
@@ -66,7 +67,7 @@ class VariablePlots:
             text = "Cokriged from all the variables." if number == 0 and pairs else "It comes with the whole fit."
             if pair := pairs.get((self._names[0], name)):
                 unused = "" if pair["linked"] else " That may be chance, so the value's map does not use it."
-                text = f"Its correlation with the value is {pair['mean']:.2f} ± {pair['sd']:.2f}.{unused}"
+                text = f"Its correlation with the value is {plus_or_minus(pair['mean'], pair['sd'])}.{unused}"
             plot.describe(f"Mean of {name}{held * (number == 0)}", f"At {where}. " * bool(where) + text)
             plot.show(mean)
             if isinstance(plot, _Curve):

@@ -187,7 +187,8 @@ class SurfaceTab(Tab):
         self._observations, self._timed = observations, in_space_and_time(observations)
         self._mapped = len(Window.round(observations.sites).bounds) == 2
         digits = 1 - math.floor(math.log10(np.ptp(observations.values)))
-        self._usual_level = round(float(np.quantile(observations.values, 0.75)), digits)
+        values, quartile = observations.values, np.quantile(observations.values, 0.75)
+        self._usual_level = round(float(quartile if values.min() < quartile < values.max() else values.mean()), digits)
         self._slice.offer(observations, self.choices.slice)
         if observations.covariate_columns and not self._places.points.opened:
             self._places.points.toggle()
