@@ -35,8 +35,8 @@ with running_server() as server, chromium() as browser:
     visitor = Visitor(browser, server.link)
     visitor.text("Timed on this machine").wait_for()
     shoot(visitor, PAUSE)
-    slide(visitor, "Threshold", "ArrowRight", presses=3, shots=5)
-    for _ in range(15):
+    slide(visitor, "Threshold", "ArrowRight", presses=6, shots=6)
+    for _ in range(36):
         visitor.page.keyboard.press("ArrowLeft")
 
     visitor.open_tab("Fit")
@@ -49,7 +49,7 @@ with running_server() as server, chromium() as browser:
     visitor.button("Tune it live").click()
     visitor.text("Exact", exact=True).wait_for()
     shoot(visitor, PAUSE)
-    slide(visitor, "Threshold", "ArrowRight", presses=3, shots=5)
+    slide(visitor, "Threshold", "ArrowRight", presses=3, shots=6)
     assert not visitor.errors, visitor.errors
 
 images, durations = zip(*frames, strict=True)

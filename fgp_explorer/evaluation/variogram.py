@@ -66,7 +66,7 @@ def variogram(run: Run, bins: int = 15, max_distance: float | None = None, direc
     require(isinstance(run, Run), "run", run, "what fit or load_run gives")
     VariogramSettings.from_dict({"bins": bins, "max_distance": max_distance, "direction": direction})
     regression, surface = run.field.regression, run.field.surface
-    sites, residuals, design, noise = regression.arrays()
+    sites, residuals, design, _ = regression.arrays()
     timed = surface.covariance.time_kernel is not None
     space, rng = sites.shape[1] - timed, np.random.default_rng(0)
     first, second = _pairs(np.unique(sites[:, -1], return_inverse=True)[1] * timed, rng)
@@ -85,11 +85,12 @@ def variogram(run: Run, bins: int = 15, max_distance: float | None = None, direc
     first, second, lags, distances = first[kept], second[kept], lags[kept], distances[kept]
 
     sample = rng.permutation(len(sites))[:500]
-    nugget = float(surface.moments(sites[sample], design[sample]).noise_variance.mean())
+    moments = surface.moments(sites[sample], design[sample])
+    nugget = float(moments.noise_variance.mean())
     if (errors := regression.errors_of(regression.training)) is not None:
         nugget += float(np.mean(errors**2))
-    elif noise.counts and noise.known is not None:  # the stand-ins' errors hold all of a count's scatter
-        nugget = float(noise.known.mean())
+    elif regression.family:  # no parameter gives the scatter of the counts' stand-ins about the field
+        nugget = float(np.mean((residuals[sample] - moments.mean) ** 2 + moments.field_variance))
     sill = nugget + float(surface.covariance.variance(surface.theta))
     labels = np.minimum((distances / reach * bins).astype(int), bins - 1)
     counts = np.bincount(labels)
