@@ -27,6 +27,7 @@ from fgp_explorer.ui.warm_up import prepare_opening, warm_up
 from fgp_explorer.ui.wording import hours_in_words
 
 LOOPBACK = "127.0.0.1"
+YOUNG_OBJECTS = 20_000  # between collections: at Python's own 700, they take a fifth of a class's time
 
 
 def serve(
@@ -65,6 +66,7 @@ def serve(
             **login,
         )
         gc.freeze()  # a full collection halts every page, and need not look through the libraries
+        gc.set_threshold(YOUNG_OBJECTS)
         prepare_opening()
         server.start()
         loop = server.io_loop

@@ -29,6 +29,7 @@ from bokeh.server.contexts import BokehSessionContext
 from bokeh.themes import Theme
 from packaging.requirements import Requirement
 from panel.models.file_dropper import UploadEvent
+from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 import fgp_explorer
 from fgp_explorer.ui.patches.message_queue import send_every_message
@@ -213,3 +214,21 @@ def test_a_message_is_sent_though_another_was_on_its_way(monkeypatch, turns):
     send_every_message()
     asyncio.run(send_two())
     assert sent == ["first", "second"]
+
+
+def test_a_write_to_a_visitor_who_has_left_prints_nothing(monkeypatch):
+    async def closed(*given, **named):
+        raise WebSocketClosedError
+
+    async def write(dispatch):
+        unheard, socket = [], SimpleNamespace(ws_connection=SimpleNamespace(is_closing=lambda: False))
+        asyncio.get_running_loop().set_exception_handler(lambda _, context: unheard.append(context["message"]))
+        dispatch(SimpleNamespace(_socket=socket), msg=Protocol().create("ACK"))
+        await asyncio.sleep(0.01)
+        gc.collect()
+        return unheard
+
+    monkeypatch.setattr(WebSocketHandler, "write_message", lambda *given, **named: asyncio.ensure_future(closed()))
+    send_every_message()
+    assert asyncio.run(write(pn.io.document.dispatch_tornado)) == []
+    assert asyncio.run(write(pn.io.document.dispatch_tornado.__wrapped__))  # Panel's own still needs the patch
