@@ -1,6 +1,7 @@
 """Runs the named benchmarks and prints one table."""
 
 import argparse
+import compileall
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -80,6 +81,8 @@ def main() -> int:
             parser.error(f"there is no results file {arguments.table}")
         rows = read_rows(arguments.table)
     else:
+        # pip compiled the peers, but not an editable install, and Python may have been told to keep no bytecode.
+        compileall.compile_dir(Path(__file__).parents[1] / "fgp_explorer", quiet=1)
         options, rows = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)}), []
         try:
             for name in arguments.names or BENCHMARKS:
