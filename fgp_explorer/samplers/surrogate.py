@@ -81,7 +81,7 @@ class Surrogate(Sampler):
                 break
         self.trusted = self.error < TOLERANCE and not missed_tail
         self.exact, self._walk_every = small or not self.trusted, 1 if small else DEAR_WALK_EVERY
-        self.outdone = small and not self.error < 2 * CLOSE_TOLERANCE
+        self.outdone = small and not self.error < TOLERANCE
         """Whether `metropolis.py` would do better. So poor a copy has often missed one arm of a bent posterior."""
 
     @property

@@ -119,6 +119,16 @@ def test_on_a_lattice_a_copy_that_is_not_trusted_gives_way_to_hmc(monkeypatch):
         assert run.parameters[name].mean() == pytest.approx(draws.mean(), abs=0.7 * draws.std())
 
 
+def test_on_few_sites_a_poor_copy_gives_way_to_the_exact_sampler(monkeypatch):
+    data = fgp_explorer.simulate("paper-1d", points=60)
+    usual = fgp_explorer.fit(data, kernel="se", draws=150)
+    monkeypatch.setattr(surrogate, "TOLERANCE", 0.0)
+    run = fgp_explorer.fit(data, kernel="se", draws=150)
+    assert (usual.report["method"], run.report["method"]) == ("surrogate", "hmc")
+    for name, draws in usual.parameters.items():
+        assert np.log(run.parameters[name]).mean() == pytest.approx(np.log(draws).mean(), abs=0.4 * np.log(draws).std())
+
+
 @pytest.mark.parametrize("known", [None, np.linspace(0.1, 0.5, COUNT)])
 def test_a_factor_among_the_waves_gives_the_trend_that_one_among_the_sites_does(known):
     problem, theta = case("plain")[0].factor.problem, np.log([1, 1, 0.2])
