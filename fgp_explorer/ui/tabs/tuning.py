@@ -45,8 +45,10 @@ class TuningView:
     def __init__(self, store: Store, on_change: Callable[[], None]) -> None:
         self._store, self._on_change, self._runner = store, on_change, store.new_runner()
         self._run: Run | None = None
-        self._sliders = {name: _slider(partial(self._slide, name)) for name in ("threshold", "range", "noise")}
-        self._value, self._slice = _slider(lambda _: on_change()), SliceSlider(on_change)
+        self._sliders = {
+            name: _slider(name.capitalize(), partial(self._slide, name)) for name in ("threshold", *FACTORS)
+        }
+        self._value, self._slice = _slider("Value to add", lambda _: on_change()), SliceSlider(on_change)
         self._click = select("A click", CLICKS, lambda _: self._pick(None), "Dragging a dot always moves it.")
         self._figures, self._remarks = Text(margin=(0, 12, 4, 12)), Text()
         parts = [control.widget for control in self._sliders.values()]
@@ -266,8 +268,8 @@ class TuningView:
         ]
 
 
-def _slider(on_change: Callable[[int], None]) -> Control:
-    slider: Any = pmui.IntSlider(end=1, size="small", **WIDE | {"margin": (0, 12)})
+def _slider(name: str, on_change: Callable[[int], None]) -> Control:
+    slider: Any = pmui.IntSlider(end=1, size="small", **slider_words(name, "…"), **WIDE | {"margin": (0, 12)})
     shorten_debounce(slider)
     return Control(slider, on_change)
 

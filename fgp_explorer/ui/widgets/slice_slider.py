@@ -18,7 +18,7 @@ class SliceSlider:
     """Hidden unless the data vary along three axes. It tells `choose` where it rests, as `slice`."""
 
     def __init__(self, on_change: Callable[[], None], choose: Callable[..., None] = lambda **_: None) -> None:
-        self.widget = pmui.IntSlider(start=0, end=1, size="small", **WIDE)
+        self.widget = pmui.IntSlider(start=0, end=1, size="small", **slider_words("Slice", "…"), **WIDE)
         self._play = button("Play", self.toggle_play, margin=(0, 12, 0, 0), align="center")
         self.layout = pn.Row(self.widget, self._play, visible=False, sizing_mode="stretch_width")
         self._playing, self._next_frame = False, 0.0
