@@ -38,7 +38,7 @@ def _richer_trend(plan: Plan) -> str | None:
 def range_warnings(plan: Plan, thetas: Array) -> list[RunWarning]:
     covariance, layout = plan.problem.covariance, plan.layout
     ranges = covariance.ranges(np.median(thetas, axis=0)).max(axis=0)
-    if (ranges > layout.extent).all():
+    if (ranges > layout.extent).all() and not covariance.periods:  # a cycle that lasts, and its swell, should be long
         return [
             RunWarning(
                 f"The range ({ranges[0]:.3g}) is longer than the data's extent ({layout.extent.max():.3g}), so the "

@@ -8,6 +8,7 @@ from ui.waiting import wait_until
 
 import fgp_explorer
 from fgp_explorer.results.notebook.live_page import VIEWS
+from fgp_explorer.settings import FitSettings
 from fgp_explorer.ui.handouts import hand_out, handout_called
 from fgp_explorer.ui.page import Explorer
 from fgp_explorer.ui.tabs.order import TABS
@@ -87,3 +88,7 @@ def test_a_missing_or_ambiguous_handout_is_refused(folder):
 
 def test_a_notebook_can_ask_for_every_tab():
     assert set(VIEWS) == {tab.title.lower() for tab in TABS}
+
+
+def test_a_bare_link_to_a_handout_has_todays_defaults(folder, opened):
+    assert opened("tab=data&handout=our+wells.csv").store.settings.to_dict() == FitSettings().to_dict()

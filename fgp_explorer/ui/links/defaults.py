@@ -80,6 +80,10 @@ OF_EXAMPLES: dict[str, dict[str, Any]] = {
     "co2": {"fit.kernel": "matern52", "fit.trend": "quadratic"},
     "sunspots": {"fit.kernel": "matern52"},
 }
+# The first release had no handouts, so a bare link to one can leave the model to the data, as a dropped file does.
+OF_HANDOUTS: dict[str, Any] = {"fit.components": None} | {
+    f"fit.{name}": "auto" for name in ("method", "anisotropy", "trend", "transform", "tails")
+}
 
 
 def key_of(section: str, name: str) -> str:
@@ -93,7 +97,9 @@ def implied_by(stated: Mapping[str, Any]) -> dict[str, Any]:
         values["tab"] = "lessons"
     if stated.get("example"):
         values |= OF_EXAMPLES.get(stated["example"], {})
-    elif not (stated.get("upload") or stated.get("handout")):
+    elif stated.get("handout"):
+        values |= OF_HANDOUTS
+    elif not stated.get("upload"):
         values |= OF_PRESETS.get(stated.get("sim.preset", "paper"), {})
         values["fit.kernel"] = stated.get("sim.kernel", values["sim.kernel"])
     if stated.get("fit.model", values["fit.model"]) == "stationary":
