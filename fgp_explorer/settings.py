@@ -391,3 +391,8 @@ def sort_keywords(keywords: Mapping[str, Any], *classes: type[Settings]) -> list
         remedy = f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(known)}."
         raise InputError(f"There is no setting called {name!r}. {remedy}")
     return shares
+
+
+def flag_of(name: str) -> str:
+    """A setting's name on the command line. One that is a word of Python's ends in `_`, and its flag does not."""
+    return "--" + name.rstrip("_").replace("_", "-")

@@ -6,7 +6,7 @@ from typing import Any
 
 import param
 
-from fgp_explorer.settings import Settings, documentation
+from fgp_explorer.settings import Settings, documentation, flag_of
 
 
 def add_flags(
@@ -18,7 +18,7 @@ def add_flags(
         if name in skip:
             continue
         parameter: Any = settings.param[name]
-        flag, text = "--" + name.rstrip("_").replace("_", "-"), documentation(parameter).replace("%", "%%")
+        flag, text = flag_of(name), documentation(parameter).replace("%", "%%")
         if isinstance(parameter, param.Boolean):
             group.add_argument(flag, action="store_true", default=argparse.SUPPRESS, help=text)
             continue

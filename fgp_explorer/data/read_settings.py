@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import param
 
-from fgp_explorer.settings import Settings
+from fgp_explorer.settings import Settings, flag_of
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 OPENING_OPTIONS = ("encoding", "separator", "decimal", "header_line", "sheet", "layer")
@@ -18,7 +18,7 @@ _MARK_NAMES = {("separator", mark): name for name, mark in SEPARATORS.items()} |
 
 def option(name: str) -> str:
     """How a message names an option, so that it can be found on the page, in Python and on the command line."""
-    return f"{name} (--{name.rstrip('_').replace('_', '-')})"
+    return f"{name} ({flag_of(name)})"
 
 
 class ReadSettings(Settings):

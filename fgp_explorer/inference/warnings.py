@@ -26,9 +26,11 @@ _RICHER_TREND = {"none": "linear", "constant": "linear", "linear": "quadratic"}
 def _richer_trend(plan: Plan) -> str | None:
     """Only one that would take most of what the present trend leaves."""
     richer = _RICHER_TREND.get(plan.choice.get("chosen", {}).get("trend", plan.settings.trend))
+    if richer is None:
+        return None
     try:
         _, values, design, _ = plan.regression.arrays()
-        designs = design, plan.regression.with_trend(richer or "none").arrays()[2]
+        designs = design, plan.regression.with_trend(richer).arrays()[2]
     except InputError:  # the data are too few for it
         return None
     now, then = (((values - design @ np.linalg.lstsq(design, values)[0]) ** 2).sum() for design in designs)

@@ -20,7 +20,7 @@ from fgp_explorer.results.maps.aggregate_settings import AggregateSettings
 from fgp_explorer.results.maps.aggregation import aggregate
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.run import Run
-from fgp_explorer.settings import FitSettings, Settings
+from fgp_explorer.settings import FitSettings, Settings, flag_of
 from fgp_explorer.ui.dataset import Upload
 from fgp_explorer.ui.store import Result
 
@@ -109,7 +109,7 @@ def _call(function: str, first: str, keywords: dict[str, Any]) -> str:
 def _flags(values: dict[str, Any]) -> list[str]:
     words = []
     for name, value in values.items():
-        flag = "--" + name.rstrip("_").replace("_", "-")
+        flag = flag_of(name)
         text = json.dumps(value, separators=(",", ":")) if isinstance(value, list) else str(value)
         words += [flag] if value is True else [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     return words

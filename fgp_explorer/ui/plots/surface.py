@@ -145,9 +145,8 @@ class SurfaceMaps:
         window = Window.round(observations.all_sites)
         parts = {count: room.part(1 / count, count / len(shown)) for count in (3, 2, 1) if len(shown) % count == 0}
         parts = {count: part for count, part in parts.items() if part.height > LOWEST_MAP * room.scale} or parts
-        across = max(
-            parts, key=lambda count: MapGroup(parts[count], window, ()).pixels
-        )  # wide regions go one over another
+        # Whichever gives the largest maps, so wide regions go one over another.
+        across = max(parts, key=lambda count: MapGroup(parts[count], window, ()).pixels)
         self.group = MapGroup.of(parts[across], window, observations.frame, on_zoom)
         self._limits = np.array(limits_of(observations.values))
         own = {"sd": (SPREAD, True), "residual": (DIVERGING, False)}
