@@ -29,9 +29,10 @@ STICK_VARIANCE = 1.5  # the prior's centre. It allows up to 30: still sharper bo
 MOST_STICK_COEFFICIENTS = 2400  # in all
 MOST_ROUNDS = 8  # of the borders' moves in a step: they then take most of its time
 # Work is counted in values that one component transforms on a grid.
-OVERHEAD, SCATTERED_WORK = 8000, 5  # of the interpreter; and for each value, if transforms are non-uniform
-STEP_WORK, CHAIN_WORK = 1e6, 7e7  # in rounds × work: a default run then ends in about three minutes on two cores
-OTHER_ROUNDS = 3  # the rest of a step takes as long as this many rounds
+OVERHEAD = 8000  # of the interpreter
+SITE_WORK, WAVE_WORK = 30, 10  # for each, if transforms are non-uniform
+STEP_WORK, CHAIN_WORK = 2e6, 1.2e8  # in rounds × work: a default run then ends in about three minutes on two cores
+GRID_REST, SCATTERED_REST = 3, 1  # the rest of a step takes as long as so many rounds
 FEWEST_DRAWS, MOST_DRAWS = 12, 300
 
 
@@ -108,8 +109,8 @@ def components_for(plan: Plan, waves: Waves, sticks: Sticks, count: int) -> Comp
 
 
 def _work(model: Components) -> float:
-    values = len(model.problem.values) + model.waves.size
-    return model.count * (values * (1 if model.waves.lattice.gridded else SCATTERED_WORK) + OVERHEAD)
+    by_site, by_wave = (1, 1) if model.waves.lattice.gridded else (SITE_WORK, WAVE_WORK)
+    return model.count * (by_site * len(model.problem.values) + by_wave * model.waves.size + OVERHEAD)
 
 
 def _rounds(model: Components) -> int:
@@ -120,5 +121,6 @@ def _rounds(model: Components) -> int:
 
 def _effort(model: Components) -> tuple[int, int]:
     """The warm-up and the cap, which shrink as a step's cost grows."""
-    cap = int(np.clip(CHAIN_WORK / (_work(model) * (_rounds(model) + OTHER_ROUNDS)), FEWEST_DRAWS, MOST_DRAWS))
+    rest = GRID_REST if model.waves.lattice.gridded else SCATTERED_REST
+    cap = int(np.clip(CHAIN_WORK / (_work(model) * (_rounds(model) + rest)), FEWEST_DRAWS, MOST_DRAWS))
     return max(cap // 3, FEWEST_DRAWS // 2), cap

@@ -14,7 +14,7 @@ from fgp_explorer.models.nonstationary.components import Spectra
 from fgp_explorer.models.nonstationary.mixture import draw_labels, responsibilities
 from fgp_explorer.models.trend import draw_trend
 from fgp_explorer.progress import report_progress
-from fgp_explorer.samplers.mixture_borders import Configuration
+from fgp_explorer.samplers.mixture_joint import Configuration
 from fgp_explorer.samplers.mixture_mode import MixtureMode, draw_field
 from fgp_explorer.samplers.random_walk import proposal_scale_for, walk
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target

@@ -1,8 +1,9 @@
 """The mixture's default sampler: a composition of moves that each keep the exact posterior (paper, section 3.3).
 
-1. `BorderMoves`: the labels, the sticks and Y together, given the components' parameters.
-2. Spectral HMC: the components' parameters, (K × p,), given the labels, with Y and the trend integrated out.
-3. An exact draw of Y and the trend given both.
+1. `ComponentMoves`: each component's parameters and the labels together, given the sticks.
+2. `BorderMoves`: the labels, the sticks and Y together, given the components' parameters.
+3. Spectral HMC: the components' parameters, (K × p,), given the labels, with Y and the trend integrated out.
+4. An exact draw of Y and the trend given both.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.nonstationary.labelled import LabelledPosterior
 from fgp_explorer.samplers.hmc import Hmc, HmcState
-from fgp_explorer.samplers.mixture_borders import Configuration
+from fgp_explorer.samplers.mixture_joint import ComponentMoves, Configuration
 from fgp_explorer.samplers.mixture_mode import MixtureMode, with_field
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 
@@ -31,6 +32,7 @@ class MixtureHmc(Sampler):
     def __init__(self, target: Target) -> None:
         self._mode: MixtureMode = target.mode
         self._labelled: LabelledPosterior = target.solves
+        self._components = ComponentMoves(self._labelled.model)
         # Given z, the likelihood is twice as sharp and the prior is the same.
         self._root = np.linalg.cholesky(self._labelled.covariance(self._mode.own.theta, 2 * self._mode.information))
 
@@ -38,7 +40,7 @@ class MixtureHmc(Sampler):
         return MixtureState(self._mode.scattered(self._labelled, rng), Hmc.first_angle)
 
     def step(self, state: MixtureState, rng: np.random.Generator) -> tuple[MixtureState, Draw]:
-        moved = self._mode.borders.move(state.configuration, self._mode.rounds, rng)
+        moved = self._mode.borders.move(self._components.move(state.configuration, rng), self._mode.rounds, rng)
         own = moved.theta[: len(self._root)]
         posterior = self._labelled.relabelled(own, moved.labels)
         inner = HmcState(own, posterior.at(own), state.angle, state.iteration)

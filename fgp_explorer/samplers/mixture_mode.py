@@ -15,7 +15,8 @@ from fgp_explorer.models.nonstationary.mixture import draw_labels
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.priors import WALL_WIDTH
 from fgp_explorer.progress import report_progress
-from fgp_explorer.samplers.mixture_borders import BorderMoves, Configuration
+from fgp_explorer.samplers.mixture_borders import BorderMoves
+from fgp_explorer.samplers.mixture_joint import Configuration
 from fgp_explorer.samplers.mode_search import scattered_start
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 

@@ -2,6 +2,9 @@
 
 The local log range, log variance and log noise, each (n,), give one roughness r(s). Cuts in it make K regions, from
 the roughest to the smoothest, and stick k follows its region's border: η_k(s) ∝ r(s) − cut_k.
+
+An area holds one independent value for each range^d, so a wrong spectrum costs most where the range is short. The cuts
+weight the sites in that proportion. With equal weights they lie far from the posterior's, and chains only creep there.
 """
 
 from dataclasses import dataclass
@@ -46,7 +49,8 @@ class Regions:
         direction = np.linalg.eigh(scaled @ scaled.T)[1][:, -1]
         roughness = direction * np.copysign(1, direction.sum()) @ scaled
         roughness /= roughness.std() + 1e-12
-        cuts = _cuts(roughness, count)[::-1]
+        space = covariance.dimensions - (covariance.time_kernel is not None)
+        cuts = _cuts(roughness, np.exp(space * (values[0].mean() - values[0])), count)[::-1]
         members = np.eye(count)[(roughness < cuts[:, None]).sum(axis=0)].T
         offsets = values.T - [covariance.log_range(own), np.log(covariance.variance(own)), own[-1]]
         roles = np.array(problem.roles[: len(own)]) == np.c_[["range", "variance", "noise"]]
@@ -109,10 +113,11 @@ def widen(model: Components, wider: Components, theta: Array) -> Array:
     return widened
 
 
-def _cuts(values: Array, count: int) -> Array:
-    """Where k-means in one dimension divides `values`."""
+def _cuts(values: Array, weights: Array, count: int) -> Array:
+    """Where weighted k-means in one dimension divides `values`."""
     centres = np.quantile(values, (np.arange(count) + 0.5) / count)
     for _ in range(20):
         groups = np.searchsorted((centres[1:] + centres[:-1]) / 2, values)
-        centres = (np.bincount(groups, values, count) + 1e-9 * centres) / (np.bincount(groups, minlength=count) + 1e-9)
+        sums, totals = (np.bincount(groups, own, count) for own in (weights * values, weights))
+        centres = (sums + 1e-9 * centres) / (totals + 1e-9)
     return (centres[1:] + centres[:-1]) / 2

@@ -22,9 +22,9 @@ class CompletedRows:
         self.precision = level * gram.counts.size * np.column_stack([1 / multiplicity, 1 - 1 / multiplicity]).ravel()
         self._projection: Projection | None = None
         if isinstance(projection, GridProjection) and gram.counts.shape == gram.waves.lattice.shape and level == 1:
-            self.sites, self.count = projection.cells, gram.counts.size
+            self.sites, self.count = projection.cells.astype(np.uint32), gram.counts.size
         else:
-            self.sites, self.count = np.arange(sites), sites + gram.counts.size
+            self.sites, self.count = np.arange(sites, dtype=np.uint32), sites + gram.counts.size
             self._projection, self._top_up = projection, np.sqrt(level - gram.counts).ravel()
 
     def forward(self, coefficients: Array) -> Array:

@@ -15,6 +15,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.spectral.waves import Waves
 
 CELLS_PER_WAVE, FEWEST_CELLS = 3, 32  # of a prediction grid's axis: enough for a spline to follow the shortest wave
+MOST_BY_MATRIX, LONGEST_BY_MATRIX = 14, 1000  # frequencies and cells along the last axis
 MOST_CELLS = 1_500_000  # a run sums several maps of this size at every draw
 
 
@@ -33,6 +34,7 @@ class GridTransform:
         # A real inverse FFT doubles each entry, except where the last frequency is 0 or π.
         self._halving = np.where(2 * waves.numbers[-1] % self.shape[-1] == 0, 1.0, 0.5).astype(np.float32)
         self._inner_axes = range(-len(self.shape), -1)
+        self._short_rows = _short_rows(self._half_shape[-1], self.shape[-1]) if len(self.shape) > 1 else None
 
     def forward(self, coefficients: Array) -> Array:
         """The field on the cells."""
@@ -64,13 +66,27 @@ class GridTransform:
     def _to_cells(self, half: Array) -> Array:
         for axis in self._inner_axes:
             half = fft.ifft(half, axis=axis, norm="forward", overwrite_x=True)
+        if self._short_rows is not None:
+            real = np.ascontiguousarray(half).view(half.real.dtype)
+            return real @ self._short_rows[1].astype(real.dtype, copy=False)
         return fft.irfft(half, self.shape[-1], norm="forward", overwrite_x=True)
 
     def _to_frequencies(self, field: Array) -> Array:
-        half = fft.rfft(field)[..., : self._half_shape[-1]]
+        if self._short_rows is None:
+            half = fft.rfft(field)[..., : self._half_shape[-1]]
+        else:
+            half = as_complex(field @ self._short_rows[0].astype(field.dtype))
         for axis in self._inner_axes:
             half = fft.fft(half, axis=axis, overwrite_x=True)
         return half
+
+
+def _short_rows(kept: int, cells: int) -> tuple[Array, Array] | None:
+    """The last axis's real FFT and its inverse as matrices, if so few frequencies are kept that those are quicker."""
+    if kept > MOST_BY_MATRIX or 2 * kept > cells or cells > LONGEST_BY_MATRIX:
+        return None
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(cells), np.arange(kept)) / cells)
+    return waves.view(float), (waves * np.where(np.arange(kept), 2, 1)).view(float).T.copy()
 
 
 def as_complex(coefficients: Array) -> Array:

@@ -15,10 +15,11 @@ from fgp_explorer.models.completion import Completion
 from fgp_explorer.models.nonstationary.labelled import LabelledPosterior
 from fgp_explorer.models.nonstationary.sticks import Sticks
 from fgp_explorer.models.pilot import Estimate
-from fgp_explorer.samplers import mixture_borders
-from fgp_explorer.samplers.mixture_borders import BorderMoves, Configuration, ReflectedFields, ReflectedSticks
+from fgp_explorer.samplers import border_loops, mixture_borders
+from fgp_explorer.samplers.mixture_borders import BorderMoves, ReflectedFields
 from fgp_explorer.samplers.mixture_gibbs import MixtureGibbs
 from fgp_explorer.samplers.mixture_hmc import MixtureHmc, MixtureState
+from fgp_explorer.samplers.mixture_joint import ComponentMoves, Configuration, SummedOut, sharpen
 from fgp_explorer.samplers.mixture_mode import MixtureMode
 from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.spectral.covariance import Covariance
@@ -57,16 +58,26 @@ def borders(target):
 
 
 def sticks_parameters(target):
-    """Each many times over. The labels are summed out, and then drawn from the chances that the move returns."""
+    """Each many times over, with the labels summed out."""
     moves = target.mode.borders
 
     def move(state, rng):
-        theta = state.theta.copy()
-        likelihoods = ReflectedFields(moves.model, moves._field_rows, state).likelihoods(np.arange(SITES))
+        theta, misfits = state.theta.copy(), ReflectedFields(moves.model, moves._field_rows, state).misfits
         for stick in rng.integers(moves.model.count - 1, size=5):
             moves.move_psi(theta, stick, rng)
-            chances = moves.sharpen(theta, stick, likelihoods, rng)
-        return replace(state, theta=theta, labels=mixture_borders.draw_labels(chances, rng))
+            labels = sharpen(moves.model, theta, stick, misfits, rng)
+        return replace(state, theta=theta, labels=labels)
+
+    return move
+
+
+def components(target):
+    moves = ComponentMoves(target.solves.model)
+
+    def move(state, rng):
+        for _ in range(8):
+            state = moves.move(state, rng)
+        return state
 
     return move
 
@@ -116,7 +127,9 @@ def assert_kept(rows):
 
 
 @pytest.mark.parametrize(("count", "noise"), CASES)
-@pytest.mark.parametrize(("kind", "watched"), [(borders, -1), (sticks_parameters, -2), (hmc, 0), (gibbs, 0)])
+@pytest.mark.parametrize(
+    ("kind", "watched"), [(borders, -1), (sticks_parameters, -2), (components, 0), (hmc, 0), (gibbs, 0)]
+)
 def test_a_move_keeps_the_joint_distribution(kind, watched, count, noise):
     rows = changes(kind, count, noise, 250)
     assert np.mean(rows[:, watched] != 0) > 0.4
@@ -149,17 +162,18 @@ FAULTS = {
         "draw_auxiliary",
         wrapped(LabelledPosterior.draw_auxiliary, lambda auxiliary: replace(auxiliary, z=np.zeros(SITES))),
     ),
-    "labels that ignore the values": (
-        borders,
-        ReflectedFields,
-        "likelihoods",
-        wrapped(ReflectedFields.likelihoods, np.ones_like),
-    ),
+    "labels that ignore the values": (borders, border_loops, "measure_misfits", lambda misfits, *_: misfits.fill(0)),
     "momenta for other labels": (
         borders,
-        ReflectedSticks,
-        "_draw_momenta",
-        lambda self, rows, labels, rng, draw=ReflectedSticks._draw_momenta: draw(self, rows, 0 * labels, rng),
+        border_loops,
+        "draw_momenta",
+        lambda *given, draw=border_loops.draw_momenta: draw(*given[:4], 0 * given[4], given[5]),
+    ),
+    "components that ignore the values": (
+        components,
+        SummedOut,
+        "__init__",
+        lambda self, weights, misfits, init=SummedOut.__init__: init(self, weights, 0 * misfits),
     ),
     "coefficients with no prior": (sticks_parameters, Sticks, "log_density", lambda *given, **named: 0.0),
     "no energy in the dropped frequencies": (

@@ -37,6 +37,11 @@ class Spectra:
     def remainder(self) -> Array:
         return self.remainder_stack[:, 0]
 
+    def replaced(self, k: int, one: "Spectra") -> "Spectra":
+        """With that `one` as component k."""
+        pairs = (self.wave_stack, one.wave_stack), (self.remainder_stack, one.remainder_stack), (self.noise, one.noise)
+        return Spectra(*(np.concatenate([old[:k], new, old[k + 1 :]]) for old, new in pairs))
+
     def pull_back(self, by_log_amplitude: Array, by_remainder: Array, by_log_noise: Array) -> Array:
         """The gradient by each component's parameters, (K, p)."""
         by_power = (by_log_amplitude[:, 0::2] + by_log_amplitude[:, 1::2]) / (2 * self.wave_stack[:, 0])
