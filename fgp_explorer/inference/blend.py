@@ -56,7 +56,9 @@ def blend_engine(plan: Plan) -> Engine:
     maps = LadderMaps(model, mode.theta, waves, fit.interaction, settings.components, most)
     field: LadderMaps | LadderField = maps
     must_solve = plan.wants_lattice or settings.components is not None
-    if must_solve or np.median(theta[:, -1] - np.log(covariance.variance(theta))) > np.log(FAINT_NOISE):
+    faint = np.median(theta[:, -1] - np.log(covariance.variance(theta))) <= np.log(FAINT_NOISE)
+    hurried = plan.previewed and len(problem.values) > MANY_SITES  # a solve would hold the real fit up for minutes
+    if must_solve or not (faint or hurried):
         solved = LadderField(maps, whitening_blocks(problem.sites, fit.scales), mode.theta)
         if must_solve or solved.fits:  # only a solve can tell
             (field := solved).allow_for_misfit(mode.theta)

@@ -6,12 +6,13 @@ Transforms skip the frequencies above the kept ones. Shapes: coefficients are (.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy import fft
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.progress import report_progress
 from fgp_explorer.spectral.waves import Waves
 
 CELLS_PER_WAVE, FEWEST_CELLS = 3, 32  # of a prediction grid's axis: enough for a spline to follow the shortest wave
@@ -52,9 +53,7 @@ class GridTransform:
 
     def filter(self, amplitude: Array) -> Callable[[Array], Array]:
         """The map from fields f_j to F a_k Σ_j a_j Fᵀ f_j for each k, where F is `forward`."""
-        gains = np.zeros((len(amplitude), math.prod(self._half_shape)), amplitude.dtype)
-        gains[:, self._places] = amplitude[:, ::2] * np.sqrt(self._halving)
-        gains = gains.reshape(-1, *self._half_shape)
+        gains = self._gains(amplitude)
 
         def apply(fields: Array) -> Array:
             half = self._to_frequencies(fields)
@@ -62,6 +61,27 @@ class GridTransform:
             return self._to_cells(np.multiply(gains, half.sum(axis=0) if len(half) > 1 else half, out=half))
 
         return apply
+
+    def filter_in_turn(self, amplitude: Array) -> Callable[[Iterable[Array]], Iterator[Array]]:
+        """The same, for large fields: one is held at a time, and the work can be dropped after each."""
+        gains = self._gains(amplitude)
+
+        def apply(fields: Iterable[Array]) -> Iterator[Array]:
+            total = np.zeros(self._half_shape, np.result_type(gains, np.complex64))
+            for gain, field in zip(gains, fields, strict=True):
+                report_progress()
+                half = self._to_frequencies(field)
+                total += np.multiply(half, gain, out=half)
+            for gain in gains:
+                report_progress()
+                yield self._to_cells(gain * total)
+
+        return apply
+
+    def _gains(self, amplitude: Array) -> Array:
+        gains = np.zeros((len(amplitude), math.prod(self._half_shape)), amplitude.dtype)
+        gains[:, self._places] = amplitude[:, ::2] * np.sqrt(self._halving)
+        return gains.reshape(-1, *self._half_shape)
 
     def _to_cells(self, half: Array) -> Array:
         for axis in self._inner_axes:

@@ -27,6 +27,7 @@ def balanced_scales(problem: Problem, theta: Array, scales: Array) -> Array:
         report_progress()
         rng = np.random.default_rng(0)
         points = nudged(sites, tried, rng)
+        report_progress()
         tree, farthest_first = KDTree(points, balanced_tree=False, compact_nodes=False), range(GIVEN, 0, -1)
         rows = tree.query(rng.choice(points, PROBES), farthest_first[-len(sites) :])[1]
         lower = factor_with(problem.covariance.between(theta, sites[rows], sites[rows]), noise[rows])[0]

@@ -7,6 +7,7 @@ and Y's mean is Bᵀα. A draw of Y less its mean is a prior draw, less the mean
 Vecchia's blocks are the preconditioner, which changes the time and not the answer.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from fgp_explorer.models.problem import Noise
 from fgp_explorer.models.solvers.function_space import TrendFreeSolver, transform_dtype, transform_tolerance
 from fgp_explorer.models.solvers.site_product import site_product
 from fgp_explorer.models.trend import draw_trend
+from fgp_explorer.progress import report_progress
 from fgp_explorer.spectral.grid_transform import GridTransform
 from fgp_explorer.spectral.projection import project
 
@@ -38,6 +40,12 @@ class Term:
     used: Array
     unresolved: Array
     """Each rung's sd in the frequencies that are not kept."""
+
+    def rungs(self) -> Iterator[tuple[Array, Array]]:
+        """The load and the amplitude of each that is used. Each costs a transform, so the work may end between them."""
+        for load, rung in zip(self.loads, np.flatnonzero(self.used), strict=True):
+            report_progress()
+            yield load, self.amplitude[rung]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +97,7 @@ class LadderField:
     def at(self, position: Array) -> Solved:
         """With the data solved there."""
         model, theta = self.model, self.model.theta(position)
-        terms, place_of = self._terms(position, theta), model.region.place_of
+        terms, place_of = self._loaded(self._terms(position), position, theta), model.region.place_of
         nugget = model.noises(theta[-1, place_of], slice(None))[1] + _unresolved(terms)[place_of] + self.misfit
         terms = [replace(term, loads=term.loads.astype(self._dtype)[:, place_of]) for term in terms]
         return Solved(position, terms, nugget, self.solve(terms, nugget, model.problem.values, self._start))
@@ -114,17 +122,13 @@ class LadderField:
         values = self._to_sites(solved.terms, whites) + np.sqrt(solved.nugget) * rng.standard_normal(len(solved.nugget))
         return whites, self.solve(solved.terms, solved.nugget, values)
 
-    def to_waves(self, terms: list[Term], values: Array) -> list[Array]:
-        """For each term, each rung's part of Bᵀ values."""
-        return [
-            np.array(
-                [
-                    amplitude * self.projection.adjoint(load * values)
-                    for load, amplitude in zip(term.loads, term.amplitude[term.used], strict=True)
-                ]
-            )
-            for term in terms
-        ]
+    def to_waves(self, terms: list[Term], values: Array) -> Array:
+        """Each term's part of Bᵀ values."""
+        parts = np.zeros((len(terms), self.waves.size))
+        for part, term in zip(parts, terms, strict=True):
+            for load, amplitude in term.rungs():
+                part += amplitude * self.projection.adjoint(load * values)
+        return parts
 
     def long_range_score(self, position: Array, rng: np.random.Generator, information: bool) -> tuple[Array, Array]:
         """The exact likelihood's gradient by θ₀ of the terms that have no ladder; and on request its information.
@@ -136,7 +140,7 @@ class LadderField:
         for number, (spectrum, term) in enumerate(zip(self.maps.spectra, solved.terms, strict=True)):
             if number != self.model.ladder_term:
                 power, remainder = spectrum.split(self.maps.own(position[self.model.slices[0]], number), gradient=True)
-                (data,), (noise,) = (self.to_waves([term], vector)[0] for vector in (solved.alpha, z))
+                data, noise = (self.to_waves([term], vector)[0] for vector in (solved.alpha, z))
                 for by_power, by_remainder in zip(
                     np.repeat(power[1:] / power[0], 2, axis=1), remainder[1 : 1 + self.maps.width], strict=False
                 ):
@@ -155,14 +159,14 @@ class LadderField:
     def draw(self, solved: Solved, rng: np.random.Generator, shown: Array | None = None) -> FieldSample:
         """The field on the prediction grid, with the local parameters of `solved`, or those of the position `shown`."""
         model, (whites, z) = self.model, self.simulate(solved, rng)
-        means = [parts.sum(axis=0) for parts in self.to_waves(solved.terms, solved.alpha)]
-        whites -= [parts.sum(axis=0) for parts in self.to_waves(solved.terms, z)]
-        at_sites = np.array([self._to_sites(solved.terms, own) for own in (np.array(means), whites)])
+        means = self.to_waves(solved.terms, solved.alpha)
+        whites -= self.to_waves(solved.terms, z)
+        at_sites = np.array([self._to_sites(solved.terms, own) for own in (means, whites)])
         trend, trend_deviation = draw_trend(model.problem, solved.nugget, at_sites, rng)
         theta = model.theta(solved.position, self.maps.map_splines)
-        terms, fields = self._terms(solved.position, theta), np.zeros((2, *self.transform.shape))
+        terms, fields = self._loaded(solved.terms, solved.position, theta), np.zeros((2, *self.transform.shape))
         for term, *both in zip(terms, means, whites, strict=True):
-            for load, amplitude in zip(term.loads, term.amplitude[term.used], strict=True):
+            for load, amplitude in term.rungs():
                 fields += load.reshape(self.maps.map_shape) * self.transform.forward(
                     (amplitude * both).astype(self._dtype)
                 )
@@ -175,28 +179,36 @@ class LadderField:
             maps["component_means"] = self.transform.forward(waves)
         return FieldSample(fields[0], trend, fields[1], trend_deviation, maps)
 
-    def _terms(self, position: Array, theta: Array) -> list[Term]:
-        """With loads at the places of `theta`."""
+    def _terms(self, position: Array) -> list[Term]:
+        """With no loads yet."""
         level, terms = position[self.model.slices[0]], []
         for number, spectrum in enumerate(self.maps.spectra):
-            own, sd = (
-                self.maps.own(level, number),
-                np.exp((theta[number * self.maps.width] - level[number * self.maps.width]) / 2),
-            )
-            thetas, weights, scale = own[None], np.ones((1, len(sd))), np.ones(1)
-            if number == self.model.ladder_term:
-                thetas, (weights, scale) = own + self.maps.ladder.offsets, self.maps.weights(position, theta)
-            powers, remainders = (np.concatenate(parts) for parts in zip(*map(spectrum.split, thetas), strict=True))
-            used = np.asarray(weights.any(axis=1))
-            terms.append(
-                Term(weights[used] * (scale * sd), np.repeat(np.sqrt(powers), 2, axis=1), used, np.sqrt(remainders))
-            )
+            offsets = self.maps.ladder.offsets if number == self.model.ladder_term else np.zeros(1)
+            amplitudes: Array = np.empty((len(offsets), self.waves.size), self._dtype)
+            remainders = np.empty(len(offsets))
+            for rung, offset in enumerate(offsets):
+                report_progress()
+                (power,), (remainders[rung],) = spectrum.split(self.maps.own(level, number) + offset)
+                amplitudes[rung] = np.repeat(np.sqrt(power), 2)
+            terms.append(Term(np.empty(0), amplitudes, np.empty(0), np.sqrt(remainders)))
         return terms
+
+    def _loaded(self, terms: list[Term], position: Array, theta: Array) -> list[Term]:
+        """With loads at the places of `theta`."""
+        level, loaded = position[self.model.slices[0]], []
+        for number, term in enumerate(terms):
+            sd = np.exp((theta[number * self.maps.width] - level[number * self.maps.width]) / 2)
+            weights, scale = np.ones((1, len(sd))), np.ones(1)
+            if number == self.model.ladder_term:
+                weights, scale = self.maps.weights(position, theta)
+            used = np.asarray(weights.any(axis=1))
+            loaded.append(replace(term, loads=weights[used] * (scale * sd), used=used))
+        return loaded
 
     def _to_sites(self, terms: list[Term], whites: Array) -> Array:
         field = np.zeros(len(self.model.problem.values))
         for term, white in zip(terms, whites, strict=True):
-            for load, amplitude in zip(term.loads, term.amplitude[term.used], strict=True):
+            for load, amplitude in term.rungs():
                 field += load * self.projection.forward(amplitude * white)
         return field
 

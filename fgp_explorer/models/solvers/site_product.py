@@ -20,7 +20,7 @@ def site_product(
     projection: Projection, weights: Array, amplitude: Array, nugget: Array, dtype: type
 ) -> Callable[[Array], Array]:
     """For one thread. Its result holds only until the next call. The transforms run in `dtype`."""
-    weights, amplitude = weights.astype(dtype), amplitude.astype(dtype)
+    weights, amplitude = weights.astype(dtype, copy=False), amplitude.astype(dtype, copy=False)
     if isinstance(projection, GridProjection) and weights.shape[1] >= COMPILED_FROM:
         return _fused_product(projection, weights, amplitude, nugget)
     smooth = filter_by(projection, amplitude)
@@ -37,14 +37,17 @@ def _fused_product(
     """Only the FFTs allocate."""
     from fgp_explorer.models.solvers.fused import gather_weighted, spread_weighted
 
-    count, sites = weights.shape
-    smooth, cells = projection.transform.filter(amplitude), projection.cells
-    fields, result = np.zeros((count, *projection.transform.shape), weights.dtype), np.empty(sites)
-    nugget = np.ascontiguousarray(np.broadcast_to(nugget, sites))
+    smooth, cells = projection.transform.filter_in_turn(amplitude), projection.cells
+    field, result = np.zeros(projection.transform.shape, weights.dtype), np.empty(len(cells))
+
+    def spread(own: Array, vector: Array) -> Array:
+        spread_weighted(own, vector, cells, field.ravel())
+        return field
 
     def multiply(vector: Array) -> Array:
-        spread_weighted(weights, vector, cells, fields.reshape(count, -1))
-        gather_weighted(weights, smooth(fields).reshape(count, -1), cells, nugget, vector, result)
+        np.multiply(nugget, vector, out=result)
+        for own, smoothed in zip(weights, smooth(spread(own, vector) for own in weights), strict=True):
+            gather_weighted(own, smoothed.ravel(), cells, result)
         return result
 
     return multiply
