@@ -7,6 +7,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.blocks import Blocks
+from fgp_explorer.models.nonstationary.border import BorderBasis
 from fgp_explorer.models.nonstationary.probes import Probes
 from fgp_explorer.samplers.local_mode import LocalMode
 from fgp_explorer.settings import FitSettings
@@ -30,8 +31,9 @@ class LocalFit:
 
     @property
     def report(self) -> dict[str, Any]:
-        varies = dict.fromkeys(field.name.partition(":")[0] for field in self.mode.model.fields)
-        return {"varies": list(varies), "helped": self.helped} if self.stage != "stationary" else {}
+        varies = list(dict.fromkeys(field.name.partition(":")[0] for field in self.mode.model.fields))
+        border = bool(varies) and isinstance(self.mode.model.region.basis, BorderBasis)
+        return {"varies": varies, "border": border, "helped": self.helped} if self.stage != "stationary" else {}
 
     def at_sites(self) -> tuple[Array, Array, Array]:
         """The log range, log variance and log noise, from which a mixture starts."""

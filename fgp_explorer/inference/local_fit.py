@@ -33,6 +33,7 @@ from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Noise, Problem
 from fgp_explorer.progress import report_progress
 from fgp_explorer.registry import KERNELS, LIKELIHOODS
+from fgp_explorer.samplers.border_mode import with_any_border, with_border_refined
 from fgp_explorer.samplers.local_mode import LocalMode, local_mode, with_more_blocks
 from fgp_explorer.settings import FitSettings
 from fgp_explorer.spectral.covariance import Covariance
@@ -100,7 +101,7 @@ def first_fields(fit: LocalFit) -> LocalFit:
 
 def all_fields(fit: LocalFit) -> LocalFit:
     """With another kernel, a second scale, a lasting pattern, and more fields, each where the data support it."""
-    settings, mode, flat = fit.settings, fit.mode, fit.flat
+    settings, mode, flat = fit.settings, with_any_border(fit.mode), fit.flat
     problem = mode.model.problem
     if settings.kernel == "auto" and mode.model.fields:  # one spectrum for all places had to be rough
         refit = partial(with_kernel, settings=settings)
@@ -123,7 +124,7 @@ def all_fields(fit: LocalFit) -> LocalFit:
     scales = balanced_scales(mode.model.problem, np.median(mode.model.theta(mode.theta), axis=1), fit.scales)
     whole = replace(mode.model, blocks=choose_blocks(problem.sites, scales, most))
     mode = local_mode(whole, mode.theta, 6 if len(problem.values) <= CHOOSING_SITES else 2, "refining the fields")
-    return replace(fit, mode=mode, flat=flat, scales=scales, stage="posterior", helped=helped)
+    return replace(fit, mode=with_border_refined(mode), flat=flat, scales=scales, stage="posterior", helped=helped)
 
 
 def on_more_sites(fit: LocalFit) -> LocalMode:

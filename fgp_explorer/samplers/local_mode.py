@@ -145,14 +145,17 @@ def _ascend(model: LocalModel, start: Array, root: Array) -> tuple[Array, float,
         if visited[-1][-1] @ visited[-1][-1] / 2 < SMALL_GAIN * (1 + len(start) / 100) / 4:
             raise StopIteration
 
+    def reach(position: Array) -> float:
+        return np.abs(model.theta(position) - model.theta(start)).max()
+
     base, first = density(start)
     # L-BFGS's first step has length 1, so that is made the scoring step, within the reach of its quadratic picture.
-    unit = np.linalg.norm(first) * min(1.0, LONGEST_STEP / (np.abs(model.theta(root @ first)).max() + 1e-12))
+    unit = np.linalg.norm(first) * min(1.0, LONGEST_STEP / (reach(start + root @ first) + 1e-12))
 
     def cost(step: Array) -> tuple[float, Array]:
         position = start + unit * (root @ step)
         try:
-            if np.abs(model.theta(position - start)).max() < 5 * LONGEST_STEP:
+            if reach(position) < 5 * LONGEST_STEP:
                 value, gradient = density(position) if step.any() else (base, first)
                 return base - value, -unit * gradient
         except np.linalg.LinAlgError:

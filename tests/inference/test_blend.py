@@ -16,6 +16,7 @@ import fgp_explorer
 from fgp_explorer.cli import main
 from fgp_explorer.inference.local_fit import _lasting_pattern, learn, on_more_sites
 from fgp_explorer.inference.planning import plan_fit
+from fgp_explorer.results.verdict import verdict
 from fgp_explorer.samplers.local_mode import local_mode
 from fgp_explorer.settings import FitSettings
 
@@ -53,7 +54,14 @@ def on_a_coarse_grid():
     return table, blend(table, draws=100)
 
 
-@pytest.mark.parametrize("case", [on_a_line, on_a_coarse_grid, in_time])
+@cache
+def across_a_border():
+    """The range is 2 west of x = 50, and 8 east of it."""
+    table = fgp_explorer.simulate("two-regions", points=900, seed=3).to_dataframe()
+    return table, blend(table, draws=60)
+
+
+@pytest.mark.parametrize("case", [on_a_line, on_a_coarse_grid, in_time, across_a_border])
 def test_the_map_is_kriging_with_the_local_covariance(case):
     table, run = case()
     sites, surface, count = sites_of(table), run.field.surface, len(table)
@@ -71,6 +79,22 @@ def test_the_map_is_kriging_with_the_local_covariance(case):
     found, sd = run.predict(run.observations.frame.to_table(targets)), np.sqrt(covariance.diagonal())
     shifts, ratios = (found["mean"] - mean) / sd, found["sd"] / sd
     assert "range" in run.report["varies"] and rms(shifts) < 0.15 and rms(ratios - 1) < 0.07
+
+
+def test_a_sharp_border_is_found_and_a_gradual_change_has_none():
+    run = across_a_border()[1]
+    found = run.predict({"x": [10, 47, 53, 90] * 3, "y": np.repeat([25, 50, 75], 4)})["local_range"]
+    np.testing.assert_allclose(found, [2, 2, 8, 8] * 3, rtol=0.2)
+    assert "with a sharp border" in verdict(run.report) and not on_a_line()[1].summary()["border"]
+
+
+def test_a_series_whose_noise_changes_at_once_has_a_border_there():
+    rng, x = np.random.default_rng(0), np.linspace(0, 10, 400)
+    sd = np.where((x > 3) & (x < 7), 0.8, 0.1)
+    run = blend(pd.DataFrame({"x": x, "value": np.sin(x) + sd * rng.standard_normal(400)}))
+    found = run.predict({"x": [1, 2.85, 3.15, 5, 6.85, 7.15, 9]})["local_noise"]
+    assert run.summary()["border"]
+    np.testing.assert_allclose(found**0.5, [0.1, 0.1, 0.8, 0.8, 0.8, 0.1, 0.1], rtol=0.25)
 
 
 def test_local_fields_are_the_same_at_every_time_and_in_a_saved_run(tmp_path):

@@ -12,9 +12,11 @@ from scipy import optimize, special, stats
 from small_problems import COVARIANCES, label
 
 from fgp_explorer.models.neighbours.blocks import Blocks, choose_blocks
+from fgp_explorer.models.nonstationary.border import MovingBorder, with_border
 from fgp_explorer.models.nonstationary.ladder_field import LadderField
 from fgp_explorer.models.nonstationary.ladder_maps import LadderMaps
 from fgp_explorer.models.nonstationary.local_covariance import local_matrices
+from fgp_explorer.models.nonstationary.local_likelihood import Field
 from fgp_explorer.samplers.local_hmc import LocalHmc
 from fgp_explorer.samplers.local_mode import local_mode
 from fgp_explorer.samplers.sampler import Target
@@ -84,6 +86,20 @@ def test_the_likelihood_its_gradient_and_its_information_are_those_of_dense_alge
     assert value == pytest.approx(blocks_log_likelihood(model, position), abs=1e-4)
     np.testing.assert_allclose(gradient, finite_differences(partial(blocks_log_likelihood, model), position), atol=1e-4)
     np.testing.assert_allclose(model.information(position), blocks_information(model, position), atol=1e-4)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_a_border_held_or_moving_has_the_derivatives_of_dense_algebra(dimensions):
+    model, position = local_model(Covariance("matern32", dimensions), count=24, extent=3.0, modes=3)
+    u = Field("border", np.empty(0), 3, 0.3)
+    held = replace(model, region=with_border(model.region, u, np.array([0.05, 0.3, -0.1]), 2.0))
+    moving, with_u = MovingBorder.of(held, position)
+    np.testing.assert_allclose(moving.theta(with_u), held.theta(position), atol=1e-12)
+    tether = np.outer(moving._tether, moving._tether)
+    for own, at, extra in ((held, position, 0), (moving, with_u, tether)):
+        expected = finite_differences(partial(blocks_log_likelihood, own), at)
+        np.testing.assert_allclose(own.log_likelihood(at)[1], expected, rtol=1e-4, atol=1e-4)
+        np.testing.assert_allclose(own.information(at) - extra, blocks_information(own, at), rtol=1e-3, atol=1e-3)
 
 
 def test_held_out_sites_are_kriged_from_those_before_them():

@@ -55,7 +55,7 @@ class LadderMaps:
         basis, cycles = model.region.basis, np.zeros(len(waves.limits))
         space = len(basis.extent)
         # Weights widen the waves' band by about their own.
-        cycles[:space] = basis.intervals / 2 * waves.lattice.period[:space] / basis.extent
+        cycles[:space] = basis.cycles * waves.lattice.period[:space] / basis.extent
         self.shape = prediction_shape(waves, cycles * bool(model.fields))
         self.map_shape = (*self.shape[:space], *[1] * (len(cycles) - space))
         self.map_splines = basis.on_grid(waves.lattice.resampled(self.shape).axes()[:space])

@@ -39,12 +39,16 @@ class FieldBasis:
             *(knots / np.cumprod(np.sort(sides)[::-1])) ** (1 / np.arange(1, dimensions + 1)), MOST_INTERVALS[1]
         )
         self.intervals = np.maximum(np.rint(along * sides), 1).astype(int)
+        self.cycles = self.intervals / 2
+        """Across the region, of the shortest wave in a field."""
         sizes = self.intervals + DEGREE
         squares = reduce(np.add.outer, [(np.pi * np.arange(size) * sizes.max() / size) ** 2 for size in sizes]).ravel()
         order = np.argsort(squares.round(6), kind="stable")[1:]  # the constant belongs to θ₀
         self._squares = squares[order]
         self.modes = reduce(np.kron, map(_beam_modes, sizes))[:, order]
         """(knots, modes), from the longest wave to the shortest. Each has a mean square of 1."""
+        self.level = np.ones(len(self.modes))
+        """The knots of the constant 1."""
 
     def variances(self, amplitude: float, length: float, smoothness: float) -> Array:
         """The prior's, for each mode."""

@@ -36,6 +36,12 @@ class Field:
     length: float = 0.4
     smoothness: float = 1.2
     """With the last two, the prior of `FieldBasis.variances`."""
+    first: int = 0
+    """Of the basis's modes, the first that is its own."""
+
+    def knots(self, basis: FieldBasis) -> Array:
+        """(knots, modes): from its coefficients to its knots' values."""
+        return basis.modes[:, self.first : self.first + self.modes]
 
     def variances(self, basis: FieldBasis) -> Array:
         return basis.variances(self.amplitude, self.length, self.smoothness)[: self.modes]
@@ -46,6 +52,7 @@ class Region:
     """The distinct places, whatever the time, and the splines there."""
 
     basis: FieldBasis
+    places: Array
     splines: sparse.csr_array
     place_of: Array
     """For each site."""
@@ -55,8 +62,8 @@ class Region:
         keys = np.zeros(len(places), int)
         for column in places.T:  # far quicker than finding unique rows
             keys = np.unique(keys * len(places) + np.unique(column, return_inverse=True)[1], return_inverse=True)[1]
-        basis = FieldBasis(places, len(places), ranges)
-        return cls(basis, basis.at(places[np.unique(keys, return_index=True)[1]]), keys)
+        basis, distinct = FieldBasis(places, len(places), ranges), places[np.unique(keys, return_index=True)[1]]
+        return cls(basis, distinct, basis.at(distinct), keys)
 
     def touched_by(self, rows: Array) -> tuple[Array, Array]:
         """For blocks of sites: the splines that reach them, (blocks, B, t); and their knots, (blocks, t)."""
@@ -100,10 +107,10 @@ class LocalModel:
 
     def theta(self, position: Array, splines: sparse.csr_array | None = None) -> Array:
         """(p, places): θ(s) at the region's places, or wherever `splines` are given."""
-        splines, modes = self.region.splines if splines is None else splines, self.region.basis.modes
+        splines = self.region.splines if splines is None else splines
         theta = np.repeat(position[self.slices[0], None], splines.shape[0], axis=1)
         for field, own in zip(self.fields, self.slices[2:], strict=True):
-            theta += np.outer(field.direction, splines @ (modes[:, : field.modes] @ position[own]))
+            theta += np.outer(field.direction, splines @ (field.knots(self.region.basis) @ position[own]))
         return theta
 
     def noises(self, log_noise: Array, rows: Array | slice) -> tuple[Array, Array]:
@@ -132,7 +139,7 @@ class LocalModel:
         places, splines = self.region.place_of[rows], self.region.splines
         for field, own_modes in zip(self.fields, self.slices[2:], strict=True):
             by_knot = np.bincount(places, field.direction @ by_sites, splines.shape[0]) @ splines
-            gradient[own_modes] = by_knot @ self.region.basis.modes[:, : field.modes]
+            gradient[own_modes] = by_knot @ field.knots(self.region.basis)
         return float(sum(values)), gradient
 
     def log_density(self, position: Array) -> float:
@@ -145,15 +152,15 @@ class LocalModel:
 
     def information(self, position: Array) -> Array:
         """Fisher's, about the position."""
-        size, modes = len(self.problem.roles), self.region.basis.modes
+        size, basis = len(self.problem.roles), self.region.basis
         # Summed as if each parameter had a spline, of whose knots a block touches few, and then turned to the modes.
         varying = np.any([np.zeros(size), *(field.direction for field in self.fields)], axis=0)
-        turns = [np.zeros((len(modes) if own else 1, len(position))) for own in varying]
+        turns = [np.zeros((len(basis.modes) if own else 1, len(position))) for own in varying]
         for parameter, turn in enumerate(turns):
-            turn[:, parameter] = 1  # the splines sum to 1
+            turn[:, parameter] = basis.level if varying[parameter] else 1
             for field, own_modes in zip(self.fields, self.slices[2:], strict=True):
                 if field.direction[parameter]:
-                    turn[:, own_modes] = field.direction[parameter] * modes[:, : field.modes]
+                    turn[:, own_modes] = field.direction[parameter] * field.knots(basis)
         information, trend = np.zeros((len(position),) * 2), self.slices[1]
         sums = {(f, g): np.zeros(len(turns[f]) * len(turns[g])) for f in range(size) for g in range(f + 1)}
 
