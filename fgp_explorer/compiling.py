@@ -1,16 +1,35 @@
 """Compiling inner loops. Loading Numba takes longer than a small fit, so only large problems import this."""
 
+import threading
 from collections.abc import Callable
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
 
 import numba
 
+from fgp_explorer.progress import wait_for
+
 Result = TypeVar("Result")
+_COMPILER = "compiler"
 
 
 def compiled(loop: Callable[..., Result]) -> Callable[..., Result]:
     """Numba keeps the machine code beside the loop's file, or else in the user's cache, for the next process."""
     try:
-        return numba.njit(loop, nogil=True, fastmath={"contract"}, cache=True)
+        lazy = numba.njit(loop, nogil=True, fastmath={"contract"}, cache=True)
     except RuntimeError:  # neither can be written
-        return numba.njit(loop, nogil=True, fastmath={"contract"})
+        lazy = numba.njit(loop, nogil=True, fastmath={"contract"})
+    if lazy is not loop:  # as it is under NUMBA_DISABLE_JIT
+        lazy.compile = partial(_aside, lazy.compile)
+    return lazy
+
+
+def _aside(compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    """A first call compiles for seconds. In another thread, that holds up no Stop, and is not lost to one."""
+    if threading.current_thread().name.startswith(_COMPILER):  # for a loop that another one calls
+        return compile_for(signature)
+    pool = ThreadPoolExecutor(1, _COMPILER)
+    future = pool.submit(compile_for, signature)
+    pool.shutdown(wait=False)
+    return wait_for(future)

@@ -1,11 +1,14 @@
 """How a long computation shows that it is alive, so that its caller can tell the user, or end it by raising."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Self
+from typing import Self, TypeVar
 
 Listener = Callable[[str], None]
+Result = TypeVar("Result")
+REPORT_EVERY = 0.1  # seconds, while waiting
 
 _listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=())
 
@@ -26,6 +29,13 @@ def report_progress(stage: str = "") -> None:
     """Call it only where the work may be dropped. `stage` is a few words for the user, if there is news."""
     for listener in _listeners.get():
         listener(stage)
+
+
+def wait_for(future: Future[Result]) -> Result:
+    """The result of work that runs elsewhere, and cannot report by itself."""
+    while wait([future], REPORT_EVERY).not_done:
+        report_progress()
+    return future.result()
 
 
 @contextmanager

@@ -8,10 +8,12 @@ import dask
 import numpy as np
 import pytest
 from distributed import LocalCluster
+from numba.core.caching import NullCache
 from ui.waiting import wait_until
 
 import fgp_explorer
 from fgp_explorer.caps import Caps, OverCap
+from fgp_explorer.compiling import compiled
 from fgp_explorer.execution import on_worker
 from fgp_explorer.execution.cluster import Cluster
 from fgp_explorer.execution.job_context import Cancelled, JobContext, current_job, in_job
@@ -19,7 +21,7 @@ from fgp_explorer.execution.remote import ClusterWorkers
 from fgp_explorer.execution.tasks import Tasks
 from fgp_explorer.inference.planning import plan_fit
 from fgp_explorer.models.neighbours.whitener import Whitener, whitening_blocks
-from fgp_explorer.progress import report_progress
+from fgp_explorer.progress import on_progress, report_progress
 from fgp_explorer.results.exports import write_csv
 from fgp_explorer.settings import FitSettings
 
@@ -128,3 +130,17 @@ def test_the_long_loops_heed_the_flag(tmp_path):
     ):
         with in_job(JobContext(abandoned=lambda: True)), pytest.raises(Cancelled):
             work()
+
+
+def test_a_stop_is_heard_while_a_loop_compiles_and_the_loop_then_works():
+    @compiled
+    def total(values):
+        return np.sort(values).sum()
+
+    def stop(_):
+        raise Cancelled
+
+    total._cache = NullCache()  # so that it has to compile, whatever ran before
+    with on_progress(stop), pytest.raises(Cancelled):
+        total(np.arange(4.0))
+    assert total(np.arange(4.0)) == 6
