@@ -16,6 +16,7 @@ from tqdm import tqdm
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.errors import TIME_LIMIT, InputError, RunWarning, require
 from fgp_explorer.execution.job_context import Cancelled, JobContext, in_job
+from fgp_explorer.execution.spare_cores import local_executor
 from fgp_explorer.execution.staged_fit import StagedFit
 from fgp_explorer.execution.workers import HERE, Workers
 from fgp_explorer.inference.checkpoint import Checkpoint
@@ -48,7 +49,7 @@ def fit_in_foreground(
 
     def start_last(plan: Plan) -> Fit:
         nonlocal last, stopped
-        last = Fit(plan, workers.executor())
+        last = Fit(plan, workers.executor() or local_executor(plan))
         if checkpoint:
             with tqdm.external_write_mode(sys.stderr), uninterrupted():
                 stopped = checkpoint.resume(last)

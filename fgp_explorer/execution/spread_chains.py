@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from fgp_explorer.execution.serialisation import pack, unpack
+from fgp_explorer.execution.spare_cores import advance_packed
 from fgp_explorer.execution.tasks import Held, Tasks
-from fgp_explorer.inference.chains import Advanced, Chain, advance_chain
+from fgp_explorer.inference.chains import Advanced, Chain
 from fgp_explorer.samplers.sampler import Sampler
 
 
@@ -21,10 +22,6 @@ class SpreadChains:
         states = [pack(chain, [sampler], caches=False) for chain in chains]
 
         def advance(place: int) -> Any:
-            return self._tasks.run(_advance, (states[place], steps), {}, held, place)
+            return self._tasks.run(advance_packed, (states[place], steps), {}, held, place)
 
         return [unpack(advanced, [sampler]) for advanced in self._each(advance, range(len(chains)))]
-
-
-def _advance(sampler: Sampler, state: bytes, steps: int) -> bytes:
-    return pack(advance_chain(sampler, unpack(state, [sampler]), steps), [sampler], caches=False)

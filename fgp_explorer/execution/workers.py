@@ -20,6 +20,7 @@ from typing import Any, Protocol, TypeVar
 from fgp_explorer.caps import NO_CAPS
 from fgp_explorer.data.observations import Observations
 from fgp_explorer.execution.job_context import current_job
+from fgp_explorer.execution.spare_cores import local_executor
 from fgp_explorer.inference.chains import Executor
 from fgp_explorer.inference.checkpoint import checkpoint_as_bytes, resume_from_bytes
 from fgp_explorer.inference.fitting import Fit, Progress
@@ -68,11 +69,11 @@ class Workers:
 
     def start(self, plan: Plan) -> Advancing:
         """In place of `Fit(plan)`. It may have taken its first steps already."""
-        return Fit(plan)
+        return Fit(plan, local_executor(plan))
 
     def resume(self, plan: Plan, checkpoint: bytes) -> Advancing:
         """As `start`, but from where the `checkpoint` was taken."""
-        resume_from_bytes(fit := Fit(plan), checkpoint)
+        resume_from_bytes(fit := Fit(plan, local_executor(plan)), checkpoint)
         return fit
 
     def checkpoint(self, fit: Any) -> bytes:

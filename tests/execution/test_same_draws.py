@@ -11,8 +11,10 @@ from ui.waiting import wait_until
 
 import fgp_explorer
 from fgp_explorer.cli import main
-from fgp_explorer.execution import remote_fit
+from fgp_explorer.execution import remote_fit, spare_cores
 from fgp_explorer.execution.remote import ClusterWorkers
+from fgp_explorer.execution.workers import HERE
+from fgp_explorer.inference.chains import in_turn
 from fgp_explorer.inference.fitting import Fit
 from fgp_explorer.settings import FitSettings
 
@@ -143,3 +145,19 @@ def test_the_commands_spread_their_work_and_print_the_same(cluster, tmp_path, mo
             printed.append([line for line in capsys.readouterr().out.splitlines() if '"seconds"' not in line])
         assert printed[0] == printed[1] and len(printed[0]) > 5
         assert (tasks_done() > before).all()
+
+
+def test_a_mixtures_helper_process_gives_the_same_draws_even_if_it_is_lost(monkeypatch):
+    monkeypatch.setattr(spare_cores, "START_AFTER", 0.0)
+    monkeypatch.setattr(spare_cores, "_helpers", None)
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    mixture = settings(model="mixture", components=2)
+    fit, stepped_here = HERE.fit(LINE, mixture), []
+    monkeypatch.setattr(spare_cores, "in_turn", lambda *given: stepped_here.append(len(given[1])) or in_turn(*given))
+    wait_until(lambda: spare_cores._claim(fit.engine.sampler, 2))
+    fit.advance()
+    assert stepped_here == [1]
+    for process in spare_cores._helpers.pool._processes.copy().values():
+        psutil.Process(process.pid).kill()
+    assert_same(finish(fit), finish(Fit.of(LINE, mixture)))
+    assert stepped_here[-1] == 2
