@@ -5,7 +5,8 @@
 
 The share π is estimated, and is 0 unless the data ask for it. A value that is likelier wild than not says next to
 nothing of the field, so the fit leaves it out. The local scale spares values in a rough region. A hot spot is spared
-too: its nearest sites are off in the same direction, when they and it are foretold from the ring beyond them.
+too: its nearest sites are off in the same direction, when they and it are foretold from the ring beyond them. So is a
+place that is usually off in that direction, as a lake is among the land's cells.
 """
 
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ FEWEST_SITES = 20  # with fewer, the local scale is too vague to condemn a value
 SUSPECTS, SUSPECT_SHARE, MOST_SUSPECTS = 300, 0.02, 10_000  # the sharpest spikes get the test
 NEAR = 6  # sites that can bear a value out: about those that border on it
 HOT_SDS, HOT_SHARE = 3.5, 0.05  # a near site does so if it is off by so many sds, and by this share as much
+OTHER_TIMES, USUAL_SHARE = (4, 15), 0.2  # the same for its own place: at so many times, by this share in the median
 WIDTH = 5.0  # of the Cauchy, in t
 USUAL = 0.25  # the Cauchy's density over Student's, at the t of a value that is no suspect
 GROSS = 9.0  # in t: such a value is wild by itself, as a slip of the hand is, and says nothing of the others' tails
@@ -56,7 +58,27 @@ def find_outliers(problem: Problem, theta: Array, trend: Array, near: Neighbourh
     )
     share = shares[gains.argmax()] if gains.max() > EVIDENCE else 0.0
     wild = (share * ratios > 1 - share) | (abs(t) >= GROSS)
+    if problem.covariance.time_kernel and wild.any():
+        wild[wild] = ~_usual_there(problem, theta, trend, near, rows[wild])
     return Outliers(rows[wild], (problem.values[rows] - error)[wild])
+
+
+def _usual_there(problem: Problem, theta: Array, trend: Array, near: Neighbourhoods, rows: Array) -> Array:
+    """Whether each row's place is off like it at other times. A value beyond all the others is never borne out."""
+    places, rest = problem.sites[:, :-1], np.delete(problem.values, rows)
+    among = np.flatnonzero(np.all([np.isin(column, column[rows]) for column in places.T], axis=0))
+    records = {}
+    for row in rows[(rest.min() <= problem.values[rows]) & (problem.values[rows] <= rest.max())]:
+        others = among[(places[among] == places[row]).all(axis=1) & (among != row)]
+        if len(others) >= OTHER_TIMES[0]:
+            records[row] = np.append(row, others[:: -(-len(others) // OTHER_TIMES[1])])
+    if not records:
+        return np.zeros(len(rows), bool)
+    tested = np.unique(np.concatenate(list(records.values())))
+    errors = over_neighbourhoods(_test, problem, theta, trend, near.at_one_time().of(tested))[0]
+    each = (errors[np.searchsorted(tested, record)] for record in records.values())
+    borne_out = [np.median(own[1:] * own[0]) > USUAL_SHARE * own[0] ** 2 for own in each]
+    return np.isin(rows, np.compress(borne_out, list(records)))
 
 
 def _test(matrices: Array, residuals: Array) -> Array:

@@ -142,6 +142,16 @@ def test_a_hot_spot_that_neighbours_see_is_kept():
     assert not run.summary()["outliers"] and run.predict(sites[:1])["mean"][0] > 10
 
 
+def test_a_place_that_is_always_off_is_kept_and_a_slip_elsewhere_is_not():
+    rng = np.random.default_rng(0)
+    x, y, time = (axis.ravel() for axis in np.meshgrid(*map(np.arange, (12.0, 12.0, 10.0))))
+    values = 5 * np.sin(x / 3 + time) + 4 * np.cos(y / 4 - 2 * time) + 0.1 * rng.standard_normal(len(x))
+    lake, slip = (x == 3) & (y == 4), (x == 8) & (y == 8) & (time == 5)
+    table = pd.DataFrame({"x": x, "y": y, "time": time, "value": values - lake * rng.uniform(2, 4, len(x)) + 3 * slip})
+    run = fgp_explorer.fit(table, value="value", kernel="matern32", time_kernel="matern12", **QUICK)
+    assert run.summary()["outliers"] == [run.observations.place_of(int(slip.argmax()))]
+
+
 def test_heavy_tailed_noise_is_found_and_helps():
     errors = []
     for seed in range(3):

@@ -20,6 +20,7 @@ from fgp_explorer.progress import report_progress
 from fgp_explorer.threads import side_by_side
 
 NEIGHBOURS = 30
+FAR_IN_TIME = 100
 SITES_AT_ONCE = 64  # their matrices stay in the cache
 
 
@@ -27,6 +28,7 @@ class Neighbourhoods:
     def __init__(self, sites: Array, scales: Array, doubted: Array | None = None) -> None:
         """Nearness is counted in `scales`. The `doubted` rows are nobody's neighbours."""
         self.doubted = np.empty(0, int) if doubted is None else doubted
+        self._sites, self._scales = sites, scales
         self._points = nudged(sites, scales, np.random.default_rng(0))
         self._rows = np.delete(np.arange(len(sites)), self.doubted)
         self._tree = KDTree(self._points[self._rows], leafsize=8, balanced_tree=False, compact_nodes=False)
@@ -35,6 +37,10 @@ class Neighbourhoods:
     def path(self) -> Array:
         """Every row that is not doubted, in an order in which each is usually near the last."""
         return self._rows[self._tree.indices]
+
+    def at_one_time(self) -> "Neighbourhoods":
+        """With a step in time, the last axis, counted so far that a site's neighbours share its time if they can."""
+        return Neighbourhoods(self._sites, np.append(self._scales[:-1], self._scales[-1] / FAR_IN_TIME), self.doubted)
 
     def of(self, rows: Array, count: int = NEIGHBOURS) -> Array:
         near = self._rows[self._tree.query(self._points[rows], list(range(1, min(count + 1, self._tree.n) + 1)))[1]]
