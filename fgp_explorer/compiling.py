@@ -21,7 +21,7 @@ def compiled(loop: Callable[..., Result]) -> Callable[..., Result]:
     except RuntimeError:  # neither can be written
         lazy = numba.njit(loop, nogil=True, fastmath={"contract"})
     if lazy is not loop:  # as it is under NUMBA_DISABLE_JIT
-        lazy.compile = partial(_aside, lazy.compile)
+        lazy.compile = partial(_aside, lazy.compile)  # type: ignore[method-assign]
     return lazy
 
 

@@ -25,7 +25,7 @@ from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.spectral.waves import Waves
 
 WARM_COMPONENTS = 4  # regions cut from the fields: any more components start with a small share
-STICK_VARIANCE = 1.5  # the prior's centre. It allows up to 30: still sharper borders hardly move
+STICK_VARIANCE = 1.5  # the prior's centre
 MOST_STICK_COEFFICIENTS = 2400  # in all
 MOST_ROUNDS = 8  # of the borders' moves in a step: they then take most of its time
 # Work is counted in values that one component transforms on a grid.
@@ -33,7 +33,7 @@ OVERHEAD = 8000  # of the interpreter
 SITE_WORK, WAVE_WORK = 30, 10  # for each, if transforms are non-uniform
 STEP_WORK, CHAIN_WORK = 2e6, 1.2e8  # in rounds × work: a default run then ends in about three minutes on two cores
 GRID_REST, SCATTERED_REST = 3, 1  # the rest of a step takes as long as so many rounds
-FEWEST_DRAWS, MOST_DRAWS = 12, 300
+FEWEST_DRAWS, MOST_DRAWS = 12, 500
 
 
 def mixture_engine(plan: Plan) -> Engine:

@@ -27,6 +27,7 @@ MARGIN = 0.25  # of the extent, on each side
 LEVEL_VARIANCE = 1.5**2  # of each stick's overall level
 TIME_COST = 3.0  # a cycle in time counts as this many in space, since regions change character slowly
 CONCENTRATION = 1.0  # of Pitman-Yor sticks: with no discount, each then takes a uniform share
+MOST_SHARPENING = 1.5  # of the log variance, over its prior's centre: still sharper borders hardly move
 FURTHEST_SCORE = 5.0  # of V_k: its quantiles keep their digits that far
 
 
@@ -51,7 +52,7 @@ class Sticks:
         if timed:
             centre[-1] = math.log(0.25 * lengths[-1])
         prior = Prior.normal(centre, [1.0] + [0.7] * len(lengths))
-        self.prior = replace(prior, low=centre - 4, high=centre + 3)
+        self.prior = replace(prior, low=centre - 4, high=centre + np.append(MOST_SHARPENING, [3] * len(lengths)))
         if discount is not None:
             reach = np.array([FURTHEST_SCORE])
             self.prior = Prior.joined([self.prior, replace(Prior.normal([0.0], [1.0]), low=-reach, high=reach)])
