@@ -9,7 +9,7 @@ import numpy as np
 from fgp_explorer.arrays import Array
 from fgp_explorer.errors import RunWarning
 from fgp_explorer.inference.engine import Engine, PredictionGrid, Reporting, choose_sampler
-from fgp_explorer.inference.local_fit import choice_with, learn, on_more_sites
+from fgp_explorer.inference.local_fit import choice_with, kriging_scales, learn, on_more_sites
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.warnings import component_warnings, ladder_warnings
 from fgp_explorer.models.fields import FieldSample
@@ -71,7 +71,7 @@ def blend_engine(plan: Plan) -> Engine:
         plan,
         Reporting(sampler, maps, fit.probes(plan.regression.offset)),
         reader.describe,
-        grid if field.solves else replace(grid, refine=np.asarray, kriged_in=fit.scales),
+        grid if field.solves else replace(grid, refine=np.asarray, kriged_in=kriging_scales(plan, fit)),
         partial(_warnings, plan, field, reader, too_slow),
         maps.report(mode.theta) if settings.holds_mode else None,
         partial(reader.describe_components, axis_names=plan.regression.axis_names),

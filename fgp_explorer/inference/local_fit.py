@@ -127,6 +127,14 @@ def all_fields(fit: LocalFit) -> LocalFit:
     return replace(fit, mode=with_border_refined(mode), flat=flat, scales=scales, stage="posterior", helped=helped)
 
 
+def kriging_scales(plan: Plan, fit: LocalFit) -> Array:
+    """For a map that is kriged from neighbours. A lasting pattern shows only in the same places at many other times."""
+    model, scales = fit.mode.model, fit.scales.copy()
+    if model.problem.covariance.lasts(fit.mode.theta[model.slices[0]], model.problem.sites[:, -1]):
+        scales[-1] = max(scales[-1], LASTING_STRETCH * plan.scales[-1])
+    return scales
+
+
 def on_more_sites(fit: LocalFit) -> LocalMode:
     """For a mode that is the answer. Fields follow the accidents of a subset, but no chain could afford more sites."""
     mode, sites = fit.mode, fit.mode.model.problem.sites
@@ -213,7 +221,7 @@ def _lasting_pattern(mode: LocalMode, scales: Array, settings: FitSettings) -> C
     theta[part.stop - 1] -= 1
     covariance = replace(problem.covariance, kernel=f"{problem.covariance.kernel}+{usual_kernel()}")
     summed = plain.refit([np.concatenate([theta[:-1], lasting, theta[-1:]])], covariance=covariance)
-    lasts = covariance.ranges(summed.estimate.theta)[-1, -1] > record / 2
+    lasts = covariance.lasts(summed.estimate.theta, problem.sites[:, -1])
     gains = summed.log_likelihood - plain.log_likelihood > max(SECOND_SCALE_PENALTY, WORTHWHILE_GAIN * plain.sites)
     return summed if lasts and gains and summed.clearly_beats(plain) else None
 

@@ -141,6 +141,10 @@ class Covariance:
             ]
         )
 
+    def lasts(self, theta: Array, times: Array) -> bool:
+        """Whether a sum's last term is a lasting pattern: its range in time exceeds half the record."""
+        return bool(self.time_kernel and len(self.terms) > 1 and self.ranges(theta)[-1, -1] > np.ptp(times) / 2)
+
     def log_range(self, theta: Array) -> Array:
         """One log range in space for the whole covariance: averaged over axes, and over terms by their variance."""
         total = np.zeros(theta.shape[:-1])

@@ -5,7 +5,7 @@ sites and large in gaps, and a place's tile never depends on which other places 
 The paper has none of this.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -21,16 +21,22 @@ FAR_SHARE = 1 / 3  # the sites that a level gives, against the near ones
 INSIDE = 0.75  # of the ball's radius: the rest is a ring of sites round the tile's corners
 MOST_HALVINGS = 30  # along each axis: only sites that coincide get so far
 OFFSET = 0.381966  # of the first tile, so that no border falls on a grid's cells
+Tiling = Callable[[Array], Iterator[tuple[Array, Array]]]
 
 
 class Tiles:
-    def __init__(self, sites: Array, scales: Array, reach: Array | float = np.inf) -> None:
-        """Nearness is counted in `scales`. Far sites are left out beyond the kernel's `reach` along every axis."""
+    def __init__(
+        self, sites: Array, scales: Array, reach: Array | float = np.inf, counts: tuple[int, int, int] | None = None
+    ) -> None:
+        """Nearness is counted in `scales`. Far sites are left out beyond the kernel's `reach` along every axis.
+
+        `counts` replaces the usual numbers of near sites and of each level's far ones, and the thinning.
+        """
         rng = np.random.default_rng(0)
         self._origin, self._scales, self._order = sites[0], scales, rng.permutation(len(sites))
         points, sizes = nudged(sites, scales, rng)[self._order], [len(sites)]
-        self._near = next(near for most, near in NEAR.items() if len(sites) <= most)
-        self._far, thinning = round(FAR_SHARE * self._near), THINNING[min(sites.shape[1], 3)]
+        near = next(near for most, near in NEAR.items() if len(sites) <= most)
+        self._near, self._far, thinning = counts or (near, round(FAR_SHARE * near), THINNING[min(sites.shape[1], 3)])
         while sizes[-1] > max(self._near, thinning * self._far // 3):
             sizes.append(max(self._far, sizes[-1] // thinning))
         self._trees = [KDTree(points[:size], balanced_tree=False, compact_nodes=False) for size in sizes]

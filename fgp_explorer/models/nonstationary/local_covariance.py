@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.models.neighbours.columns import distinct_places
 from fgp_explorer.spectral.covariance import Covariance, lags_between
 from fgp_explorer.spectral.stretch import StretchedKernel
 
@@ -41,14 +42,33 @@ def local_matrices(
 
     `part_of` picks rows and columns. The derivatives need them all.
     """
-    lags, terms, derivatives = lags_between(sites[:, part_of[0]], sites[:, part_of[1]]), [], []
+    return _at_lags(covariance, theta, lags_between(sites[:, part_of[0]], sites[:, part_of[1]]), gradient, part_of)
+
+
+def recurring_matrix(covariance: Covariance, theta: Array, sites: Array, part_of: Part) -> Array:
+    """K of one block, (B, d), in which few places and lags in time recur: each pair of those is worked out once."""
+    (rows, columns), count = (sites[side] for side in part_of), np.arange(len(sites))
+    (left, left_of), (right, right_of) = (distinct_places(own[:, :-1]) for own in (rows, columns))
+    (before, before_of), (after, after_of) = (np.unique(own[:, -1], return_inverse=True) for own in (rows, columns))
+    steps, step_of = np.unique(np.abs(before[:, None] - after), return_inverse=True)
+    if len(steps) * len(left) * len(right) > 4 * len(rows) * len(columns):  # a table's entry costs a quarter as much
+        return local_matrices(covariance, theta[:, None], sites[None], part_of=part_of)[0]
+    both = theta[:, None, np.append(count[part_of[0]][left], count[part_of[1]][right])]
+    lags = [*lags_between(rows[None, left, :-1], columns[None, right, :-1]), steps[:, None, None]]
+    table = _at_lags(covariance, both, lags, False, (slice(len(left)), slice(len(left), None)))[0]
+    # First the table is spread over the columns, for each of the rows' times and places.
+    return table.swapaxes(1, 2)[step_of[:, after_of], right_of].swapaxes(1, 2)[None, before_of, left_of]
+
+
+def _at_lags(covariance: Covariance, theta: Array, lags: list[Array], gradient: bool, part_of: Part) -> list[Array]:
+    terms, derivatives = [], []
 
     def pair(join: np.ufunc, values: Array) -> Array:
         rows, columns = part_of if values.shape[1] > 1 else (slice(None),) * 2
         return join(values[:, rows, None], values[:, None, columns])
 
     for variance, parts in covariance.unpack(np.moveaxis(theta, 0, -1)):
-        sd = np.sqrt(variance).astype(sites.dtype)
+        sd = np.sqrt(variance).astype(lags[0].dtype)
         scale, factors = pair(np.multiply, sd), []
         for part, own in parts:
             shape = own[:, :1] if (own == own[:, :1]).all() else own  # one for all sites needs half the work
@@ -59,7 +79,7 @@ def local_matrices(
             factors.append((part.kernel, square, part.kernel.correlation(square), distances))
         term = scale * factors[0][2]
         for _, _, correlation, _ in factors[1:]:
-            term *= correlation
+            term = term * correlation
         terms.append(term)
         if not gradient:
             continue
@@ -103,9 +123,10 @@ def _sheared(theta: Array, x: Array, y: Array, pair: Pair, gradient: bool) -> _D
     distance = _Distance(u * x + v * y, pair(np.multiply, ranges) * np.sqrt(inverse), [])
     if gradient:
         uu, uv, vv = u * u, u * v, v * v
-        for place, step in enumerate(DIFFERENCE_STEP * np.eye(3)[..., None, None]):
-            change = (ellipse_metric(theta - step) - ellipse_metric(theta + step)) / (4 * DIFFERENCE_STEP)
-            a, b, c = change[..., None].astype(x.dtype)  # of −M̄
+        steps = DIFFERENCE_STEP * np.array([-np.eye(3), np.eye(3)]).swapaxes(0, 1)[..., None, None]
+        below, above = ellipse_metric(theta[:, None, None] + steps).swapaxes(0, 1)
+        changes = ((below - above) / (4 * DIFFERENCE_STEP)).astype(x.dtype).swapaxes(0, 1)
+        for place, (a, b, c) in enumerate(changes[..., None]):  # of −M̄
             by_ratio = (a / 2) * xx + b * xy + (c / 2) * yy + (place == 0)
             distance.derivatives.append((a * uu + (2 * b) * uv + c * vv, by_ratio))
     return distance
@@ -114,6 +135,7 @@ def _sheared(theta: Array, x: Array, y: Array, pair: Pair, gradient: bool) -> _D
 def ellipse_metric(theta: Array) -> Array:
     """M's entries xx, xy and yy, for the (c, a, b) of a rotated `StretchedKernel` on the first axis."""
     centre, a, b = theta
-    t = 2 * np.hypot(a, b) + 1e-100
-    even, odd = np.exp(2 * centre) * np.cosh(t), np.exp(2 * centre) * 2 * np.sinh(t) / t
+    t = 2 * np.sqrt(a * a + b * b) + 1e-100
+    square = np.exp(2 * centre)
+    even, odd = square * np.cosh(t), square * 2 * np.sinh(t) / t
     return np.array([even + odd * a, odd * b, even - odd * a])

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.blocks import EXACT_UP_TO, Blocks
+from fgp_explorer.models.neighbours.columns import distinct_places
 from fgp_explorer.models.neighbours.factor import LEAST_SINGLE_SHARE, factor_blocks, inverted
 from fgp_explorer.models.neighbours.whitener import Whitener
 from fgp_explorer.models.nonstationary.block_algebra import FactoredBlocks
@@ -59,11 +60,8 @@ class Region:
 
     @classmethod
     def of(cls, places: Array, ranges: Array | float = 1.0) -> "Region":
-        keys = np.zeros(len(places), int)
-        for column in places.T:  # far quicker than finding unique rows
-            keys = np.unique(keys * len(places) + np.unique(column, return_inverse=True)[1], return_inverse=True)[1]
-        basis, distinct = FieldBasis(places, len(places), ranges), places[np.unique(keys, return_index=True)[1]]
-        return cls(basis, distinct, basis.at(distinct), keys)
+        basis, (firsts, place_of) = FieldBasis(places, len(places), ranges), distinct_places(places)
+        return cls(basis, places[firsts], basis.at(places[firsts]), place_of)
 
     def touched_by(self, rows: Array) -> tuple[Array, Array]:
         """For blocks of sites: the splines that reach them, (blocks, B, t); and their knots, (blocks, t)."""

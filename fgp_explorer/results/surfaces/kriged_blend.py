@@ -13,6 +13,7 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
 from fgp_explorer.results.surfaces.interpolation import GridReader
+from fgp_explorer.results.surfaces.local_kriging import LocalKriging
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
 from fgp_explorer.results.surfaces.surface import Moments
 
@@ -28,7 +29,7 @@ class KrigedBlend(GridSurface):
 
     def draw(self, number: int, sites: Array, design: Array) -> Array:
         """A stationary field's deviation, scaled to the local sd. So its correlations are only the typical ones."""
-        flat = replace(self._kriging, local_theta=None)
+        flat = self._flat
         own, typical = (surface.moments(sites, design) for surface in (self._kriging, flat))
         scale = np.sqrt(own.field_variance / np.maximum(typical.field_variance, 1e-300))
         return own.mean + scale * (flat.draw(number, sites, design) - typical.mean)
@@ -42,12 +43,17 @@ class KrigedBlend(GridSurface):
         return np.zeros(len(sites)), np.zeros(len(sites))
 
     @cached_property
-    def _kriging(self) -> NeighbourSurface:
+    def _kriging(self) -> LocalKriging:
         def theta_at(sites: Array) -> Array:
             """Beyond the data, a field stays as it is at their edge."""
             reader = GridReader(self.grid, np.clip(sites, *self.box), self.covariance, self.theta)
             return np.array([reader.read(own) for own in (*self.maps["local_theta"], np.log(self.maps["noise"]))])
 
+        flat = self._flat
+        return LocalKriging(flat.problem, flat.theta, flat.scales, flat.trend_mean, flat.trend_root, theta_at)
+
+    @cached_property
+    def _flat(self) -> NeighbourSurface:
         variances, vectors = np.linalg.eigh(self.maps["trend_covariance"])
         theta, root = np.append(self.theta, np.log(self.maps["far_noise"])), vectors * np.sqrt(np.maximum(variances, 0))
-        return NeighbourSurface(self.problem, theta, self.scales, self.trend_mean, root, theta_at)
+        return NeighbourSurface(self.problem, theta, self.scales, self.trend_mean, root)

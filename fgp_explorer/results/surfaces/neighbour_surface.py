@@ -19,8 +19,7 @@ from scipy import linalg
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.factor import factor_blocks, factor_with
 from fgp_explorer.models.neighbours.likelihood import NeighbourLikelihood
-from fgp_explorer.models.neighbours.tiles import Tiles
-from fgp_explorer.models.nonstationary.local_covariance import local_matrices
+from fgp_explorer.models.neighbours.tiles import Tiles, Tiling
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.results.surfaces.surface import Moments
 from fgp_explorer.spectral.covariance import Covariance
@@ -30,6 +29,8 @@ from fgp_explorer.threads import side_by_side
 ROWS_AT_ONCE = 80  # of a tile's matrix
 VALUES_AT_ONCE = 10_000_000  # of draws at the data's sites, which bounds their memory
 PLACES_AT_ONCE = 200  # their covariances with a tile's sites stay in the cache
+# From some places' L⁻¹C(N, s) and their variances with the noise, to a factor for each variance.
+Rescaling = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,6 @@ class NeighbourSurface:
     trend_mean: Array
     trend_root: Array
     """Times its transpose, the trend's covariance."""
-    local_theta: Callable[[Array], Array] | None = None
-    """For a blend: from sites, (m, d), to θ at each, (p, m)."""
     draw_count = 1000
 
     @classmethod
@@ -57,12 +56,10 @@ class NeighbourSurface:
 
     def moments(self, sites: Array, design: Array, components: bool = False) -> Moments:
         columns = np.column_stack([self.problem.values, self.problem.design])
-        explained, kriged = self._krige(sites, lambda rows: columns[rows])
+        kriged, variance, noise = self._krige(sites, lambda rows: columns[rows])
         left = design - kriged[:, 1:]
-        theta = self._theta_at(sites)
-        variance = np.maximum(self.covariance.variance(theta.T) - explained, 0)
         variance += ((left @ self.trend_root) ** 2).sum(axis=1)
-        return Moments(kriged[:, 0] + left @ self.trend_mean, variance, np.exp(theta[self.covariance.size]))
+        return Moments(kriged[:, 0] + left @ self.trend_mean, variance, noise)
 
     def draw(self, number: int, sites: Array, design: Array) -> Array:
         return self.draws([number], sites, design)[0]
@@ -72,7 +69,7 @@ class NeighbourSurface:
         step, fields = max(1, VALUES_AT_ONCE // len(self.problem.values)), []
         for start in range(0, len(numbers), step):
             priors, missed = zip(*(self._prior(n, sites, design) for n in numbers[start : start + step]), strict=True)
-            fields.append(np.array(priors) + self._krige(sites, np.column_stack(missed).__getitem__)[1].T)
+            fields.append(np.array(priors) + self._krige(sites, np.column_stack(missed).__getitem__)[0].T)
         return np.vstack(fields)
 
     def _prior(self, number: int, sites: Array, design: Array) -> tuple[Array, Array]:
@@ -89,30 +86,40 @@ class NeighbourSurface:
         missed = problem.values - problem.design @ trend - prior[:count] - noise
         return prior[count:] + design @ trend, missed
 
-    def _krige(self, places: Array, columns: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """At each place: λᵀC(N, s), and λᵀ times the `columns` of those rows."""
-        problem, theta = self.problem, self._theta_at(places)
-        explained, kriged = np.empty(len(places)), np.empty((len(places), columns(np.arange(1)).shape[1]))
+    def _krige(self, places: Array, columns: Callable[[Array], Array]) -> tuple[Array, Array, Array]:
+        """At each place: λᵀ times the `columns` of those rows; C(s, s) − λᵀC(N, s); and the noise's variance."""
+        problem, theta, rescaler = self.problem, self._theta_at(places), self._rescaler()
+        variances = np.array([self.covariance.variance(theta.T), np.exp(theta[self.covariance.size])])
+        kriged = np.empty((len(places), columns(np.arange(1)).shape[1]))
 
         def predict(tile: tuple[Array, Array]) -> None:
             members, rows = tile
-            near, own = problem.sites[rows], self._theta_of_sites[:, rows]
-            matrix = partial(self._upper_half, own)
-            (lower,), _ = factor_blocks(matrix, near[None], self._noise[rows], own, self._single)
+            near, own, lower = problem.sites[rows], self._theta_of_sites[:, rows], self._factor(rows)
+            rescale = rescaler and rescaler(lower, rows)
             white = linalg.blas.dtrsm(1.0, lower.T, columns(rows), trans_a=True)
             for some in np.array_split(members, 1 + len(members) // PLACES_AT_ONCE):
                 both = np.hstack([own, theta[:, some]]), np.vstack([near, places[some]])[None]
                 cross = self._between(*both, (slice(len(rows), None), slice(len(rows))))[0]
                 cross = linalg.blas.dtrsm(1.0, lower.T, cross.T, trans_a=True, overwrite_b=True).T
-                explained[some], kriged[some] = np.vecdot(cross, cross), cross @ white
+                kriged[some] = cross @ white
+                variances[0, some] = np.maximum(variances[0, some] - np.vecdot(cross, cross), 0)
+                if rescale:
+                    variances[:, some] *= rescale(cross, variances[:, some].sum(axis=0))
 
         list(side_by_side(predict, list(self._tiles(places))))
-        return explained, kriged
+        return kriged, variances[0], variances[1]
+
+    def _factor(self, rows: Array) -> Array:
+        """L, of these sites' covariance with their noise."""
+        sites, own = self.problem.sites[None, rows], self._theta_of_sites[:, rows]
+        return factor_blocks(partial(self._upper_half, own), sites, self._noise[rows], own, self._single)[0][0]
+
+    def _rescaler(self) -> Callable[[Array, Array], Rescaling] | None:
+        """From a tile's L and rows, to its `Rescaling`. A Gaussian process has none."""
+        return None
 
     def _between(self, theta: Array, sites: Array, part: tuple[slice, slice]) -> Array:
         """Some rows and columns of the covariance of `sites`, (1, m, d)."""
-        if self.local_theta:
-            return local_matrices(self.covariance, theta[:, None], sites, part_of=part)[0]
         return self.problem.quick_covariance.between(self.theta, sites[:, part[0]], sites[:, part[1]])
 
     def _upper_half(self, theta: Array, sites: Array) -> list[Array]:
@@ -124,11 +131,7 @@ class NeighbourSurface:
         return [matrix]
 
     def _theta_at(self, sites: Array) -> Array:
-        return (
-            self.local_theta(sites)
-            if self.local_theta
-            else np.broadcast_to(self.theta, (len(sites), len(self.theta))).T
-        )
+        return np.broadcast_to(self.theta, (len(sites), len(self.theta))).T
 
     @cached_property
     def _theta_of_sites(self) -> Array:
@@ -148,7 +151,7 @@ class NeighbourSurface:
         return factor_with(self._upper_half(self._theta_of_sites[:, rows], sites[None, rows])[0], self._noise[rows])[1]
 
     @cached_property
-    def _tiles(self) -> Tiles:
-        if self.local_theta or self.covariance.shapes:  # no one reach holds
+    def _tiles(self) -> Tiling:
+        if self.covariance.shapes:  # no one reach holds
             return Tiles(self.problem.sites, self.scales)
         return Tiles(self.problem.sites, self.scales, self.covariance.ranges(self.theta, in_reaches=True).max(axis=0))
