@@ -48,6 +48,7 @@ def choose_model(
         rest = replace(plain, wild=np.array(sorted(wild), int))
         regression = under(rest, likelihood or _transforms(rest, settings)[0])
         problem, layout, steps = pose(regression)
+        report_progress()
         return settle(Trial(regression, Candidate.first(problem, settings.priors, steps), layout, steps))
 
     trial = begin([])

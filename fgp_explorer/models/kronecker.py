@@ -16,6 +16,7 @@ from scipy import linalg
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.dense import JITTER, VALUES_AT_ONCE, FittedTrend
+from fgp_explorer.models.neighbours.columns import distinct_places
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.progress import report_progress
 
@@ -25,11 +26,9 @@ EIGEN_OPERATIONS = 6  # times the side cubed: an eigendecomposition takes as lon
 class KroneckerGP:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.sites = problem, len(problem.values)
-        place = np.zeros(self.sites, int)
-        for along in problem.sites.T[:-1]:  # far quicker than the distinct rows
-            place = np.unique(place * self.sites + np.unique(along, return_inverse=True)[1], return_inverse=True)[1]
+        firsts, place = distinct_places(problem.sites[:, :-1])
         self.times, time = np.unique(problem.sites[:, -1], return_inverse=True)
-        self.places = problem.sites[np.unique(place, return_index=True)[1], :-1]
+        self.places = problem.sites[firsts, :-1]
         self.cells, self.shape = (place, time), (len(self.places), len(self.times))
 
     @property
@@ -42,7 +41,7 @@ class KroneckerGP:
             return "the covariance is not a single product of a kernel in the last coordinate and one in the others"
         if not self.problem.noise.uniform:
             return "the noise differs from site to site, as it does with known errors or with values on a limit"
-        return "some sites are repeated" if len(np.unique(place * self.shape[1] + time)) < self.sites else None
+        return "some sites are repeated" if (np.diff(np.sort(place * self.shape[1] + time)) == 0).any() else None
 
     @property
     def gap_count(self) -> int:

@@ -21,6 +21,7 @@ from fgp_explorer.samplers.local_mode import LEAST_EVIDENCE, LocalMode, local_mo
 TWO_LEVELS = 0.8  # of a field's variance, between them: a Gaussian's halves have 0.64, and a ramp's 0.75
 GENTLE, STEEP = (1.0, 2.0, 4.0), (7.0, 12.0)  # beyond, a border is sharper than its place is known
 LENGTHS, SMOOTHNESS = (1.6, 0.8, 0.4, 0.2), 5.0  # of u's prior. A rough u would be caught among the sites.
+SHIFTS = (-0.5, 0.5)  # in knots
 BORDER_MODES = 150
 BLUR = 1e-3  # the variance of the error in each coefficient from which u starts
 REST_AMPLITUDE = 0.08  # from which a field's smooth part starts again
@@ -49,11 +50,15 @@ def with_any_border(mode: LocalMode) -> LocalMode:
 
 
 def with_border_refined(mode: LocalMode) -> LocalMode:
-    """Once the kernel is chosen, and every site counts."""
+    """Once the kernel is chosen, and every site counts. A steep border can be caught among the sites, so it is also
+    approached from each side."""
     basis = mode.model.region.basis
     if not (mode.model.fields and isinstance(basis, BorderBasis)):
         return mode
     found = list(_steepened(mode.model, mode.theta, [own for own in GENTLE + STEEP if own >= basis.steepness]))
+    for shift in SHIFTS:
+        beside = with_border(mode.model.region, basis.field, basis.shifted(shift), basis.steepness)
+        found += _steepened(replace(mode.model, region=beside), mode.theta, GENTLE[-1:] + STEEP)
     return local_mode(*_best(found)[1:], 1, STAGE, learn=False) if found else mode
 
 

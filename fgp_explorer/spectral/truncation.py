@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.progress import report_progress
 from fgp_explorer.spectral.covariance import Covariance
 from fgp_explorer.spectral.spectrum import Spectrum
 from fgp_explorer.spectral.waves import Lattice, Waves
@@ -31,7 +32,9 @@ def truncate_for_all(lattice: Lattice, covariance: Covariance, thetas: Array, fl
     candidates = Waves.within(lattice, tuple(limits.tolist()))
     spectrum, kept = Spectrum(covariance, candidates), np.asarray(~candidates.numbers.any(axis=0))
     for theta, floor in pairs:
+        report_progress()
         kept |= spectrum.g(theta)[0] >= floor
+    report_progress()
     return candidates.select(kept)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.tiles import Tiles
+from fgp_explorer.progress import report_progress
 
 WINDOW, MARGIN = 24, 6  # in distinct times: a column's own, and those on each side that it is also given
 NEAR, FAR, THINNING = 42, 3, 25  # in places, as `Tiles` counts them
@@ -19,8 +20,9 @@ FILLED = 0.4, 1.0  # sites for each pair of a place and a time
 
 def distinct_places(places: Array) -> tuple[Array, Array]:
     """A row at each distinct place, and each row's number among those. It is far quicker than finding unique rows."""
-    keys = np.zeros(len(places), int)
+    firsts, keys = np.zeros(1, int), np.zeros(len(places), int)
     for column in places.T:
+        report_progress()
         _, firsts, keys = np.unique(
             keys * len(places) + np.unique(column, return_inverse=True)[1], return_index=True, return_inverse=True
         )

@@ -31,6 +31,7 @@ class Neighbourhoods:
         self._sites, self._scales = sites, scales
         self._points = nudged(sites, scales, np.random.default_rng(0))
         self._rows = np.delete(np.arange(len(sites)), self.doubted)
+        report_progress()
         self._tree = KDTree(self._points[self._rows], leafsize=8, balanced_tree=False, compact_nodes=False)
 
     @property

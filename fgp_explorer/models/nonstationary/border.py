@@ -33,13 +33,17 @@ class BorderBasis(FieldBasis):
         self.coefficients = coefficients * AMPLITUDE / np.linalg.norm(coefficients[1:])
         modes = np.column_stack([smooth.level, smooth.modes[:, : field.modes - 1]])
         slopes = _slopes(smooth, modes, self.coefficients)
-        self.relative_slopes = slopes / (slopes @ self.coefficients)
-        self.border_modes = modes * steepness / (slopes @ self.coefficients)
+        self.slope = float(slopes @ self.coefficients)
+        self.relative_slopes, self.border_modes = slopes / self.slope, modes * steepness / self.slope
         self.modes, self.level = np.roll(linalg.block_diag(smooth.modes, 1), 1, axis=1), np.append(smooth.level, 0)
         self.cycles = np.maximum(smooth.cycles, smooth.intervals * steepness / 4)
 
     def variances(self, amplitude: float, length: float, smoothness: float) -> Array:
         return np.append(JUMP_SD**2, self.smooth.variances(amplitude, length, smoothness))
+
+    def shifted(self, knots: float) -> Array:
+        """The coefficients of a border that runs beside this one."""
+        return np.append(self.coefficients[0] + knots * self.slope, self.coefficients[1:])
 
     def at(self, places: Array) -> sparse.csr_array:
         splines = self.smooth.at(places)
