@@ -1,6 +1,7 @@
 """How soon a default non-stationary run gives each of its maps, how soon it converges, and how soon it could stop."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from benchmarks.isolation import cost, isolated
@@ -9,19 +10,22 @@ from benchmarks.rows import Row
 from benchmarks.splits import real_split
 from fgp_explorer.data.simulation import simulate
 
-GOALS = {"blend": (1.05, 100, 60), "mixture": (1.1, 0, 180)}  # R-hat, ESS and seconds
-
 
 def on_the_papers_grid(options: Options) -> Iterator[Row]:
-    data = simulate("pintore-holmes", points=144 if options.quick else 10_000)
-    for model, (r_hat, ess, seconds) in GOALS.items():
-        settings, work = options.timed({"model": model}), f"Grid of {len(data):,}, {model}: "
-        ours = isolated(
-            "jobs.fits:staged", train=data, settings=settings, r_hat=r_hat, ess=ess, most_seconds=seconds + 30
-        )
+    for seed in range(1 if options.quick else options.seeds):
+        data = simulate("pintore-holmes", seed, points=144 if options.quick else 10_000)
+        staged = partial(isolated, "jobs.fits:staged", train=data)
+        ours = staged(settings=options.timed({"model": "blend"}), r_hat=1.05, ess=100, most_seconds=90)
+        work = f"Grid of {len(data):,}, seed {seed}, blend: "
         yield Row(work + "first non-stationary map", ours["previews"]["mode"], "s").at_most(5)
-        title, note = f"R-hat ≤ {r_hat}" + f" and ESS ≥ {ess}" * bool(ess), f"{ours['how']}; {cost(ours)}"
-        yield Row(work + title, ours["reached"], "s", note=note).at_most(seconds)
+        yield Row(work + "R-hat ≤ 1.05 and ESS ≥ 100", ours["reached"], "s", note=_how(ours)).at_most(60)
+        yield _stop_row(work, ours)
+        # With no floor on its ESS, a mixture could dip below an R-hat by chance. So it is judged when its time is up.
+        ours = staged(settings=options.timed({"model": "mixture"}), most_seconds=180)
+        work = f"Grid of {len(data):,}, seed {seed}, mixture: "
+        worst = max((own["r_hat"] for own in ours["parameters"].values() if own["r_hat"] is not None), default=None)
+        yield Row(work + "first non-stationary map", ours["previews"]["mode"], "s").at_most(5)
+        yield Row(work + "R-hat within 180 s", worst, note=_how(ours)).at_most(1.1)
         yield _stop_row(work, ours)
 
 
@@ -38,6 +42,10 @@ def narccap(options: Options) -> Iterator[Row]:
     note = f"{ours['seconds']:.0f} s without the prediction; {cost(ours)}"
     yield Row(work + "fit and prediction", ours["seconds_with_prediction"], "s", note=note).at_most(180)
     yield _stop_row(work, ours)
+
+
+def _how(ours: dict[str, Any]) -> str:
+    return f"{ours['how']}; {cost(ours)}"
 
 
 def _stop_row(work: str, ours: dict[str, Any]) -> Row:
