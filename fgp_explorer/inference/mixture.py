@@ -19,7 +19,7 @@ from fgp_explorer.models.nonstationary.maps import ComponentMaps
 from fgp_explorer.models.nonstationary.report import ReportReader
 from fgp_explorer.models.nonstationary.sticks import Sticks
 from fgp_explorer.models.problem import Problem
-from fgp_explorer.samplers.mixture_mode import find_mode
+from fgp_explorer.samplers.mixture_mode import EM_STEPS, find_mode
 from fgp_explorer.samplers.mixture_start import Regions, first_components, widen
 from fgp_explorer.samplers.sampler import Target
 from fgp_explorer.spectral.waves import Waves
@@ -34,6 +34,7 @@ SITE_WORK, WAVE_WORK = 30, 10  # for each, if transforms are non-uniform
 STEP_WORK, CHAIN_WORK = 2e6, 1.2e8  # in rounds × work: a default run then ends in about three minutes on two cores
 GRID_REST, SCATTERED_REST = 3, 1  # the rest of a step takes as long as so many rounds
 FEWEST_DRAWS, MOST_DRAWS = 12, 500
+EM_WORK, MOST_EM_STEPS = 8e6, 32  # where the mode is the answer: many sites settle late, and few leave each step noisy
 
 
 def mixture_engine(plan: Plan) -> Engine:
@@ -51,7 +52,8 @@ def mixture_engine(plan: Plan) -> Engine:
         model, first = wider, widen(model, wider, first)
     model.sticks.level_with(*model.split(first)[1:])
     posterior = LabelledPosterior(model, first[: model.own_size], model.weights(first).argmax(axis=0), blocks)
-    mode, posterior = find_mode(posterior, first, _rounds(model), settings.holds_mode)
+    steps = int(np.clip(EM_WORK / _work(model), EM_STEPS, MOST_EM_STEPS)) if settings.holds_mode else EM_STEPS
+    mode, posterior = find_mode(posterior, first, _rounds(model), steps)
     sampler = choose_sampler(settings, Target(mode, solves=posterior, seed=settings.seed))
     maps, covariance = ComponentMaps(model, mode.theta), model.problem.covariance
     reader = ReportReader(covariance, count, covariance.anisotropy)

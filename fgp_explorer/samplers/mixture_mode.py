@@ -21,7 +21,6 @@ from fgp_explorer.samplers.mode_search import scattered_start
 from fgp_explorer.samplers.sampler import Draw, Sampler, Target
 
 EM_STEPS = 10  # the parameters settle in about five, and the rest are averaged
-STEPS_PER_ROUND = 4  # where the mode is the answer: borders that need more rounds also settle later
 REACH = 0.4  # the most that one step changes a logarithm, since the information holds only nearby
 PROBED_SITES = 1500  # with fewer, a gradient is cheap and vague, so it averages up to four draws of z
 
@@ -69,12 +68,11 @@ class MixtureAtMode(Sampler):
 
 
 def find_mode(
-    posterior: LabelledPosterior, first: Array, rounds: int, final: bool
+    posterior: LabelledPosterior, first: Array, rounds: int, steps: int = EM_STEPS
 ) -> tuple[MixtureMode, LabelledPosterior]:
-    """From `first` and the posterior's labels; `final` if no chain goes on from it. Returns the last posterior too."""
+    """From `first` and the posterior's labels. Returns the last posterior too."""
     model, rng = posterior.model, np.random.default_rng(0)
     borders, theta, path = BorderMoves(model), first, [first[: model.own_size]]
-    steps = max(EM_STEPS, STEPS_PER_ROUND * rounds) if final else EM_STEPS
     for step in range(steps):
         report_progress(f"placing borders, step {step + 1}")
         point = posterior.at(path[-1])
