@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from dense_algebra import correlations, universal_kriging
+from scipy.ndimage import gaussian_filter
 
 import fgp_explorer
 from fgp_explorer.inference.fitting import Fit
@@ -81,3 +82,11 @@ def assert_kriges(run, table, targets, design=constant, field_only=False):
     else:
         assert np.abs(shifts).max() < 0.25 and rms(shifts) < 0.08, f"the means are off by {shifts.round(2)} sds"
         assert np.abs(ratios - 1).max() < 0.18 and abs(ratios.mean() - 1) < 0.08, f"the sds' ratios: {ratios.round(2)}"
+
+
+def weather(hills, noise=0.3):
+    """Twelve days on a grid of 12 × 12: smooth weather that changes daily, over rough hills that stay."""
+    rng, cells = np.random.default_rng(0), np.argwhere(np.ones((12, 12, 12))).astype(float)
+    days = gaussian_filter(rng.standard_normal((12, 12, 12)), (2, 2, 0.5), mode="wrap")
+    values = 3 * days / days.std() + hills * rng.standard_normal((12, 12, 1)) + noise * rng.standard_normal(days.shape)
+    return pd.DataFrame(cells, columns=["x", "y", "time"]).assign(value=values.ravel())

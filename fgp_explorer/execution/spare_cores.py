@@ -5,6 +5,7 @@ wherever a chain runs. Helpers cost memory and take seconds to start, so one fit
 a while, and they leave by themselves when idle.
 """
 
+import atexit
 import signal
 import threading
 import time
@@ -75,6 +76,13 @@ def _claim(sampler: Sampler, chains: int) -> _Helpers | None:
         if not _helpers or not _helpers.sampler() or time.monotonic() - _helpers.used > 3 * IDLE:
             _helpers = _Helpers(sampler)
         return _helpers if _helpers.sampler() is sampler and _helpers.ready(chains) else None
+
+
+@atexit.register
+def _dismiss() -> None:
+    """A pool that is dropped only as the interpreter ends makes loky print an error."""
+    global _helpers
+    _helpers = None
 
 
 def _load(packed: bytes) -> None:

@@ -26,6 +26,7 @@ from fgp_explorer.inference.learned import LocalFit
 from fgp_explorer.inference.planning import Plan
 from fgp_explorer.inference.stationary import refine_lattice
 from fgp_explorer.models.neighbours.blocks import Blocks, choose_blocks
+from fgp_explorer.models.neighbours.columns import LASTING_STRETCH
 from fgp_explorer.models.neighbours.lags import lag_tables
 from fgp_explorer.models.neighbours.nearness import balanced_scales
 from fgp_explorer.models.nonstationary.local_likelihood import Field, LocalModel, Region
@@ -42,7 +43,6 @@ STAGES = ("stationary", "mode", "posterior")
 CHOOSING_SITES = 12_000  # on which the fields are chosen
 SITES_PER_UNKNOWN, FITTING_SITES = 50, 40_000  # on which they are then fitted, and at most
 HELD_SITES_PER_UNKNOWN, HELD_SITES = 100, 200_000  # the same, where they are held at their mode
-LASTING_STRETCH = 4  # of the scale in time
 MOST_MODES = {"range": 400, "sd": 400}  # the others are told less precisely, and get
 FEWER_MODES = 150
 FIRST_AMPLITUDE = 0.3

@@ -9,8 +9,7 @@ import pytest
 from dense_algebra import universal_kriging
 from local_problems import local_covariance
 from map_cases import quick_fit
-from scipy.ndimage import gaussian_filter
-from surveys import constant, places, rms, sites_of, survey, table_at
+from surveys import constant, places, rms, sites_of, survey, table_at, weather
 
 import fgp_explorer
 from fgp_explorer.cli import main
@@ -184,14 +183,6 @@ def test_too_few_rungs_get_a_warning():
     table = chirp(200).eval("value = value - sin(x**2 / 4) + sin(x**3 / 25)")
     few, enough = (blend(table, components=count).summary()["warning_codes"] for count in (2, 16))
     assert "coarse-ladder" in few and "coarse-ladder" not in enough
-
-
-def weather(hills):
-    """Twelve days on a grid of 12 × 12: smooth weather that changes daily, over rough hills that stay."""
-    rng, cells = np.random.default_rng(0), np.argwhere(np.ones((12, 12, 12))).astype(float)
-    days = gaussian_filter(rng.standard_normal((12, 12, 12)), (2, 2, 0.5), mode="wrap")
-    values = 3 * days / days.std() + hills * rng.standard_normal((12, 12, 1)) + 0.3 * rng.standard_normal(days.shape)
-    return pd.DataFrame(cells, columns=["x", "y", "time"]).assign(value=values.ravel())
 
 
 @pytest.mark.parametrize("hills", [0.0, 1.0])

@@ -1,14 +1,18 @@
 """What the Surface tab shows is what `predict` gives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from map_cases import quick_fit
+from surveys import rms, weather
 
 import fgp_explorer
 from fgp_explorer.results.maps import surface_view
 from fgp_explorer.results.maps.predict_settings import PredictSettings
 from fgp_explorer.results.maps.surface_view import residuals, view_window
 from fgp_explorer.results.maps.window import Window, slices
-from fgp_explorer.ui.plots.surface import SurfaceRequest, surface_layers
+from fgp_explorer.ui.plots.surface import SurfaceRequest, surface_layers, wording
 
 
 @pytest.fixture(scope="module", params=["dense", "neighbours"])
@@ -54,7 +58,7 @@ def test_a_window_of_many_tiles_is_coarser_until_it_is_zoomed(run, monkeypatch):
 
 def test_what_is_not_shown_is_not_kriged(run, monkeypatch):
     monkeypatch.setattr(type(run.field.surface), "draw", None)
-    monkeypatch.setattr(type(run), "prediction_of", None)
+    monkeypatch.setattr(type(run.field), "predictive_of", None)
     window = Window.round(run.observations.sites)
     request = SurfaceRequest(run, window, (40, 40), PredictSettings(), final=False, panels=("mean", "sd"))
     assert set(surface_layers(request)) == {"mean", "sd", "extra"}
@@ -63,3 +67,15 @@ def test_what_is_not_shown_is_not_kriged(run, monkeypatch):
 @pytest.mark.parametrize("third", [np.tile([0.0, 1.0, 5.0], 10), np.random.default_rng(0).random(30)])
 def test_every_site_is_in_one_slice(third):
     assert (sum(np.abs(third - level) <= thickness / 2 for level, thickness in slices(third)) == 1).all()
+
+
+def test_a_wide_view_of_a_lasting_pattern_is_a_sketch_and_says_so(monkeypatch):
+    run = quick_fit(weather(1.0, noise=0.01), model="blend", kernel="auto", time_kernel="matern32", draws=4, chains=1)
+    monkeypatch.setattr(surface_view, "SKETCHED_FROM", 100)
+    whole = replace(Window.round(run.observations.sites), level=(5.0, 1.0))
+    for window, sketched in [(whole, True), (replace(whole, bounds=((2, 7), (2, 7))), False)]:
+        view = view_window(run, window, PredictSettings(), None, detail=0.004)
+        table = run.predict(run.observations.frame.to_table(view.sites))
+        shift = rms((view.predictive.mean - table["mean"]) / table["sd"])
+        assert 1e-3 < shift < 0.3 if sketched else shift < 1e-9
+        assert ("sketch" in wording(SurfaceRequest(run, window, (40, 40), PredictSettings()))[1]["mean"]) == sketched

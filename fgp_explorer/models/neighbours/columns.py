@@ -13,7 +13,8 @@ from fgp_explorer.arrays import Array
 from fgp_explorer.models.neighbours.tiles import Tiles
 from fgp_explorer.progress import report_progress
 
-WINDOW, MARGIN = 24, 6  # in distinct times: a column's own, and those on each side that it is also given
+WHOLE, BRIEF = (24, 6), (1, 2)  # in distinct times: a column's own, and those on each side that it is also given
+LASTING_STRETCH = 4  # of the scale in time, by which blocks and plain tiles see a lasting pattern
 NEAR, FAR, THINNING = 42, 3, 25  # in places, as `Tiles` counts them
 FILLED = 0.4, 1.0  # sites for each pair of a place and a time
 
@@ -30,10 +31,10 @@ def distinct_places(places: Array) -> tuple[Array, Array]:
 
 
 class Columns:
-    def __init__(self, sites: Array, scales: Array) -> None:
-        self._sites, self._scales = sites, scales[:-1]
+    def __init__(self, sites: Array, scales: Array, times: tuple[int, int] = WHOLE) -> None:
+        self._sites, self._scales, (self._own, self._margin) = sites, scales[:-1], times
         self._times, self._time_of = np.unique(sites[:, -1], return_inverse=True)
-        self._count = max(1, -(-(len(self._times) - 2 * MARGIN) // WINDOW))
+        self._count = max(1, -(-(len(self._times) - 2 * self._margin) // self._own))
         self._windows: dict[int, tuple[Tiles, list[Array]]] = {}
 
     @property
@@ -44,7 +45,8 @@ class Columns:
 
     def __call__(self, places: Array) -> Iterator[tuple[Array, Array]]:
         """For each column that holds some of the `places`: their rows, and the rows of its sites."""
-        windows = np.clip((np.searchsorted(self._times, places[:, -1]) - MARGIN) // WINDOW, 0, self._count - 1)
+        steps = np.searchsorted(self._times, places[:, -1])
+        windows = np.clip((steps - self._margin) // self._own, 0, self._count - 1)
         for window in np.unique(windows).tolist():
             (tiles, records), inside = self._window(window), np.flatnonzero(windows == window)
             for members, near in tiles(places[inside, :-1]):
@@ -53,8 +55,8 @@ class Columns:
     def _window(self, number: int) -> tuple[Tiles, list[Array]]:
         """The tiles of the places that are measured then, and each such place's rows."""
         if number not in self._windows:
-            steps = self._time_of - number * WINDOW
-            rows = np.flatnonzero((steps >= 0) & (steps < WINDOW + 2 * MARGIN))
+            steps = self._time_of - number * self._own
+            rows = np.flatnonzero((steps >= 0) & (steps < self._own + 2 * self._margin))
             firsts, place_of = distinct_places(self._sites[rows, :-1])
             records = np.split(rows[np.argsort(place_of, kind="stable")], np.bincount(place_of).cumsum()[:-1])
             tiles = Tiles(self._sites[rows[firsts], :-1], self._scales, counts=(NEAR, FAR, THINNING))

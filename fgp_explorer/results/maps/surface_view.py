@@ -20,6 +20,7 @@ from fgp_explorer.results.maps.window import Window
 from fgp_explorer.results.predictive import Predictive
 from fgp_explorer.results.surfaces.dense_surface import DenseSurface
 from fgp_explorer.results.surfaces.joint_surface import JointSurface
+from fgp_explorer.results.surfaces.kriged_blend import KrigedBlend
 from fgp_explorer.results.surfaces.neighbour_surface import NeighbourSurface
 from fgp_explorer.results.surfaces.posterior import PosteriorField
 from fgp_explorer.threads import steady_numerics
@@ -27,6 +28,7 @@ from fgp_explorer.threads import steady_numerics
 MOST_SITES = {1: 1200, 2: 160**2}
 DENSE_OPERATIONS = 1.2e10
 MOST_TILES, SITES_TO_A_TILE = 64**2, 25  # of kriging from neighbours, where a tile takes about a millisecond
+SKETCHED_FROM = 500  # observations in the window
 MOST_POINTS = 500_000
 OUTLINE_FROM = 50_000
 OUTLINE_MARGIN = 0.035  # of the data's extent
@@ -70,7 +72,19 @@ def view_window(
     wanted = True if outside or len(axes) == 1 else near_outline(seen.all_sites, sites, window.shown, seen.frame)
     if seen.frame.projection:
         wanted = wanted & seen.frame.projection.covers(sites)
-    return replace(_view(run, sites, covariates, settings, draw, wanted, field), axes=axes)
+    return replace(_view(run, sites, covariates, settings, draw, wanted, field or sketch_for(run, window)), axes=axes)
+
+
+def sketch_for(run: RunContents, window: Window) -> PosteriorField | None:
+    """A quicker field, for a window so wide that the run's own would keep the screen waiting."""
+    surface = run.field.surface
+    if (
+        isinstance(surface, KrigedBlend)
+        and surface.sketch
+        and window.holds(run.observations.sites).sum() > SKETCHED_FROM
+    ):
+        return replace(run.field, surface=surface.sketch)
+    return None
 
 
 def average_covariates(run: RunContents, count: int) -> dict[str, Array]:
@@ -95,7 +109,8 @@ def residuals(run: RunContents, window: Window, rule: str = "weighted") -> tuple
     shown = observed(run, window, _affordable(run, window))
     if not len(shown):
         return shown, np.empty(0)
-    mean = run.prediction_of(shown, rule).mean
+    field = sketch_for(run, window) or run.field
+    mean = field.predictive_of(shown, field.moments(shown.sites, shown.covariates, rule)).mean
     return shown, shown.values - mean / (shown.sizes if run.settings.family else 1)
 
 

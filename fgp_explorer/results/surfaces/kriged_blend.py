@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from fgp_explorer.arrays import Array
+from fgp_explorer.models.neighbours.columns import LASTING_STRETCH
 from fgp_explorer.models.problem import Problem
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
 from fgp_explorer.results.surfaces.interpolation import GridReader
@@ -22,6 +23,14 @@ from fgp_explorer.results.surfaces.surface import Moments
 class KrigedBlend(GridSurface):
     problem: Problem
     scales: Array
+    sketched: bool = False
+
+    @cached_property
+    def sketch(self) -> "KrigedBlend | None":
+        """For a screen: a lasting pattern needs many times, and so half a minute for a wide map. This takes fewer."""
+        if not self.covariance.lasts(self.theta, self.problem.sites[:, -1]):
+            return None
+        return replace(self, scales=np.append(self.scales[:-1], self.scales[-1] / LASTING_STRETCH), sketched=True)
 
     def moments(self, sites: Array, design: Array, components: bool = False) -> Moments:
         local = super().moments(sites, design, True).local if components else {}
@@ -50,7 +59,9 @@ class KrigedBlend(GridSurface):
             return np.array([reader.read(own) for own in (*self.maps["local_theta"], np.log(self.maps["noise"]))])
 
         flat = self._flat
-        return LocalKriging(flat.problem, flat.theta, flat.scales, flat.trend_mean, flat.trend_root, theta_at)
+        return LocalKriging(
+            flat.problem, flat.theta, flat.scales, flat.trend_mean, flat.trend_root, theta_at, self.sketched
+        )
 
     @cached_property
     def _flat(self) -> NeighbourSurface:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.models.neighbours.columns import Columns
+from fgp_explorer.models.neighbours.columns import BRIEF, WHOLE, Columns
 from fgp_explorer.models.neighbours.factor import inverted
 from fgp_explorer.models.neighbours.tiles import Tiles, Tiling
 from fgp_explorer.models.nonstationary.local_covariance import local_matrices, recurring_matrix
@@ -26,6 +26,8 @@ TRIED_TILES, TRIED_SITES = 30, 150  # on which the volatility is judged, and in 
 class LocalKriging(NeighbourSurface):
     local_theta: Callable[[Array], Array]
     """From sites, (m, d), to θ at each, (p, m)."""
+    sketched: bool = False
+    """Whether columns hold only a few times."""
 
     @cached_property
     def steadiness(self) -> float | None:
@@ -77,7 +79,7 @@ class LocalKriging(NeighbourSurface):
 
     @cached_property
     def _tiles(self) -> Tiling:
-        sites = self.problem.sites
-        if self.covariance.lasts(self.theta, sites[:, -1]) and (columns := Columns(sites, self.scales)).recur:
+        sites, times = self.problem.sites, BRIEF if self.sketched else WHOLE
+        if self.covariance.lasts(self.theta, sites[:, -1]) and (columns := Columns(sites, self.scales, times)).recur:
             return columns
         return Tiles(sites, self.scales)  # no one reach holds

@@ -13,7 +13,15 @@ from fgp_explorer.data.observations import Observations
 from fgp_explorer.data.points import points_like
 from fgp_explorer.data.source import Source
 from fgp_explorer.results.maps.predict_settings import PredictSettings
-from fgp_explorer.results.maps.surface_view import TimeSeries, observed, residuals, truth_at, view_points, view_window
+from fgp_explorer.results.maps.surface_view import (
+    TimeSeries,
+    observed,
+    residuals,
+    sketch_for,
+    truth_at,
+    view_points,
+    view_window,
+)
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.results.run import Run
 from fgp_explorer.ui.plots.figures import (
@@ -127,6 +135,10 @@ def wording(request: SurfaceRequest) -> tuple[dict[str, str], dict[str, str]]:
         "quantile": f"With this probability, the value is lower still. It is of {subject}.",
         "exceed": f"The probability of a higher value. It is of {subject}.",
     }
+    if request.points is None and sketch_for(request.run, request.window):
+        texts["mean"] = (
+            "A wide view is a sketch, from only the nearest times. Zoom well in, or export, for the full map."
+        )
     return titles | {"extra": titles[request.extra]}, texts | {"extra": texts[request.extra]}
 
 
