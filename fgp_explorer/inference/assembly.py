@@ -79,7 +79,10 @@ def _report(engine: Engine, typical: Array) -> dict[str, Any]:
     covariance, settings = engine.plan.problem.covariance, engine.plan.settings
     algebra, reason = engine.plan.algebra
     if engine.prediction_grid and engine.prediction_grid.kriged_in is not None:
-        algebra, reason = "neighbours", "the noise is so faint that the ladder's own error would show in the map"
+        algebra, reason = (
+            "neighbours",
+            "the noise is so faint, or the waves are so many, that the ladder would err or crawl",
+        )
     report: dict[str, Any] = {
         "model": settings.model,
         "method": engine.sampler.name,

@@ -21,12 +21,14 @@ from fgp_explorer.models.nonstationary.local_likelihood import MANY_SITES
 from fgp_explorer.models.nonstationary.report import ReportReader
 from fgp_explorer.models.pilot import Estimate
 from fgp_explorer.models.problem import Problem
+from fgp_explorer.samplers.local_hmc import FEW_SITES
 from fgp_explorer.samplers.local_mode import with_exact_long_ranges
 from fgp_explorer.samplers.sampler import Target
 
 EXTREMES = (0.02, 0.98)  # the shares of the places between whose ranges the lattice must serve
 MOST_SAMPLED_WORK = 200_000  # sites × parameters of the covariance: a gradient then takes about a second
 FAINT_NOISE = 1e-3  # of the variance: below it the ladder's error would show, so the field is kriged from neighbours
+MOST_WAVES_FOR_FEW = 200_000  # in all rungs: beyond, solves take minutes where kriging few sites takes a second
 
 
 def blend_engine(plan: Plan) -> Engine:
@@ -58,7 +60,8 @@ def blend_engine(plan: Plan) -> Engine:
     must_solve = plan.wants_lattice or settings.components is not None
     faint = np.median(theta[:, -1] - np.log(covariance.variance(theta))) <= np.log(FAINT_NOISE)
     hurried = plan.previewed and len(problem.values) > MANY_SITES  # a solve would hold the real fit up for minutes
-    if must_solve or not (faint or hurried):
+    sparse = len(problem.values) <= FEW_SITES and len(maps.ladder.offsets) * waves.size > MOST_WAVES_FOR_FEW
+    if must_solve or not (faint or hurried or sparse):
         solved = LadderField(maps, whitening_blocks(problem.sites, fit.scales), mode.theta)
         if must_solve or solved.fits:  # only a solve can tell
             (field := solved).allow_for_misfit(mode.theta)

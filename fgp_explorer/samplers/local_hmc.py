@@ -77,7 +77,7 @@ class LocalHmc(Sampler):
 
     def _is_mapped(self, number: int) -> bool:
         """A map costs more than a step, and fewer maps will do: of a chain's first N draws, √(mapped × N) get one."""
-        if not self.target.solves.solves:
+        if not self.target.solves.solves and self.target.sites > FEW_SITES:  # with no solve, it is cheap beside a step
             return number >= 0
         return number >= 0 and math.ceil(math.sqrt(self._mapped * (number + 1))) > math.ceil(
             math.sqrt(self._mapped * number)

@@ -65,12 +65,16 @@ class GridSurface:
         noise = fade(np.maximum(reader.read(maps["noise"]), maps["noise"].min()), maps["far_noise"])
         trend, local = design @ self.trend_mean, {}
         if components and "weights" in maps:
-            pairs = zip(maps["weights"], maps["shares"], strict=True)
-            weights = np.maximum([fade(reader.read(weight), share) for weight, share in pairs], 0)
-            local["weights"] = weights / weights.sum(axis=0)
+            local["weights"] = self.weights_at(sites)
         if components and "component_means" in maps:
             local["component_means"] = np.array([trend + memory * reader.read(own) for own in maps["component_means"]])
         return Moments(trend + memory * field, variance, noise, local)
+
+    def weights_at(self, sites: Array) -> Array:
+        """The components', (K, n)."""
+        (reader, memory), pairs = self._reader(sites), zip(self.maps["weights"], self.maps["shares"], strict=True)
+        weights = np.maximum([_fade(memory, reader.read(weight), share) for weight, share in pairs], 0)
+        return weights / weights.sum(axis=0)
 
     def local_layers(self, sites: Array) -> dict[str, Array]:
         """`local_range`, `local_sd` and `local_noise`, and their `_lower` and `_upper`: those that the run holds.

@@ -33,7 +33,7 @@ class KrigedBlend(GridSurface):
         return replace(self, scales=np.append(self.scales[:-1], self.scales[-1] / LASTING_STRETCH), sketched=True)
 
     def moments(self, sites: Array, design: Array, components: bool = False) -> Moments:
-        local = super().moments(sites, design, True).local if components else {}
+        local = {"weights": self.weights_at(sites)} if components else {}
         return replace(self._kriging.moments(sites, design), local=local)
 
     def draw(self, number: int, sites: Array, design: Array) -> Array:
@@ -46,10 +46,6 @@ class KrigedBlend(GridSurface):
     def undrawn_detail(self, sites: Array) -> tuple[Array, float]:
         """Kriged draws lack nothing."""
         return np.zeros(len(sites)), 0.0
-
-    def _read_field(self, reader: GridReader, sites: Array, values: Array) -> tuple[Array, Array]:
-        """The grid holds no field."""
-        return np.zeros(len(sites)), np.zeros(len(sites))
 
     @cached_property
     def _kriging(self) -> LocalKriging:

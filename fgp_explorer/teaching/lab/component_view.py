@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from fgp_explorer.arrays import Array
-from fgp_explorer.results.maps.surface_view import MOST_SITES, average_covariates, near_outline
+from fgp_explorer.results.maps.surface_view import MOST_SITES, average_covariates, near_outline, sketch_for
 from fgp_explorer.results.maps.window import Window
 from fgp_explorer.results.run import Run
 from fgp_explorer.results.surfaces.grid_surface import GridSurface
-from fgp_explorer.results.surfaces.surface import Moments
 from fgp_explorer.teaching.lab.component_spectra import ComponentSpectra
 from fgp_explorer.teaching.lab.local_covariance import covariance_from, range_ellipses, variance_at
 
@@ -38,7 +37,7 @@ class ComponentView:
     def __init__(self, run: Run, window: Window, detail: float = 1.0) -> None:
         assert isinstance(run.field.surface, GridSurface)
         self._run, self._surface, self.spectra = run, run.field.surface, ComponentSpectra.of(run)
-        flat = len(window.bounds) == 1
+        self._field, flat = sketch_for(run, window) or run.field, len(window.bounds) == 1
         self.axes, self.sites = window.grid(int(MOST_SITES[len(window.bounds)] * (1 if flat else detail)))
         self.inside = np.ones(len(self.sites), bool)
         if not flat:
@@ -50,17 +49,19 @@ class ComponentView:
 
     @cached_property
     def mean(self) -> Array:
-        return self._run.field.predictive(self._moments(self.sites, components=False)).mean
+        return self._field.predictive(self._field.moments(self.sites, self._covariates)).mean
 
-    @property
+    @cached_property
     def weights(self) -> Array:
-        return self._components["weights"]
+        return self._weights_at(self.sites)
 
-    @property
+    @cached_property
     def means(self) -> Array | None:
         """A very large fit does not keep them."""
-        means = self._components.get("component_means")
-        return None if means is None else self._run.field.regression.likelihood.inverse(means)
+        if "component_means" not in self._surface.maps:
+            return None
+        means = self._field.moments(self.sites, self._covariates, components=True).local["component_means"]
+        return self._field.regression.likelihood.inverse(means)
 
     @property
     def time_range(self) -> Array:
@@ -87,7 +88,7 @@ class ComponentView:
     def seen_from(self, site: Array) -> PlaceView:
         field, spectra = self._run.field, self.spectra
         local = {name: float(values[0]) for name, values in field.local_layers(site[None]).items()}
-        weights = self._moments(site[None]).local["weights"][:, 0]
+        weights = self._weights_at(site[None])[:, 0]
         lags = [np.unique(self.sites[:, axis]) - site[axis] for axis in field.regression.axes]
         if spectra.ladder:
             covariance, theta = spectra.covariance, self._theta(site[None])[0]
@@ -100,12 +101,12 @@ class ComponentView:
         others = {str(k + 1): g[k] for k in spectra.leaders}
         return PlaceView(local, weights, correlation, frequency, spectra.local(g, weights), others)
 
-    @cached_property
-    def _components(self) -> dict[str, Array]:
-        return self._moments(self.sites).local
+    @property
+    def _covariates(self) -> dict[str, Array]:
+        return average_covariates(self._run, len(self.sites))
 
-    def _moments(self, sites: Array, components: bool = True) -> Moments:
-        return self._run.field.moments(sites, average_covariates(self._run, len(sites)), components=components)
+    def _weights_at(self, sites: Array) -> Array:
+        return self._surface.weights_at(self._field.regression.places(sites))
 
     def _theta(self, sites: Array) -> Array:
         return self._surface.local_theta(sites[:, self._run.field.regression.axes])
