@@ -179,6 +179,14 @@ def test_nearly_noiseless_data_get_honest_intervals_and_on_the_waves_a_warning(a
     assert ("coarse-ladder" in run.summary()["warning_codes"]) == (algebra == "spectral")
 
 
+def test_a_few_sites_with_many_waves_are_kriged_to_the_same_map(monkeypatch):
+    monkeypatch.setattr("fgp_explorer.inference.blend.MOST_WAVES_FOR_FEW", 10)
+    kriged, solved, at = blend(chirp(), draws=60), on_a_line()[1], {"x": np.linspace(0, 10, 50)}
+    own, other = kriged.predict(at), solved.predict(at)
+    assert (kriged.report["algebra"], solved.report["algebra"]) == ("neighbours", "spectral")
+    assert rms((own["mean"] - other["mean"]) / other["sd"]) < 0.15 and rms(own["sd"] / other["sd"] - 1) < 0.07
+
+
 def test_too_few_rungs_get_a_warning():
     table = chirp(200).eval("value = value - sin(x**2 / 4) + sin(x**3 / 25)")
     few, enough = (blend(table, components=count).summary()["warning_codes"] for count in (2, 16))

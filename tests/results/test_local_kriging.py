@@ -96,8 +96,11 @@ def test_the_volatility_sums_are_those_of_leaving_each_neighbour_out():
 
     precision, others = np.linalg.inv(matrix), np.arange(1, 12)
     shares = precision[0, 1:] ** 2 / precision[0, 0] / precision.diagonal()[1:]
-    sums = [shares @ [kriged(site, others[others != site])[2] for site in others], shares.sum()]
     weights, variance, square = kriged(0, others)
+    variances, squares = np.transpose([kriged(site, others[others != site])[1:] for site in others])
+    shares *= np.minimum(variances / variance, 1) ** 2
+    sums = [shares @ squares, shares.sum()]
+    assert variances.min() < variance < variances.max()
     whole, part = (np.linalg.inv(np.linalg.cholesky(own)) for own in (matrix, matrix[1:, 1:]))
     assert np.ravel(sums_at_places(part, values[1:], weights[None], np.array([variance]))) == pytest.approx(sums)
     assert np.ravel(sums_at_sites(whole, values, np.array([0]))) == pytest.approx([*sums, square])
@@ -120,3 +123,12 @@ def test_intervals_follow_rough_spells_and_are_a_gaussian_process_s_where_there_
         assert own < gaussian - 0.1
     else:
         assert surface.steadiness is None and variance == pytest.approx(exact, rel=0.01)
+
+
+def test_calm_neighbours_narrow_an_interval_among_them_but_hardly_across_a_gap():
+    sites, places = np.argwhere(np.ones((12, 12))).astype(float), np.array([[5.5, 5.5], [16, 5.5]])
+    surface = kriging(PLAIN, plain_theta, sites, 0.1 * np.random.default_rng(4).standard_normal(144))
+    both = with_noise(PLAIN, plain_theta, np.vstack([sites, places]))
+    vars(surface)["steadiness"] = 0.05
+    among, across = predict(surface, places)[1] / (np.linalg.cholesky(both)[144:, 144:] ** 2).sum(axis=1)
+    assert among < 0.4 and 0.85 < across < 1
