@@ -11,7 +11,7 @@ import threading
 import time
 import weakref
 from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -40,7 +40,9 @@ class _Helpers:
             if (count := min(loky.cpu_count(), chains) - 1) > 0:
                 load = {"initializer": _load, "initargs": (pack(self.sampler()),)}
                 self.pool, self.count = loky.ProcessPoolExecutor(count, timeout=IDLE, **load), count
-                self._started = self.pool.submit(int)
+                aside = ThreadPoolExecutor(1)  # the first task waits for a helper's imports, which would hold up a Stop
+                self._started = aside.submit(lambda: self.pool.submit(int).result())
+                aside.shutdown(wait=False)
         return bool(self._started and self._started.done())
 
 
