@@ -2,13 +2,12 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, TypeVar
 
 import numba
 
-from fgp_explorer.progress import wait_for
+from fgp_explorer.progress import aside, wait_for
 
 Result = TypeVar("Result")
 _COMPILER = "compiler"
@@ -21,15 +20,12 @@ def compiled(loop: Callable[..., Result]) -> Callable[..., Result]:
     except RuntimeError:  # neither can be written
         lazy = numba.njit(loop, nogil=True, fastmath={"contract"})
     if lazy is not loop:  # as it is under NUMBA_DISABLE_JIT
-        lazy.compile = partial(_aside, lazy.compile)  # type: ignore[method-assign]
+        lazy.compile = partial(_compile_aside, lazy.compile)  # type: ignore[method-assign]
     return lazy
 
 
-def _aside(compile_for: Callable[[Any], Any], signature: Any) -> Any:
+def _compile_aside(compile_for: Callable[[Any], Any], signature: Any) -> Any:
     """A first call compiles for seconds. In another thread, that holds up no Stop, and is not lost to one."""
     if threading.current_thread().name.startswith(_COMPILER):  # for a loop that another one calls
         return compile_for(signature)
-    pool = ThreadPoolExecutor(1, _COMPILER)
-    future = pool.submit(compile_for, signature)
-    pool.shutdown(wait=False)
-    return wait_for(future)
+    return wait_for(aside(partial(compile_for, signature), _COMPILER))

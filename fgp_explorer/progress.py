@@ -1,7 +1,7 @@
 """How a long computation shows that it is alive, so that its caller can tell the user, or end it by raising."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Self, TypeVar
@@ -29,6 +29,14 @@ def report_progress(stage: str = "") -> None:
     """Call it only where the work may be dropped. `stage` is a few words for the user, if there is news."""
     for listener in _listeners.get():
         listener(stage)
+
+
+def aside(work: Callable[[], Result], name: str = "") -> Future[Result]:
+    """Start work that cannot report in a thread of its own, where it holds up no Stop."""
+    pool = ThreadPoolExecutor(1, name)
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    return future
 
 
 def wait_for(future: Future[Result]) -> Result:

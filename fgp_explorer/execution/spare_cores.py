@@ -11,14 +11,14 @@ import threading
 import time
 import weakref
 from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from typing import Any
 
 from fgp_explorer.execution.serialisation import pack, unpack
 from fgp_explorer.inference.chains import Advanced, Chain, Executor, advance_chain, in_turn
 from fgp_explorer.inference.planning import Plan
-from fgp_explorer.progress import wait_for
+from fgp_explorer.progress import aside, wait_for
 from fgp_explorer.samplers.sampler import Sampler
 
 MOST_SITES = 50_000  # beyond, transforms take the time, and threads serve without a copy of the data
@@ -40,9 +40,7 @@ class _Helpers:
             if (count := min(loky.cpu_count(), chains) - 1) > 0:
                 load = {"initializer": _load, "initargs": (pack(self.sampler()),)}
                 self.pool, self.count = loky.ProcessPoolExecutor(count, timeout=IDLE, **load), count
-                aside = ThreadPoolExecutor(1)  # the first task waits for a helper's imports, which would hold up a Stop
-                self._started = aside.submit(lambda: self.pool.submit(int).result())
-                aside.shutdown(wait=False)
+                self._started = aside(lambda: self.pool.submit(int).result())  # it waits for a helper's imports
         return bool(self._started and self._started.done())
 
 
